@@ -1,0 +1,56 @@
+"""Bayesian fish stock assessment: each classic method as a PyMC model, beside its classical estimator."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `bayesfish --help` and refusals of bad input stay quick.
+_HOMES = {
+    "Production": "methods.production",
+    "Equilibrium": "methods.equilibrium",
+    "Depletion": "methods.depletion",
+    "CatchCurve": "methods.catch_curve",
+    "Density": "methods.density",
+    "Suda": "methods.suda",
+    "Tagging": "methods.tagging",
+    "SurveyYield": "methods.survey_yield",
+    "Method": "methods.base",
+    "Options": "study",
+    "Classical": "methods.classical",
+    "Estimate": "methods.classical",
+    "register": "methods",
+    "from_study": "methods",
+    "Graph": "inference.graph",
+    "Inputs": "inference.graph",
+    "Parameter": "priors",
+    "Prior": "priors",
+    "lognormal": "priors",
+    "between": "priors",
+    "distribution": "priors",
+    "fixed": "priors",
+    "Fit": "fit",
+    "load": "fit",
+    "InputError": "errors",
+    "ConvergenceWarning": "errors",
+    "sensitivity": "analyses.sensitivity",
+    "compare": "analyses.ensemble",
+    "ensemble": "analyses.ensemble",
+    "retro": "analyses.retro",
+    "project": "analyses.projection",
+    "batch": "analyses.batch",
+    "calibrate": "analyses.calibration",
+    "papers": "analyses.papers",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesfish' has no attribute {name!r}")
+    return getattr(import_module(f"bayesfish.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,332 @@
+"""The command line: a thin layer over the Python interface, which each command imports only when it runs."""
+
+import gc
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesfish import __version__
+from bayesfish.errors import ConvergenceWarning, InputError, SamplingError
+
+FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a shipped study.")
+]
+MethodName = Annotated[
+    str,
+    typer.Argument(
+        metavar="METHOD",
+        help="production, equilibrium, depletion, catch-curve, density, suda, tagging or survey-yield.",
+    ),
+]
+TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel table.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under results/.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the study, as in options.shape=fox."),
+]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes; by default one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask cluster.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesfish {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian fish stock assessment: classic methods beside their posteriors.
+
+    Exit status: 0 done; 2 bad input; 3 results written, but they failed the convergence checks.
+    """
+
+
+def _method(study: str, settings: list[str] | None) -> Any:
+    from bayesfish.methods import from_study
+
+    return from_study(study, settings or ())
+
+
+def _method_for_file(method: str, file: Path, settings: list[str] | None) -> Any:
+    from bayesfish.methods import from_study
+    from bayesfish.study import make_study
+
+    return from_study(
+        make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ())
+    )
+
+
+def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path]) -> Path:
+    """The output folder, checked before any work."""
+    from bayesfish.storage.folders import check_destination
+
+    named = Path(source)
+    stem = named.absolute().parent.name + "-again" if named.name == "study.toml" else named.stem
+    folder = out or Path("results", stem if kind in ("fit", "papers") else f"{stem}-{kind}")
+    check_destination(folder, kind, [named, *inputs])
+    return folder
+
+
+def _finish(result: Any, folder: Path, shown: list[str] | None = None) -> None:
+    from bayesfish import terminal
+
+    result.save(folder)
+    print(result.text())
+    terminal.warn([warning for warning in result.warnings if warning not in (shown or ())])
+    print(f"\nWritten to {folder}. Open {folder / 'report.html'}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _fit(method: Any, source: Any, out: Path | None) -> None:
+    from bayesfish import terminal
+
+    folder = _destination(out, source, "fit", method.input_files())
+    terminal.warn(method.warnings)
+    _finish(method.fit(), folder, method.warnings)
+
+
+@app.command()
+def papers(
+    out: Out = None,
+    markdown: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write the comparison as Markdown here.")
+    ] = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Every shipped study, with published figures beside their posteriors."""
+    folder = _destination(out, "papers", "papers", [])
+    markdown = markdown and _destination(markdown, "papers", "markdown", [])
+    from bayesfish.analyses.papers import papers as compare_papers
+
+    result = compare_papers(settings=settings or (), workers=workers, scheduler=scheduler)
+    if markdown:
+        result.save_markdown(markdown)
+    _finish(result, folder)
+
+
+@app.command()
+def run(study: StudyName, out: Out = None, settings: Settings = None) -> None:
+    """Fit a study."""
+    _fit(_method(study, settings), study, out)
+
+
+@app.command()
+def fit(method: MethodName, file: TableFile, out: Out = None, settings: Settings = None) -> None:
+    """Fit a table without a study file. The result holds the study that was used."""
+    _fit(_method_for_file(method, file, settings), file, out)
+
+
+@app.command()
+def check(method: MethodName, file: TableFile, settings: Settings = None) -> None:
+    """Show how a table is read, and the classical estimates. No sampling."""
+    from bayesfish import terminal
+
+    checked = _method_for_file(method, file, settings)
+    classical = checked.classical()
+    print(terminal.check_text(checked, classical))
+    terminal.warn([*checked.warnings, *classical.warnings])
+
+
+@app.command()
+def sensitivity(
+    study: StudyName,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit a study's scenarios, and measure the influence of its priors."""
+    method = _method(study, settings)
+    folder = _destination(out, study, "sensitivity", method.input_files())
+    from bayesfish.analyses.sensitivity import sensitivity as analyse
+
+    _finish(analyse(method, workers=workers, scheduler=scheduler), folder)
+
+
+@app.command()
+def retro(
+    study: StudyName,
+    peels: Annotated[int, typer.Option(help="How many final years to peel off, one at a time.")] = 5,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Retrospective analysis and hindcasts of a production model."""
+    method = _method(study, settings)
+    folder = _destination(out, study, "retro", method.input_files())
+    from bayesfish.analyses.retro import retro as analyse
+
+    _finish(analyse(method, peels, workers=workers, scheduler=scheduler), folder)
+
+
+def _numbers(text: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{flag} is {text!r}. Write numbers with commas between them, as in 0,15000,20000."
+        ) from None
+
+
+def _saved(results: list[Path], weights: str | None) -> Any:
+    from bayesfish.analyses.ensemble import load_ensemble
+
+    return load_ensemble(results, _numbers(weights, "--weights"))
+
+
+Results = Annotated[
+    list[Path],
+    typer.Argument(metavar="RESULT...", help="Result folders, or one of `sensitivity` or `ensemble`."),
+]
+Weights = Annotated[str | None, typer.Option(metavar="A,B", help="A weight for each fit; equal by default.")]
+
+
+@app.command()
+def project(
+    results: Results,
+    catch: Annotated[str | None, typer.Option(metavar="A,B,C", help="Constant yearly catches.")] = None,
+    f: Annotated[
+        str | None,
+        typer.Option("--f", "--F", metavar="A,B", help="Constant harvest rates (catch over biomass)."),
+    ] = None,
+    f_fmsy: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Constant harvest rates, as multiples of Fmsy.")
+    ] = None,
+    years: Annotated[int, typer.Option(help="Years to project, interim years included.")] = 10,
+    interim: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice applies.")
+    ] = None,
+    process_error: Annotated[bool, typer.Option(help="Add the fitted process error.")] = True,
+    probability: Annotated[
+        float, typer.Option(help="Find the largest catch with this chance of the green quadrant.")
+    ] = 0.6,
+    by: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="The year for that chance; by default the last.")
+    ] = None,
+    weights: Weights = None,
+    seed: int = 1,
+    out: Out = None,
+) -> None:
+    """Project saved production fits under constant catches or harvest rates. No refit."""
+    folder = _destination(out, results[0], "projection", [])
+    from bayesfish.analyses.projection import project as run_projection
+
+    levels = {
+        "catch": _numbers(catch, "--catch"),
+        "F": _numbers(f, "--f"),
+        "F_Fmsy": _numbers(f_fmsy, "--f-fmsy"),
+    }
+    interim_catches = _numbers(interim, "--interim") or ()
+    settings = {
+        "years": years,
+        "process_error": process_error,
+        "probability": probability,
+        "by": by,
+        "seed": seed,
+    }
+    _finish(run_projection(_saved(results, weights), interim=interim_catches, **levels, **settings), folder)  # type: ignore[arg-type]
+
+
+@app.command()
+def ensemble(results: Results, weights: Weights = None, out: Out = None) -> None:
+    """Compare saved fits by PSIS-LOO, and pool their draws."""
+    folder = _destination(out, results[0], "ensemble", [result / "summary.csv" for result in results])
+    _finish(_saved(results, weights), folder)
+
+
+@app.command()
+def batch(
+    study: StudyName,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column that names the groups.")
+    ] = None,
+    priors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of each group's priors and years.")
+    ] = None,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """One fit for each group of a table. Run again with the same --out to resume."""
+    from bayesfish.analyses.batch import batch as run_batch
+    from bayesfish.study import read_study
+
+    folder = _destination(out, study, "batch", [])
+    _finish(
+        run_batch(
+            read_study(study, settings or ()), by, priors, folder, workers=workers, scheduler=scheduler
+        ),
+        folder,
+    )
+
+
+@app.command()
+def calibrate(
+    study: StudyName,
+    runs: Annotated[int, typer.Option(help="Simulated data sets.")] = 200,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check by simulation that a study's intervals hold the truth as often as they claim."""
+    method = _method(study, settings)
+    folder = _destination(out, study, "calibration", method.input_files())
+    from bayesfish.analyses.calibration import calibrate as analyse
+
+    _finish(analyse(method, runs, workers=workers, scheduler=scheduler), folder)
+
+
+def main() -> None:
+    # Matrices here are small, and the sampler's own threads use the cores.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    gc.set_threshold(200_000, 20, 100)  # importing makes many objects and no garbage
+    warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict is printed instead
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="bayesfish")
+    except (InputError, SamplingError) as error:
+        _stop(f"error: {error}", BAD_INPUT)
+    except OSError as error:
+        _stop(
+            f"error: {error}. Any earlier result is as it was. Free some space, or choose another --out.",
+            FAILED,
+        )
+    except KeyboardInterrupt:
+        _stop("Interrupted. Any earlier result is as it was.", INTERRUPTED)
+    finally:
+        gc.freeze()  # spares a full collection at exit
+
+
+def _stop(message: str, status: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(status)

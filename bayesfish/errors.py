@@ -1,0 +1,13 @@
+"""What can go wrong, by whose it is to put right."""
+
+
+class InputError(ValueError):
+    """A table, study or request that cannot be used. The message gives the place, cause and remedy."""
+
+
+class SamplingError(RuntimeError):
+    """The sampler could not produce any draws."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit failed the convergence checks, so its numbers must not be used."""

@@ -1,0 +1,73 @@
+"""The PyMC distributions that a prior can name, with what is needed to use them without importing PyMC."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+REAL = (-math.inf, math.inf)
+POSITIVE = (0.0, math.inf)
+UNIT = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Family:
+    """`arguments` maps PyMC's argument names to their defaults; None marks one that must be given."""
+
+    arguments: dict[str, float | None]
+    draw: Callable[..., np.ndarray]  # (generator, size, *arguments)
+    support: tuple[float, float] | None  # None: the arguments `lower` and `upper` set it
+    signed: tuple[str, ...] = field(default=("mu", "lower", "upper", "c"))  # may be zero or negative
+
+
+FAMILIES = {
+    "LogNormal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.lognormal(mu, s, n), POSITIVE),
+    "Normal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.normal(mu, s, n), REAL),
+    "HalfNormal": Family({"sigma": 1}, lambda g, n, s: abs(g.normal(0, s, n)), POSITIVE),
+    "LogitNormal": Family(
+        {"mu": 0, "sigma": 1}, lambda g, n, mu, s: 1 / (1 + np.exp(-g.normal(mu, s, n))), UNIT
+    ),
+    "StudentT": Family(
+        {"nu": None, "mu": 0, "sigma": 1}, lambda g, n, nu, mu, s: mu + s * g.standard_t(nu, n), REAL
+    ),
+    "HalfStudentT": Family(
+        {"nu": None, "sigma": 1}, lambda g, n, nu, s: s * abs(g.standard_t(nu, n)), POSITIVE
+    ),
+    "Cauchy": Family(
+        {"alpha": None, "beta": None}, lambda g, n, a, b: a + b * g.standard_cauchy(n), REAL, ("alpha",)
+    ),
+    "HalfCauchy": Family({"beta": None}, lambda g, n, b: b * abs(g.standard_cauchy(n)), POSITIVE),
+    "Laplace": Family({"mu": None, "b": None}, lambda g, n, mu, b: g.laplace(mu, b, n), REAL),
+    "Logistic": Family({"mu": 0, "s": 1}, lambda g, n, mu, s: g.logistic(mu, s, n), REAL),
+    "Gumbel": Family({"mu": None, "beta": None}, lambda g, n, mu, b: g.gumbel(mu, b, n), REAL),
+    "Exponential": Family({"lam": None}, lambda g, n, lam: g.exponential(1 / lam, n), POSITIVE),
+    "Gamma": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.gamma(a, 1 / b, n), POSITIVE),
+    "InverseGamma": Family({"alpha": None, "beta": 1}, lambda g, n, a, b: b / g.gamma(a, 1, n), POSITIVE),
+    "Weibull": Family({"alpha": None, "beta": None}, lambda g, n, a, b: b * g.weibull(a, n), POSITIVE),
+    "Wald": Family({"mu": None, "lam": 1}, lambda g, n, mu, lam: g.wald(mu, lam, n), POSITIVE, ()),
+    "Beta": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.beta(a, b, n), UNIT),
+    "Uniform": Family({"lower": 0, "upper": 1}, lambda g, n, lo, hi: g.uniform(lo, hi, n), None),
+    "Triangular": Family(
+        {"lower": 0, "c": 0.5, "upper": 1}, lambda g, n, lo, c, hi: g.triangular(lo, c, hi, n), None
+    ),
+}
+
+
+def standard_arguments(family: str, given: dict[str, float]) -> dict[str, float]:
+    """Rewrite PyMC's other ways of stating a distribution (mean and sd, precision, scale)."""
+    if set(given) == {"mu", "sigma"} and given["mu"] > 0 and given["sigma"] > 0:
+        mean, variance = given["mu"], given["sigma"] ** 2
+        if family == "Gamma":
+            return {"alpha": mean**2 / variance, "beta": mean / variance}
+        if family == "InverseGamma":
+            return {"alpha": 2 + mean**2 / variance, "beta": mean * (1 + mean**2 / variance)}
+        if family == "Beta":
+            count = mean * (1 - mean) / variance - 1
+            return {"alpha": mean * count, "beta": (1 - mean) * count}
+    rest = dict(given)
+    if rest.get("tau", 0) > 0 and "sigma" not in rest:
+        rest["sigma"] = rest.pop("tau") ** -0.5
+    if family == "Exponential" and rest.get("scale", 0) > 0 and "lam" not in rest:
+        rest["lam"] = 1 / rest.pop("scale")
+    return rest

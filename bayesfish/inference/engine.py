@@ -1,0 +1,134 @@
+"""From a method to a fit: sample, check, and try again with more care a bounded number of times."""
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesfish import __version__, limits
+from bayesfish.draws import DrawSet
+from bayesfish.fit import Fit
+from bayesfish.inference import cache, convergence, predictive
+from bayesfish.inference.kernel import Kernel
+from bayesfish.inference.nuts import BACKENDS, Settings
+from bayesfish.study import Sampler
+from bayesfish.summary import summarise
+
+if TYPE_CHECKING:
+    from bayesfish.methods.base import Method
+
+# Draws a chain, tuning steps and target acceptance, for each attempt.
+ATTEMPTS = ((1000, 500, 0.9), (2000, 1000, 0.97), (4000, 1500, 0.995), (8000, 2000, 0.999))
+CHAINS = 4
+PRIOR_DRAWS = 1000
+
+
+def attempts(sampler: Sampler) -> list[Sampler]:
+    """The settings to try in turn. Explicit ones are tried once."""
+    given = sampler.model_dump(exclude_none=True)
+    ladder = [
+        Sampler(**{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} | given)
+        for d, t, a in ATTEMPTS
+    ]
+    if given.keys() - {"seed", "backend"}:
+        ladder = ladder[:1]
+    limits.enforce(
+        _total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains."
+    )
+    return ladder
+
+
+def _total(sampler: Sampler) -> int:
+    return (sampler.draws or 0) * (sampler.chains or 0)
+
+
+def fit_method(
+    method: "Method", sampler: Sampler | None = None, cores: int | None = None, predict: bool = True
+) -> Fit:
+    """`predict=False` leaves out the prior, predictive and pointwise draws."""
+    ladder = attempts(sampler or method.study.sampler)
+    method = method.settled()
+    blueprint = method.blueprint()
+    labelled = sum(len(labels) for dim, labels in blueprint.inputs.coords.items() if dim != "obs") + 20
+    limits.enforce(
+        _total(ladder[0]) * labelled, limits.STORED_VALUES, "stored values", "Lower sampler.draws."
+    )
+    ladder = [step for step in ladder if _total(step) * labelled <= limits.STORED_VALUES]
+    classical = method.classical()
+
+    started, compiles = time.perf_counter(), cache.compiles
+    kernel = Kernel(blueprint)
+    seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
+    for tried, step in enumerate(ladder, 1):  # noqa: B007
+        started = time.perf_counter()
+        settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank, cores=cores)
+        points, statistics = BACKENDS[step.backend](kernel, settings)
+        seconds["sample"] += time.perf_counter() - started
+        draws = _posterior(method, kernel, points)
+        draws.groups["sample_stats"] = statistics
+        meanings = _reported(method, draws)
+        summary = summarise(draws, list(meanings), method.level)
+        divergences = int(statistics["diverging"].sum())
+        if not (faults := convergence.faults(summary, divergences, _total(step))):
+            break
+
+    if predict:
+        _add_predictions(method, kernel, points, draws, np.random.default_rng(step.seed))
+    diagnostics = {
+        "converged": not faults,
+        "divergences": divergences,
+        "max_r_hat": summary["r_hat"].max(),
+        "min_ess": summary[["ess_bulk", "ess_tail"]].min(axis=None),
+        "faults": faults,
+        "warnings": [*faults, *method.warnings, *classical.warnings],
+        "notes": method.notes,
+        "seconds": seconds,
+        "attempts": tried,
+        "draws": _total(step),
+        "compiled": cache.compiles > compiles,
+        "versions": {"bayesfish": __version__} | cache.versions(),
+    }
+    study = method.filled_study().model_copy(update={"sampler": step})
+    fit = Fit(study, method.tables, draws, summary, classical, diagnostics, meanings, method)
+    if predict:
+        fit.warnings.extend(method.cautions(fit))
+    return fit
+
+
+def _posterior(method: "Method", kernel: Kernel, points: np.ndarray) -> DrawSet:
+    expanded = kernel.expand(points, ("posterior", "log_prior"))
+    draws = DrawSet(dict(expanded), dict(kernel.dims), dict(kernel.blueprint.inputs.coords))
+    with np.errstate(all="ignore"):
+        derived = method.derive({name: draws.flat(name) for name in expanded["posterior"]})
+    for name, (dims, values) in derived.items():
+        draws.groups["posterior"][name] = values.reshape(*points.shape[:2], *values.shape[1:])
+        draws.dims[name] = dims
+    return draws
+
+
+def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
+    posterior = draws.groups["posterior"]
+    meanings = method.quantities() or dict.fromkeys(posterior, "")
+    of_priors = {name: method.parameter_table[name].meaning for name in method.priors}
+    return {
+        name: meanings.get(name) or of_priors.get(name, "")
+        for name in meanings | of_priors
+        if name in posterior
+    }
+
+
+def _add_predictions(
+    method: "Method", kernel: Kernel, points: np.ndarray, draws: DrawSet, rng: np.random.Generator
+) -> None:
+    most = max(200, limits.POINTWISE_VALUES // max(kernel.width("observed_data"), 1))
+    draws.thinning = -(-points.shape[0] * points.shape[1] // most)
+    kept = points[:, :: draws.thinning]
+    pointwise = kernel.expand(kept, ("log_likelihood", "argument"))
+    draws.groups["log_likelihood"] = pointwise["log_likelihood"]
+    draws.groups["posterior_predictive"] = predictive.replicate(kernel, kept, pointwise, rng)
+    draws.groups["observed_data"] = observed = kernel.expand(points[0, 0], ("observed_data",))[
+        "observed_data"
+    ]
+    prior = predictive.prior_draws(method, kernel, min(PRIOR_DRAWS, most // 2), rng)
+    for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed)):
+        draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

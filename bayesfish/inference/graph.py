@@ -1,0 +1,162 @@
+"""What a model is built from, kept apart from its structure so that one compile serves every data set."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesfish.priors import Prior
+
+
+@dataclass
+class Inputs:
+    """`data` are numbers, which may change without a new compile. `flags` choose the model's structure.
+
+    A data entry is a number, or a pair of dimension names and an array.
+    """
+
+    coords: dict[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    flags: dict[str, str | int | bool] = field(default_factory=dict)
+    start: dict[str, Any] = field(default_factory=dict)  # where chains start, if not at the prior's median
+
+
+@dataclass
+class Blueprint:
+    """Everything that defines one PyMC model. Making one does not import PyMC."""
+
+    define: Callable[["Graph"], None]
+    inputs: Inputs
+    priors: dict[str, Prior]
+    prior_dims: dict[str, tuple[str, ...]]
+
+    @cached_property
+    def data(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """Every number that enters the model, the priors' arguments included, with its dimensions."""
+        entries = dict(self.inputs.data)
+        for name, prior in self.priors.items():
+            entries |= {f"{name}_prior_{key}": float(value) for key, value in prior.arguments.items()}
+            if not prior.is_fixed:
+                entries[f"{name}_prior_low"], entries[f"{name}_prior_high"] = map(float, prior.range)
+        for name, start in self.starts.items():
+            entries[f"{name}_start"] = (("",) * np.ndim(start), np.asarray(start, float))
+        data = {}
+        for name, entry in entries.items():
+            dims, values = entry if isinstance(entry, tuple) else ((), float(entry))
+            array = np.asarray(values)
+            array = array.astype("int32" if array.dtype.kind in "iu" else "float64", order="C")
+            data[name] = ((dims,) if isinstance(dims, str) else tuple(dims), array)
+        return data
+
+    @cached_property
+    def starts(self) -> dict[str, Any]:
+        starts = {name: prior.median for name, prior in self.priors.items() if not prior.is_fixed}
+        for name, start in self.inputs.start.items():
+            if name not in self.priors:
+                starts[name] = start
+            elif name in starts:
+                starts[name] = np.clip(start, *map(self.priors[name].quantile, (0.001, 0.999)))
+        return starts
+
+    def structure(self) -> Any:
+        """All that `define` can see apart from numbers and lengths."""
+        return [
+            f"{self.define.__module__}.{self.define.__qualname__}",
+            sorted(self.inputs.flags.items()),
+            sorted(self.inputs.coords),
+            sorted((name, dims, array.dtype.name) for name, (dims, array) in self.data.items()),
+            sorted((name, prior.family, _cuts(prior)) for name, prior in self.priors.items()),
+            sorted(self.prior_dims.items()),
+        ]
+
+    def build(self) -> "Graph":
+        import pymc as pm
+
+        with pm.Model(coords=self.inputs.coords) as model:
+            graph = Graph(self, model)
+            self.define(graph)
+        return graph
+
+
+def _cuts(prior: Prior) -> tuple[bool, bool] | None:
+    """Which ends are finite, where the prior is cut shorter than its family."""
+    if prior.is_fixed or prior.range == prior.support:
+        return None
+    return math.isfinite(prior.range[0]), math.isfinite(prior.range[1])
+
+
+class Graph:
+    """A method's view of its model while it defines it: `g["catch"]` is data, `g.prior("K")` a variable."""
+
+    def __init__(self, blueprint: Blueprint, model: Any) -> None:
+        self._blueprint = blueprint
+        self.model = model
+        self.flags = blueprint.inputs.flags
+        self.log_priors: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        import pymc as pm
+
+        if name not in self.model.named_vars:
+            dims, values = self._blueprint.data[name]
+            pm.Data(name, values, dims=dims if all(dims) and dims else None)
+        return self.model[name]
+
+    def has(self, name: str) -> bool:
+        """Whether a parameter has a prior in this model."""
+        return name in self._blueprint.priors
+
+    def is_fixed(self, name: str) -> bool:
+        return self._blueprint.priors[name].is_fixed
+
+    def prior(self, name: str) -> Any:
+        """The PyMC variable for a parameter."""
+        import pymc as pm
+        import pytensor.tensor as pt
+        from pymc.distributions.transforms import Interval
+
+        prior, dims = self._blueprint.priors[name], self._blueprint.prior_dims[name]
+        if prior.family is None:
+            shape = [self.model.dim_lengths[dim] for dim in dims]
+            return self.report(name, pt.full(shape, self[f"{name}_prior_value"]), *dims)
+        settings: dict[str, Any] = {"dims": dims or None}
+        if cuts := _cuts(prior):
+            # Cutting by the transform leaves out only a constant, which would be costly to evaluate.
+            low = self[f"{name}_prior_low"] if cuts[0] else None
+            high = self[f"{name}_prior_high"] if cuts[1] else None
+            settings["default_transform"] = Interval(bounds_fn=lambda *_: (low, high))
+            if low is not None:
+                settings["initval"] = np.broadcast_to(
+                    self._blueprint.starts[name], [len(self.model.coords[dim]) for dim in dims]
+                ).copy()
+        variable = getattr(pm, prior.family)(name, **self._arguments(name), **settings)
+        self.log_priors[name] = self._log_density(name, variable).sum()
+        return variable
+
+    def prior_on(self, name: str, value: Any) -> Any:
+        """Put a parameter's prior on an expression of other variables. The caller adds the Jacobian."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        self.log_priors[name] = self._log_density(name, value).sum()
+        inside = pt.all((value > self[f"{name}_prior_low"]) & (value < self[f"{name}_prior_high"]))
+        pm.Potential(f"{name}_prior", self.log_priors[name] + pt.switch(inside, 0.0, -np.inf))
+        return self.report(name, value, *self._blueprint.prior_dims[name])
+
+    def report(self, name: str, value: Any, *dims: str) -> Any:
+        """Keep a derived value in the posterior."""
+        import pymc as pm
+
+        return pm.Deterministic(name, value, dims=dims or None)
+
+    def _arguments(self, name: str) -> dict[str, Any]:
+        return {key: self[f"{name}_prior_{key}"] for key in self._blueprint.priors[name].arguments}
+
+    def _log_density(self, name: str, value: Any) -> Any:
+        import pymc as pm
+
+        family = getattr(pm, str(self._blueprint.priors[name].family))
+        return pm.logp(family.dist(**self._arguments(name)), value, warn_rvs=False)

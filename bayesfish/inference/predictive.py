@@ -1,0 +1,85 @@
+"""Draws from the prior and replicates of the data, in NumPy where the method allows, to spare two compiles."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesfish.inference.kernel import Draws, Kernel
+from bayesfish.methods.densities import REPLICATES
+
+if TYPE_CHECKING:
+    from bayesfish.methods.base import Method
+
+_MOST_ROUNDS = 100
+
+
+def simulate_prior(method: "Method", coords: dict[str, Any], count: int, rng: np.random.Generator) -> Draws:
+    """Up to `count` joint draws of parameters and data that the model allows; fewer if those are rare."""
+    batches, found = [], 0
+    for _ in range(_MOST_ROUNDS):
+        truth = {
+            name: prior.draw(rng, (count, *(len(coords[dim]) for dim in method.parameter_table[name].dims)))
+            for name, prior in method.priors.items()
+        }
+        with np.errstate(all="ignore"):
+            truth |= method.simulate(truth, rng)
+        allowed = np.all([np.isfinite(v.reshape(count, -1)).all(axis=1) for v in truth.values()], axis=0)
+        batches.append({name: values[allowed] for name, values in truth.items()})
+        found += allowed.sum()
+        if found >= count:
+            break
+    draws = {name: np.concatenate([batch[name] for batch in batches])[:count] for name in batches[0]}
+    if found:
+        with np.errstate(all="ignore"):
+            draws |= {name: values for name, (_, values) in method.derive(draws).items()}
+    return draws
+
+
+def prior_draws(method: "Method", kernel: Kernel, count: int, rng: np.random.Generator) -> Draws:
+    try:
+        return simulate_prior(method, kernel.blueprint.inputs.coords, count, rng)
+    except NotImplementedError:
+        import pymc as pm
+
+        with kernel.blueprint.build().model as model, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = model.basic_RVs + model.deterministics
+            drawn = pm.draw(variables, count, random_seed=rng)
+        draws = {variable.name: values for variable, values in zip(variables, drawn, strict=True)}
+        return draws | {name: values for name, (_, values) in method.derive(draws).items()}
+
+
+def replicate(
+    kernel: Kernel, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator
+) -> Draws:
+    """Posterior predictive draws, from each observed variable's arguments at each point."""
+    draws = {}
+    for name, family in kernel.program.families.items():
+        arguments = [
+            values[name]
+            for group, values in expanded.items()
+            if group.startswith("argument") and name in values
+        ]
+        if family not in REPLICATES or not arguments:
+            return _replicate_with_pymc(kernel, points, rng)
+        draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)  # type: ignore[operator]
+    return draws
+
+
+def _replicate_with_pymc(kernel: Kernel, points: np.ndarray, rng: np.random.Generator) -> Draws:
+    import pymc as pm
+    import xarray as xr
+
+    model, values = kernel.blueprint.build().model, kernel.expand(points, ("posterior",))["posterior"]
+    free = {rv.name: (("chain", "draw", *kernel.dims[rv.name]), values[rv.name]) for rv in model.free_RVs}
+    coords = {"chain": range(points.shape[0]), "draw": range(points.shape[1])}
+    with model, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        drawn = pm.sample_posterior_predictive(
+            xr.Dataset(free, coords), random_seed=rng, progressbar=False, return_inferencedata=False
+        )
+    return {
+        name: np.reshape(array, (*points.shape[:2], *kernel.outputs["observed_data", name][1]))
+        for name, array in drawn.items()
+    }

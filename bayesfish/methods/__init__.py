@@ -1,0 +1,59 @@
+"""The methods by name. Adding one takes a module and a line here, or `register` from outside."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from bayesfish.errors import InputError
+from bayesfish.text import suggestion
+
+if TYPE_CHECKING:
+    from bayesfish.methods.base import Method
+    from bayesfish.study import Study
+
+BUILT_IN = {
+    "production": "production.Production",
+    "equilibrium": "equilibrium.Equilibrium",
+    "depletion": "depletion.Depletion",
+    "catch-curve": "catch_curve.CatchCurve",
+    "density": "density.Density",
+    "suda": "suda.Suda",
+    "tagging": "tagging.Tagging",
+    "survey-yield": "survey_yield.SurveyYield",
+}
+_registered: dict[str, type["Method"]] = {}
+
+M = TypeVar("M", bound=type["Method"])
+
+
+def register(method: M) -> M:
+    """Class decorator: lets studies and `bayesfish.load` find a user's method by its name."""
+    _registered[method.name] = method
+    return method
+
+
+def method_class(name: str) -> type["Method"]:
+    if name in _registered:
+        return _registered[name]
+    if target := BUILT_IN.get(name.strip().lower().replace("_", "-")):
+        module, _, attribute = target.partition(".")
+        found: type[Method] = getattr(import_module(f"bayesfish.methods.{module}"), attribute)
+        return found
+    from importlib.metadata import entry_points
+
+    installed = {entry.name: entry for entry in entry_points(group="bayesfish.methods")}
+    if name in installed:
+        return register(installed[name].load())
+    raise InputError(f"{name!r} is not a method. {suggestion(name, [*BUILT_IN, *_registered, *installed])}")
+
+
+def from_study(study: "str | Path | Study | Method", settings: Iterable[str] = ()) -> "Method":
+    """The method that a study file, or the name of a shipped study, describes. `settings` are as for --set."""
+    if isinstance(study, str | Path):
+        from bayesfish.study import read_study
+
+        study = read_study(study, settings)
+    elif hasattr(study, "study"):  # a method already, or a fit of one
+        return getattr(study, "method", study)  # type: ignore[return-value]
+    return method_class(study.method).from_study(study)  # type: ignore[union-attr,arg-type]

@@ -1,0 +1,60 @@
+"""The classical estimators of total mortality."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.methods.classical import Classical, Line
+from bayesfish.text import listing
+
+
+def regression(x: np.ndarray, catch: np.ndarray, level: float, what: str) -> Classical:
+    """Minus the slope of log catch. Zeros have no logarithm, so this estimator alone leaves them out."""
+    some = catch > 0
+    if len(set(x[some])) < 2:
+        return Classical(
+            {"Z": math.nan}, warnings=[f"Fewer than two {what}s have a catch, so there is no classical line."]
+        )
+    line = Line.through(x[some], np.log(catch[some]))
+    result = Classical({"Z": -line.slope}, {"Z": line.decline_interval(level)})
+    if not some.all():
+        zeros = listing(f"{value:g}" for value in x[~some])
+        result.warnings.append(
+            f"The classical line leaves out the zero at {what} {zeros}; the posterior keeps it."
+        )
+    return result
+
+
+def chapman_robson(ages: np.ndarray, catch: np.ndarray, level: float) -> Classical:
+    count, coded = catch.sum(), catch @ (ages - ages[0])
+    if coded <= 0 or count <= 1 or count + coded <= 2:
+        return Classical()
+    S = coded / (count + coded - 1)
+    half = NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(
+        max(S * (S - (coded - 1) / (count + coded - 2)), 0)
+    )
+    estimates = {"S_chapman_robson": S, "Z_chapman_robson": -math.log(S)}
+    return Classical(estimates, {"S_chapman_robson": (max(S - half, 0), min(S + half, 1))})
+
+
+def survivors(rates: np.ndarray) -> tuple[Any, Any]:
+    """From a year-by-age matrix, each age's sum over all but the last year, and the same fish a year on."""
+    return rates[..., :-1, :-1].sum(axis=-2), rates[..., 1:, 1:].sum(axis=-2)
+
+
+def cohort_ratio(rates: np.ndarray, ages: np.ndarray) -> Classical:
+    """Morita's estimator."""
+    before, after = survivors(rates)
+    with np.errstate(all="ignore"):
+        result = Classical({"Z": float(np.log(before.sum() / after.sum()))})
+        result.add("Z_age", ages[:-1], np.log(before / after))
+    return result
+
+
+def steps(times: np.ndarray, labels: list[str], rates: np.ndarray) -> pd.DataFrame:
+    """Z between each pair of samples; undefined at a zero."""
+    logs = np.log(np.where(rates > 0, rates, np.nan))
+    return pd.DataFrame({"from": labels[:-1], "to": labels[1:], "Z": -np.diff(logs) / np.diff(times)})

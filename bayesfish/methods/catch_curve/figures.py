@@ -1,0 +1,67 @@
+"""Figures of a catch curve."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesfish.report import charts
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+
+def _curve(fit: "Fit", figure: Any) -> None:
+    curve: Any = fit.method
+    layout = curve.layout()
+    (axes,) = charts.panels(figure, 1)
+    charts.band(
+        axes,
+        layout.x,
+        fit.band(curve.expected_rates({name: fit.values(name) for name in ("Z", "level")})),
+        "Posterior",
+    )
+    some = curve.catch > 0
+    if np.isfinite(Z := fit.classical["Z"]):
+        line = np.exp(np.log(curve.catch[some]).mean() - Z * (curve.x - curve.x[some].mean()))
+        axes.plot(layout.x, line, "--", color=charts.ORANGE, label="Classical")
+    if curve.options.form == "ages" and len(
+        rest := curve.totals.drop(curve.ages).loc[lambda catch: catch > 0]
+    ):
+        axes.plot(rest.index, rest, "o", color="white", mec=charts.GREY, label="Not fitted")
+    charts.points(axes, layout.x[some], curve.catch[some], "Observed")
+    if not some.all():
+        axes.plot(
+            layout.x[~some],
+            [0.02] * (~some).sum(),
+            "v",
+            color="black",
+            transform=axes.get_xaxis_transform(),
+            label="Zero",
+        )
+    charts.logarithmic(axes, "y")
+    charts.label(
+        axes, layout.x_label, "Catch rate" if curve.options.form == "time" else curve.labelled("Catch")
+    )
+    charts.legend(axes)
+
+
+def _by_age(fit: "Fit", figure: Any) -> None:
+    curve: Any = fit.method
+    (axes,) = charts.panels(figure, 1)
+    ages = curve.ages[:-1]
+    charts.band(
+        axes, [ages[0] - 0.3, ages[-1] + 0.3], np.repeat(fit.series("Z"), 2, axis=1), "Z over all ages"
+    )
+    if "Z_age" in fit:
+        charts.intervals(axes, ages, fit.series("Z_age"), "Posterior at each age")
+    by_age = [fit.classical[f"Z_age[{age}]"] for age in ages]
+    axes.plot(ages + 0.06, by_age, "D", color=charts.ORANGE, label="Classical at each age")
+    axes.set_xticks(ages, [f"{age} to {age + 1}" for age in ages])
+    charts.label(axes, "From one age to the next (years)", "Z (a year)")
+    charts.legend(axes)
+
+
+SINGLE = {"curve": ("The catch curve, on a logarithmic scale: its slope is minus Z.", _curve)}
+COHORTS = {
+    "mortality": ("Mortality at each age. One Z describes the stock only if these are level.", _by_age)
+}

@@ -1,0 +1,343 @@
+"""The catch-curve method. All three forms are one model: a level for each group, decaying at rate Z."""
+
+import math
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import limits, study
+from bayesfish.errors import InputError
+from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.methods import densities
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.catch_curve import estimators, figures
+from bayesfish.methods.catch_curve.table import read_ages, read_rates
+from bayesfish.methods.classical import Classical
+from bayesfish.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.text import listing, number, percent
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+_COUNTS = ("poisson", "negative-binomial")
+
+
+class CatchCurve(Method):
+    """Total mortality Z and survival S."""
+
+    name = "catch-curve"
+    fields = ("age", "catch", "year", "effort", "date", "period", "index")
+
+    class Options(study.Options):
+        form: Literal["ages", "cohorts", "time"] = "ages"
+        ages: study.Span | None = None
+        likelihood: Literal["negative-binomial", "poisson", "lognormal", "tweedie"] | None = None
+        z_by_age: bool = False
+        count_unit: study.PositiveFloat | None = None
+        zero_below: study.PositiveFloat | None = None
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        table = tables["file"]
+        if "form" not in self.study.options and not table.matches("age") and table.matches("date"):
+            self.options.form = "time"
+        if self.options.form == "time":
+            return {"file": read_rates(table)}
+        return {"file": read_ages(table, self.options.form == "cohorts", self.warnings)}
+
+    def prepare(self) -> None:
+        """Each observation gets a catch, a time `x` since its level applied, a level, and an effort."""
+        options = self.options
+        if options.z_by_age and options.form != "cohorts":
+            raise InputError('options.z_by_age needs options.form = "cohorts". Set that, or remove it.')
+        self._prepare_time() if options.form == "time" else self._prepare_ages()
+        limits.enforce(
+            len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"]
+        )
+        if not self.catch.any():
+            self.refuse(
+                None,
+                "every catch in the range is zero, so mortality cannot be seen. Check the table and options.ages.",
+            )
+        unit = options.count_unit or densities.count_unit(self.catch)
+        if options.likelihood is None:
+            counted = options.form == "ages" and unit
+            options.likelihood = (
+                "tweedie" if options.form == "time" else "negative-binomial" if counted else "lognormal"
+            )
+        self.unit = 1.0
+        if options.likelihood in _COUNTS:
+            self.unit = options.count_unit = self.counted_in(self.catch, options.count_unit, "lognormal")
+        elif options.likelihood == "lognormal" and not self.catch.all():
+            options.zero_below = options.zero_below or self.catch[self.catch > 0].min() / 2
+        if len(self.catch) == 2:
+            self.warnings.append(
+                "With two points only, nothing checks that mortality is constant, and the scatter comes from its prior."
+            )
+
+    def _prepare_time(self) -> None:
+        table = self.tables["file"]
+        if len(table) < 2:
+            self.refuse(None, "one catch rate shows no decline. At least two times are needed.")
+        if self.options.ages:
+            raise InputError('options.ages does not apply to options.form = "time". Remove it.')
+        times = table.iloc[:, 0]
+        days = (
+            pd.to_datetime(times, format="ISO8601").to_numpy("datetime64[s]").astype(float) / 86400
+            if "date" in table
+            else times.to_numpy()
+        )
+        self.x, self.catch = days - days[0], table["cpue"].to_numpy()
+        self.group, self.groups, self.effort = np.zeros(len(table), int), ["all"], np.ones(len(table))
+
+    def _prepare_ages(self) -> None:
+        table, options = self.tables["file"], self.options
+        ages, plus = table["age"].str.rstrip("+").astype(int), table["age"].str.endswith("+")
+        oldest = ages[plus].min() - 1 if plus.any() else ages.max()
+        single = table.assign(age=ages)[(ages <= oldest).to_numpy()]
+        totals = single.groupby("age")["catch"].sum()
+        if len(totals) < 2:
+            self.refuse(
+                None, "there are fewer than two single ages, so no decline can be seen. Add older ages."
+            )
+        if options.ages is None:
+            if totals.idxmax() == totals.index[-1]:
+                self.refuse(
+                    None,
+                    f"the numbers rise with age up to the oldest ({totals.index[-1]}), so there is no descending limb to "
+                    "measure mortality from. Add older ages, or force a range with options.ages.",
+                )
+            options.ages = (int(totals.idxmax()), int(totals.index[-1]))
+        if plus.any() and options.ages[1] > oldest:
+            self.warnings.append(
+                f"Age {oldest + 1}+ is a plus group, not one age, so the range ends at {oldest}."
+            )
+        self.totals, chosen = totals, single[single["age"].between(*options.ages).to_numpy()]
+        self.ages = np.unique(chosen["age"])
+        if len(self.ages) < 2:
+            self.refuse(
+                None,
+                f"options.ages = {list(options.ages)} holds fewer than two of its ages ({totals.index[0]} to {totals.index[-1]}). Widen it.",
+            )
+        if absent := sorted(set(range(self.ages[0], self.ages[-1])) - set(self.ages)):
+            self.warnings.append(
+                f"Age {listing(absent)} has no row and was taken as not sampled. If none were caught, add a row with 0."
+            )
+        if options.form == "ages":
+            if "year" in chosen and chosen.groupby("age").size().nunique() > 1:
+                self.refuse(
+                    None,
+                    "the years do not all have the same ages, so their sum would bend the curve. Add the missing rows, with 0 if none were caught.",
+                )
+            self.x, self.catch = (self.ages - self.ages[0]).astype(float), totals[self.ages].to_numpy()
+            self.group, self.groups, self.effort = np.zeros(len(self.x), int), ["all"], np.ones(len(self.x))
+            return
+        self.years = np.unique(chosen["year"])
+        if len(self.years) < 2 or absent or len(chosen) != (np.ptp(self.years) + 1) * len(self.ages):
+            self.refuse(
+                None,
+                "following cohorts needs every age in each of two or more consecutive years. Fill the gaps, or set data.years.",
+            )
+        self.x, self.catch = (chosen["age"] - self.ages[0]).to_numpy(float), chosen["catch"].to_numpy()
+        self.effort = chosen["effort"].to_numpy() / chosen["effort"].mean()
+        cohorts, self.group = np.unique(chosen["year"] - chosen["age"], return_inverse=True)
+        self.groups = cohorts.tolist()
+
+    def parameters(self) -> dict[str, Parameter]:
+        options = self.options
+        span = self.x.max()
+        if options.form == "time":
+            mortality = Parameter({"median": 1 / span, "sigma": 1.5}, "total mortality, a day")
+        else:
+            dims = ("age",) if options.z_by_age else ()
+            mortality = Parameter(
+                {"median": 0.5, "sigma": 1.0}, "total mortality, a year", dims=dims, in_data_units=True
+            )
+        youngest = (self.catch / self.effort)[self.x == 0].mean() or self.catch.mean()
+        parameters = {
+            "Z_age" if options.z_by_age else "Z": mortality,
+            "level": Parameter(
+                {"median": youngest, "sigma": 2.0}, "expected catch at the first age or date", dims=("group",)
+            ),
+            "M": Parameter(None, "natural mortality", may_be_zero=True),
+        }
+        if options.likelihood != "poisson":
+            scatter = 0.6 if options.likelihood == "tweedie" else 0.25
+            parameters["sigma"] = Parameter(
+                {"median": scatter, "sigma": 0.8}, "scatter about the curve, as a CV"
+            )
+        if options.likelihood == "tweedie":
+            parameters["typical"] = Parameter(self.catch.mean(), "the catch at which the scatter is sigma")
+        return parameters
+
+    def classical(self) -> Classical:
+        form = self.options.form
+        if form == "cohorts":
+            result = estimators.cohort_ratio(
+                (self.catch / self.effort).reshape(len(self.years), -1), self.ages
+            )
+            by_age = [
+                value for name, value in result.items() if name.startswith("Z_age") and math.isfinite(value)
+            ]
+            if by_age and np.ptp(by_age) > max(0.3, 0.5 * abs(result["Z"])):
+                result.warnings.append(
+                    f"Mortality is not constant: from age {self.ages[0]} on, Z is {listing(map(number, by_age))}. "
+                    "One Z is then an average that depends on how ages are weighted."
+                    + " Set options.z_by_age = true."
+                    * (not self.options.z_by_age)
+                )
+        elif form == "ages":
+            result = estimators.regression(self.ages, self.catch, self.level, "age")
+            beside = estimators.chapman_robson(self.ages, self.catch, self.level)
+            result.estimates |= beside.estimates
+            result.intervals |= beside.intervals
+        else:
+            result = estimators.regression(self.x, self.catch, self.level, "day")
+            result.tables["steps"] = estimators.steps(
+                self.x, self.tables["file"].iloc[:, 0].tolist(), self.catch
+            )
+        if result["Z"] <= 0:
+            result.warnings.append(
+                "The numbers rise, or do not fall, over this range, which no mortality can cause, so these data do not "
+                "measure Z. Recruitment or the gear's selectivity has changed; choose another range."
+            )
+        result.estimates |= {name: float(value) for name, value in self._rates(result["Z"]).items()}
+        if "M" in self.priors:
+            result.estimates["F"] = result["Z"] - self.priors["M"].median
+        if ends := result.intervals.get("Z"):
+            result.intervals["S"] = (float(np.exp(-ends[1])), float(np.exp(-ends[0])))
+        return result
+
+    def _rates(self, Z: Any) -> Draws:
+        return {"S": np.exp(-Z)} | ({} if self.options.form == "time" else {"A": -np.expm1(-Z)})
+
+    def inputs(self) -> Inputs:
+        inputs = Inputs(
+            coords={"obs": range(len(self.x)), "group": self.groups},
+            data={
+                "observed": (
+                    "obs",
+                    np.round(self.catch / self.unit) if self.options.likelihood in _COUNTS else self.catch,
+                ),
+                "x": ("obs", self.x),
+                "obs_group": ("obs", self.group),
+                "exposure": ("obs", self.effort / self.unit),
+                "zero_below": self.options.zero_below or 1e-300,
+            },
+            flags={"likelihood": self.options.likelihood},
+        )
+        if self.options.z_by_age:
+            inputs.coords["age"] = self.ages[:-1]
+            inputs.data["lived"] = (("obs", "age"), self.x[:, None] > np.arange(len(self.ages) - 1))
+        return inputs
+
+    @staticmethod
+    def define(g: Graph) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        decay = (g["lived"] * g.prior("Z_age")).sum(axis=1) if g.has("Z_age") else g.prior("Z") * g["x"]
+        log_mean = pt.log(g.prior("level")[g["obs_group"]] * g["exposure"]) - decay
+        if g.has("M"):
+            g.prior("M")
+        data = {"observed": g["observed"], "dims": "obs"}
+        match g.flags["likelihood"]:
+            case "poisson":
+                pm.Poisson("catch", pt.exp(log_mean), **data)
+            case "negative-binomial":
+                pm.NegativeBinomial("catch", mu=pt.exp(log_mean), alpha=g.prior("sigma") ** -2, **data)
+            case "lognormal":
+                densities.censored_lognormal("catch", log_mean, g.prior("sigma"), g["zero_below"], **data)
+            case _:
+                densities.tweedie(
+                    "catch", pt.exp(log_mean), g.prior("sigma") ** 2 * pt.sqrt(g.prior("typical")), **data
+                )
+
+    def expected_rates(self, draws: Draws) -> np.ndarray:
+        """Expected catch at mean effort, for each observation."""
+        if self.options.z_by_age:
+            decay = np.pad(draws["Z_age"].cumsum(axis=1), ((0, 0), (1, 0)))[:, self.x.astype(int)]
+        else:
+            decay = np.outer(draws["Z"], self.x)
+        return np.asarray(draws["level"][:, self.group] * np.exp(-decay))
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        derived = {}
+        if self.options.z_by_age:  # Morita's ratio, of the expected catch rates
+            before, after = estimators.survivors(
+                self.expected_rates(draws).reshape(-1, len(self.years), len(self.ages))
+            )
+            derived["Z"] = np.log(before.sum(axis=1) / after.sum(axis=1))
+        Z = (draws | derived)["Z"]
+        derived |= self._rates(Z) | ({"F": Z - draws["M"]} if "M" in draws else {})
+        return {name: ((), values) for name, values in derived.items()}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        mean, likelihood = self.expected_rates(truth) * self.effort / self.unit, self.options.likelihood
+        sigma = truth["sigma"][:, None] if "sigma" in truth else None
+        if likelihood in _COUNTS:
+            return {"catch": densities.draw_counts(rng, mean, sigma)}
+        if likelihood == "lognormal":
+            return {"catch": densities.draw_censored(rng, np.log(mean), sigma, self.options.zero_below or 0)}
+        return {
+            "catch": densities.draw_tweedie(
+                rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None]
+            )
+        }
+
+    def as_observed(self, simulated: Draws) -> Self:
+        catch, table = simulated["catch"] * self.unit, self.tables["file"]
+        if self.options.form == "time":
+            table = table.assign(cpue=catch)
+        elif self.options.form == "ages":
+            table = pd.DataFrame({"age": self.ages, "catch": catch})
+        else:
+            table = table[table["age"].isin(list(map(str, self.ages)))].assign(catch=catch)
+        return self.with_tables({"file": table})
+
+    def quantities(self) -> dict[str, str]:
+        period = "a day" if self.options.form == "time" else "a year"
+        return {
+            "Z": f"total mortality, {period}",
+            "S": f"share that survives {period}",
+            "A": "share that dies in a year",
+            "F": "fishing mortality, Z - M",
+            "Z_age": "total mortality from this age to the next",
+        }
+
+    def headline(self) -> list[str]:
+        return ["Z", "S", *["F"] * ("M" in self.priors)]
+
+    def layout(self) -> Layout:
+        if self.options.form == "time":
+            return Layout(self.x, "Days since the first sample", "Catch rate")
+        panels = np.repeat(self.years, len(self.ages)) if self.options.form == "cohorts" else None
+        y_label = self.labelled("Catch") if self.unit == 1 else f"Catch, in counts of {self.unit:,.0f}"
+        return Layout(self.ages[0] + self.x, "Age (years)", y_label, panels)
+
+    def answer(self, fit: "Fit") -> str:
+        if fit.classical["Z"] <= 0:
+            return f"The numbers do not fall, so they do not measure mortality; the prior holds Z at {fit.phrase('Z')}."
+        if self.options.form == "time":
+            return f"The catch rate falls at Z = {fit.phrase('Z', ' a day')}."
+        return f"Over ages {self.ages[0]} to {self.ages[-1]}, Z is {fit.phrase('Z', ' a year')} and survival is {fit.phrase('S')}."
+
+    def findings(self, fit: "Fit") -> list[str]:
+        found = []
+        if S := fit.classical.get("S_chapman_robson"):
+            found.append(
+                f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}."
+            )
+        if "F" in fit and (share := np.mean(fit.values("F") < 0)) > 0.025:
+            found.append(
+                f"M exceeds Z in {percent(share)} of draws, so the prior for M may be too high, or fishing light."
+            )
+        if fit.classical.intervals.get("Z", (1, 1))[0] < 0 < fit.classical["Z"]:
+            found.append(
+                "The classical interval for Z includes zero: it is the prior that keeps the posterior above zero."
+            )
+        return found
+
+    def figures(self) -> dict[str, Plot]:
+        return figures.COHORTS if self.options.form == "cohorts" else figures.SINGLE

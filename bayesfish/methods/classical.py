@@ -1,0 +1,95 @@
+"""A classical estimator's answer, and the least-squares line that most of them draw."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(eq=False, repr=False)
+class Classical(Mapping[str, float]):
+    """Estimates by quantity, as in `result["N0"]`. One that does not exist is NaN, and a warning says why."""
+
+    estimates: dict[str, float] = field(default_factory=dict)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __getitem__(self, quantity: str) -> float:
+        return float(self.estimates[quantity])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.estimates)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.frame().to_string(na_rep=""), *self.warnings])
+
+    def add(self, name: str, labels: Any, values: Any) -> None:
+        """A vector of estimates, named as name[label]."""
+        self.estimates |= {
+            f"{name}[{label}]": float(value) for label, value in zip(labels, values, strict=True)
+        }
+
+    def frame(self) -> pd.DataFrame:
+        rows = [(value, *self.intervals.get(name, (math.nan, math.nan))) for name, value in self.items()]
+        return pd.DataFrame(
+            rows, pd.Index(list(self), name="quantity"), ["estimate", "lower", "upper"], float
+        )
+
+
+@dataclass(frozen=True)
+class Line:
+    intercept: float
+    slope: float
+    covariance: np.ndarray  # NaN with only two points
+    freedom: int
+
+    @classmethod
+    def through(cls, x: Any, y: Any, weights: Any = None) -> "Line":
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        w = np.ones(len(x)) if weights is None else np.asarray(weights, float)
+        mean_x, mean_y = np.average(x, weights=w), np.average(y, weights=w)
+        with np.errstate(all="ignore"):
+            spread = w @ (x - mean_x) ** 2
+            slope = (w @ ((x - mean_x) * (y - mean_y)) if np.ptp(y) > 1e-12 * abs(mean_y) else 0.0) / spread
+            intercept = mean_y - slope * mean_x
+            variance = w @ (y - intercept - slope * x) ** 2 / (len(x) - 2) if len(x) > 2 else math.nan
+            shape = np.array([[spread / w.sum() + mean_x**2, -mean_x], [-mean_x, 1]])
+            return cls(float(intercept), float(slope), variance / spread * shape, len(x) - 2)
+
+    def t(self, level: float) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.freedom, 0.5 + level / 2)) if self.freedom > 0 else math.nan
+
+    def decline_interval(self, level: float) -> tuple[float, float]:
+        """For minus the slope."""
+        half = self.t(level) * math.sqrt(self.covariance[1, 1])
+        return -self.slope - half, -self.slope + half
+
+    def log_interval(self, function: Callable[[float, float], float], level: float) -> tuple[float, float]:
+        """For a positive function of the intercept and slope, by the delta method on its logarithm."""
+        point, errors = np.array([self.intercept, self.slope]), np.sqrt(np.diag(self.covariance))
+        steps = 1e-6 * np.where(
+            errors > 0, np.minimum(errors, np.where(point, abs(point), errors)), abs(point)
+        )
+        with np.errstate(all="ignore"):
+            rises = [np.log(function(*(point + step)) / function(*(point - step))) for step in np.diag(steps)]
+            gradient = np.array(rises) / (2 * steps)
+            factor = np.exp(self.t(level) * np.sqrt(gradient @ self.covariance @ gradient))
+        return function(*point) / factor, function(*point) * factor
+
+
+def root(function: Callable[[Any], Any], low: Any, high: Any, halvings: int = 50) -> Any:
+    """Where an increasing function is zero between two bounds, for whole arrays of draws at once."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        above = function(middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return (low + high) / 2

@@ -1,0 +1,294 @@
+"""The density method: its options, priors and quantities."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesfish import limits, study
+from bayesfish.inference.graph import Inputs
+from bayesfish.methods import densities
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.density import figures, model, validity
+from bayesfish.methods.density.honma import Design, classical_index, honma
+from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
+from bayesfish.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.text import listing
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+_BY_YEAR = ("effective_effort", "intensity", "effectiveness")
+
+
+class Density(Method):
+    """A yearly index of abundance that allows for where and when the fleet fished."""
+
+    name = "density"
+    fields = (*RESERVED, "month", "date")
+    low_rank = False
+    define = staticmethod(model.define)
+
+    class Options(study.Options):
+        standard_years: study.Span | None = None
+        factors: study.OneOrMore[str] = []
+        likelihood: Literal["negative-binomial", "tweedie"] | None = None
+        square_size: Annotated[float, Field(ge=0.01, le=90)] | None = None
+        count_unit: study.PositiveFloat | None = None
+        true_index: dict[str, float] = {}  # of a simulated fishery, by year
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        self._weighed = is_weight(tables["file"])
+        return {
+            "file": read_cells(tables["file"], self.options.factors, self.options.square_size, self.warnings)
+        }
+
+    def prepare(self) -> None:
+        cells, options = self.tables["file"], self.options
+        remedy = "Use larger squares (options.square_size), or fewer factors."
+        limits.enforce(
+            len(cells), limits.CELLS, "cells of year, quarter and square", remedy, self._names["file"]
+        )
+        first, last = int(cells["year"].min()), int(cells["year"].max())
+        limits.enforce(last - first + 1, limits.YEARS, "years", "Check the year column.", self._names["file"])
+        if first == last:
+            self.refuse(None, f"every row is from {first}, and an index compares years. Add more years.")
+        options.standard_years = options.standard_years or (first, last)
+        self.design = design = Design.of(cells, options.standard_years)
+        limits.enforce(
+            len(design.place_square),
+            limits.PLACES,
+            "pairs of square and quarter",
+            remedy,
+            self._names["file"],
+        )
+        if not design.catch[design.is_standard[design.year]].any():
+            self.refuse(
+                None,
+                f"no row with a catch falls in options.standard_years = {list(options.standard_years)}; "
+                f"the rows cover {first} to {last}. Choose years in which the grounds were well fished.",
+            )
+        self.factors = [np.unique(cells[name], return_inverse=True) for name in options.factors]
+        for name, (levels, _) in zip(options.factors, self.factors, strict=True):
+            if len(levels) < 2:
+                self.refuse(
+                    None,
+                    f"{name} is {levels[0]!r} in every row, so it has no effect to estimate. Remove it from options.factors.",
+                )
+
+        unit = options.count_unit or densities.count_unit(design.catch)
+        options.likelihood = options.likelihood or (
+            "negative-binomial" if unit and not self._weighed else "tweedie"
+        )
+        self.counts, self.unit = options.likelihood == "negative-binomial", 1.0
+        if self.counts:
+            self.unit = options.count_unit = self.counted_in(design.catch, options.count_unit, "tweedie")
+        if share := design.share_left_out(design.effort):
+            self.warnings.append(
+                f"{share:.1%} of the effort and {design.share_left_out(design.catch):.1%} of the catch are in squares and "
+                "quarters never fished in the standard years. Effective effort and the classical index leave them out."
+            )
+        if apart := self._unlinked_years():
+            self.warnings.append(
+                f"{listing(apart)}: no square and quarter links these years to the rest, so their index rests on the priors."
+            )
+
+    def _unlinked_years(self) -> list[int]:
+        fished = self.design.by_year_and_place(self.design.effort) > 0
+        linked = np.arange(len(fished)) == fished.sum(axis=1).argmax()
+        while (grown := fished[:, fished[linked].any(axis=0)].any(axis=1)).sum() > linked.sum():
+            linked = grown
+        return list(self.design.years[~linked])
+
+    def parameters(self) -> dict[str, Parameter]:
+        design = self.design
+        rate = {"median": design.catch.sum() / design.effort.sum(), "sigma": 1.5}
+        parameters = {
+            "level": Parameter(rate, "catch rate of a typical square", in_data_units=True),
+            "sigma_year": Parameter(1.0, "prior spread of the year effects (log sd)"),
+            "sigma_square": Parameter({"median": 0.7, "sigma": 0.7}, "spread between squares (log sd)"),
+            "sigma": Parameter({"median": 0.4, "sigma": 0.7}, "scatter of a cell's catch, as a CV"),
+        }
+        if len(design.quarters) > 1:
+            parameters["sigma_quarter"] = Parameter(1.0, "prior spread of the quarter effects (log sd)")
+            parameters["sigma_square_quarter"] = Parameter(
+                {"median": 0.3, "sigma": 0.7}, "square-by-quarter spread (log sd)"
+            )
+        if not self.counts:
+            parameters["typical"] = Parameter(design.catch.mean(), "the catch at which the scatter is sigma")
+        return parameters
+
+    @cached_property
+    def anova(self) -> validity.Anova:
+        return validity.analyse(self.design, self.level)
+
+    def classical(self) -> Classical:
+        design, result = self.design, Classical()
+        found = honma(design, design.observed_density())
+        result.add("index", design.years, classical_index(design, found["intensity"]))
+        result.add("availability", design.quarters[design.mapped_quarters], found["availability"])
+        for name in _BY_YEAR:
+            result.add(name, design.years, found[name])
+        valid, verdict = self.anova.verdict()
+        result.warnings += [verdict] * (not valid)
+        if not self.anova.table.empty:
+            result.tables["validity"] = self.anova.table
+        return result
+
+    def inputs(self) -> Inputs:
+        design = self.design
+        names = design.squares["name"].to_numpy()
+        centring, start = model.rough_fit(
+            replace(design, catch=design.catch / self.unit, effort=design.effort / self.unit), self.counts
+        )
+        return Inputs(
+            coords={
+                "year": design.years,
+                "quarter": design.quarters,
+                "standard_quarter": design.quarters[design.mapped_quarters],
+                "square": names,
+                "place": [
+                    f"{names[s]} Q{design.quarters[q]}"
+                    for s, q in zip(design.place_square, design.place_quarter, strict=True)
+                ],
+                "obs": range(len(design.catch)),
+                **{f"factor{i}": levels for i, (levels, _) in enumerate(self.factors)},
+                **({"factor_level": self._factor_labels()} if self.factors else {}),
+            },
+            data={
+                "observed": ("obs", np.round(design.catch / self.unit) if self.counts else design.catch),
+                "effort": ("obs", design.effort / self.unit),
+                "obs_year": ("obs", design.year),
+                "obs_place": ("obs", design.place),
+                "place_square": ("place", design.place_square),
+                "place_quarter": ("place", design.place_quarter),
+                **{f"obs_factor{i}": ("obs", codes) for i, (_, codes) in enumerate(self.factors)},
+                **centring,
+            },
+            flags={"quarters": len(design.quarters) > 1, "factors": len(self.factors)},
+            start={
+                name: value
+                for name, value in start.items()
+                if name in self.priors or not name.startswith("sigma")
+            },
+        )
+
+    def _factor_labels(self) -> list[str]:
+        return [
+            f"{name}={level}"
+            for name, (levels, _) in zip(self.options.factors, self.factors, strict=True)
+            for level in levels
+        ]
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        found, year = honma(self.design, draws["density"]), np.exp(draws["year_effect"])
+        # Expected catch over intensity is the year effect itself, wherever the fleet went.
+        derived = {"index": (("year",), year / year.mean(axis=1, keepdims=True))}
+        derived |= {name: (("year",), found[name]) for name in _BY_YEAR}
+        if self.factors:
+            effects = [draws[f"factor{i}_effect"] for i in range(len(self.factors))]
+            derived["power"] = (("factor_level",), np.exp(np.hstack(effects)))
+        return derived | {"availability": (("standard_quarter",), found["availability"])}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        design, count = self.design, len(truth["level"])
+
+        def effects(sd: np.ndarray, size: int, zero_sum: bool = False) -> np.ndarray:
+            values = sd[:, None] * rng.standard_normal((count, size))
+            return values - values.mean(axis=1, keepdims=True) * zero_sum
+
+        simulated = {"year_effect": effects(truth["sigma_year"], len(design.years), zero_sum=True)}
+        logs = effects(truth["sigma_square"], len(design.squares))[:, design.place_square]
+        if len(design.quarters) > 1:
+            simulated["quarter_effect"] = effects(truth["sigma_quarter"], len(design.quarters), zero_sum=True)
+            logs += simulated["quarter_effect"][:, design.place_quarter] + effects(
+                truth["sigma_square_quarter"], logs.shape[1]
+            )
+        simulated["density"] = truth["level"][:, None] * np.exp(logs)
+        mean = (
+            design.effort
+            / self.unit
+            * np.exp(simulated["year_effect"])[:, design.year]
+            * simulated["density"][:, design.place]
+        )
+        for i, (levels, codes) in enumerate(self.factors):
+            simulated[f"factor{i}_effect"] = effects(np.ones(count), len(levels), zero_sum=True)
+            mean *= np.exp(simulated[f"factor{i}_effect"])[:, codes]
+        sigma = truth["sigma"][:, None]
+        if self.counts:
+            return simulated | {"catch": densities.draw_counts(rng, mean, sigma)}
+        return simulated | {
+            "catch": densities.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])
+        }
+
+    def as_observed(self, simulated: Draws) -> Self:
+        return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"] * self.unit)})
+
+    def quantities(self) -> dict[str, str]:
+        return {
+            "index": "standardised index, with mean 1",
+            "availability": "the quarter's share of fish on the grounds, with mean 1",
+            "effective_effort": "effort weighted by the efficiency of its square and quarter",
+            "intensity": "effective effort for each unit of area",
+            "effectiveness": "effective over nominal effort",
+            "power": "catch rate of this level over the factor's geometric mean",
+        }
+
+    def headline(self) -> list[str]:
+        return [
+            f"index[{self.design.years[-1]}]",
+            f"index[{self.design.years[0]}]",
+            f"effectiveness[{self.design.years[-1]}]",
+        ]
+
+    def layout(self) -> Layout:
+        return Layout(self.design.years[self.design.year], "Year", self.labelled("Catch"), ordered=False)
+
+    def answer(self, fit: "Fit") -> str:
+        first, last = self.design.years[[0, -1]]
+        return f"The standardised index, with mean 1, went from {fit.phrase(f'index[{first}]')} in {first} to {fit.phrase(f'index[{last}]')} in {last}."
+
+    def findings(self, fit: "Fit") -> list[str]:
+        valid, verdict = self.anova.verdict()
+        found = [verdict] * bool(valid)
+        if (truth := self.truth()) is not None:
+            _, lower, upper = fit.series("index")
+            nominal = self.design.nominal_index()
+            found.append(
+                f"In this simulated fishery the index's intervals hold the truth in {np.sum((lower <= truth) & (truth <= upper))} of "
+                f"{len(truth)} years. Nominal CPUE is off by up to {np.abs(nominal / truth - 1).max():.0%}."
+            )
+        return found
+
+    def truth(self) -> np.ndarray | None:
+        """The true index of a simulated fishery, on the scale of this fit's years."""
+        values = np.array([self.options.true_index.get(str(year), np.nan) for year in self.design.years])
+        return values / values.mean() if np.isfinite(values).all() else None
+
+    def exports(self, fit: "Fit") -> Tables:
+        design = self.design
+        places = (
+            design.squares.iloc[design.place_square]
+            .drop(columns="name")
+            .assign(quarter=design.quarters[design.place_quarter])
+        )
+        observed = design.observed_density()
+        median, lower, upper = fit.band(honma(design, fit.values("density")[::4])["efficiency"])
+        efficiency = places.assign(
+            median=median, lower=lower, upper=upper, classical=honma(design, observed)["efficiency"]
+        )
+        return {
+            "index": pd.DataFrame({"year": design.years, "index": fit.series("index")[0]}),
+            "se": pd.DataFrame({"year": design.years, "index": np.log(fit.values("index")).std(axis=0)}),
+            "catch": pd.DataFrame({"year": design.years, "catch": np.bincount(design.year, design.catch)}),
+            "efficiency": efficiency[design.is_mapped],
+            "coverage": design.coverage(),
+        }
+
+    def figures(self) -> dict[str, Plot]:
+        return figures.FIGURES

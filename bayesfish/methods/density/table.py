@@ -1,0 +1,101 @@
+"""Logbook rows, summed to year, quarter and square."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.errors import InputError
+from bayesfish.tables import Table
+from bayesfish.text import listing, number, plural
+
+RESERVED = ("year", "quarter", "lat", "lon", "area", "size", "catch", "effort")
+_WEIGHT = re.compile(r"(?<![a-z])(mt|t|kg|lbs?|tons?|tonnes?|weight|wt|poids|peso)(?![a-z])", re.I)
+
+
+def is_weight(table: Table) -> bool:
+    """Whether the catch's header says so."""
+    return bool(_WEIGHT.search(table.require("catch")))
+
+
+def read_cells(
+    table: Table, factors: list[str], square_size: float | None, warnings: list[str]
+) -> pd.DataFrame:
+    """Each cell keeps the number of its first row."""
+    effort = table.numbers(table.require("effort"), allow_empty=True)
+    fished = effort > 0
+    catch = table.catches(table.require("catch"), among=fished)
+    if not fished.any():
+        table.refuse(None, "no row has any effort. Check the effort column.")
+    if not fished.all():
+        warnings.append(
+            f"{plural((~fished).sum(), 'row')} with empty or zero effort, holding a catch of {number(catch[~fished].sum())} "
+            f"({catch[~fished].sum() / (catch.sum() or 1):.1%} of all), were left out: row {listing(effort.index[~fished], 5)}."
+        )
+        table.cells = table.cells[fished]
+    keys = _times(table) | _places(table, square_size)
+    for factor in factors:
+        header = table.named(factor, "options.factors")
+        if factor.casefold() in RESERVED or header in table.used:
+            raise InputError(
+                f"options.factors: {factor!r} is already part of the model. Remove it, or rename the column."
+            )
+        table.used[header] = "a factor"
+        keys[factor] = table.labels(header)
+    rows = pd.DataFrame(
+        keys | {"catch": catch[fished], "effort": effort[fished], "row": table.cells.index}, copy=False
+    )
+    cells = rows.groupby(list(keys), observed=True, sort=False).agg(
+        {"catch": "sum", "effort": "sum", "row": "first"}
+    )
+    cells = cells.reset_index().set_index("row").rename_axis(None)
+    cells = cells.astype({key: str for key in keys if isinstance(cells[key].dtype, pd.CategoricalDtype)})
+    if "size" in cells:
+        table.check(
+            cells["size"] != cells.groupby("area")["size"].transform("first"),
+            "this area has another size above. Give each area one size.",
+        )
+    return cells.sort_values(list(keys))
+
+
+def _times(table: Table) -> dict[str, pd.Series]:
+    header = table.require("quarter", "month", "date")
+    if table.used[header] == "date":
+        dates = table.dates(header)
+        return {"year": dates.dt.year.astype(int), "quarter": dates.dt.quarter.astype(int)}
+    quarter = (
+        table.periods(header, 4) if table.used[header] == "quarter" else (table.periods(header, 12) + 2) // 3
+    )
+    return {"year": table.years(table.require("year")), "quarter": quarter}
+
+
+def _places(table: Table, square_size: float | None) -> dict[str, pd.Series]:
+    if "area" in table.columns or not (table.matches("lat") or table.matches("lon")):
+        if not table.matches("area"):
+            table.require("lat", "area")
+        places = {"area": table.labels(table.require("area"))}
+        return places | (
+            {"size": table.numbers(header, "positive")} if (header := table.find("size")) else {}
+        )
+    lat, lon = table.numbers(table.require("lat"), "any"), table.numbers(table.require("lon"), "any")
+    table.check(
+        (lat.abs() > 90) | (lon < -180) | (lon > 360),
+        "the position is off the globe. Latitude runs from -90 to 90, and longitude from -180 to 180 or 0 to 360.",
+    )
+    lon = (lon % 360).round(6)
+    if square_size is None and not (_on_a_grid(lat) and _on_a_grid(lon)):
+        square_size = 5.0
+        table.notes.append(
+            "The positions are not on a grid, so they were put in 5-degree squares (options.square_size)."
+        )
+    if square_size:
+        lat, lon = ((np.floor(x / square_size) + 0.5) * square_size for x in (lat.clip(upper=90 - 1e-9), lon))
+    return {"lat": lat.clip(-90, 90).round(6), "lon": (lon % 360).round(6)}
+
+
+def _on_a_grid(degrees: pd.Series) -> bool:
+    """Whether the distinct values are whole steps apart, for a step of at least half a degree."""
+    distinct = np.sort(degrees.unique())
+    return len(distinct) < 3 or bool(
+        np.diff(distinct).min() >= 0.5 and np.allclose(np.diff(distinct) * 4, np.round(np.diff(distinct) * 4))
+    )

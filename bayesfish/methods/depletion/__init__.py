@@ -1,0 +1,5 @@
+"""Population size from the fall in catches as a closed population is fished."""
+
+from bayesfish.methods.depletion.method import Depletion
+
+__all__ = ["Depletion"]

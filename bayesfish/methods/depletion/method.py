@@ -1,0 +1,290 @@
+"""The depletion method: its table, priors and model."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesfish import limits, study
+from bayesfish.errors import InputError
+from bayesfish.families import REAL, UNIT
+from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.methods import densities
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.depletion import estimators
+from bayesfish.priors import Parameter
+from bayesfish.report import charts
+from bayesfish.tables import Table
+from bayesfish.text import number
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+_OBSERVED = {"leslie": "cpue", "delury": "log_cpue", "removal": "catch"}
+
+
+class Depletion(Method):
+    """Leslie, DeLury and removal estimates of the number, or weight, of fish at the start."""
+
+    name = "depletion"
+    fields = ("catch", "effort", "period", "date", "year")
+
+    class Options(study.Options):
+        form: Literal["leslie", "delury", "removal"] = "leslie"
+        braaten: bool = True
+        weighted: bool = False
+        M: Annotated[float, Field(ge=0, le=5)] = 0.0
+        overdispersed: bool = False
+        catchability: Literal["constant", "first", "drift"] = "constant"
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        table = tables["file"]
+        catch = table.catches(table.require("catch", "count"))
+        header = table.find("effort")
+        frame = pd.DataFrame({"catch": catch, "effort": table.efforts(header, catch) if header else 1.0})
+        if not header and (
+            unknown := [
+                h
+                for h in table.others()
+                if h not in table.matches("period") + table.matches("date") + table.matches("year")
+            ]
+        ):
+            self.warnings.append(
+                f"No effort column was recognised, so effort is equal. If it is {unknown[0]!r}, set columns.effort."
+            )
+        times = {}
+        if header := table.find("date"):
+            times["date"] = table.dates(header)
+        elif header := table.find("year"):
+            times["year"] = table.years(header)
+        if not ("date" in times and times["date"].is_unique) and (header := table.find("period")):
+            times["period"] = table.ordinals(header)
+        if times:
+            table.check_unique(pd.DataFrame(times), "period")
+            frame = frame.loc[pd.DataFrame(times).sort_values(list(times)).index]
+        return {"file": frame}
+
+    def prepare(self) -> None:
+        table, options = self.tables["file"], self.options
+        limits.enforce(
+            len(table), limits.YEARS, "periods", "Sum the rows into fewer periods.", self._names["file"]
+        )
+        if (idle := table["effort"] == 0).any():
+            if options.M:
+                self.refuse(
+                    table.index[idle],
+                    "effort is 0, but with options.M every period must be fished. Merge the period with its neighbour.",
+                )
+            self.warnings.append(f"Periods with no effort were left out: {idle.sum()}.")
+            table = self.tables["file"] = table[~idle]
+        self.series = estimators.Series(
+            table["catch"].to_numpy(), table["effort"].to_numpy(), options.M, 0.5 * options.braaten
+        )
+        catch = self.series.catch
+        if not catch.any():
+            self.refuse(
+                None,
+                "every catch is zero, so nothing shows how many fish there are. Fish until some are caught.",
+            )
+        if len(table) < 2:
+            self.refuse(
+                None,
+                "one pass cannot tell a few easily caught fish from many elusive ones. At least two passes are needed.",
+            )
+        if options.M * len(table) > 20:
+            raise InputError(
+                f"options.M is {options.M:g} a period, which leaves no fish after {len(table)} periods. Give it for one period."
+            )
+        if options.form == "delury" and not catch.all():
+            self.refuse(
+                table.index[catch == 0],
+                'the catch is zero, which has no logarithm. Use options.form = "leslie" or "removal".',
+            )
+        if options.form == "removal" and (fractions := catch % 1 != 0).any():
+            self.refuse(
+                table.index[fractions],
+                'the removal form needs counts of fish. For weights, use options.form = "leslie".',
+            )
+        if options.overdispersed and options.form != "removal":
+            raise InputError(
+                "options.overdispersed is for the removal form: the others estimate their scatter anyway. Remove it."
+            )
+        self.total = float(catch.sum())
+
+    def parameters(self) -> dict[str, Parameter]:
+        series, options = self.series, self.options
+        least = self.total if options.form == "removal" else float(series.raised.sum())
+        parameters = {
+            "N0": Parameter(
+                {"median": 2 * series.raised.sum(), "sigma": 1.2},
+                "the population at the start, which includes the total catch",
+                (least, np.inf),
+                in_data_units=True,
+            ),
+            "q": Parameter(
+                {"median": 0.7 / series.effort.sum(), "sigma": 1.5},
+                "catchability of a unit of effort",
+                in_data_units=True,
+            ),
+        }
+        if options.form == "leslie":
+            scatter = {"median": 0.15 * np.mean(series.catch / series.effort), "sigma": 1.0}
+            parameters["sigma"] = Parameter(scatter, "scatter of the catch rate")
+        elif options.form == "delury":
+            parameters["sigma"] = Parameter(
+                {"median": 0.2, "sigma": 1.0}, "scatter of the catch rate (log sd)"
+            )
+        if options.overdispersed:
+            parameters["rho"] = Parameter(
+                {"lower": 1e-4, "upper": 0.05}, "correlation between fish in a pass", UNIT
+            )
+        if options.catchability == "first":
+            parameters["first_ratio"] = Parameter(
+                {"median": 1.0, "sigma": 0.5}, "the first period's catchability over q"
+            )
+        if options.catchability == "drift":
+            change = {"dist": "Normal", "mu": 0.0, "sigma": 0.5}
+            parameters["drift"] = Parameter(
+                change, "log change in catchability from first period to last", REAL
+            )
+        return parameters
+
+    def classical(self) -> Classical:
+        form = self.options.form
+        if form == "removal":
+            result = estimators.moran_zippin(self.series, self.level)
+        else:
+            result = getattr(estimators, form)(self.series, self.options.weighted, self.level)
+        return estimators.above_the_catch(result, self.total)
+
+    def _noise(self) -> np.ndarray:
+        """Each period's sd over sigma."""
+        effort = self.series.effort
+        return np.sqrt(effort.mean() / effort) if self.options.weighted else np.ones(len(effort))
+
+    def inputs(self) -> Inputs:
+        series, form, count = self.series, self.options.form, len(self.series.catch)
+        rate = series.catch / series.effort
+        observed = series.catch if form == "removal" else rate if form == "leslie" else np.log(rate)
+        columns = {
+            "observed": observed,
+            "effort": series.effort,
+            "survival": series.survival,
+            "removed": series.catch.cumsum() - series.catch
+            if form == "removal"
+            else series.so_far(series.raised),
+            "noise": self._noise(),
+            "is_first": np.arange(count) == 0,
+            "elapsed": np.linspace(0, 1, count),
+        }
+        return Inputs(
+            coords={"obs": range(1, count + 1)},
+            data={name: ("obs", v) for name, v in columns.items()}
+            | {"M": series.M, "within": series.within, "total": self.total},
+            flags={"form": form},
+        )
+
+    @staticmethod
+    def define(g: Graph) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        N0, q, f, form = g.prior("N0"), g.prior("q"), g["effort"], str(g.flags["form"])
+        g.report("fraction_removed", g["total"] / N0)
+        if g.has("first_ratio"):
+            q = q * pt.exp(pt.log(g.prior("first_ratio")) * g["is_first"])
+        if g.has("drift"):
+            q = q * pt.exp(g.prior("drift") * g["elapsed"])
+        F, data = q * f, {"observed": g["observed"], "dims": "obs"}
+        if form == "removal":
+            # Fish that died naturally stay among those not yet caught, which lowers the chance for the rest.
+            Z = F + g["M"]
+            alive = pt.exp(Z - Z.cumsum())
+            died = alive * g["M"] / Z * -pt.expm1(-Z)
+            p = alive / (alive + died.cumsum() - died) * F / Z * -pt.expm1(-Z)
+            densities.removal(
+                "catch", N0 - g["removed"], p, *[g.prior("rho")] if g.has("rho") else [], **data
+            )
+            return
+        if form == "leslie":
+            expected = q * (N0 - g["removed"]) * g["survival"]
+        else:
+            expected = pt.log(q * N0 * g["survival"]) - (F.cumsum() - (1 - g["within"]) * F)
+        pm.Normal(_OBSERVED[form], expected, g.prior("sigma") * g["noise"], **data)
+
+    def _catchability(self, draws: Draws) -> np.ndarray:
+        q = np.outer(draws["q"], np.ones(len(self.series.catch)))
+        q[:, 0] *= draws.get("first_ratio", 1)
+        return q * np.exp(np.outer(draws["drift"], np.linspace(0, 1, q.shape[1]))) if "drift" in draws else q
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        series, form, N0 = self.series, self.options.form, truth["N0"]
+        q, f = self._catchability(truth), series.effort
+        catch = np.zeros_like(q)
+        if form == "removal":
+            chances = estimators.capture_chances(q * f, series.M)
+            for t in range(len(f)):
+                p = np.clip(chances[:, t] / np.maximum(1 - chances[:, :t].sum(axis=1), 1e-300), 0, 1)
+                catch[:, t] = densities.draw_removal(
+                    rng, N0 - catch.sum(axis=1), p, *[truth["rho"]] if "rho" in truth else []
+                )
+            observed = catch
+        else:
+            errors = truth["sigma"][:, None] * self._noise() * rng.standard_normal(q.shape)
+            if form == "delury":
+                observed = np.log(q * N0[:, None] * series.survival) - series.so_far(q * f) + errors
+                catch = f * np.exp(observed)
+            else:
+                raising = np.exp(series.M * (np.arange(len(f)) + 0.5))
+                for t in range(len(f)):  # solved for the catch, which is on both sides of Leslie's equation
+                    slope = q[:, t] * series.survival[t]
+                    rate = (slope * (N0 - catch @ raising) + errors[:, t]) / (
+                        1 + slope * f[t] * series.within * raising[t]
+                    )
+                    catch[:, t] = f[t] * rate
+                observed = catch / f
+            possible = (catch >= 0).all(axis=1) & (catch @ np.exp(series.M * (np.arange(len(f)) + 0.5)) < N0)
+            observed = np.where(possible[:, None], observed, np.nan)
+        return {_OBSERVED[form]: observed, "catch": catch, "fraction_removed": catch.sum(axis=1) / N0}
+
+    def as_observed(self, simulated: Draws) -> Self:
+        return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"])})
+
+    def quantities(self) -> dict[str, str]:
+        return {"N0": "the population at the start", "q": "", "fraction_removed": "total catch over N0"}
+
+    def layout(self) -> Layout:
+        form = self.options.form
+        y_label = self.labelled("Catch") if form == "removal" else "Catch rate (catch over effort)"
+        return Layout(np.arange(len(self.series.catch)) + 1, "Period", y_label, logged=form == "delury")
+
+    def answer(self, fit: "Fit") -> str:
+        answer = f"The population at the start was {fit.phrase('N0', self.suffix())}, of which {number(self.total)} were caught."
+        if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & set(fit.classical.warnings):
+            return f"{answer} The data set no upper limit on it: that limit comes from the prior."
+        return answer
+
+    def figures(self) -> dict[str, Plot]:
+        return {
+            "depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)
+        }
+
+    def _draw_line(self, fit: "Fit", figure: Any) -> None:
+        series, N0 = self.series, fit.values("N0")
+        (axes,) = charts.panels(figure, 1)
+        removed = np.linspace(0, min(np.quantile(N0, 0.975), 6 * series.raised.sum()), 80)
+        draws = {name: fit.values(name) for name in self.priors}
+        q = self._catchability(draws)
+        rate = series.catch / series.effort / series.survival * np.median(draws["q"][:, None] / q, axis=0)
+        charts.band(
+            axes, removed, fit.band(draws["q"][:, None] * np.maximum(N0[:, None] - removed, 0)), "Posterior"
+        )
+        if np.isfinite(end := fit.classical["N0"]):
+            axes.plot([0, end], [fit.classical["q"] * end, 0], "--", color=charts.ORANGE, label="Classical")
+        charts.points(axes, series.so_far(series.raised), rate, "Observed")
+        charts.label(
+            axes, self.labelled("Cumulative catch"), "Catch rate (catch over effort)", from_zero=True
+        )
+        charts.legend(axes)

@@ -1,0 +1,106 @@
+"""The figures that a working group expects of a production model."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.methods.production.dynamics import surplus
+from bayesfish.report import charts
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+# Name, meaning, whether B >= Bmsy, whether F <= Fmsy, and a shade that differs in lightness as well as hue.
+QUADRANTS = (
+    ("green", "not overfished, no overfishing", True, True, "#8fd1bb"),
+    ("yellow", "overfished, no overfishing", False, True, "#faf5b8"),
+    ("orange", "overfishing, not yet overfished", True, False, "#f7d38a"),
+    ("red", "overfished, with overfishing", False, False, "#e39473"),
+)
+
+
+def kobe_probabilities(fit: "Fit") -> pd.DataFrame:
+    healthy, gentle = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
+    rows = [(name, meaning, np.mean((healthy == b) & (gentle == f))) for name, meaning, b, f, _ in QUADRANTS]
+    return pd.DataFrame(rows, columns=["quadrant", "meaning", "probability"])
+
+
+def _trajectories(fit: "Fit", figure: Any) -> None:
+    stock: Any = fit.method
+    panels = (
+        ("biomass", stock.state_years, stock.labelled("Biomass")),
+        ("F", stock.years, "F (catch over biomass, a year)"),
+        ("B_Bmsy_by_year", stock.years, "B/Bmsy"),
+        ("F_Fmsy_by_year", stock.years, "F/Fmsy"),
+    )
+    for axes, (name, years, label) in zip(charts.panels(figure, 4, 2), panels, strict=True):
+        charts.band(axes, years, fit.series(name))
+        if name.endswith("_by_year"):
+            charts.guide(axes, 1)
+        charts.label(axes, "Year", label, from_zero=True)
+
+
+def _kobe(fit: "Fit", figure: Any) -> None:
+    stock: Any = fit.method
+    (axes,) = charts.panels(figure, 1, height=5)
+    B, F = fit.values("B_Bmsy"), fit.values("F_Fmsy")
+    path = fit.series("B_Bmsy_by_year")[0], fit.series("F_Fmsy_by_year")[0]
+    right, top = (
+        1.08 * max(1.5, np.quantile(last, 0.99), all_years.max())
+        for last, all_years in zip((B, F), path, strict=True)
+    )
+    for (name, _, b, f, colour), share in zip(QUADRANTS, kobe_probabilities(fit)["probability"], strict=True):
+        axes.fill_between(
+            [1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0
+        )
+        place = (0.98 if b else 0.02, 0.02 if f else 0.98)
+        align = {"ha": "right" if b else "left", "va": "bottom" if f else "top"}
+        axes.text(*place, f"{name} {share:.1%}", transform=axes.transAxes, weight="bold", **align)
+    every = max(1, len(B) // 600)
+    axes.plot(
+        B[::every],
+        F[::every],
+        ".",
+        color=charts.BLUE,
+        alpha=0.3,
+        markersize=4,
+        label=f"Draws for {stock.years[-1]}",
+    )
+    axes.plot(*path, "-o", color="black", markersize=3, linewidth=1, label="Median, year by year")
+    for end, marker in ((0, "s"), (-1, "^")):
+        axes.plot(
+            path[0][end],
+            path[1][end],
+            marker,
+            color="white",
+            mec="black",
+            markersize=9,
+            label=str(stock.years[end]),
+        )
+    axes.set(xlim=(0, right), ylim=(0, top))
+    charts.label(axes, "B/Bmsy", "F/Fmsy")
+    charts.legend(axes)
+
+
+def _yield_curve(fit: "Fit", figure: Any) -> None:
+    stock: Any = fit.method
+    (axes,) = charts.panels(figure, 1)
+    P = np.linspace(1e-6, 1, 50)
+    m = fit.values("m")[:, None] if "m" in fit else stock.shape_of({})
+    production = fit.values("K")[:, None] * surplus(P, fit.values("r")[:, None], m)
+    charts.band(axes, P, fit.band(production), "Sustainable yield")
+    depletion = np.median(fit.values("biomass")[:, : len(stock.years)] / fit.values("K")[:, None], axis=0)
+    charts.years_path(axes, depletion, stock.catch, stock.years)
+    charts.label(axes, "Biomass over K", stock.labelled("Yield"), from_zero=True)
+    charts.legend(axes)
+
+
+FIGURES = {
+    "biomass": ("Biomass and fishing pressure through time. Dashed lines mark the MSY level.", _trajectories),
+    "kobe": ("Kobe plot, with the probability of each quadrant in the last year.", _kobe),
+    "yield": (
+        "The yield curve, and each year's catch at its median biomass. Catches above it reduce the stock.",
+        _yield_curve,
+    ),
+}

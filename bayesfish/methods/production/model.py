@@ -1,0 +1,124 @@
+"""The surplus production model in PyMC."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesfish.inference.graph import Graph
+from bayesfish.methods.production.dynamics import FLOOR
+
+
+def define(g: Graph) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    shape = g.flags["shape"]
+    r, K, psi = g.prior("r"), g.prior("K"), g.prior("psi")
+    m = (
+        g.prior("m")
+        if shape == "general"
+        else pt.constant(2.0 if shape == "schaefer" else 1.0, dtype="float64")
+    )
+    catch = g["catch"]
+    if g.flags["catch_error"]:
+        error = pm.Normal("catch_error", dims="year")
+        catch = g.report("true_catch", catch * pt.exp(g["catch_sigma"] * error), "year")
+
+    def left(log_P: Any, taken: Any, r: Any, m: Any) -> Any:
+        """Depletion after a year's production and catch, before process error."""
+        P = pt.exp(log_P)
+        if shape == "fox":
+            return P - r * P * log_P - taken
+        if shape == "schaefer":
+            return P + r * P * (1 - P) - taken
+        return P - r / (m - 1) * P * pt.expm1((m - 1) * log_P) - taken
+
+    variance = g["known_variance"] + (g.prior("sigma_obs") ** 2)[g["obs_series"]]
+    taken = catch[: g.model.dim_lengths["step"]] / K
+    if g.flags["process_error"]:
+        log_P = _random_states(g, lambda log_P: left(log_P, taken, r, m), pt.log(psi), variance)
+    else:
+        log_P = _exact_states(left, pt.log(psi), taken, r, m)
+
+    log_B = (pt.log(K) + log_P)[g["obs_year"]]
+    log_q = _log_catchability(g, log_B, variance)[g["obs_series"]]
+    pm.Normal("log_index", log_q + log_B, pt.sqrt(variance), observed=g["log_index_data"], dims="obs")
+
+    B = g.report("biomass", K * pt.exp(log_P), "state_year")[: catch.shape[0]]
+    Bmsy = g.report("Bmsy", K * (np.exp(-1) if shape == "fox" else m ** (-1 / (m - 1))))
+    Fmsy = g.report("Fmsy", r / m)
+    g.report("MSY", Fmsy * Bmsy)
+    g.report("B_Bmsy", B[-1] / Bmsy)
+    g.report("F_Fmsy", catch[-1] / B[-1] / Fmsy)
+
+
+def _floored_log(P: Any) -> Any:
+    """Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back."""
+    import pytensor.tensor as pt
+
+    above = P > FLOOR
+    return pt.log(pt.switch(above, P, FLOOR**2 / (2 * FLOOR - pt.minimum(P, FLOOR))))
+
+
+def _random_states(g: Graph, left: Any, first: Any, variance: Any) -> Any:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    sigma = (
+        g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
+    )
+    if g.flags["whitened"]:
+        later = _from_standard_coordinates(g, sigma, variance)
+    else:
+        later = pm.Flat("log_P", dims="step")
+    log_P = pt.concatenate([first[None], later])
+    pm.Potential("process", pm.logp(pm.Normal.dist(0, sigma), later - _floored_log(left(log_P[:-1]))).sum())
+    return log_P
+
+
+def _from_standard_coordinates(g: Graph, sigma: Any, variance: Any) -> Any:
+    """An exact change of variables, explained in geometry.py."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    process, indices = (g["rough_sigma_proc"] / sigma) ** 2, (1 / variance).sum() / g["rough_precision"]
+    precision = (1 - g["index_share"]) * process + g["index_share"] * indices
+    modes = pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
+    pm.Potential("state_jacobian", -0.5 * pt.log(precision).sum())
+    return g["rough_log_P"] + (g["basis"] * modes).sum(axis=1)
+
+
+def _exact_states(left: Any, first: Any, taken: Any, r: Any, m: Any) -> Any:
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+    later = pytensor.scan(
+        lambda taken, log_P, r, m: _floored_log(left(log_P, taken, r, m)),
+        sequences=[taken],
+        outputs_info=[first],
+        non_sequences=[r, m],
+        return_updates=False,
+    )
+    pm.Potential("no_collapse", -(pt.maximum(np.log(FLOOR) - later, 0) ** 2).sum())
+    return pt.concatenate([first[None], later])
+
+
+def _log_catchability(g: Graph, log_B: Any, variance: Any) -> Any:
+    """Log q is sampled as standard errors from its best value given the biomass: no ridge with K is left."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if g.has("q") and g.is_fixed("q"):
+        return pt.log(g.prior("q"))
+    series, zeros = g["obs_series"], pt.zeros((g.model.dim_lengths["series"],))
+    precision = zeros[series].inc(1 / variance)
+    best = zeros[series].inc((g["log_index_data"] - log_B) / variance) / precision
+    log_q = best + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
+    if g.has("q"):
+        g.prior_on("q", pt.exp(log_q))
+    else:
+        g.report("q", pt.exp(log_q), "series")
+    # q_power is 0 for a density that is flat in log q, and 1 for a density stated for q itself.
+    pm.Potential("q_jacobian", g["q_power"] * log_q.sum() - 0.5 * pt.log(precision).sum())
+    return log_q

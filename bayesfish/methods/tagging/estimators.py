@@ -1,0 +1,116 @@
+"""Miyabe's equations, forward cohort analysis, and maximum likelihood for several releases."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from bayesfish.methods.classical import Classical, Line, root
+
+MOST_F = 10.0  # a cohort that needs more than this cannot supply the catch
+
+
+def share_caught(F: Any, Z: Any, years: int = 1) -> Any:
+    """Baranov's equation."""
+    return F / Z * -np.expm1(-years * Z)
+
+
+def miyabe(released: float, returns: np.ndarray, case: int, shedding: float, level: float) -> Classical:
+    """F and Z in the release year and after it. `released` counts only tags that would be reported."""
+    later = returns[1:]
+    years = np.flatnonzero(later > 0)
+    line = Line.through(years, np.log(later[years])) if len(years) > 1 else None
+    if line is None or -line.slope <= shedding or not returns[0]:
+        return _none("it needs returns in the release year, and falling returns in two later years")
+    loss2 = -line.slope  # of tags: the fish's Z and shedding
+    first, rest = returns[0] / released, later.sum() / released / -math.expm1(-len(later) * loss2)
+
+    def fishing(loss1: Any) -> tuple[Any, Any]:
+        return first * loss1 / -np.expm1(-loss1), rest * loss2 * np.exp(loss1)
+
+    def imbalance(loss1: Any) -> Any:
+        F1, F2 = fishing(loss1)
+        if case == 1:
+            return (loss1 - F1) - (loss2 - F2)
+        return F2 / (loss2 - shedding) - F1 / (loss1 - shedding)
+
+    loss1 = float(root(imbalance, shedding + 1e-9, 30.0))
+    F1, F2 = fishing(loss1)
+    if abs(imbalance(loss1)) > 1e-6 or F2 > loss2 - shedding:
+        return _none("so many tags come back that fishing would exceed total mortality")
+    low, high = line.decline_interval(level)
+    estimates = {"F1": F1, "Z1": loss1 - shedding, "F2": F2, "Z2": loss2 - shedding}
+    return Classical(estimates, {"Z2": (low - shedding, high - shedding)})
+
+
+def _none(reason: str) -> Classical:
+    return Classical(warnings=[f"There is no classical estimate: {reason}."])
+
+
+def first_year_size(N2: Any, catch: float, M: Any) -> Any:
+    """N1, from the survivors and the first year's catch."""
+    F = root(lambda F: N2 * np.exp(F + M) * share_caught(F, F + M) - catch, np.zeros_like(N2), 40.0)
+    return N2 * np.exp(F + M)
+
+
+def cohort_analysis(N1: Any, catches: np.ndarray, M: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers and F at each age (the last axis). F stops at MOST_F where the catch cannot be supplied."""
+    numbers, rates, N = [], [], np.asarray(N1, float)
+    for catch in catches:
+        F = root(lambda F, N=N, catch=catch: N * share_caught(F, F + M) - catch, np.zeros_like(N), MOST_F) * (
+            catch > 0
+        )
+        numbers.append(N)
+        rates.append(F)
+        N = N * np.exp(-F - M)
+    return np.stack(numbers, axis=-1), np.stack(rates, axis=-1)
+
+
+def return_chances(
+    F: np.ndarray, loss: np.ndarray, released_in: np.ndarray, caught_in: np.ndarray
+) -> np.ndarray:
+    """The chance that a tag at large comes back in each cell, from rates by year on the last axis."""
+    before = loss.cumsum(axis=-1) - loss
+    return np.asarray(
+        np.exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in]
+    )
+
+
+def hoenig(cells: Any, seen: float, shedding: float, known_M: float | None, level: float) -> Classical:
+    """Maximum likelihood for F by year and one M (Hoenig and others 1998). `seen` is the share reported."""
+    from scipy.optimize import minimize
+
+    count = len(cells.years)
+    unseen = cells.released - np.bincount(cells.release, cells.returns)
+
+    def cost(logs: np.ndarray) -> Any:  # the last axis holds the parameters
+        F, M = np.exp(logs[..., :count]), np.exp(logs[..., count:]) if known_M is None else known_M
+        chances = np.maximum(
+            seen * return_chances(F, F + M + shedding, cells.released_in, cells.caught_in), 1e-300
+        )
+        never = 1 - chances @ np.equal.outer(cells.release, np.arange(len(unseen)))
+        return -np.log(chances) @ cells.returns - np.log(np.maximum(never, 1e-300)) @ unseen
+
+    def gradient(logs: np.ndarray) -> np.ndarray:
+        steps = 1e-5 * np.eye(len(logs))
+        return np.asarray((cost(logs + steps) - cost(logs - steps)) / 2e-5)
+
+    start = np.full(count + (known_M is None), math.log(0.2))
+    if len(start) > len(cells.returns):
+        return _none("there are more rates than counts; give M a value, or add releases")
+    options = {"ftol": 1e-14, "gtol": 1e-7}
+    best = minimize(
+        cost, start, jac=gradient, method="L-BFGS-B", bounds=[(-14, 2.5)] * len(start), options=options
+    ).x
+    hessian = (
+        np.array([gradient(best + step) - gradient(best - step) for step in 1e-3 * np.eye(len(best))]) / 2e-3
+    )
+    names = [f"F[{year}]" for year in cells.years] + ["M"] * (known_M is None)
+    result = Classical(dict(zip(names, np.exp(best), strict=True)))
+    if np.linalg.eigvalsh(hessian).min() > 1e-3:
+        halves = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(np.diag(np.linalg.inv(hessian)))
+        result.intervals = {
+            n: (math.exp(x - h), math.exp(x + h)) for n, x, h in zip(names, best, halves, strict=True)
+        }
+    return result

@@ -1,0 +1,318 @@
+"""The tagging method: its two forms share one multinomial."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import limits, study
+from bayesfish.families import UNIT
+from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.tagging import estimators, figures
+from bayesfish.methods.tagging.table import read_cohort, read_releases
+from bayesfish.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.text import listing, number, percent
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+_MOST_YEARS = 60
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The counts of returns, in order of release and then of year. Years are positions in `years`."""
+
+    years: np.ndarray
+    released: np.ndarray  # for each release
+    release: np.ndarray
+    released_in: np.ndarray
+    caught_in: np.ndarray
+    returns: np.ndarray
+
+    @property
+    def earlier(self) -> np.ndarray:
+        """For each cell, which cells of the same release come before it."""
+        return np.equal.outer(self.release, self.release) & np.greater.outer(self.caught_in, self.caught_in)
+
+
+class Tagging(Method):
+    """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
+
+    name = "tagging"
+    fields = ("age", "released", "recaptured", "catch", "release_year", "year")
+
+    class Options(study.Options):
+        form: Literal["cohort", "years"] = "cohort"
+        case: Literal[1, 2] = 1
+        cohort_analyses: dict[str, study.PositiveFloat] = {}
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        table = tables["file"]
+        if "form" not in self.study.options and table.matches("release_year") and not table.matches("age"):
+            self.options.form = "years"
+        return {
+            "file": read_cohort(table)
+            if self.options.form == "cohort"
+            else read_releases(table, self.warnings)
+        }
+
+    def prepare(self) -> None:
+        table = self.tables["file"]
+        self.is_cohort = self.options.form == "cohort"
+        if self.is_cohort:
+            self.ages, self.catch = table["age"].to_numpy(), table["catch"].to_numpy()
+            table = table[table["recaptured"].notna()].assign(
+                release_year=self.ages[0], year=lambda rows: rows["age"]
+            )
+            if "M" not in self.study.priors:
+                self.warnings.append(
+                    "The tags say nothing of M, so N1 and the cohort analysis rest on its default prior. Set priors.M."
+                )
+        first = table["release_year"].min()
+        limits.enforce(
+            table["year"].max() - first + 1,
+            _MOST_YEARS,
+            "years of returns",
+            "Check the years.",
+            self._names["file"],
+        )
+        self.cells = Cells(
+            np.arange(first, table["year"].max() + 1),
+            table.groupby("release_year")["released"].first().to_numpy(float),
+            pd.factorize(table["release_year"])[0],
+            (table["release_year"] - first).to_numpy(),
+            (table["year"] - first).to_numpy(),
+            table["recaptured"].to_numpy(float),
+        )
+
+    def parameters(self) -> dict[str, Parameter]:
+        fishing = {"median": 0.2, "sigma": 1.5}
+        if self.is_cohort:
+            rates = {
+                "F1": Parameter(fishing, "fishing mortality in the release year"),
+                "F2": Parameter(fishing, "fishing mortality in later years"),
+                "X": Parameter(
+                    {"median": 0.4, "sigma": 1.2}, "other losses of tagged fish in later years, Z2 - F2"
+                ),
+            }
+        else:
+            rates = {"F": Parameter({"median": 0.3, "sigma": 1.0}, "fishing mortality", dims=("year",))}
+        return rates | {
+            "M": Parameter(
+                {"median": 0.2, "sigma": 0.5 if self.is_cohort else 1.0}, "natural mortality, a year"
+            ),
+            "reporting": Parameter(1.0, "share of recaptured tags that are reported", UNIT),
+            "tag_survival": Parameter(1.0, "share of fish that survive tagging", UNIT),
+            "shedding": Parameter(0.0, "rate of tag loss, a year", may_be_zero=True),
+        }
+
+    def check_priors(self) -> None:
+        super().check_priors()
+        cells, table = self.cells, self.tables["file"]
+        most = (
+            self.priors["reporting"].quantile(0.999)
+            * self.priors["tag_survival"].quantile(0.999)
+            * cells.released
+        )
+        if (
+            over := np.bincount(cells.release, cells.returns) > most + 3 * np.sqrt(most)
+        ).any() and self.options.check_priors:
+            self.refuse(
+                table.index[: len(cells.release)][over[cells.release]],
+                "more tags came back than priors.reporting and priors.tag_survival allow even if every fish were caught. Raise them.",
+            )
+        if self.is_cohort and self.options.check_priors and (point := self.classical()):
+            for row, age, catch in zip(table.index, self.ages, self.catch, strict=True):
+                if point[f"F[{age}]"] > 0.999 * estimators.MOST_F:
+                    self.refuse(
+                        [row],
+                        f"the cohort cannot supply a catch of {number(catch)} at age {age}: the tags leave only "
+                        f"{number(point[f'N[{age}]'])} fish by then. Check the catch, priors.M and priors.reporting.",
+                    )
+
+    def classical(self) -> Classical:
+        cells, medians = self.cells, {name: prior.median for name, prior in self.priors.items()}
+        seen, M = medians["reporting"] * medians["tag_survival"], medians["M"]
+        if not self.is_cohort:
+            return estimators.hoenig(
+                cells, seen, medians["shedding"], M if self.priors["M"].is_fixed else None, self.level
+            )
+        result = estimators.miyabe(
+            seen * cells.released[0], cells.returns, self.options.case, medians["shedding"], self.level
+        )
+        if result:
+            N2 = self._later_catch / estimators.share_caught(result["F2"], result["Z2"], len(cells.years) - 1)
+            N1 = estimators.first_year_size(N2, self.catch[0], M)
+            result.estimates = {
+                "N1": float(N1),
+                "N2": N2,
+                **result.estimates,
+                "X": result["Z2"] - result["F2"],
+            }
+            for name, values in zip(("N", "F"), estimators.cohort_analysis(N1, self.catch, M), strict=True):
+                result.add(name, self.ages, values)
+        return result
+
+    @property
+    def _later_catch(self) -> float:
+        return float(self.catch[1 : len(self.cells.years)].sum())
+
+    def inputs(self) -> Inputs:
+        cells = self.cells
+        count = range(len(cells.returns))
+        return Inputs(
+            coords={"year": cells.years, "obs": count, "other_obs": count}
+            | ({"age": self.ages} if self.is_cohort else {}),
+            data={
+                "returns": ("obs", cells.returns),
+                "at_large": ("obs", cells.released[cells.release] - cells.earlier @ cells.returns),
+                "earlier": (("obs", "other_obs"), cells.earlier),
+                "released_in": ("obs", cells.released_in),
+                "caught_in": ("obs", cells.caught_in),
+                "is_first": ("year", cells.years == cells.years[0]),
+                "later_catch": self._later_catch if self.is_cohort else 0,
+                "case": self.options.case,
+            },
+        )
+
+    @staticmethod
+    def define(g: Graph) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        M = g.prior("M")
+        if g.has("F"):
+            F = g.prior("F")
+            Z = F + M
+        else:
+            F1, F2, X = g.prior("F1"), g.prior("F2"), g.prior("X")
+            Z2 = g.report("Z2", F2 + X)
+            Z1 = g.report("Z1", pt.switch(pt.eq(g["case"], 1), F1 + X, F1 * Z2 / F2))
+            F, Z = pt.switch(g["is_first"], F1, F2), pt.switch(g["is_first"], Z1, Z2)
+            g.report("N2", g["later_catch"] / (F2 / Z2 * -pt.expm1(-(F.shape[0] - 1) * Z2)))
+        loss = Z + g.prior("shedding")
+        before = loss.cumsum() - loss
+        chance = (
+            pt.exp(before[g["released_in"]] - before[g["caught_in"]])
+            * (F / loss * -pt.expm1(-loss))[g["caught_in"]]
+        )
+        chance *= g.prior("reporting") * g.prior("tag_survival")
+        # The multinomial, as a binomial a year among the tags not yet seen: each count gets its own likelihood.
+        given_unseen = chance / (1 - (g["earlier"] * chance).sum(axis=1))
+        pm.Binomial(
+            "recaptured", g["at_large"].astype("int64"), given_unseen, observed=g["returns"], dims="obs"
+        )
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        if not self.is_cohort:
+            return {"Z": (("year",), draws["F"] + draws["M"][:, None])}
+        N1 = estimators.first_year_size(draws["N2"], self.catch[0], draws["M"])
+        N, F = estimators.cohort_analysis(N1, self.catch, draws["M"])
+        return {"N1": ((), N1), "N": (("age",), N), "F": (("age",), F)}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        cells, simulated = self.cells, {}
+        if self.is_cohort:
+            F1, F2, Z2, later = truth["F1"], truth["F2"], truth["F2"] + truth["X"], len(cells.years) - 1
+            Z1 = F1 + truth["X"] if self.options.case == 1 else F1 * Z2 / F2
+            F, Z = np.column_stack([F1, *[F2] * later]), np.column_stack([Z1, *[Z2] * later])
+            simulated = {"Z1": Z1, "Z2": Z2, "N2": self._later_catch / estimators.share_caught(F2, Z2, later)}
+        else:
+            F, Z = truth["F"], truth["F"] + truth["M"][:, None]
+        chances = estimators.return_chances(
+            F, Z + truth["shedding"][:, None], cells.released_in, cells.caught_in
+        )
+        chances *= (truth["reporting"] * truth["tag_survival"])[:, None]
+        returns = np.empty_like(chances)
+        for release, released in enumerate(cells.released):
+            own = cells.release == release
+            with_unseen = np.pad(
+                chances[:, own] * (1 - 1e-12), ((0, 0), (0, 1))
+            )  # NumPy gives the last cell the rest
+            returns[:, own] = rng.multinomial(int(released), with_unseen)[:, :-1]
+        return simulated | {"recaptured": returns}
+
+    def as_observed(self, simulated: Draws) -> Self:
+        table = self.tables["file"].copy()
+        table.loc[table["recaptured"].notna().to_numpy(), "recaptured"] = simulated["recaptured"]
+        return self.with_tables({"file": table})
+
+    def quantities(self) -> dict[str, str]:
+        if not self.is_cohort:
+            return {"M": "", "F": "", "Z": "total mortality"}
+        return {
+            "N1": "the cohort at the start of the release year",
+            "N2": "the cohort a year later",
+            "F1": "",
+            "Z1": "total loss of tagged fish in the release year",
+            "F2": "",
+            "Z2": "total loss of tagged fish in later years",
+            "N": "the cohort at the start of this age",
+            "F": "fishing mortality at this age, by cohort analysis",
+        }
+
+    def headline(self) -> list[str]:
+        if self.is_cohort:
+            return ["N1", "F1", "F2", "Z2"]
+        return [f"F[{year}]" for year in self.cells.years[:-4:-1]] + ["M"]
+
+    def layout(self) -> Layout:
+        cells = self.cells
+        panels = (
+            None if self.is_cohort else [f"Released in {year}" for year in cells.years[cells.released_in]]
+        )
+        return Layout(
+            cells.years[cells.caught_in], "Age (years)" if self.is_cohort else "Year", "Tags returned", panels
+        )
+
+    def answer(self, fit: "Fit") -> str:
+        if self.is_cohort:
+            return f"The cohort numbered {fit.phrase('N1', self.suffix())} at age {self.ages[0]}, and later F was {fit.phrase('F2')} (case {self.options.case})."
+        last = self.cells.years[-1]
+        return f"F in {last} was {fit.phrase(f'F[{last}]')}, and M is {fit.phrase('M')}."
+
+    def _exceedance(self, fit: "Fit") -> pd.DataFrame:
+        rows = [
+            (name, N1, np.mean(fit.values("N1") > N1)) for name, N1 in self.options.cohort_analyses.items()
+        ]
+        return pd.DataFrame(rows, columns=["analysis", "N1", "probability_above"])
+
+    def findings(self, fit: "Fit") -> list[str]:
+        found = []
+        if self.is_cohort:
+            for name, N1, share in self._exceedance(fit).to_numpy():
+                found.append(
+                    f"The probability that N1 exceeds the cohort analysis of {name} ({N1:,.0f}) is {percent(share)}."
+                )
+        if assumed := [
+            name
+            for name in ("reporting", "tag_survival", "shedding")
+            if name not in self.study.priors or self.priors[name].spec == self.parameter_table[name].default
+        ]:
+            found.append(
+                f"No allowance is made for {listing(assumed)}. Tags that are lost or not reported make F too low and the stock too large."
+            )
+        return found
+
+    def cautions(self, fit: "Fit") -> list[str]:
+        short = np.mean(fit.values("F").max(axis=1) > 0.999 * estimators.MOST_F) if self.is_cohort else 0
+        if short > 0.005:
+            return [
+                f"In {percent(short)} of draws the cohort cannot supply a later catch. F stops at {estimators.MOST_F:g} there, so the oldest ages are unreliable."
+            ]
+        return []
+
+    def exports(self, fit: "Fit") -> Tables:
+        return (
+            {"cohort_analyses": self._exceedance(fit)}
+            if self.is_cohort and self.options.cohort_analyses
+            else {}
+        )
+
+    def figures(self) -> dict[str, Plot]:
+        return figures.COHORT if self.is_cohort else figures.YEARS

@@ -1,0 +1,107 @@
+"""Tag returns: one cohort by age, or several releases by year."""
+
+import pandas as pd
+
+from bayesfish.tables import Table
+
+TOO_MANY = "more tags are recaptured ({:,.0f}) than were released ({:,.0f}). Correct the counts."
+
+
+def read_cohort(table: Table) -> pd.DataFrame:
+    """An empty `recaptured` was not observed, which is not zero."""
+    ages, plus = table.ages(table.require("age"))
+    table.check(plus, "a plus group is not one age of one cohort. Remove the row.")
+    table.check_unique(ages, "age")
+    frame = pd.DataFrame(
+        {
+            "age": ages.astype(int),
+            "released": table.integers(table.require("released"), allow_empty=True).fillna(0),
+            "recaptured": table.integers(table.require("recaptured"), allow_empty=True),
+            "catch": table.catches(table.require("catch")),
+        }
+    ).sort_values("age")
+    first, seen = frame["age"] == frame["age"].iloc[0], frame["recaptured"].notna()
+    table.check(frame["age"].diff() > 1, "the age before this one is missing. Give a row for every age.")
+    table.check(
+        first & (frame["released"] == 0),
+        "no tags are released at the first age. Start the table at the release.",
+    )
+    table.check(
+        ~first & (frame["released"] > 0),
+        'tags are released at a later age too. For several releases, use options.form = "years".',
+    )
+    table.check(
+        ~seen & seen[::-1].cummax()[::-1],
+        "recaptured is empty, but later ages have returns. Fill it in, with 0 if none came back.",
+    )
+    if seen.sum() < 3:
+        table.refuse(None, "returns are needed for the release year and at least two later years. Add them.")
+    if (total := frame["recaptured"].sum()) > (released := frame["released"].iloc[0]):
+        table.refuse(frame["recaptured"].cumsum() > released, TOO_MANY.format(total, released))
+    if not total:
+        table.refuse(
+            None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column."
+        )
+    if not frame["catch"][seen & ~first].any():
+        table.refuse(
+            seen & ~first,
+            "the catch after the release year is zero, so the cohort's size cannot be found. Give the catches.",
+        )
+    return frame
+
+
+def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
+    """Long, or with a column for each year of recapture."""
+    releases = pd.DataFrame(
+        {
+            "release_year": table.years(table.require("release_year")),
+            "released": table.integers(table.require("released")),
+        }
+    )
+    wide = [header for header in table.cells if header.lstrip("X").isdecimal()]
+    if wide and not table.matches("recaptured"):
+        table.used |= dict.fromkeys(wide, "recaptures in that year")
+        frame = pd.concat(
+            [
+                releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True))
+                for h in wide
+            ]
+        )
+    else:
+        year = table.years(table.require("year"))
+        frame = releases.assign(
+            year=year, recaptured=table.integers(table.require("recaptured"), allow_empty=True)
+        )
+    early = frame["year"] < frame["release_year"]
+    table.check(
+        early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years."
+    )
+    frame = frame[(~early & frame["recaptured"].notna()).to_numpy()].sort_values(["release_year", "year"])
+    table.check_unique(frame[["release_year", "year"]], "release and recapture year")
+    groups = frame.groupby("release_year")
+    table.check(
+        frame["released"] != groups["released"].transform("first"),
+        "released differs within one release year. Give that release's total in each of its rows.",
+    )
+    over = groups["recaptured"].transform("sum") > frame["released"]
+    if over.any():
+        worst = (
+            frame[over.to_numpy()]
+            .groupby("release_year")
+            .agg({"recaptured": "sum", "released": "first"})
+            .iloc[0]
+        )
+        table.refuse(over, TOO_MANY.format(*worst))
+    if not frame["recaptured"].any():
+        table.refuse(
+            None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column."
+        )
+    if len(frame) < 3:
+        table.refuse(
+            None, "at least three counts of recaptures are needed to tell F from M. Add years or releases."
+        )
+    if absent := int((frame["year"].max() - groups["release_year"].first() + 1).sum() - len(frame)):
+        warnings.append(
+            f"{absent} pairs of release and year have no count and were taken as not observed. If no tags came back, enter 0."
+        )
+    return frame

@@ -1,0 +1,204 @@
+"""The pieces that every figure is made of. matplotlib is imported only when one is drawn."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+BLUE, ORANGE, GREEN, PINK, SKY, GOLD, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+    "#777777",
+)
+SERIES = (BLUE, ORANGE, GREEN, PINK, GOLD, SKY, GREY)
+WIDTH = 8.0  # inches
+
+_STYLE = {
+    "text.parse_math": False,  # a name with dollar signs is a name
+    "text.usetex": False,
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "bayesfish",
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": 8.5,
+}
+
+Drawing = Callable[[Any], None]
+
+
+def make(drawing: Drawing) -> Any:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure()
+        drawing(figure)
+    return figure
+
+
+def image(figure: Any, kind: str = "svg") -> bytes:
+    import matplotlib
+
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(
+            buffer,
+            format=kind,
+            dpi=110,
+            metadata={"Date": None, "Creator": None} if kind == "svg" else {"Software": None},
+        )
+    return buffer.getvalue()
+
+
+def panels(
+    figure: Any, count: int, columns: int = 1, height: float | None = None, left: float = 0.9
+) -> list[Any]:
+    """Margins are set in inches, as matplotlib's automatic layout would double the time of a report."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    height = height or (4.0 if count == 1 else 2.6)
+    figure.set_size_inches(WIDTH, rows * height)
+    across = (WIDTH - left - 0.25 + left) / columns
+    return [
+        figure.add_axes(
+            (
+                (left + across * (i % columns)) / WIDTH,
+                ((rows - 1 - i // columns) * height + 0.52) / (rows * height),
+                (across - left) / WIDTH,
+                (height - 0.85) / (rows * height),
+            )
+        )
+        for i in range(count)
+    ]
+
+
+def _tick(value: float, _position: Any = None) -> str:
+    if abs(value) >= 1e12 or 0 < abs(value) < 1e-5:
+        return f"{value:.3g}"
+    for size, letter in ((1e9, "G"), (1e6, "M")):
+        if abs(value) >= size:
+            return f"{value / size:.4g}{letter}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1e4
+        else f"{value:.7f}".rstrip("0").rstrip(".").replace("-0", "0", abs(value) < 1e-9)
+    )
+
+
+def plain_ticks(axis: Any, most: int = 6, whole: bool = False) -> None:
+    from matplotlib.ticker import FixedLocator, MaxNLocator
+
+    if axis.get_scale() == "linear" and not isinstance(axis.get_major_locator(), FixedLocator):
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
+        axis.set_major_formatter(_tick)
+
+
+def label(axes: Any, x: str, y: str, from_zero: bool = False) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    if from_zero:
+        axes.set_ylim(bottom=0)
+    plain_ticks(
+        axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period"))
+    )
+    plain_ticks(axes.yaxis, 5)
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    """Call after drawing, so that the ticks suit the range."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    low, high = sorted(axis.get_view_interval())
+    decades = np.log10(high / low) if low > 0 else 9
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 1.9 else (1,), numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(_tick)
+
+
+def band(axes: Any, x: Any, values: Any, name: str | None = None, colour: str = BLUE) -> None:
+    """`values` are the median, lower and upper."""
+    axes.fill_between(x, values[1], values[2], color=colour, alpha=0.22, linewidth=0)
+    axes.plot(x, values[0], color=colour, label=name)
+
+
+def intervals(axes: Any, x: Any, values: Any, name: str | None = None) -> None:
+    axes.vlines(x, values[1], values[2], color=BLUE, linewidth=2)
+    axes.plot(x, values[0], "o", color=BLUE, label=name)
+
+
+def points(axes: Any, x: Any, y: Any, name: str | None = None) -> None:
+    many = len(x) > 300
+    axes.plot(
+        x,
+        y,
+        "o",
+        color="black",
+        markersize=1.5 if many else 3.5,
+        alpha=0.3 if many else 1,
+        label=name,
+        rasterized=many,
+    )
+
+
+def guide(axes: Any, y: float) -> None:
+    axes.axhline(y, color=GREY, linestyle="--", linewidth=1)
+
+
+def years_path(axes: Any, x: Any, y: Any, years: Any) -> None:
+    """Observed years joined in order, with a few of them named."""
+    axes.plot(x, y, "-o", color="black", markersize=3, linewidth=0.6, label="Observed years")
+    for i in {0, len(years) // 2, len(years) - 1}:
+        axes.annotate(str(years[i]), (x[i], y[i]), xytext=(4, 4), textcoords="offset points", size=8)
+
+
+def legend(axes: Any) -> None:
+    axes.legend(framealpha=0.85, edgecolor="none")
+
+
+def short(name: Any, most: int = 34) -> str:
+    text = str(name)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def forest(axes: Any, names: Sequence[str], values: Any, converged: Any = None) -> None:
+    """A row for each name, first at the top. A fit that failed is named so and drawn in grey."""
+    rows, good = (
+        np.arange(len(names)),
+        np.ones(len(names), bool) if converged is None else np.asarray(converged, bool),
+    )
+    colours = np.where(good, BLUE, "#bbbbbb")
+    axes.hlines(rows, values[1], values[2], colors=colours, linewidth=2)
+    axes.scatter(values[0], rows, c=colours, s=22, zorder=3)
+    axes.set_yticks(
+        rows, [short(name) + " (failed)" * (not ok) for name, ok in zip(names, good, strict=True)]
+    )
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    plain_ticks(axes.xaxis, 5)
+
+
+def beside_names(figure: Any, count: int, rows: int) -> list[Any]:
+    """Panels side by side that share one column of row names at the left."""
+    height, left = 0.9 + 0.22 * rows, 2.7
+    figure.set_size_inches(WIDTH, height)
+    across = (WIDTH - left) / count
+    made = [
+        figure.add_axes(
+            ((left + i * across) / WIDTH, 0.55 / height, (across - 0.25) / WIDTH, 1 - 0.85 / height)
+        )
+        for i in range(count)
+    ]
+    for axes in made[1:]:
+        axes.tick_params(labelleft=False, left=False)
+    return made

@@ -1,0 +1,95 @@
+"""A fit's report: the answer, whether it can be trusted, and then the evidence."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesfish.analyses.residuals import residual_warnings
+from bayesfish.report.fit_figures import figures_of
+from bayesfish.report.page import Page
+from bayesfish.text import number
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+
+def verdict(fit: "Fit") -> str:
+    found = fit.diagnostics
+    if not fit.converged:
+        explicit = found["attempts"] == 1
+        remedy = (
+            "Remove the [sampler] settings, so that it is retried with more care."
+            if explicit
+            else "Narrower priors or a simpler model may help."
+        )
+        return f"NOT CONVERGED. {' '.join(fit.faults)} {remedy}"
+    return (
+        f"Converged: R-hat at most {found['max_r_hat']:.3f}, at least {found['min_ess']:,.0f} effective draws, "
+        f"and {found['divergences']} of {found['draws']:,} draws divergent."
+    )
+
+
+def printed(value: float | tuple[float, float] | None) -> str:
+    """A published number or range."""
+    return " to ".join(map(number, value)) if isinstance(value, tuple) else number(value)
+
+
+def main_rows(fit: "Fit") -> list[str]:
+    """The quantities that fit on a screen: all but long series and fixed parameters."""
+    summary, headline = fit.summary(), fit.method.headline()
+    short = [label for name in fit.meanings if len(labels := fit.draws.labels(name)) <= 7 for label in labels]
+    wanted = {*headline, *fit.study.published, *(label for label in short if summary.loc[label, "sd"] > 0)}
+    return [label for label in summary.index if label in wanted]
+
+
+def fit_page(fit: "Fit") -> Page:
+    study, summary = fit.study, fit.summary()
+    warnings = [warning for warning in fit.warnings if warning not in fit.faults]
+    page = Page(fit.title, fit.answer(), verdict(fit), fit.converged, warnings)
+    page.say(*fit.method.findings(fit) if fit.converged else (), *study.report.remarks)
+
+    page.heading("Estimates" if fit.converged else "Draws from the failed fit, for diagnosis only")
+    table = summary[["median", "lower", "upper", "classical"]].copy()
+    table.insert(0, "meaning", [fit.meaning(label) for label in table.index])
+    ends = [fit.classical.intervals.get(label) for label in table.index]
+    table["classical interval"] = [
+        printed(tuple(pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
+    ]
+    if study.published:
+        table["published"] = [printed(study.published.get(label)) for label in table.index]
+    main = main_rows(fit)
+    page.say(
+        f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, beside the classical estimator."
+    )
+    page.table(table.loc[main])
+    every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
+        r_hat=summary["r_hat"].map("{:.3f}".format).replace("nan", "")
+    )
+    page.table(every.drop(columns="meaning"), f"All {len(table)} quantities, with their convergence checks")
+    for name, frame in fit.classical.tables.items():
+        page.heading(name.capitalize())
+        page.table(frame)
+
+    page.heading("Figures")
+    figures = figures_of(fit)
+    for caption, drawing in figures.values():
+        page.figure(caption, drawing)
+    if "residuals" in figures:
+        page.heading("Checks of the fit")
+        page.say(
+            "A small runs p means that residuals come in runs. A predictive p near 0 means more scatter than the model expects."
+        )
+        page.table(checks := fit.checks())
+        page.warnings += residual_warnings(checks)
+
+    page.heading("Priors and settings")
+    method = fit.method
+    rows = [(name, method.parameter_table[name].meaning, str(prior)) for name, prior in method.priors.items()]
+    page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
+    options = ", ".join(
+        f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict)
+    )
+    sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler)
+    page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
+    page.say(f"Source: {study.report.source}" if study.report.source else "")
+    return page

@@ -1,0 +1,74 @@
+"""A self-contained HTML page, put together from sections."""
+
+import base64
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import __version__
+from bayesfish.report import charts
+from bayesfish.text import number
+
+MOST_ROWS = 1500
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return number(value) if isinstance(value, float) else "" if value is None else str(value)
+
+
+@dataclass
+class Page:
+    title: str
+    answer: str
+    verdict: str
+    sound: bool
+    warnings: list[str] = field(default_factory=list)
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def heading(self, text: str) -> None:
+        self.blocks.append({"kind": "heading", "text": text})
+
+    def say(self, *sentences: str) -> None:
+        self.blocks += [{"kind": "text", "text": text} for text in sentences if text]
+
+    def links(self, targets: dict[str, str]) -> None:
+        self.blocks.append({"kind": "links", "targets": targets})
+
+    def table(self, frame: pd.DataFrame, folded: str = "") -> None:
+        """With `folded`, the table opens from a line that says so."""
+        frame = frame.reset_index(drop=not any(frame.index.names))
+        rows = [[cell_text(value) for value in row] for row in frame.head(MOST_ROWS).itertuples(index=False)]
+        numeric = [
+            all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows)
+            for i in range(frame.shape[1])
+        ]
+        headers = [str(header).replace("_", " ") for header in frame]
+        self.blocks.append(
+            {"kind": "table", "headers": headers, "rows": rows, "numeric": numeric, "folded": folded}
+        )
+        self.say(
+            f"The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV file has them all."
+            * (len(frame) > MOST_ROWS)
+        )
+
+    def figure(self, caption: str, drawing: charts.Drawing) -> bytes:
+        svg = charts.image(charts.make(drawing))
+        self.blocks.append({"kind": "figure", "caption": caption, "data": base64.b64encode(svg).decode()})
+        return svg
+
+    def html(self) -> bytes:
+        return str(_template().render(page=self, version=__version__)).encode("utf-8", "replace")
+
+
+@cache
+def _template() -> Any:
+    from jinja2 import Environment
+
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    return Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)

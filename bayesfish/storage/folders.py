@@ -1,0 +1,182 @@
+"""Output folders. One is replaced whole or not at all, and only if bayesfish wrote it."""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+import shutil
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import ClassVar
+
+from bayesfish.errors import InputError
+from bayesfish.storage.atomic import exchange, write_through
+from bayesfish.text import listing
+
+MANIFEST = ".bayesfish.json"  # the kind of result, and the files that are ours to replace
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.I)
+
+
+class Saveable(ABC):
+    """A result that can be written as a folder."""
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def files(self) -> dict[str, bytes]:
+        """The folder's content, by relative path."""
+
+    def input_files(self) -> list[Path]:
+        return []
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the result folder. An earlier result there is replaced in one step; other files are kept."""
+        check_destination(Path(folder), self.kind, self.input_files())
+        return write_folder(Path(folder), self.kind, self.files())
+
+
+def safe_name(name: str) -> str:
+    """A file name for any text. Names that need changing get a digest, so that no two collide."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", unicodedata.normalize("NFKD", name)).strip("-")[:60]
+    if plain == name == name.lower() and name and not _DEVICES.fullmatch(name):
+        return name
+    return f"{plain or 'unnamed'}.{hashlib.sha256(name.encode('utf-8', 'replace')).hexdigest()[:8]}"
+
+
+def read_manifest(folder: Path) -> dict[str, object] | None:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        return manifest if isinstance(manifest["kind"], str) and isinstance(manifest["files"], list) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def manifest_bytes(kind: str, names: Iterable[str], **more: object) -> bytes:
+    return json.dumps({"kind": kind, "files": sorted(names), **more}, indent=1).encode() + b"\n"
+
+
+def _owned(folder: Path) -> set[str]:
+    names = (read_manifest(folder) or {}).get("files", [])
+    return {MANIFEST, *map(str, names)}  # type: ignore[call-overload]
+
+
+def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, a folder that this result may not take."""
+    remedy = "Choose another folder with --out."
+    try:
+        target = folder.resolve()
+        recover(target)
+        existing = next(path for path in (target, *target.parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing} is a file, not a folder. {remedy}")
+        if not os.access(existing.parent if existing == target else existing, os.W_OK):
+            raise InputError(f"{folder}: there is no permission to write beside it. {remedy}")
+        if existing != target:
+            return
+        if target == Path.cwd() or target in Path.cwd().parents:
+            raise InputError(f"{folder} holds the working folder, so it cannot be replaced. {remedy}")
+        if not any(target.iterdir()):
+            return
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{folder}: it cannot be used ({error}). {remedy}") from None
+    manifest = read_manifest(target)
+    if manifest is None:
+        raise InputError(
+            f"{folder} already holds files that bayesfish did not write. Nothing was changed. {remedy}"
+        )
+    if manifest["kind"] != kind:
+        raise InputError(
+            f"{folder} holds a {manifest['kind']} result, which a {kind} result would erase. {remedy}"
+        )
+    owned = _owned(target)
+    for path in map(Path.resolve, inputs):
+        if path.is_relative_to(target) and path.relative_to(target).as_posix() in owned:
+            raise InputError(
+                f"{folder} holds {path.name}, an input of this run, which would be replaced. {remedy}"
+            )
+
+
+def recover(target: Path) -> None:
+    """Put back an earlier result that a kill left aside, on a system that cannot swap folders in one step."""
+    aside = target.with_name(f".{target.name}.previous") if target.name else target
+    if not target.exists() and aside.is_dir():
+        aside.rename(target)
+
+
+def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: object) -> Path:
+    check_destination(folder, kind)
+    target = folder.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    _clear_abandoned(target)
+    draft = target.with_name(f".{target.name}.{os.getpid()}-{secrets.token_hex(4)}.partial")
+    try:
+        draft.mkdir()
+        for name, content in {**files, MANIFEST: manifest_bytes(kind, files, **facts)}.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            write_through(draft / name, content)
+        if target.exists():
+            _carry_over(target, draft)
+            _swap(draft, target)
+        else:
+            draft.rename(target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return folder
+
+
+def _carry_over(target: Path, draft: Path) -> None:
+    """Link the user's own files into the new folder, so that they are whole in both until the swap."""
+    owned = _owned(target)
+    our_folders = {parent.as_posix() for name in owned for parent in Path(name).parents}
+    clashes = []
+    for path in sorted(target.rglob("*")):
+        name = path.relative_to(target).as_posix()
+        twin = draft / name
+        if path.is_dir() and not path.is_symlink():
+            if name not in our_folders:
+                twin.mkdir(parents=True, exist_ok=True)
+        elif name not in owned:
+            if twin.exists():
+                clashes.append(name)
+                continue
+            twin.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(path, twin, follow_symlinks=False)
+            except (OSError, NotImplementedError):
+                shutil.copy2(path, twin, follow_symlinks=False)
+    if clashes:
+        raise InputError(
+            f"{target} holds {listing(clashes)}, which bayesfish did not write and would replace. Move it."
+        )
+    shutil.copymode(target, draft)
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """Afterwards `draft` is the old folder."""
+    if exchange(draft, target):
+        return
+    aside = target.with_name(f".{target.name}.previous")
+    shutil.rmtree(aside, ignore_errors=True)
+    try:
+        target.rename(aside)
+        draft.rename(target)
+    finally:
+        recover(target)
+    aside.rename(draft)
+
+
+def _clear_abandoned(target: Path) -> None:
+    """Remove drafts of this folder whose process was killed."""
+    for path in target.parent.iterdir() if os.name == "posix" else ():
+        if found := re.fullmatch(
+            rf"\.{re.escape(target.name)}\.(\d{{1,7}})-[0-9a-f]{{8}}\.partial", path.name
+        ):
+            try:
+                os.kill(int(found[1]), 0)
+            except ProcessLookupError:
+                shutil.rmtree(path, ignore_errors=True)
+            except OSError:
+                continue

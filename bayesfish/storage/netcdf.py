@@ -1,0 +1,179 @@
+"""posterior.nc: ArviZ's groups, with all else that `bayesfish.load` needs in the attributes."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.draws import DrawSet
+from bayesfish.errors import InputError
+from bayesfish.fit import Fit
+from bayesfish.methods.classical import Classical
+from bayesfish.storage.folders import recover
+from bayesfish.study import Study
+from bayesfish.summary import COLUMNS
+
+FORMAT_VERSION = 1
+TABLES_GROUP = "constant_data"
+
+
+def _frame_to_json(frame: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "columns": list(frame.columns),
+        "data": [frame.iloc[:, i].tolist() for i in range(frame.shape[1])],
+    }
+
+
+def _frame_from_json(stored: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(dict(zip(stored["columns"], stored["data"], strict=True)))
+
+
+def _plain(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    return array if array.dtype.kind in "fiub" else np.array([str(value) for value in array], object)
+
+
+def _checksum(record: str, groups: dict[str, dict[str, np.ndarray]]) -> str:
+    digest = hashlib.sha256(record.encode())
+    for group, name in sorted((group, name) for group in groups for name in groups[group]):
+        values = groups[group][name]
+        is_text = values.dtype.kind not in "fiub"
+        digest.update(
+            json.dumps(values.tolist()).encode() if is_text else np.ascontiguousarray(values, "<f8").data
+        )
+    return digest.hexdigest()
+
+
+def netcdf_bytes(fit: Fit) -> bytes:
+    import xarray as xr
+
+    draws = fit.draws
+    # Variables are named by position too, as headers may hold characters that NetCDF names cannot.
+    columns = {
+        key: {
+            header: f"{key}_{header if header.isidentifier() and header.isascii() else i}"
+            for i, header in enumerate(table)
+        }
+        for key, table in fit.tables.items()
+    }
+    data = {
+        name: (f"{key}_row", _plain(fit.tables[key][header]))
+        for key in columns
+        for header, name in columns[key].items()
+    }
+    record = json.dumps(
+        {
+            "study": fit.study.plain(),
+            "tables": columns,
+            "dims": draws.dims,
+            "coords": {dim: np.asarray(labels).tolist() for dim, labels in draws.coords.items()},
+            "thinning": draws.thinning,
+            "meanings": fit.meanings,
+            "summary": _frame_to_json(fit.summary()[COLUMNS].reset_index()),
+            "diagnostics": fit.diagnostics,
+            "classical": {
+                "estimates": dict(fit.classical),
+                "intervals": fit.classical.intervals,
+                "tables": {name: _frame_to_json(table) for name, table in fit.classical.tables.items()},
+                "warnings": fit.classical.warnings,
+            },
+        },
+        default=lambda value: value.item(),
+    )
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "created_by": "bayesfish",
+        "seed": fit.study.sampler.seed,
+        "study": fit.study.to_toml(),
+        "versions": json.dumps(fit.diagnostics["versions"]),
+        "record": record,
+        "checksum": _checksum(
+            record, draws.groups | {TABLES_GROUP: {name: v for name, (_, v) in data.items()}}
+        ),
+    }
+    tree = xr.DataTree.from_dict(
+        {"/": xr.Dataset(attrs=attributes), **draws.datasets(), TABLES_GROUP: xr.Dataset(data)}
+    )
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def read_fit(path: Path) -> Fit:
+    import h5py
+
+    recover(path.absolute())
+    file = path / "posterior.nc" if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(
+            f"{path}: there is no saved fit here (no posterior.nc). Name a folder that `bayesfish run` wrote."
+        )
+    try:
+        with h5py.File(file, "r") as stored:
+            attributes = {key: _attribute(value) for key, value in stored.attrs.items()}
+            _check_format(file, attributes)
+            groups = {
+                group: {name: _array(item) for name, item in stored[group].items() if not item.is_scale}
+                for group in stored
+            }
+        if _checksum(attributes["record"], groups) != attributes["checksum"]:
+            raise ValueError("its content does not match its checksum")
+        return _assemble(json.loads(attributes["record"]), groups)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError, MemoryError) as error:
+        raise InputError(
+            f"{file}: this result is damaged ({error}). Restore it from a copy, or run the study.toml beside it again."
+        ) from None
+
+
+def _attribute(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _array(item: Any) -> np.ndarray:
+    if item.dtype.kind == "O":
+        return np.asarray(item.asstr()[...])
+    return np.asarray(item[...], bool if _attribute(item.attrs.get("dtype")) == "bool" else None)
+
+
+def _check_format(file: Path, attributes: dict[str, Any]) -> None:
+    if attributes.get("created_by") != "bayesfish":
+        raise InputError(
+            f"{file}: bayesfish did not write this file, or it is damaged. Try opening it with ArviZ."
+        )
+    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{file}: it has format version {version}, from a newer bayesfish; this one reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayesfish."
+        )
+
+
+def _assemble(record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) -> Fit:
+    data = groups.pop(TABLES_GROUP)
+    tables = {
+        key: pd.DataFrame({header: data[name] for header, name in columns.items()})
+        for key, columns in record["tables"].items()
+    }
+    dims = {name: tuple(names) for name, names in record["dims"].items()}
+    stored = record["classical"]
+    classical = Classical(
+        stored["estimates"],
+        {name: tuple(ends) for name, ends in stored["intervals"].items()},
+        {name: _frame_from_json(table) for name, table in stored["tables"].items()},
+        stored["warnings"],
+    )
+    return Fit(
+        Study.model_validate(record["study"]),
+        tables,
+        DrawSet(groups, dims, record["coords"], record["thinning"]),
+        _frame_from_json(record["summary"]).set_index("quantity"),
+        classical,
+        record["diagnostics"],
+        record["meanings"],
+    )

@@ -1,0 +1,43 @@
+"""Draws to a table of quantities."""
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.draws import DrawSet
+from bayesfish.errors import InputError
+from bayesfish.inference.convergence import diagnose
+
+COLUMNS = ["median", "lower", "upper", "mean", "sd", "ess_bulk", "ess_tail", "r_hat"]
+
+
+def shares(level: float) -> list[float]:
+    """The median's, and the ends' of an equal-tailed interval."""
+    if not 0 < level < 1:
+        raise InputError(f"The interval is {level}. Give a probability between 0 and 1, such as 0.95.")
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
+
+
+def stack(draws: DrawSet, names: list[str]) -> tuple[list[str], np.ndarray]:
+    """A label for each element of these variables, and their draws as (element, chain, draw)."""
+    arrays = [draws.groups["posterior"][name] for name in names]
+    joined = np.concatenate([np.moveaxis(a.reshape(*a.shape[:2], -1), 2, 0) for a in arrays])
+    return [label for name in names for label in draws.labels(name)], np.ascontiguousarray(joined)
+
+
+def quantiles(rows: np.ndarray, level: float) -> np.ndarray:
+    """Median, lower and upper for each row. Sorting first is several times quicker than np.quantile."""
+    ordered = np.sort(rows.reshape(len(rows), -1), axis=1)
+    position = np.array(shares(level)) * (ordered.shape[1] - 1)
+    below, above = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(below + (above - below) * (position % 1))
+
+
+def summarise(draws: DrawSet, names: list[str], level: float) -> pd.DataFrame:
+    labels, values = stack(draws, names)
+    with np.errstate(all="ignore"):
+        # Taken about the first draw, so that a fixed parameter comes out exact.
+        offsets = values - values[:, :1, :1]
+        moments = [values[:, 0, 0] + offsets.mean(axis=(1, 2)), offsets.std(axis=(1, 2), ddof=1)]
+    table = np.column_stack([quantiles(values, level), *moments, diagnose(values)])
+    return pd.DataFrame(table, pd.Index(labels, name="quantity"), COLUMNS)

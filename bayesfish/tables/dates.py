@@ -1,0 +1,71 @@
+"""Cells to dates, in the usual spellings."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from bayesfish.tables.headers import key
+from bayesfish.tables.values import AmbiguousError, is_missing, label, tidy
+
+_MONTHS = (
+    "jan ene", "feb fev", "mar", "apr avr abr", "may mai", "jun juin",
+    "jul juil", "aug aou ago", "sep set", "oct", "nov", "dec dic",
+)  # fmt: skip
+_CLOCK = re.compile(
+    r"[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I
+)
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)")
+_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+
+
+def month_number(word: str) -> int:
+    for month, starts in enumerate(_MONTHS, 1):
+        if key(word).startswith(tuple(starts.split())):
+            return month
+    raise ValueError(word)
+
+
+def day_comes_first(cells: Iterable[Any]) -> bool | None:
+    """True or False if some date proves it; None if none does."""
+    for cell in cells:
+        if found := _YEAR_LAST.fullmatch(_CLOCK.sub("", tidy(label(cell)))):
+            if int(found[1]) > 12 or found[2] == ".":
+                return True
+            if int(found[3]) > 12:
+                return False
+    return None
+
+
+def to_date(cell: Any, day_first: bool | None) -> dt.datetime | None:
+    """None for a missing value. Raises ValueError for what is not a date."""
+    if is_missing(cell):
+        return None
+    text, time = tidy(label(cell)), dt.timedelta()
+    if clock := _CLOCK.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
+        text = text[: clock.start()]
+        time = dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=int(clock[3] or 0))
+    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
+        return _EXCEL_EPOCH + dt.timedelta(days=float(text.replace(",", ".")))
+    return dt.datetime(*_year_month_day(text, day_first)) + time
+
+
+def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
+    year_first = r"(\d{4})[-/.](\d{1,2})(?:[-/.](\d{1,2}))?"
+    if found := re.fullmatch(year_first, text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return int(found[1]), int(found[2]), int(found[3] or 1)
+    if found := _YEAR_LAST.fullmatch(text):
+        first, second = int(found[1]), int(found[3])
+        if day_first is None and first != second:
+            raise AmbiguousError(text)
+        return (_full_year(found[4]), second, first) if day_first else (_full_year(found[4]), first, second)
+    words = [word for word in re.findall(r"[^\W\d_]{3,}", text) if not re.match(r"(?i)del$|\w+day$", word)]
+    digits = sorted(re.findall(r"\d+", text), key=lambda part: len(part) == 4)
+    if words and (len(digits) == 2 or [len(part) for part in digits] == [4]):
+        return _full_year(digits[-1]), month_number(words[-1]), int(digits[0]) if len(digits) == 2 else 1
+    raise ValueError(text)
+
+
+def _full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 50 else 1900)

@@ -1,0 +1,138 @@
+"""A file's bytes to a grid of cells, with rows numbered as a spreadsheet shows them."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesfish import limits
+from bayesfish.errors import InputError
+from bayesfish.files import decode_text, read_bytes
+from bayesfish.tables.headers import count_known
+from bayesfish.tables.settings import ReadSettings
+from bayesfish.text import listing, suggestion
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HEAD = 300_000  # bytes examined for the delimiter and the width
+
+
+@dataclass
+class Grid:
+    cells: pd.DataFrame
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_grid(path: Path, settings: ReadSettings) -> Grid:
+    content = read_bytes(path, limits.FILE_BYTES, "Sum the rows first, or split the file.")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(path.name, content, settings)
+    text, encoding = decode_text(content, path.name, settings.encoding)
+    del content
+    if "\0" in text:
+        raise InputError(f"{path.name}: this is not a text table or a workbook. Save it as CSV or .xlsx.")
+    grid = _delimited(path.name, text, settings.delimiter)
+    grid.notes.insert(0, f"Read as {encoding} text, separated by {DELIMITERS[str(grid.delimiter)]}.")
+    return grid
+
+
+def _delimited(name: str, text: str, delimiter: str | None) -> Grid:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if not text.strip():
+        raise InputError(f"{name}: the file is empty. Export the table again, with its header row.")
+    limits.enforce(text.count("\n") - 1, limits.ROWS, "rows", "Sum the rows first, or split the file.", name)
+    if declared := re.match(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    head = text if len(text) <= _HEAD else text[: text.rfind("\n", 0, _HEAD) + 1] or text[:_HEAD]
+    try:
+        delimiter = delimiter or _guess_delimiter(head)
+        width = max(map(len, _split(head + text[max(len(head), len(text) - 5_000) :], delimiter)))
+        limits.enforce(width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
+        cells = pd.read_csv(
+            io.BytesIO(codecs.encode(text, "utf-8", "replace")),
+            sep=delimiter,
+            names=range(width),
+            index_col=False,
+            # Each distinct cell of a long file is held, and later parsed, once.
+            dtype=object if len(text) <= _HEAD else "category",
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except (pd.errors.ParserError, csv.Error) as error:
+        if wide := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            raise InputError(
+                f"{name}, row {wide[1]}: it has {wide[2]} cells, more than the header. "
+                "Put quotes around any value that holds the separator."
+            ) from None
+        row = re.search(r"starting at row (\d+)", str(error))
+        place = f"{name}, row {int(row[1]) + 1}" if row else name
+        raise InputError(f'{place}: a quote (") is opened and never closed. Close it or remove it.') from None
+    cells.index += 1
+    return Grid(cells, delimiter)
+
+
+def _split(text: str, delimiter: str) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+
+
+def _guess_delimiter(head: str) -> str:
+    """The first that splits most lines with digits. Commas come late, as they also occur inside numbers."""
+    sample = "\n".join([line for line in head.split("\n") if line.strip()][:200])
+    best, best_share = ",", 0.0
+    for delimiter in DELIMITERS:
+        widths = Counter(len(row) for row in _split(sample, delimiter) if re.search(r"\d", "".join(row)))
+        share = sum(count for width, count in widths.items() if width > 1) / max(widths.total(), 1)
+        if share > 0.6:
+            return delimiter
+        if share > best_share and delimiter != " ":
+            best, best_share = delimiter, share
+    return best
+
+
+def _workbook(name: str, content: bytes, settings: ReadSettings) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            limits.enforce(size, limits.WORKBOOK_BYTES, "bytes unzipped", "Save the sheet as CSV.", name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = _choose_sheet(name, book, settings.sheet)
+        table = book.get_sheet_by_name(sheet)
+        limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
+        rows = table.to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{name}: the workbook is damaged or locked ({error}). Save it again without a password, or as CSV."
+        ) from None
+    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    return Grid(cells, None, [f"Read sheet {sheet!r} of the workbook."])
+
+
+def _choose_sheet(name: str, book: Any, wanted: str | int | None) -> str:
+    sheets: list[str] = book.sheet_names
+    if wanted is not None:
+        for position, sheet in [*((0, s) for s in sheets), *enumerate(sheets, 1)]:
+            if position == wanted or sheet.strip().casefold() == str(wanted).strip().casefold():
+                return sheet
+        raise InputError(
+            f"{name}: data.sheet is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}"
+        )
+    if len(sheets) == 1:
+        return sheets[0]
+    heads = {sheet: book.get_sheet_by_name(sheet).to_python(nrows=40) for sheet in sheets}
+    tables = [sheet for sheet, rows in heads.items() if len(rows) > 2 and any(map(count_known, rows))]
+    tables = tables or [sheet for sheet, rows in heads.items() if rows] or sheets[:1]
+    if len(tables) > 1:
+        raise InputError(
+            f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose one with data.sheet."
+        )
+    return tables[0]

@@ -1,0 +1,82 @@
+"""The headers that people give each kind of column, in English, French and Spanish."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+_SPELLINGS = {
+    "year": "year, years, yr, yy, fishing year, annee, annees, an, ano, anos, anio, recapture year, recovery year",
+    "quarter": "quarter, qtr, qq, trimestre",
+    "month": "month, mm, mon, mois, mes",
+    "date": "date, dates, fecha, datetime, set date, sampling date",
+    "period": "period, pass, day, days, week, time, sample, occasion, removal, periode, passage, jour, semaine, "
+    "periodo, pasada, pase, dia, semana",
+    "age": "age, ages, age class, age group, edad, edades",
+    "catch": "catch, catches, ct, landings, total catch, yield, removals, harvest, capture, captures, prise, "
+    "prises, debarquements, captura, capturas, captura total, desembarques",
+    "count": "n, number, numbers, count, frequency, freq, nombre, effectif, numero, frecuencia",
+    "effort": "effort, efforts, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
+    "esfuerzo de pesca, esfuerzo pesquero, anzuelos",
+    "index": "index, cpue, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
+    "lpue, indice, pue, indice d abondance, indice de abundancia",
+    "series": "series, index name, survey, serie",
+    "fleet": "fleet, flottille, flotte, flota",
+    "se": "se, log se, standard error, std error, stderr, erreur type, error estandar",
+    "cv": "cv, coefficient of variation",
+    "lat": "lat, latitude, latitud",
+    "lon": "lon, long, longitude, longitud",
+    "area": "area, square, zone, region, carre, zona, cuadricula, superficie, surface, stratum area",
+    "size": "size, area size, taille, tamano",
+    "released": "released, releases, release, tagged, marked, marques, relaches, liberados, marcados",
+    "recaptured": "recaptured, recaptures, recapture, returns, recoveries, recovered, recapturas, recapturados",
+    "release_year": "release year, year of release, year released, tag year, annee de marquage, ano de marcado, "
+    "ano de liberacion",
+    "biomass": "biomass, biomasse, biomasa",
+    "stratum": "stratum, strata, strate, estrato",
+    "density": "density, densite, densidad",
+    "swept_area": "swept area, area swept, surface balayee, area barrida",
+    "total": "total, totals, totaux, totales, sum, somme, suma, all fleets, grand total",
+    "variable": "variable, name, measure",
+    "value": "value, valeur, valor",
+}
+ALIASES = {
+    field: {word.replace(" ", "") for word in words.split(", ")} for field, words in _SPELLINGS.items()
+}
+_KNOWN = set().union(*ALIASES.values())
+
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_UNITS = re.compile(
+    r"\d+|x\d+|in|en|of|de|per|t|mt|kt|kg|g|lbs?|tons?|tonnes?|toneladas?|n|no|numbers?|fish|thousands?|"
+    r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nm2?|deg|degrees|obs"
+)
+
+
+@lru_cache(maxsize=4096)
+def _words(header: str) -> tuple[str, ...]:
+    plain = unicodedata.normalize("NFKD", _BRACKETS.sub(" ", header)).casefold()
+    return tuple(re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c))))
+
+
+def key(header: Any) -> str:
+    """A header without its case, accents, spacing, punctuation and bracketed units."""
+    return "".join(_words(str(header)))
+
+
+def key_without_units(header: Any) -> str:
+    """Also without units that follow unbracketed, as in catch_t."""
+    words = list(_words(str(header)))
+    while len(words) > 1 and _UNITS.fullmatch(words[-1]):
+        words.pop()
+    return "".join(words)
+
+
+def unit(header: str) -> str:
+    found = _BRACKETS.search(header)
+    return found[1].strip() if found else ""
+
+
+def count_known(row: Iterable[Any], more: Iterable[str] = ()) -> int:
+    known = _KNOWN | {key(name) for name in more}
+    return sum(isinstance(cell, str) and bool({key(cell), key_without_units(cell)} & known) for cell in row)

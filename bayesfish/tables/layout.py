@@ -1,0 +1,257 @@
+"""Find the table in a grid of cells: its header, and the titles, totals and footnotes around it."""
+
+import re
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.errors import InputError
+from bayesfish.tables.headers import ALIASES, count_known, key
+from bayesfish.tables.settings import ReadSettings
+from bayesfish.tables.values import is_missing, is_number, label, tidy, to_number
+from bayesfish.text import listing
+
+_SUMMARY = re.compile(
+    r"\W*(grand |sub-?|sous-)?(totals?|totaux|totales|sum|somme|suma|mean|average|moyenne|media|promedio)"
+    r"( general| général| catch)?[\W\d]*(\(.*\))?",
+    re.I,
+)
+_FOOTNOTE = re.compile(r"[*†‡§#¹²³]+\s*\D|```|\(\w\)\s|(sources?|notes?|notas?|fuentes?|remarques?)\b", re.I)
+_HEADER_WITHIN = 100
+
+
+def each(column: pd.Series, test: Callable[[Any], bool]) -> np.ndarray:
+    """A test of every cell, run once for each distinct one."""
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    return np.array([test(cell) for cell in cells.tolist()], bool)[codes]
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
+
+
+def _years_across(row: list[Any]) -> bool:
+    """Whether a header is a label and then a run of years."""
+    names = [name.lstrip("Xx") for name in map(label, row) if name and key(name) not in ALIASES["total"]]
+    if names and not names[0].isdecimal():
+        names.pop(0)
+    if len(names) < 3 or not all(re.fullmatch(r"(18|19|20|21)\d\d", name) for name in names):
+        return False
+    return all(int(after) - int(before) == 1 for before, after in pairwise(names))
+
+
+def find_table(
+    cells: pd.DataFrame, name: str, settings: ReadSettings, named: Iterable[str], notes: list[str]
+) -> pd.DataFrame:
+    """The data rows under their headers. `named` are further headers to know the header row by."""
+    blank = np.column_stack(
+        [each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)]
+    )
+    if blank.all():
+        raise InputError(f"{name}: it holds no table. Export the table again, with its header row.")
+    at = _header_position(cells, name, settings, list(named))
+    headers = [label(cell) for cell in cells.iloc[at]]
+    if not blank[:at].all():
+        notes.append(f"The header is row {cells.index[at]}; the rows above it were skipped.")
+
+    keep = ~blank.all(axis=1)
+    keep[: at + 1] = False
+    _drop_margins(cells, keep, headers, notes)
+    rows = np.flatnonzero(keep)
+    if not len(rows):
+        raise InputError(
+            f"{name}: there is a header (row {cells.index[at]}) but no data under it. Add the rows."
+        )
+    if sum(map(bool, headers)) == 1:  # with one column, a blank line among the data is an empty cell
+        rows = np.arange(rows[0], rows[-1] + 1)
+    body, blank = cells.iloc[rows], blank[rows]
+
+    headers = _name_columns(body, blank, headers, name, notes)
+    used = [i for i, header in enumerate(headers) if header]
+    body = body.iloc[:, used].set_axis(distinct([headers[i] for i in used]), axis=1)
+    repeats = each(body.iloc[:, 0], lambda cell: label(cell) == body.columns[0])
+    if repeats.any() and not is_number(body.columns[0]):
+        notes.append(f"The header is repeated in row {listing(body.index[repeats])}, which was skipped.")
+        body = body[~repeats]
+    return body
+
+
+def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, named: list[str]) -> int:
+    if settings.header_row:
+        if settings.header_row > len(cells):
+            raise InputError(
+                f"{name}: data.header_row is {settings.header_row}, past the last row. Correct it."
+            )
+        return settings.header_row - 1
+    best, best_score, best_row = 0, (-1, -1), None
+    for position, row in enumerate(cells.iloc[:_HEADER_WITHIN].to_numpy(object).tolist()):
+        filled = [cell for cell in row if not _is_blank(cell)]
+        if not filled or str(filled[0]).startswith("#"):
+            continue
+        known = count_known([cell for cell in filled if not _SUMMARY.fullmatch(str(cell))], named)
+        known += _years_across(row) and not is_number(row[0])
+        score = (known, len(filled) if known else min(len(filled), 2))
+        # Of two equally good rows the later wins, unless it is data or repeats the first.
+        if score > best_score or (
+            score == best_score and row != best_row and known and not is_number(filled[-1])
+        ):
+            best, best_score, best_row = position, score, row
+    if (
+        best_row
+        and all(is_number(cell) for cell in best_row if not _is_blank(cell))
+        and not _years_across(best_row)
+    ):
+        raise InputError(f"{name}: it has no header row. Add one that names the columns, such as year,catch.")
+    return best
+
+
+def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], notes: list[str]) -> None:
+    """Unmark a row of units under the header, and the footnotes under the data."""
+
+    def filled(position: int) -> list[Any]:
+        return [cell for cell in cells.iloc[position].tolist() if not _is_blank(cell)]
+
+    def has_data(row: list[Any]) -> bool:
+        return any(is_number(cell) or re.fullmatch(r"[-\d/.:+ ]*\d[-\d/.:+ ]*", label(cell)) for cell in row)
+
+    rows = np.flatnonzero(keep)
+    if len(rows) < 2 or not any(has_data(filled(position)) for position in rows[:50]):
+        return
+    first = filled(rows[0])
+    several = sum(map(bool, headers)) > 1
+    if not has_data(first) and not all(map(is_missing, first)) and (several or label(first[0])[0] in "(["):
+        keep[rows[0]] = False
+        notes.append(f"Row {cells.index[rows[0]]} was taken as units and skipped.")
+    footnotes = []
+    for position in rows[:0:-1]:
+        row = filled(position)
+        start = label(row[0])
+        is_note = not is_number(start) and (
+            _FOOTNOTE.match(start) or (len(start.split()) > 4 and len(row) < 3)
+        )
+        if not is_note and (has_data(row) or all(map(is_missing, row)) or not (several or " " in start)):
+            break
+        keep[position] = False
+        footnotes.append(cells.index[position])
+    if footnotes:
+        notes.append(f"Row {listing(footnotes[::-1])} under the table was taken as a note and skipped.")
+
+
+def _name_columns(
+    body: pd.DataFrame, blank: np.ndarray, headers: list[str], name: str, notes: list[str]
+) -> list[str]:
+    """Headers in line with the data. Columns without one are dropped, or refused if they look like a slip."""
+    last = max(i for i, header in enumerate(headers) if header)
+    if _years_across(headers) and not headers[0]:
+        return ["series", *headers[1:]]
+    beyond = ~blank[:, last + 1 :].all(axis=1)
+    if headers[0] and beyond.any() and blank[:, last + 2 :].all() and len(headers) > last + 1:
+        firsts = [label(cell) for cell in body.iloc[:200, 0]]
+        if (
+            firsts == [str(i + 1) for i in range(len(firsts))]
+            and beyond.mean() > 0.5
+            and not (key(headers[0]) in ALIASES["period"] | ALIASES["age"] and not beyond.all())
+        ):
+            notes.append("The first column was taken as R's row names.")
+            return ["", *headers[:-1]]
+    for position in np.flatnonzero(beyond)[:1000]:
+        if is_number(body.iat[position, last + 1]):
+            raise InputError(
+                f"{name}, row {body.index[position]}: it has more cells than the header has names. If a number "
+                "holds the separator (1,234), put quotes around it; otherwise name the extra column."
+            )
+    if not headers[0] and not blank[:, 0].all() and not count_known(headers):
+        if all(re.fullmatch(r"(19|20)\d\d", label(cell)) for cell in body.iloc[:200, 0]):
+            return ["year", *headers[1:]]
+    if unnamed := [i + 1 for i, header in enumerate(headers) if not header and not blank[:, i].all()]:
+        notes.append(f"Column {listing(unnamed)} has no header and was skipped.")
+    return headers
+
+
+def distinct(headers: list[str]) -> list[str]:
+    return [h if (n := headers[:i].count(h)) == 0 else f"{h} ({n + 1})" for i, h in enumerate(headers)]
+
+
+def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, notes: list[str]) -> pd.DataFrame:
+    """Without rows that are labelled as totals or means, or an unlabelled last row that sums the others."""
+    if totals_row is False:
+        return body
+    totals = np.zeros(len(body), bool)
+    for column in body:
+        if not pd.api.types.is_numeric_dtype(body[column]):
+            found = each(
+                body[column],
+                lambda cell: (
+                    isinstance(cell, str)
+                    and cell[-1:] != "."
+                    and not cell[:1].isdigit()
+                    and bool(_SUMMARY.fullmatch(cell))
+                ),
+            )
+            # Among names, "Total" or "Mean" may be one more name; among numbers it marks a summary.
+            if (
+                found.any()
+                and (found.sum() == 1 and found[-1] or each(body[column][~found][:50], is_number).all())
+                and not found.all()
+            ):
+                totals |= found
+    if not totals.any() and len(body) > 1:
+        totals[-1] = totals_row or _sums_the_rest(body, name)
+    if totals.any():
+        notes.append(f"Row {listing(body.index[totals])} was taken as a total and skipped.")
+        return body[~totals]
+    return body
+
+
+def _sums_the_rest(body: pd.DataFrame, name: str) -> bool:
+    if not 4 <= len(body) <= 2000:
+        return False
+    sums = []
+    for column in body:
+        if is_number(body[column].iloc[-1]):
+            try:
+                values = np.nan_to_num([to_number(cell, ".") for cell in body[column].tolist()])
+            except ValueError:
+                return False
+            if not (
+                np.count_nonzero(values) > 2 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)
+            ):
+                return False
+            sums.append(column)
+        elif tidy(label(body[column].iloc[-1])):
+            return False
+    if len(sums) == 1 == body.shape[1]:
+        raise InputError(
+            f"{name}, row {body.index[-1]}: the last value equals the sum of the others, so it may be a total. "
+            "Set data.totals_row = true to skip it, or false to keep it."
+        )
+    return bool(sums)
+
+
+def to_one_row_a_time(body: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    """Turn a table with years across the top, or with variable and value columns, into the usual shape."""
+    keys = [key(header) for header in body]
+    if _years_across(list(body.columns)):
+        notes.append("Years run across the top, so the table was turned; its 'rows' are counted by column.")
+        years = [header for header in body.columns[1:] if key(header) not in ALIASES["total"]]
+        turned = body[years].astype(object).T.set_axis(distinct([label(c) for c in body.iloc[:, 0]]), axis=1)
+        turned.insert(0, "year", [year.lstrip("Xx") for year in years], allow_duplicates=True)
+        return turned.set_axis(range(2, len(turned) + 2)).set_axis(distinct(list(turned.columns)), axis=1)
+    variable, value = (
+        [h for h, k in zip(body, keys, strict=True) if k in ALIASES[f]] for f in ("variable", "value")
+    )
+    if len(variable) == len(value) == 1 and body.shape[1] == 3:
+        (time,) = (header for header in body if header not in (*variable, *value))
+        long = body.astype(object).map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
+        if (twice := long.duplicated([time, variable[0]])).any():
+            raise InputError(
+                f"{name}, row {listing(long.index[twice])}: this value is given twice. Keep one."
+            )
+        wide = long.pivot(index=time, columns=variable[0], values=value[0]).rename(columns=label)
+        firsts = long.drop_duplicates(time)
+        notes.append(f"The long table was spread into a column for each {variable[0]}.")
+        return wide.loc[firsts[time]].reset_index().set_axis(firsts.index).rename_axis(columns=None)
+    return body

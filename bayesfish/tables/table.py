@@ -1,0 +1,335 @@
+"""A table as it was found, from which a method takes checked columns."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.errors import InputError
+from bayesfish.tables import dates, headers, values
+from bayesfish.tables.layout import each
+from bayesfish.tables.settings import ReadSettings
+from bayesfish.text import listing, suggestion
+
+Sign = Literal["any", "not negative", "positive"]
+_LARGEST = 1e30
+
+
+def refuse(name: str, rows: Iterable[Any], problem: str) -> NoReturn:
+    rows = sorted(set(rows))
+    place = f", row{'s' * (len(rows) > 1)} {listing(rows)}" if rows else ""
+    raise InputError(f"{name}{place}: {problem}")
+
+
+@dataclass
+class Table:
+    """`cells` is indexed by row number in the file. Columns are asked for by field, such as "catch"."""
+
+    cells: pd.DataFrame
+    name: str
+    settings: ReadSettings
+    columns: dict[str, str | list[str]]
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+    used: dict[str, str] = field(default_factory=dict)  # header to what it was read as
+
+    def refuse(self, rows: Any, problem: str) -> NoReturn:
+        """Stop at the rows where a boolean Series is true, or at the whole table for None."""
+        refuse(self.name, () if rows is None else rows.index[rows], problem)
+
+    def check(self, bad: pd.Series, problem: str) -> None:
+        if bad.any():
+            self.refuse(bad, problem)
+
+    def header(self, written: str) -> str | None:
+        """The header that the user means by `written`."""
+        for same in (str, lambda text: values.label(text).casefold(), headers.key):
+            found = [header for header in self.cells if same(header) == same(written)]
+            if len(found) == 1:
+                return str(found[0])
+        return None
+
+    def named(self, written: str, setting: str) -> str:
+        if header := self.header(written):
+            return header
+        self.refuse(
+            None,
+            f"{setting} names {written!r}, but no column is so headed. {suggestion(written, self.cells)}",
+        )
+
+    def matches(self, field: str) -> list[str]:
+        """Every header that could be this field; those named under [columns] if there are any."""
+        if field in self.columns:
+            wanted = self.columns[field]
+            return [
+                self.named(name, f"columns.{field}")
+                for name in ([wanted] if isinstance(wanted, str) else wanted)
+            ]
+        taken = {self.header(name) for name in self.columns.values() if isinstance(name, str)}
+        aliases = headers.ALIASES.get(field, {headers.key(field)})
+        for same in (headers.key, headers.key_without_units):
+            if found := [header for header in self.cells if same(header) in aliases and header not in taken]:
+                return found
+        return []
+
+    def find(self, *fields: str) -> str | None:
+        """The header of the first of these fields that the table has."""
+        for name in fields:
+            found = self.matches(name)
+            if len(found) > 1:
+                self.refuse(
+                    None,
+                    f"{listing(map(repr, found))} could each be the {name}. "
+                    f'Choose one, as with columns.{name} = "{found[0]}".',
+                )
+            if found:
+                self.used[found[0]] = name
+                return found[0]
+        return None
+
+    def require(self, *fields: str) -> str:
+        if header := self.find(*fields):
+            return header
+        self.refuse(
+            None,
+            f"there is no {listing(fields, last='or')} column among {listing(map(repr, self.cells), 12)}. "
+            f'Add one, or name it with columns.{fields[0]} = "its header".',
+        )
+
+    def others(self, keep_empty: bool = False) -> list[str]:
+        """The headers not yet read that hold numbers (or nothing at all), other than a count of the rows."""
+        skipped = {*self.used, *map(self.header, self.settings.where)}
+        rest = [header for header in self.cells if header not in skipped]
+        counts = [str(row + 1) for row in range(len(self.cells))]
+        return [
+            header
+            for header in rest
+            if (
+                each(self.cells[header], values.is_number).any()
+                or (keep_empty and each(self.cells[header], values.is_missing).all())
+            )
+            and not (
+                header == self.cells.columns[0] and list(map(values.label, self.cells[header])) == counts
+            )
+        ]
+
+    def where(self, written: str, wanted: list[Any]) -> "Table":
+        header = self.named(written, "data.where")
+        names = {values.label(value).casefold() for value in wanted}
+        kept = each(self.cells[header], lambda cell: values.label(cell).casefold() in names)
+        if not kept.any():
+            hint = suggestion(
+                str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500]
+            )
+            self.refuse(
+                None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}"
+            )
+        return self.take(
+            kept, f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}."
+        )
+
+    def take(self, rows: Any, *notes: str) -> "Table":
+        return replace(self, cells=self.cells[rows], notes=[*self.notes, *notes], used=dict(self.used))
+
+    def _convert(
+        self, header: str, read: Callable[[Any], Any], kind: str, settle: str = ""
+    ) -> tuple[Any, list[Any]]:
+        """Codes, and each distinct cell read once."""
+        codes, distinct = pd.factorize(self.cells[header], use_na_sentinel=False)
+        results, failures = [], {}
+        for code, cell in enumerate(distinct.tolist()):
+            try:
+                results.append(read(cell))
+            except values.AmbiguousError:
+                failures[code] = f"{header} is {cell!r}, which can be read in two ways. {settle}"
+            except (ValueError, OverflowError):
+                failures[code] = f"{header} is {str(cell)[:40]!r}, which is not {kind}. Correct the cell."
+        if failures:
+            refuse(
+                self.name,
+                self.cells.index[np.isin(codes, list(failures))][:1000],
+                next(iter(failures.values())),
+            )
+        return codes, results
+
+    def _series(self, codes: np.ndarray, results: list[Any], dtype: Any = float) -> pd.Series:
+        return pd.Series(np.array(results, dtype)[codes], self.cells.index)
+
+    def _decimal(self, header: str) -> str | None:
+        """The decimal mark, as the column proves it, or else the file."""
+        if self.settings.decimal:
+            return self.settings.decimal
+        own = self.cells[header].unique()[:20_000].tolist()
+        marks = values.decimal_marks(own)
+        for other in [] if marks else self.cells:
+            marks |= values.decimal_marks(self.cells[other].iloc[:2000].unique().tolist())
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        texts = [cell for cell in own if isinstance(cell, str)]
+        if self.delimiter == ",":
+            return "."
+        # 1.234 beside 983 may be thousands; a column of nothing but 1.234s is taken as written.
+        bare = any(re.fullmatch(r"[1-9]\d\d?\d?", cell.strip()) for cell in texts)
+        return None if self.delimiter == ";" or bare or any("," in cell for cell in texts) else "."
+
+    def numbers(self, header: str, sign: Sign = "not negative", allow_empty: bool = False) -> pd.Series:
+        column = self.cells[header]
+        if column.dtype.kind in "fiu":
+            numbers = pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+        else:
+            decimal, strict = self._decimal(header), self.settings.decimal is not None
+            settle = 'Set data.decimal to the decimal mark, "." or ",".'
+            numbers = self._series(
+                *self._convert(
+                    header, lambda cell: values.to_number(cell, decimal, strict), "a number", settle
+                )
+            )
+            if decimal == "," and (note := "Commas were read as decimal marks.") not in self.notes:
+                self.notes.append(note)
+        size = numbers.abs()
+        self.check(
+            (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST)),
+            f"{header} is infinite, or too extreme to compute with. Correct the cell, or change the units.",
+        )
+        if not allow_empty:
+            self.check(numbers.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        if sign != "any":
+            bad = numbers <= 0 if sign == "positive" else numbers < 0
+            if bad.any():
+                need = "above zero" if sign == "positive" else "zero or more, and cannot be negative"
+                remedy = "leave it empty if it is not known" if allow_empty else "remove the row"
+                self.refuse(
+                    bad, f"{header} is {numbers[bad].iloc[0]:g}, but must be {need}. Correct it, or {remedy}."
+                )
+        return numbers
+
+    def catches(self, header: str, among: pd.Series | None = None) -> pd.Series:
+        """An empty catch is zero only if the user says so. `among` limits that rule to some rows."""
+        catch = self.numbers(header, allow_empty=True)
+        empty = catch.isna() if among is None else catch.isna() & among
+        if self.settings.empty_catch != "zero":
+            self.check(
+                empty,
+                f'{header} is empty, and an unknown catch is not a zero catch. Fill it in, or set data.empty_catch = "zero" '
+                "if empty cells mean that nothing was caught.",
+            )
+        elif empty.any():
+            self.notes.append(f"{empty.sum():,} empty {header} cells were read as zero.")
+        return catch.mask(empty, 0.0)
+
+    def efforts(self, header: str, catch: pd.Series, allow_empty: bool = False) -> pd.Series:
+        effort = self.numbers(header, allow_empty=allow_empty)
+        if (bad := (effort == 0) & (catch > 0)).any():
+            self.refuse(
+                bad, f"effort is 0 but catch is {catch[bad].iloc[0]:g}. Correct the effort or remove the row."
+            )
+        return effort
+
+    def yearly_catch_and_effort(self) -> pd.DataFrame:
+        years = self.years(self.require("year"))
+        self.check_unique(years, "year")
+        catch = self.catches(self.require("catch"))
+        effort = self.efforts(self.require("effort"), catch)
+        return pd.DataFrame({"year": years, "catch": catch, "effort": effort}).sort_values("year")
+
+    def fractions(self, header: str, allow_empty: bool = False) -> pd.Series:
+        """Values that may be written as percentages, in the cells or by the header."""
+        marked = each(self.cells[header], lambda cell: isinstance(cell, str) and "%" in cell)
+        bare = [
+            cell.replace("%", "") if isinstance(cell, str) else cell for cell in self.cells[header].tolist()
+        ]
+        table = replace(self, cells=self.cells.assign(**{header: pd.Series(bare, self.cells.index, object)}))
+        return table.numbers(header, allow_empty=allow_empty) / np.where(marked | ("%" in header), 100, 1)
+
+    def ordinals(self, header: str) -> pd.Series:
+        """What to sort a time column by: numbers, dates, the numbers in names (pass 2), or else the rows' order."""
+        column = self.cells[header]
+        if each(column, lambda cell: values.is_number(cell) or values.is_missing(cell)).all():
+            return self.numbers(header, "any")
+        names = self.labels(header).astype(str)
+        if names.str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
+            return self.dates(header)
+        if names.str.fullmatch(r"\D*\d+\D*").all():
+            return names.str.extract(r"(\d+)")[0].astype(int)
+        return pd.Series(pd.factorize(names)[0], column.index)
+
+    def integers(self, header: str, allow_empty: bool = False) -> pd.Series:
+        numbers = self.numbers(header, allow_empty=allow_empty)
+        self.check((numbers % 1 > 0) | (numbers > 2e9), f"{header} must be a whole number. Correct the cell.")
+        return numbers if allow_empty else numbers.astype(int)
+
+    def years(self, header: str) -> pd.Series:
+        """Whole years. A season such as 1967/68 counts as its first, and a date as its year."""
+
+        def read(cell: Any) -> float:
+            text = values.tidy(values.label(cell))
+            if found := re.fullmatch(r"(\d{4})(?:[-/–]\d\d(?:\d\d)?|-\d\d-\d\d(?: 00:00:00)?)", text):
+                return float(found[1])
+            year = values.to_number(re.sub(r"^([12])[.,](?!000)(\d{3})$", r"\1\2", text), ".")
+            if year % 1 > 0 or year < 0 or year > 9999:
+                raise ValueError(cell)
+            return year
+
+        years = self._series(*self._convert(header, read, "a year"))
+        self.check(years.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        return years.astype(int)
+
+    def labels(self, header: str, allow_empty: bool = False) -> pd.Series:
+        codes, names = self._convert(header, values.label, "a name")
+        merged, distinct = pd.factorize(np.array(names, object))
+        labels = pd.Series(pd.Categorical.from_codes(merged[codes], list(distinct)), self.cells.index)
+        if not allow_empty:
+            self.check(labels == "", f"{header} is empty. Fill it in, or remove the row.")
+        return labels
+
+    def ages(self, header: str, allow_empty: bool = False) -> tuple[pd.Series, pd.Series]:
+        """Ages, and which of them are plus groups."""
+        codes, read = self._convert(header, values.to_age, "an age in whole years, such as 3 or 12+")
+        ages = self._series(codes, [age for age, _ in read])
+        if not allow_empty:
+            self.check(ages.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        return ages, self._series(codes, [plus for _, plus in read], bool)
+
+    def periods(self, header: str, count: int) -> pd.Series:
+        """Quarters (count 4) or months (count 12), by number or by name."""
+
+        def read(cell: Any) -> int:
+            found = re.fullmatch(r"[qt]?(\d\d?)(?:[.,]0+)?[qt]?", values.tidy(values.label(cell)), re.I)
+            period = int(found[1]) if found else dates.month_number(str(cell)) if count == 12 else 0
+            if not 1 <= period <= count:
+                raise ValueError(cell)
+            return period
+
+        return self._series(*self._convert(header, read, f"a number from 1 to {count}"), int)
+
+    def dates(self, header: str) -> pd.Series:
+        day_first = self.settings.day_first
+        if day_first is None:
+            day_first = dates.day_comes_first(self.cells[header].unique().tolist())
+        settle = "Set data.day_first = true for day/month/year, or false for month/day/year."
+        read = self._convert(header, lambda cell: dates.to_date(cell, day_first), "a date", settle)
+        result = self._series(*read, "datetime64[s]")
+        self.check(result.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        return result
+
+    def check_unique(self, keys: pd.DataFrame | pd.Series, what: str) -> None:
+        twice = keys.duplicated(keep=False)
+        if twice.any():
+            value = listing(np.atleast_1d(keys[twice].iloc[0]), last="/")
+            self.refuse(
+                twice,
+                f"{what} {value} is repeated. Keep one row for each, or, if the table holds several stocks, "
+                'choose one with data.where = { column = "value" }.',
+            )
+
+    def describe(self) -> list[str]:
+        """How the table was read, in sentences."""
+        read = listing((f"{header!r} as {what}" for header, what in self.used.items()), 30)
+        unused = [repr(header) for header in self.cells if header not in self.used]
+        ignored = [f"Not used: {listing(unused, 12)}."] if unused else []
+        return [
+            f"{self.name}: {note}" for note in (*self.notes, f"{len(self.cells):,} rows; {read}.", *ignored)
+        ]
