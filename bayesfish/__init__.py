@@ -18,7 +18,6 @@ _HOMES = {
     "Method": "methods.base",
     "Options": "study",
     "Classical": "methods.classical",
-    "Estimate": "methods.classical",
     "register": "methods",
     "from_study": "methods",
     "Graph": "inference.graph",

@@ -41,6 +41,7 @@ class Blueprint:
             entries |= {f"{name}_prior_{key}": float(value) for key, value in prior.arguments.items()}
             if not prior.is_fixed:
                 entries[f"{name}_prior_low"], entries[f"{name}_prior_high"] = map(float, prior.range)
+                entries[f"{name}_prior_median"] = prior.median
         for name, start in self.starts.items():
             entries[f"{name}_start"] = (("",) * np.ndim(start), np.asarray(start, float))
         data = {}
@@ -116,25 +117,49 @@ class Graph:
         """The PyMC variable for a parameter."""
         import pymc as pm
         import pytensor.tensor as pt
-        from pymc.distributions.transforms import Interval
 
         prior, dims = self._blueprint.priors[name], self._blueprint.prior_dims[name]
         if prior.family is None:
             shape = [self.model.dim_lengths[dim] for dim in dims]
             return self.report(name, pt.full(shape, self[f"{name}_prior_value"]), *dims)
-        settings: dict[str, Any] = {"dims": dims or None}
-        if cuts := _cuts(prior):
-            # Cutting by the transform leaves out only a constant, which would be costly to evaluate.
-            low = self[f"{name}_prior_low"] if cuts[0] else None
-            high = self[f"{name}_prior_high"] if cuts[1] else None
-            settings["default_transform"] = Interval(bounds_fn=lambda *_: (low, high))
-            if low is not None:
-                settings["initval"] = np.broadcast_to(
-                    self._blueprint.starts[name], [len(self.model.coords[dim]) for dim in dims]
-                ).copy()
-        variable = getattr(pm, prior.family)(name, **self._arguments(name), **settings)
+        if _cuts(prior):
+            variable = self._cut(name)
+        else:
+            variable = getattr(pm, prior.family)(name, **self._arguments(name), dims=dims or None)
         self.log_priors[name] = self._log_density(name, variable).sum()
         return variable
+
+    def _cut(self, name: str) -> Any:
+        """Like pm.Truncated, less its normalising constant, which is costly and does not affect the posterior."""
+        import pymc as pm
+        import pytensor.tensor as pt
+        from pymc.distributions.transforms import Interval
+
+        prior = self._blueprint.priors[name]
+        family, keys, finite = getattr(pm, str(prior.family)), list(prior.arguments), _cuts(prior) or ()
+
+        def logp(value: Any, low: Any, high: Any, _median: Any, *arguments: Any) -> Any:
+            density = pm.logp(family.dist(**dict(zip(keys, arguments, strict=True))), value)
+            return pt.switch((value >= low) & (value <= high), density, -np.inf)
+
+        def random(low: Any, high: Any, _median: Any, *arguments: Any, rng: Any, size: Any) -> np.ndarray:
+            values = [np.asarray(value).item() for value in (low, high, *arguments)]
+            now = Prior(None, prior.family, dict(zip(keys, values[2:], strict=True)), (values[0], values[1]))
+            return now.draw(rng, () if size is None else tuple(size))
+
+        def ends(_rng: Any, _size: Any, *inputs: Any) -> tuple[Any, ...]:
+            return tuple(end if is_finite else None for end, is_finite in zip(inputs, finite, strict=False))
+
+        return pm.CustomDist(
+            name,
+            *(self[f"{name}_prior_{key}"] for key in ("low", "high", "median", *keys)),
+            logp=logp,
+            random=random,
+            support_point=lambda rv, _size, _low, _high, median, *_: pt.full(rv.shape, median),
+            default_transform=Interval(bounds_fn=ends),
+            dims=self._blueprint.prior_dims[name] or None,
+            class_name=f"Cut{prior.family}",
+        )
 
     def prior_on(self, name: str, value: Any) -> Any:
         """Put a parameter's prior on an expression of other variables. The caller adds the Jacobian."""

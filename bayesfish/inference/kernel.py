@@ -98,5 +98,5 @@ class Kernel:
                 kept[key][first : first + count] = block[:count, place]
         result: dict[str, Draws] = defaultdict(dict)
         for (group, name), (_, shape) in wanted.items():
-            result[group][name] = kept[group, name].reshape(*points.shape[:-1], *shape)
+            result[group][name] = kept[group, name].reshape((*points.shape[:-1], *shape))
         return result

@@ -92,7 +92,7 @@ def _tick(value: float, _position: Any = None) -> str:
     return (
         f"{value:,.0f}"
         if abs(value) >= 1e4
-        else f"{value:.7f}".rstrip("0").rstrip(".").replace("-0", "0", abs(value) < 1e-9)
+        else f"{value:z.7f}".rstrip("0").rstrip(".")
     )
 
 

@@ -1,5 +1,6 @@
 """The depletion method: its table, priors and model."""
 
+import copy
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,13 +9,13 @@ from pydantic import Field
 
 from bayesfish import limits, study
 from bayesfish.errors import InputError
-from bayesfish.families import REAL, UNIT
+from bayesfish.families import POSITIVE, REAL, UNIT
 from bayesfish.inference.graph import Graph, Inputs
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import estimators
-from bayesfish.priors import Parameter
+from bayesfish.priors import Parameter, read_prior
 from bayesfish.report import charts
 from bayesfish.tables import Table
 from bayesfish.text import number
@@ -251,6 +252,12 @@ class Depletion(Method):
 
     def as_observed(self, simulated: Draws) -> Self:
         return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"])})
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        """The cut at the total catch comes from the data, so simulated stocks are drawn without it."""
+        uncut = copy.copy(self)
+        uncut.priors = self.priors | {"N0": read_prior(self.priors["N0"].spec, POSITIVE)}
+        return uncut, []
 
     def quantities(self) -> dict[str, str]:
         return {"N0": "the population at the start", "q": "", "fraction_removed": "total catch over N0"}

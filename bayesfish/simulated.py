@@ -1,0 +1,71 @@
+"""Simulated fisheries with known truth, for examples, tests and benchmarks. None of this is real data."""
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.methods.densities import draw_counts, draw_tweedie
+
+
+def stock(
+    seed: int, years: int = 40, indices: int = 1, creep: float = 0.0, sigma_proc: float = 0.05
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A Schaefer stock (r 0.4, K 1,000, MSY 100) fished down and then let recover, every 40 years.
+
+    Returns year, catch and true biomass; and the indices, a column each, with log sd 0.1. Catchability rises
+    by the share `creep` in each of the last ten years.
+    """
+    rng, t = np.random.default_rng(seed), np.arange(years)
+    F = np.interp(t % 40, [0, 16, 22, 30, 39], [0.02, 0.3, 0.3, 0.12, 0.15])
+    B = np.full(years, 1000.0)
+    for i in t[:-1]:
+        B[i + 1] = B[i] * (1 + 0.4 * (1 - B[i] / 1000) - F[i]) * rng.lognormal(0, sigma_proc)
+    q = 0.002 * (1 + creep) ** np.maximum(t - (years - 11), 0)
+    series = {f"survey{i + 1}": q * B * rng.lognormal(0, 0.1, years) for i in range(indices)}
+    return (
+        pd.DataFrame({"year": 1980 + t, "catch": F * B, "biomass": B}),
+        pd.DataFrame({"year": 1980 + t} | series),
+    )
+
+
+def longline_fishery(seed: int) -> tuple[pd.DataFrame, pd.Series]:
+    """Logbook rows, and the true index by year, of a fleet that expands and then shifts to poorer grounds.
+
+    It is shaped on the findings that Hayasi reports of Honma's method: availability falls from 1.16 in the first
+    quarter to 0.88 in the fourth, and effectiveness starts above 2. The grounds cross the date line.
+    """
+    rng = np.random.default_rng(seed)
+    lat, lon = (axis.ravel() for axis in np.meshgrid(np.arange(-22.5, 0, 5), np.arange(167.5, 195, 5)))
+    richness = np.exp(-(((lat + 15) / 10) ** 2) - ((lon - 171) / 14) ** 2 + rng.normal(0, 0.2, len(lat)))
+    pattern = (richness + 0.05)[:, None] * rng.lognormal(0, 0.25, (len(lat), 4))
+    pattern *= np.array([1.16, 1.02, 0.94, 0.88]) / np.average(pattern, 0, np.cos(np.radians(lat)))
+    rank = np.argsort(np.argsort(-richness)) / (len(lat) - 1)
+
+    rows, depletion, truth = [], 1.0, {}
+    for year in range(1956, 1976):
+        centre = np.interp(year, [1956, 1962, 1968, 1975], [0, 0.3, 0.45, 0.85])
+        spread = np.interp(year, [1956, 1962, 1968, 1975], [0.12, 0.7, 0.7, 0.22])
+        liking = np.exp(-0.5 * ((rank - centre) / spread) ** 2)[:, None] * np.ones(4)
+        effort = liking * rng.lognormal(0, 0.4, liking.shape) * (rng.random(liking.shape) < 1.5 * liking)
+        effort = np.round(effort / effort.sum() * np.interp(year, [1956, 1964, 1975], [500, 9000, 5000]))
+        square, quarter = np.nonzero(effort)
+        hooks = 1000 * effort[square, quarter]
+        catch = draw_counts(rng, 0.02 * hooks * depletion * pattern[square, quarter], 0.3)
+        place = {"lat": lat[square], "lon": (lon[square] + 180) % 360 - 180}
+        rows.append(
+            pd.DataFrame({"year": year, "quarter": quarter + 1, **place, "hooks": hooks, "catch": catch})
+        )
+        truth[year] = depletion
+        depletion += 0.4 * depletion * (1 - depletion) - catch.sum() / 8e5
+    index = pd.Series(truth)
+    return pd.concat(rows, ignore_index=True).astype({"hooks": int, "catch": int}), index / index.mean()
+
+
+def trawl_survey(seed: int) -> tuple[pd.DataFrame, float]:
+    """Tows in three strata (t a square km, and square km), and the true biomass."""
+    rng = np.random.default_rng(seed)
+    strata = pd.DataFrame(
+        {"stratum": ["inshore", "shelf", "slope"], "area": [1200, 3400, 1900], "mean": [4.0, 2.5, 0.6]}
+    )
+    tows = strata.loc[strata.index.repeat([14, 22, 12])].reset_index(drop=True)
+    tows["density"] = draw_tweedie(rng, tows.pop("mean").to_numpy(), 1.0).round(3)
+    return tows, float(strata["area"] @ strata["mean"])
