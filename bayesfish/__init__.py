@@ -32,14 +32,14 @@ _HOMES = {
     "load": "fit",
     "InputError": "errors",
     "ConvergenceWarning": "errors",
-    "sensitivity": "analyses.sensitivity",
-    "compare": "analyses.ensemble",
-    "ensemble": "analyses.ensemble",
-    "retro": "analyses.retro",
+    "sensitivity": "analyses.sensitivities",
+    "compare": "analyses.ensembles",
+    "ensemble": "analyses.ensembles",
+    "retro": "analyses.retrospective",
     "project": "analyses.projection",
-    "batch": "analyses.batch",
+    "batch": "analyses.batches",
     "calibrate": "analyses.calibration",
-    "papers": "analyses.papers",
+    "papers": "analyses.published",
 }
 
 __all__ = list(_HOMES)

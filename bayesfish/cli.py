@@ -22,9 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-StudyName = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a shipped study.")
-]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a shipped study.")]
 MethodName = Annotated[
     str,
     typer.Argument(
@@ -33,9 +31,7 @@ MethodName = Annotated[
     ),
 ]
 TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel table.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under results/.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under results/.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the study, as in options.shape=fox."),
@@ -72,9 +68,7 @@ def _method_for_file(method: str, file: Path, settings: list[str] | None) -> Any
     from bayesfish.methods import from_study
     from bayesfish.study import make_study
 
-    return from_study(
-        make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ())
-    )
+    return from_study(make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ()))
 
 
 def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path]) -> Path:
@@ -89,9 +83,13 @@ def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path]) -
 
 
 def _finish(result: Any, folder: Path, shown: list[str] | None = None) -> None:
+    result.save(folder)
+    _show(result, folder, shown)
+
+
+def _show(result: Any, folder: Path, shown: list[str] | None = None) -> None:
     from bayesfish import terminal
 
-    result.save(folder)
     print(result.text())
     terminal.warn([warning for warning in result.warnings if warning not in (shown or ())])
     print(f"\nWritten to {folder}. Open {folder / 'report.html'}")
@@ -120,7 +118,7 @@ def papers(
     """Every shipped study, with published figures beside their posteriors."""
     folder = _destination(out, "papers", "papers", [])
     markdown = markdown and _destination(markdown, "papers", "markdown", [])
-    from bayesfish.analyses.papers import papers as compare_papers
+    from bayesfish.analyses.published import papers as compare_papers
 
     result = compare_papers(settings=settings or (), workers=workers, scheduler=scheduler)
     if markdown:
@@ -162,7 +160,7 @@ def sensitivity(
     """Fit a study's scenarios, and measure the influence of its priors."""
     method = _method(study, settings)
     folder = _destination(out, study, "sensitivity", method.input_files())
-    from bayesfish.analyses.sensitivity import sensitivity as analyse
+    from bayesfish.analyses.sensitivities import sensitivity as analyse
 
     _finish(analyse(method, workers=workers, scheduler=scheduler), folder)
 
@@ -179,7 +177,7 @@ def retro(
     """Retrospective analysis and hindcasts of a production model."""
     method = _method(study, settings)
     folder = _destination(out, study, "retro", method.input_files())
-    from bayesfish.analyses.retro import retro as analyse
+    from bayesfish.analyses.retrospective import retro as analyse
 
     _finish(analyse(method, peels, workers=workers, scheduler=scheduler), folder)
 
@@ -188,15 +186,7 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(
-            f"{flag} is {text!r}. Write numbers with commas between them, as in 0,15000,20000."
-        ) from None
-
-
-def _saved(results: list[Path], weights: str | None) -> Any:
-    from bayesfish.analyses.ensemble import load_ensemble
-
-    return load_ensemble(results, _numbers(weights, "--weights"))
+        raise InputError(f"{flag} is {text!r}. Write numbers with commas between them, as in 0,15000,20000.") from None
 
 
 Results = Annotated[
@@ -236,35 +226,35 @@ def project(
     folder = _destination(out, results[0], "projection", [])
     from bayesfish.analyses.projection import project as run_projection
 
-    levels = {
-        "catch": _numbers(catch, "--catch"),
-        "F": _numbers(f, "--f"),
-        "F_Fmsy": _numbers(f_fmsy, "--f-fmsy"),
-    }
-    interim_catches = _numbers(interim, "--interim") or ()
-    settings = {
-        "years": years,
-        "process_error": process_error,
-        "probability": probability,
-        "by": by,
-        "seed": seed,
-    }
-    _finish(run_projection(_saved(results, weights), interim=interim_catches, **levels, **settings), folder)  # type: ignore[arg-type]
+    projection = run_projection(
+        results,
+        _numbers(catch, "--catch"),
+        years,
+        F=_numbers(f, "--f"),
+        F_Fmsy=_numbers(f_fmsy, "--f-fmsy"),
+        interim=_numbers(interim, "--interim"),
+        process_error=process_error,
+        probability=probability,
+        by=by,
+        weights=_numbers(weights, "--weights"),
+        seed=seed,
+    )
+    _finish(projection, folder)
 
 
 @app.command()
 def ensemble(results: Results, weights: Weights = None, out: Out = None) -> None:
     """Compare saved fits by PSIS-LOO, and pool their draws."""
-    folder = _destination(out, results[0], "ensemble", [result / "summary.csv" for result in results])
-    _finish(_saved(results, weights), folder)
+    folder = _destination(out, results[0], "ensemble", results)
+    from bayesfish.analyses.ensembles import ensemble as pool
+
+    _finish(pool(results, _numbers(weights, "--weights")), folder)
 
 
 @app.command()
 def batch(
     study: StudyName,
-    by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column that names the groups.")
-    ] = None,
+    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that names the groups.")] = None,
     priors: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of each group's priors and years.")
     ] = None,
@@ -274,14 +264,12 @@ def batch(
     scheduler: Scheduler = None,
 ) -> None:
     """One fit for each group of a table. Run again with the same --out to resume."""
-    from bayesfish.analyses.batch import batch as run_batch
+    from bayesfish.analyses.batches import batch as run_batch
     from bayesfish.study import read_study
 
     folder = _destination(out, study, "batch", [])
-    _finish(
-        run_batch(
-            read_study(study, settings or ()), by, priors, folder, workers=workers, scheduler=scheduler
-        ),
+    _show(
+        run_batch(read_study(study, settings or ()), by, priors, folder, workers=workers, scheduler=scheduler),
         folder,
     )
 

@@ -38,9 +38,7 @@ class DrawSet:
         for name, values in self.groups[group].items():
             for dim, length in zip(self.dims_in(group, name), values.shape, strict=True):
                 stride = self.thinning if dim == "draw" and group in THINNED else 1
-                coords[dim] = (
-                    np.asarray(self.coords[dim]) if dim in self.coords else stride * np.arange(length)
-                )
+                coords[dim] = np.asarray(self.coords[dim]) if dim in self.coords else stride * np.arange(length)
         return coords
 
     def datasets(self) -> dict[str, Any]:

@@ -25,18 +25,10 @@ FAMILIES = {
     "LogNormal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.lognormal(mu, s, n), POSITIVE),
     "Normal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.normal(mu, s, n), REAL),
     "HalfNormal": Family({"sigma": 1}, lambda g, n, s: abs(g.normal(0, s, n)), POSITIVE),
-    "LogitNormal": Family(
-        {"mu": 0, "sigma": 1}, lambda g, n, mu, s: 1 / (1 + np.exp(-g.normal(mu, s, n))), UNIT
-    ),
-    "StudentT": Family(
-        {"nu": None, "mu": 0, "sigma": 1}, lambda g, n, nu, mu, s: mu + s * g.standard_t(nu, n), REAL
-    ),
-    "HalfStudentT": Family(
-        {"nu": None, "sigma": 1}, lambda g, n, nu, s: s * abs(g.standard_t(nu, n)), POSITIVE
-    ),
-    "Cauchy": Family(
-        {"alpha": None, "beta": None}, lambda g, n, a, b: a + b * g.standard_cauchy(n), REAL, ("alpha",)
-    ),
+    "LogitNormal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: 1 / (1 + np.exp(-g.normal(mu, s, n))), UNIT),
+    "StudentT": Family({"nu": None, "mu": 0, "sigma": 1}, lambda g, n, nu, mu, s: mu + s * g.standard_t(nu, n), REAL),
+    "HalfStudentT": Family({"nu": None, "sigma": 1}, lambda g, n, nu, s: s * abs(g.standard_t(nu, n)), POSITIVE),
+    "Cauchy": Family({"alpha": None, "beta": None}, lambda g, n, a, b: a + b * g.standard_cauchy(n), REAL, ("alpha",)),
     "HalfCauchy": Family({"beta": None}, lambda g, n, b: b * abs(g.standard_cauchy(n)), POSITIVE),
     "Laplace": Family({"mu": None, "b": None}, lambda g, n, mu, b: g.laplace(mu, b, n), REAL),
     "Logistic": Family({"mu": 0, "s": 1}, lambda g, n, mu, s: g.logistic(mu, s, n), REAL),
@@ -48,9 +40,7 @@ FAMILIES = {
     "Wald": Family({"mu": None, "lam": 1}, lambda g, n, mu, lam: g.wald(mu, lam, n), POSITIVE, ()),
     "Beta": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.beta(a, b, n), UNIT),
     "Uniform": Family({"lower": 0, "upper": 1}, lambda g, n, lo, hi: g.uniform(lo, hi, n), None),
-    "Triangular": Family(
-        {"lower": 0, "c": 0.5, "upper": 1}, lambda g, n, lo, c, hi: g.triangular(lo, c, hi, n), None
-    ),
+    "Triangular": Family({"lower": 0, "c": 0.5, "upper": 1}, lambda g, n, lo, c, hi: g.triangular(lo, c, hi, n), None),
 }
 
 

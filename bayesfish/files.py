@@ -47,7 +47,5 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> tuple
         except UnicodeError:
             continue
         except (LookupError, ValueError):
-            raise InputError(
-                f'data.encoding: {candidate!r} is not an encoding. Try "utf-8" or "cp1252".'
-            ) from None
+            raise InputError(f'data.encoding: {candidate!r} is not an encoding. Try "utf-8" or "cp1252".') from None
     raise InputError(f"{name}: it is not valid {encoding} text. Save it as UTF-8, or set data.encoding.")

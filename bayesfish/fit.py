@@ -71,6 +71,11 @@ class Fit(Saveable):
             self._method = method_class(self.study.method).from_study(self.study, self.tables)
         return self._method
 
+    def of(self, method: "Method") -> "Fit":
+        """This fit, back from a worker, joined again to the method that knows its files."""
+        self._method = method
+        return self
+
     def input_files(self) -> list[Path]:
         return self._method.input_files() if self._method else []
 
@@ -92,15 +97,11 @@ class Fit(Saveable):
         """A row a quantity. The interval is equal-tailed, 95% unless the study or this call says otherwise."""
         table = self._summary.copy()
         if interval is not None:
-            table[["median", "lower", "upper"]] = quantiles(
-                stack(self.draws, list(self.meanings))[1], interval
-            )
+            table[["median", "lower", "upper"]] = quantiles(stack(self.draws, list(self.meanings))[1], interval)
         table["classical"] = [self.classical.get(label, math.nan) for label in table.index]
         printed = np.array([_ends(self.study.published.get(label, math.nan)) for label in table.index])
         table["published"] = printed.mean(axis=1)
-        table[["published_lower", "published_upper"]] = np.where(
-            printed[:, :1] < printed[:, 1:], printed, np.nan
-        )
+        table[["published_lower", "published_upper"]] = np.where(printed[:, :1] < printed[:, 1:], printed, np.nan)
         return table
 
     @cached_property
@@ -120,6 +121,10 @@ class Fit(Saveable):
 
     def __contains__(self, quantity: str) -> bool:
         return quantity in self._elements or quantity in self.draws.groups["posterior"]
+
+    def reports(self, label: str) -> bool:
+        """Whether the summary has this row."""
+        return label in self._elements
 
     def meaning(self, label: str) -> str:
         return self.meanings[self._elements[label][0]]

@@ -15,6 +15,7 @@ GROUPS = 10_000
 RUNS = 10_000
 DRAWS = 200_000  # over all chains
 STORED_VALUES = 100_000_000  # draws times parameters and derived values
+STORED_BY_SCENARIOS = 1_000_000_000
 PROJECTION_YEARS = 500
 PROJECTION_LEVELS = 200
 

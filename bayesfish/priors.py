@@ -16,8 +16,7 @@ from bayesfish.text import listing, number, suggestion
 
 Z95 = NormalDist().inv_cdf(0.975)
 FORMS = (
-    "Write a number, { median = 0.3, cv = 0.5 }, { lower = 0.1, upper = 0.6 } "
-    'or { dist = "HalfNormal", sigma = 0.3 }.'
+    'Write a number, { median = 0.3, cv = 0.5 }, { lower = 0.1, upper = 0.6 } or { dist = "HalfNormal", sigma = 0.3 }.'
 )
 
 
@@ -151,9 +150,7 @@ def read_prior(spec: Any, bounds: tuple[float, float] = REAL) -> Prior:
         prior = Prior(numbers, "LogNormal", {"mu": math.log(numbers["median"]), "sigma": sigma})
     else:
         known = ("median", "sigma", "cv", "lower", "upper", "dist")
-        hints = "".join(
-            f"{key!r} is not known. {suggestion(key, known)} " for key in spec if key not in known
-        )
+        hints = "".join(f"{key!r} is not known. {suggestion(key, known)} " for key in spec if key not in known)
         raise InputError(f"{listing(spec) or 'nothing'} does not make a prior. {hints}{FORMS}")
     if prior.family in ("LogNormal", "LogitNormal") and (
         prior.arguments["sigma"] > 20 or abs(prior.arguments["mu"]) > 200
@@ -190,9 +187,7 @@ def _named(written: str, numbers: dict[str, float]) -> Prior:
     known = [*FAMILIES, "TruncatedNormal"]
     name = {family.lower(): family for family in known}.get(written.lower())
     if name is None:
-        raise InputError(
-            f"{written!r} is not a distribution that a prior can use. {suggestion(written, known)}"
-        )
+        raise InputError(f"{written!r} is not a distribution that a prior can use. {suggestion(written, known)}")
     spec, given, bounds = {"dist": name, **numbers}, dict(numbers), REAL
     if name == "TruncatedNormal":
         name, bounds = "Normal", (given.pop("lower", -math.inf), given.pop("upper", math.inf))

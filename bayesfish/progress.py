@@ -26,9 +26,7 @@ def bar(label: str, total: int | None) -> Iterator[Bar]:
 
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     try:
-        with Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        ) as display:
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
             task = display.add_task(label, total=total)
             yield Bar(True, lambda done: display.update(task, completed=done))
     finally:

@@ -51,9 +51,7 @@ def longline_fishery(seed: int) -> tuple[pd.DataFrame, pd.Series]:
         hooks = 1000 * effort[square, quarter]
         catch = draw_counts(rng, 0.02 * hooks * depletion * pattern[square, quarter], 0.3)
         place = {"lat": lat[square], "lon": (lon[square] + 180) % 360 - 180}
-        rows.append(
-            pd.DataFrame({"year": year, "quarter": quarter + 1, **place, "hooks": hooks, "catch": catch})
-        )
+        rows.append(pd.DataFrame({"year": year, "quarter": quarter + 1, **place, "hooks": hooks, "catch": catch}))
         truth[year] = depletion
         depletion += 0.4 * depletion * (1 - depletion) - catch.sum() / 8e5
     index = pd.Series(truth)

@@ -30,9 +30,7 @@ def _in_order(ends: tuple[Any, Any]) -> tuple[Any, Any]:
 PositiveFloat = Annotated[float, Field(gt=0, le=1e30)]
 NonNegativeFloat = Annotated[float, Field(ge=0, le=1e30)]
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
-OneOrMore = Annotated[
-    list[T], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])
-]
+OneOrMore = Annotated[list[T], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
 
 
 class Options(Section):
@@ -136,9 +134,7 @@ def validate(model: type[S], content: Mapping[str, Any], within: str = "") -> S:
     if first["type"] == "missing" and isinstance(first["loc"][-1], str):
         raise InputError(f"{place} is missing. Add it to the study, or give it with --set {place}=VALUE.")
     same = [error["msg"] for error in errors if _locate(model, error["loc"])[1] == path]
-    wants = dict.fromkeys(
-        re.sub(r"^(Input should be|Value error,) |, unable to parse.*", "", m) for m in same
-    )
+    wants = dict.fromkeys(re.sub(r"^(Input should be|Value error,) |, unable to parse.*", "", m) for m in same)
     if first["type"] == "value_error":
         raise InputError(f"{place}: {next(iter(wants))}.")
     if first["type"] in ("missing", "tuple_type", "too_long"):
@@ -156,9 +152,7 @@ def _locate(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[type[Bas
             path.append(part)
             if field := current.model_fields.get(part):
                 kinds = (field.annotation, *get_args(field.annotation))
-                current = next(
-                    (k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), current
-                )
+                current = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), current)
     return owner, path
 
 
@@ -187,10 +181,11 @@ def assign(content: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
 def parse_setting(text: str) -> tuple[tuple[str, ...], Any]:
     """KEY=VALUE from the command line. A value that is not TOML is taken as text."""
     key, equals, written = text.partition("=")
+    path: list[str] = []
     try:
-        nested, path = tomllib.loads(f"{key} = 0"), []
+        nested = tomllib.loads(f"{key} = 0")
     except (tomllib.TOMLDecodeError, RecursionError):
-        nested, path = {}, []
+        nested = {}
     while isinstance(nested, dict) and nested:
         ((name, nested),) = list(nested.items())[:1]
         path.append(name)
@@ -221,9 +216,7 @@ def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Pa
         name: {".".join(path): _anchored(".".join(path), value, folder) for path, value in leaves(changes)}
         for name, changes in study.scenarios.items()
     }
-    study.grid = {
-        ".".join(path): _anchored(".".join(path), value, folder) for path, value in leaves(study.grid)
-    }
+    study.grid = {".".join(path): _anchored(".".join(path), value, folder) for path, value in leaves(study.grid)}
     content = study.plain()
     for section, key in (dotted.split(".") for dotted in _PATHS):
         if key in content[section]:

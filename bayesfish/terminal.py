@@ -33,18 +33,12 @@ def table_text(frame: pd.DataFrame) -> str:
 def check_text(method: "Method", classical: "Classical") -> str:
     parts = ["\n".join(method.notes)]
     for key, table in method.tables.items():
-        shown = table.to_string(
-            index=False, max_rows=14, min_rows=10, na_rep="", float_format="{:.10g}".format
-        )
+        shown = table.to_string(index=False, max_rows=14, min_rows=10, na_rep="", float_format="{:.10g}".format)
         parts.append(f"As read ({key}, {len(table):,} rows):\n{shown}")
     parts.append(repr(method))
     estimates = (
-        classical.frame().to_string(na_rep="", float_format="{:.6g}".format, index_names=False)
-        if classical
-        else "none"
+        classical.frame().to_string(na_rep="", float_format="{:.6g}".format, index_names=False) if classical else "none"
     )
-    parts.append(
-        f"Classical estimates, with {100 * method.level:g}% intervals where they have them:\n{estimates}"
-    )
+    parts.append(f"Classical estimates, with {100 * method.level:g}% intervals where they have them:\n{estimates}")
     parts += [f"{name.capitalize()}:\n{table_text(table)}" for name, table in classical.tables.items()]
     return "\n\n".join(parts)

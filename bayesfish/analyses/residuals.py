@@ -26,9 +26,7 @@ class Observed:
     @cached_property
     def panels(self) -> dict[str, np.ndarray]:
         """The positions of each series' observations."""
-        names = (
-            np.full(len(self.values), "all") if self.layout.panels is None else np.asarray(self.layout.panels)
-        )
+        names = np.full(len(self.values), "all") if self.layout.panels is None else np.asarray(self.layout.panels)
         return {str(name): np.flatnonzero(names == name) for name in dict.fromkeys(names.tolist())}
 
     @cached_property
@@ -38,9 +36,7 @@ class Observed:
             (self.replicates < self.values).sum(axis=0),
             (self.replicates == self.values).sum(axis=0),
         )
-        places = (below + 0.5 + tied * np.random.default_rng(0).random(len(tied))) / (
-            len(self.replicates) + 1
-        )
+        places = (below + 0.5 + tied * np.random.default_rng(0).random(len(tied))) / (len(self.replicates) + 1)
         return np.array([NormalDist().inv_cdf(place) for place in places])
 
 
@@ -48,12 +44,8 @@ def observed_series(fit: "Fit") -> Observed:
     layout = fit.method.layout()
     if layout is None:
         raise InputError("This study has no series of observations to check. Use a method with one.")
-    name = next(
-        name for name, values in fit.draws.groups["observed_data"].items() if values.shape == (len(layout.x),)
-    )
-    return Observed(
-        layout, fit.draws.groups["observed_data"][name], fit.draws.flat(name, "posterior_predictive")
-    )
+    name = next(name for name, values in fit.draws.groups["observed_data"].items() if values.shape == (len(layout.x),))
+    return Observed(layout, fit.draws.groups["observed_data"][name], fit.draws.flat(name, "posterior_predictive"))
 
 
 def runs_p(residuals: np.ndarray) -> float:
@@ -76,8 +68,7 @@ def check_residuals(fit: "Fit") -> pd.DataFrame:
     rows = []
     for name, own in data.panels.items():
         seen, expected = (
-            ((y[..., own] - mean[own]) ** 2 / variance[own]).sum(axis=-1)
-            for y in (data.values, data.replicates)
+            ((y[..., own] - mean[own]) ** 2 / variance[own]).sum(axis=-1) for y in (data.values, data.replicates)
         )
         runs = runs_p(data.residuals[own]) if data.layout.ordered else math.nan
         rows.append((name, len(own), runs, float(np.mean(expected >= seen))))
@@ -90,7 +81,8 @@ def residual_warnings(checks: pd.DataFrame) -> list[str]:
         (
             "runs_p",
             0.05,
-            "The residuals{} come in runs (p under 0.05): the model misses a trend, so its intervals may be too narrow.",
+            "The residuals{} come in runs (p under 0.05): "
+            "the model misses a trend, so its intervals may be too narrow.",
         ),
         (
             "predictive_p",

@@ -95,8 +95,7 @@ def compile_model(blueprint: Blueprint) -> Program:
         starts = _starts(graph, blueprint)
         outputs, families = _outputs(graph)
         outputs += [
-            ("start", rv.name, _dims(model, rv), start)
-            for rv, start in zip(model.free_RVs, starts, strict=True)
+            ("start", rv.name, _dims(model, rv), start) for rv, start in zip(model.free_RVs, starts, strict=True)
         ]
 
         density = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
@@ -129,9 +128,7 @@ def _starts(graph: Graph, blueprint: Blueprint) -> list[Any]:
     model = graph.model
     with model:
         given = {
-            rv: pt.broadcast_to(
-                graph[f"{rv.name}_start"], [model.dim_lengths[dim] for dim in _dims(model, rv)]
-            )
+            rv: pt.broadcast_to(graph[f"{rv.name}_start"], [model.dim_lengths[dim] for dim in _dims(model, rv)])
             for rv in model.free_RVs
             if rv.name in blueprint.starts
         }
@@ -157,9 +154,7 @@ def _outputs(graph: Graph) -> tuple[list[tuple[str, str, list[str], Any]], dict[
         families[rv.name] = str(getattr(op, "name", "")).removeprefix("CustomDist_")
         arguments = op.dist_params(rv.owner) if hasattr(op, "dist_params") else []
         if all(argument.ndim <= rv.ndim for argument in arguments) and not getattr(op, "ndim_supp", 0):
-            named += [
-                (f"argument{i}", rv.name, dims, pt.second(observed, a)) for i, a in enumerate(arguments)
-            ]
+            named += [(f"argument{i}", rv.name, dims, pt.second(observed, a)) for i, a in enumerate(arguments)]
     expressions = model.replace_rvs_by_values([entry[3] for entry in named])
     outputs = [(*entry[:3], expression) for entry, expression in zip(named, expressions, strict=True)]
     if model.observed_RVs:

@@ -99,8 +99,7 @@ def faults(summary: pd.DataFrame, divergences: int, draws: int) -> list[str]:
         found.append("The chains did not move.")
     if len(high := summary["r_hat"][summary["r_hat"] > MAX_R_HAT].sort_values(ascending=False)):
         found.append(
-            f"The chains disagree: R-hat is up to {high.iloc[0]:.3f}, above {MAX_R_HAT}, "
-            f"for {listing(high.index, 4)}."
+            f"The chains disagree: R-hat is up to {high.iloc[0]:.3f}, above {MAX_R_HAT}, for {listing(high.index, 4)}."
         )
     if len(low := ess[ess < MIN_ESS].sort_values()):
         found.append(

@@ -9,6 +9,7 @@ from bayesfish import __version__, limits
 from bayesfish.draws import DrawSet
 from bayesfish.fit import Fit
 from bayesfish.inference import cache, convergence, predictive
+from bayesfish.inference.graph import Inputs
 from bayesfish.inference.kernel import Kernel
 from bayesfish.inference.nuts import BACKENDS, Settings
 from bayesfish.study import Sampler
@@ -27,14 +28,12 @@ def attempts(sampler: Sampler) -> list[Sampler]:
     """The settings to try in turn. Explicit ones are tried once."""
     given = sampler.model_dump(exclude_none=True)
     ladder = [
-        Sampler(**{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} | given)
+        Sampler.model_validate({"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} | given)
         for d, t, a in ATTEMPTS
     ]
     if given.keys() - {"seed", "backend"}:
         ladder = ladder[:1]
-    limits.enforce(
-        _total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains."
-    )
+    limits.enforce(_total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
     return ladder
 
 
@@ -42,18 +41,23 @@ def _total(sampler: Sampler) -> int:
     return (sampler.draws or 0) * (sampler.chains or 0)
 
 
-def fit_method(
-    method: "Method", sampler: Sampler | None = None, cores: int | None = None, predict: bool = True
-) -> Fit:
+def _width(inputs: Inputs) -> int:
+    """Roughly how many values a draw keeps."""
+    return sum(len(labels) for dim, labels in inputs.coords.items() if dim != "obs") + 20
+
+
+def stored_values(method: "Method") -> int:
+    return _total(attempts(method.study.sampler)[0]) * _width(method.inputs())
+
+
+def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True) -> Fit:
     """`predict=False` leaves out the prior, predictive and pointwise draws."""
     ladder = attempts(sampler or method.study.sampler)
     method = method.settled()
     blueprint = method.blueprint()
-    labelled = sum(len(labels) for dim, labels in blueprint.inputs.coords.items() if dim != "obs") + 20
-    limits.enforce(
-        _total(ladder[0]) * labelled, limits.STORED_VALUES, "stored values", "Lower sampler.draws."
-    )
-    ladder = [step for step in ladder if _total(step) * labelled <= limits.STORED_VALUES]
+    width = _width(blueprint.inputs)
+    limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
+    ladder = [step for step in ladder if _total(step) * width <= limits.STORED_VALUES]
     classical = method.classical()
 
     started, compiles = time.perf_counter(), cache.compiles
@@ -61,7 +65,7 @@ def fit_method(
     seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
     for tried, step in enumerate(ladder, 1):  # noqa: B007
         started = time.perf_counter()
-        settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank, cores=cores)
+        settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank)
         points, statistics = BACKENDS[step.backend](kernel, settings)
         seconds["sample"] += time.perf_counter() - started
         draws = _posterior(method, kernel, points)
@@ -83,6 +87,7 @@ def fit_method(
         "warnings": [*faults, *method.warnings, *classical.warnings],
         "notes": method.notes,
         "seconds": seconds,
+        "likelihoods": kernel.program.families,
         "attempts": tried,
         "draws": _total(step),
         "compiled": cache.compiles > compiles,
@@ -110,11 +115,7 @@ def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
     posterior = draws.groups["posterior"]
     meanings = method.quantities() or dict.fromkeys(posterior, "")
     of_priors = {name: method.parameter_table[name].meaning for name in method.priors}
-    return {
-        name: meanings.get(name) or of_priors.get(name, "")
-        for name in meanings | of_priors
-        if name in posterior
-    }
+    return {name: meanings.get(name) or of_priors.get(name, "") for name in meanings | of_priors if name in posterior}
 
 
 def _add_predictions(
@@ -126,9 +127,7 @@ def _add_predictions(
     pointwise = kernel.expand(kept, ("log_likelihood", "argument"))
     draws.groups["log_likelihood"] = pointwise["log_likelihood"]
     draws.groups["posterior_predictive"] = predictive.replicate(kernel, kept, pointwise, rng)
-    draws.groups["observed_data"] = observed = kernel.expand(points[0, 0], ("observed_data",))[
-        "observed_data"
-    ]
+    draws.groups["observed_data"] = observed = kernel.expand(points[0, 0], ("observed_data",))["observed_data"]
     prior = predictive.prior_draws(method, kernel, min(PRIOR_DRAWS, most // 2), rng)
     for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed)):
         draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

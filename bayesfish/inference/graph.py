@@ -1,7 +1,7 @@
 """What a model is built from, kept apart from its structure so that one compile serves every data set."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ class Inputs:
     A data entry is a number, or a pair of dimension names and an array.
     """
 
-    coords: dict[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
+    coords: dict[str, Any] = field(default_factory=dict)
     data: dict[str, Any] = field(default_factory=dict)
     flags: dict[str, str | int | bool] = field(default_factory=dict)
     start: dict[str, Any] = field(default_factory=dict)  # where chains start, if not at the prior's median
@@ -59,7 +59,7 @@ class Blueprint:
             if name not in self.priors:
                 starts[name] = start
             elif name in starts:
-                starts[name] = np.clip(start, *map(self.priors[name].quantile, (0.001, 0.999)))
+                starts[name] = np.clip(start, self.priors[name].quantile(0.001), self.priors[name].quantile(0.999))
         return starts
 
     def structure(self) -> Any:

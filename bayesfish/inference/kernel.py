@@ -26,9 +26,7 @@ class Kernel:
         for name, (dims, array) in blueprint.data.items():
             # Compiled code does not check bounds.
             if all(dims) and array.shape != self._shape(dims):
-                raise ValueError(
-                    f"{name} has shape {array.shape}, but its dims {dims} are {self._shape(dims)}"
-                )
+                raise ValueError(f"{name} has shape {array.shape}, but its dims {dims} are {self._shape(dims)}")
 
         self.free: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.size = 0
@@ -45,9 +43,7 @@ class Kernel:
             self.outputs[group, name] = (slice(self._width, self._width + math.prod(shape)), shape)
             self._width += math.prod(shape)
 
-        self.dims = {
-            name: tuple(names) for group, name, names in program.outputs if group != "log_likelihood"
-        }
+        self.dims = {name: tuple(names) for group, name, names in program.outputs if group != "log_likelihood"}
         self.logp_table = self._table(program.logp)
         self._expand_table = self._table(program.expand)
 

@@ -28,6 +28,7 @@ _STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
 }
 _JITTER = 0.3
+threads: int | None = None  # for one fit's chains; a worker among many sets 1
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,6 @@ class Settings:
     target_accept: float
     seed: int
     low_rank: bool
-    cores: int | None = None
 
 
 def available_cores() -> int:
@@ -70,17 +70,18 @@ def with_nutpie(kernel: Kernel, settings: Settings) -> tuple[np.ndarray, Draws]:
     options.num_tune, options.num_draws, options.num_chains = settings.tune, settings.draws, settings.chains
     options.target_accept = settings.target_accept
 
+    sizes: dict[str, int] = {}
     model = lib.PyMcModel(
         lib.LogpFunc(kernel.program.logp.address, kernel.logp_table.ctypes.data, kernel),
         lib.ExpandFunc(size, size, kernel.program.expand.address, 0, kernel),
-        lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes := {}, {}),
+        lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
         size,
         sizes,
         {},
         lambda seed: _jittered(start, seed),
         lambda *_: None,
     )
-    cores = min(settings.chains, settings.cores or available_cores())
+    cores = min(settings.chains, threads or available_cores())
     with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as bar:
         shown = lib.ProgressType.none()
         if bar.visible:

@@ -26,7 +26,7 @@ def simulate_prior(method: "Method", coords: dict[str, Any], count: int, rng: np
             truth |= method.simulate(truth, rng)
         allowed = np.all([np.isfinite(v.reshape(count, -1)).all(axis=1) for v in truth.values()], axis=0)
         batches.append({name: values[allowed] for name, values in truth.items()})
-        found += allowed.sum()
+        found += int(allowed.sum())
         if found >= count:
             break
     draws = {name: np.concatenate([batch[name] for batch in batches])[:count] for name in batches[0]}
@@ -50,20 +50,16 @@ def prior_draws(method: "Method", kernel: Kernel, count: int, rng: np.random.Gen
         return draws | {name: values for name, (_, values) in method.derive(draws).items()}
 
 
-def replicate(
-    kernel: Kernel, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator
-) -> Draws:
+def replicate(kernel: Kernel, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator) -> Draws:
     """Posterior predictive draws, from each observed variable's arguments at each point."""
     draws = {}
     for name, family in kernel.program.families.items():
         arguments = [
-            values[name]
-            for group, values in expanded.items()
-            if group.startswith("argument") and name in values
+            values[name] for group, values in expanded.items() if group.startswith("argument") and name in values
         ]
         if family not in REPLICATES or not arguments:
             return _replicate_with_pymc(kernel, points, rng)
-        draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)  # type: ignore[operator]
+        draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)
     return draws
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesfish.errors import InputError
 from bayesfish.text import suggestion
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
-    from bayesfish.study import Study
 
 BUILT_IN = {
     "production": "production.Production",
@@ -48,12 +47,15 @@ def method_class(name: str) -> type["Method"]:
     raise InputError(f"{name!r} is not a method. {suggestion(name, [*BUILT_IN, *_registered, *installed])}")
 
 
-def from_study(study: "str | Path | Study | Method", settings: Iterable[str] = ()) -> "Method":
+def from_study(study: Any, settings: Iterable[str] = ()) -> "Method":
     """The method that a study file, or the name of a shipped study, describes. `settings` are as for --set."""
-    if isinstance(study, str | Path):
-        from bayesfish.study import read_study
+    from bayesfish.study import Study, read_study
 
+    if isinstance(study, str | Path):
         study = read_study(study, settings)
-    elif hasattr(study, "study"):  # a method already, or a fit of one
-        return getattr(study, "method", study)  # type: ignore[return-value]
-    return method_class(study.method).from_study(study)  # type: ignore[union-attr,arg-type]
+    if isinstance(study, Study):
+        return method_class(study.method).from_study(study)
+    if not hasattr(study, "study"):
+        raise InputError(f"A study must be a method, a fit or a study file, not {type(study).__name__}.")
+    method: Method = getattr(study, "method", study)  # a fit stands for its method
+    return method

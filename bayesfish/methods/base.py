@@ -1,5 +1,6 @@
 """What every method shares. A new one writes `read`, `parameters`, `classical`, `inputs` and `define`."""
 
+import copy
 import os
 import warnings
 from abc import ABC, abstractmethod
@@ -16,9 +17,10 @@ from bayesfish.errors import ConvergenceWarning, InputError
 from bayesfish.inference.graph import Blueprint, Graph, Inputs
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.densities import count_unit
+from bayesfish.methods.sources import open_tables
 from bayesfish.priors import Parameter, Prior, check_units, resolve
 from bayesfish.study import TABLE_KEYS, Study
-from bayesfish.tables import ReadSettings, Table, read_table
+from bayesfish.tables import Table
 from bayesfish.tables.headers import unit
 from bayesfish.tables.table import refuse
 from bayesfish.text import listing, suggestion
@@ -54,6 +56,7 @@ class Method(ABC):
     table_keys: ClassVar[tuple[str, ...]] = ("file",)
     fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
     low_rank: ClassVar[bool] = True  # adapt to correlations: worth it up to a few hundred parameters
+    prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
     options: Any
 
     def __init__(self, table: Any, **settings: Any) -> None:
@@ -181,9 +184,7 @@ class Method(ABC):
                 table["year"].between(*(data.years or (0, 9999))) & ~table["year"].isin(data.drop_years)
             ]
             if edited["file"].empty:
-                raise InputError(
-                    "data.years and data.drop_years leave no rows. Keep some of the table's years."
-                )
+                raise InputError("data.years and data.drop_years leave no rows. Keep some of the table's years.")
         return edited
 
     def settled(self) -> Self:
@@ -204,16 +205,16 @@ class Method(ABC):
         self.warnings: list[str] = []
         for key in study.columns if self.fields is not None else ():
             if key not in (self.fields or ()):
-                raise InputError(
-                    f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}"
-                )
+                raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
 
-        found = self._open_tables()
+        found = open_tables(study, frames, type(self))
         self._names = {key: table.name for key, table in found.items()}
         self.tables = self.edit(self.read(found), study.data)
         self.notes = [note for table in found.values() for note in table.describe()]
         headed = {what: unit(header) for table in found.values() for header, what in table.used.items()}
-        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | study.data.units
+        self.units: dict[Any, str] = {
+            k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)
+        } | study.data.units
         if study.data.drop_index and "index" not in self.table_keys:
             raise InputError(f"data.drop_index: {self.name} has no indices to drop. Remove the setting.")
         self.prepare()
@@ -224,47 +225,15 @@ class Method(ABC):
             if not {key.partition("[")[0], key.partition("[")[0] + "_by_year"} & set(names):
                 raise InputError(f"published.{key} is not a quantity of this study. {suggestion(key, names)}")
 
-    def _open_tables(self) -> dict[str, Table]:
-        data, tables = self.study.data, {}
-        shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
-        for key in TABLE_KEYS:
-            source = getattr(data, key) or self._frames.get(key)
-            if source is None:
-                continue
-            if key not in self.table_keys:
-                raise InputError(f"data.{key}: {self.name} takes no such table. Remove the setting.")
-            own: dict[str, Any] = {}
-            if key != "file":  # settings that point at a row are about the main table
-                own = {"header_row": None, "totals_row": False if data.totals_row is False else None}
-            if isinstance(source, studies.Source):
-                own |= source.model_dump(exclude={"file"}, exclude_none=True)
-                source = source.file
-            optional_where = key != "file" and "where" not in own
-            columns = self.study.columns
-            tables[key] = read_table(source, ReadSettings(**shared | own), columns, optional_where)
-        if "file" not in tables:
-            raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
-        return tables
-
     def _resolve_priors(self) -> dict[str, Prior]:
         self.parameter_table = parameters = self.parameters()
         for name in self.study.priors.keys() - parameters.keys():
-            hint = (
-                f"Set it as options.{name}."
-                if name in self.Options.model_fields
-                else suggestion(name, parameters)
-            )
+            hint = f"Set it as options.{name}." if name in self.Options.model_fields else suggestion(name, parameters)
             raise InputError(f"priors.{name} is not a parameter of this model, with these options. {hint}")
-        specs = {
-            name: self.study.priors.get(name, parameter.default) for name, parameter in parameters.items()
-        }
-        priors = {
-            name: resolve(name, spec, parameters[name]) for name, spec in specs.items() if spec is not None
-        }
+        specs = {name: self.study.priors.get(name, parameter.default) for name, parameter in parameters.items()}
+        priors = {name: resolve(name, spec, parameters[name]) for name, spec in specs.items() if spec is not None}
         if all(prior.is_fixed for prior in priors.values()):
-            raise InputError(
-                "priors: every parameter is fixed, so there is nothing to estimate. Free at least one."
-            )
+            raise InputError("priors: every parameter is fixed, so there is nothing to estimate. Free at least one.")
         return priors
 
     def check_priors(self) -> None:
@@ -279,17 +248,13 @@ class Method(ABC):
 
     def check_years_exist(self, wanted: list[int], years: Any) -> None:
         if absent := sorted(set(wanted) - set(years)):
-            raise InputError(
-                f"data.drop_years: there are no data to drop in {listing(absent)}. Correct the years."
-            )
+            raise InputError(f"data.drop_years: there are no data to drop in {listing(absent)}. Correct the years.")
 
     def counted_in(self, catch: np.ndarray, given: float | None, instead: str) -> float:
         """What one count is worth, for a likelihood of counts. `instead` is the likelihood for other catches."""
         unit = given or count_unit(catch)
         if not unit or not np.allclose(catch / unit, np.round(catch / unit), rtol=0, atol=1e-6):
-            self.refuse(
-                None, f'this likelihood needs whole counts of fish. Use options.likelihood = "{instead}".'
-            )
+            self.refuse(None, f'this likelihood needs whole counts of fish. Use options.likelihood = "{instead}".')
         if unit != 1 and not given:
             self.warnings.append(
                 f"Every catch is a multiple of {unit:,.0f}, so that was taken as one count. "
@@ -334,9 +299,7 @@ class Method(ABC):
             trial = study.model_copy(update={"priors": self.required_priors(study), "published": {}})
             names = self.from_study(trial, self._frames)
             changed = {path[1] for path, _ in studies.leaves(changes) if path[0] == "priors"}
-            study.priors = {
-                k: v for k, v in study.priors.items() if k in names.parameter_table or k in changed
-            }
+            study.priors = {k: v for k, v in study.priors.items() if k in names.parameter_table or k in changed}
             study.published = {}
         return self.from_study(study, self._frames)
 
@@ -353,9 +316,11 @@ class Method(ABC):
         sources = (getattr(self.study.data, key) for key in TABLE_KEYS)
         return [Path(getattr(source, "file", source)) for source in sources if source]
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A worker needs the checked tables, not the raw ones that they came from."""
-        return self.__dict__ | {"_frames": {}}
+    def portable(self) -> Self:
+        """A copy to send to a worker, which needs the checked tables and not the raw ones behind them."""
+        light = copy.copy(self)
+        light._frames = {}
+        return light
 
     def blueprint(self) -> Blueprint:
         dims = {name: self.parameter_table[name].dims for name in self.priors}
@@ -373,9 +338,7 @@ class Method(ABC):
         settings = studies.validate(studies.Sampler, self.study.sampler.model_dump() | given, "sampler")
         fit = fit_method(self, settings)
         if not fit.converged:
-            warnings.warn(
-                f"This fit did not converge. {' '.join(fit.faults)}", ConvergenceWarning, stacklevel=2
-            )
+            warnings.warn(f"This fit did not converge. {' '.join(fit.faults)}", ConvergenceWarning, stacklevel=2)
         return fit
 
     def __repr__(self) -> str:

@@ -32,15 +32,11 @@ class Classical(Mapping[str, float]):
 
     def add(self, name: str, labels: Any, values: Any) -> None:
         """A vector of estimates, named as name[label]."""
-        self.estimates |= {
-            f"{name}[{label}]": float(value) for label, value in zip(labels, values, strict=True)
-        }
+        self.estimates |= {f"{name}[{label}]": float(value) for label, value in zip(labels, values, strict=True)}
 
     def frame(self) -> pd.DataFrame:
         rows = [(value, *self.intervals.get(name, (math.nan, math.nan))) for name, value in self.items()]
-        return pd.DataFrame(
-            rows, pd.Index(list(self), name="quantity"), ["estimate", "lower", "upper"], float
-        )
+        return pd.DataFrame(rows, pd.Index(list(self), name="quantity"), ["estimate", "lower", "upper"], float)
 
 
 @dataclass(frozen=True)
@@ -76,9 +72,7 @@ class Line:
     def log_interval(self, function: Callable[[float, float], float], level: float) -> tuple[float, float]:
         """For a positive function of the intercept and slope, by the delta method on its logarithm."""
         point, errors = np.array([self.intercept, self.slope]), np.sqrt(np.diag(self.covariance))
-        steps = 1e-6 * np.where(
-            errors > 0, np.minimum(errors, np.where(point, abs(point), errors)), abs(point)
-        )
+        steps = 1e-6 * np.where(errors > 0, np.minimum(errors, np.where(point, abs(point), errors)), abs(point))
         with np.errstate(all="ignore"):
             rises = [np.log(function(*(point + step)) / function(*(point - step))) for step in np.diag(steps)]
             gradient = np.array(rises) / (2 * steps)

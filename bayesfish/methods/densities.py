@@ -1,5 +1,6 @@
 """Likelihoods that several methods share and PyMC lacks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -77,9 +78,7 @@ def removal(name: str, present: Any, p: Any, *rho: Any, **settings: Any) -> Any:
     def random(present: Any, p: Any, *rho: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         return draw_removal(rng, present if size is None else np.broadcast_to(present, size), p, *rho)
 
-    return pm.CustomDist(
-        name, present, p, *rho, logp=_removal_logp, random=random, class_name="removal", **settings
-    )
+    return pm.CustomDist(name, present, p, *rho, logp=_removal_logp, random=random, class_name="removal", **settings)
 
 
 def _censored_logp(y: Any, mu: Any, sigma: Any, limit: Any) -> Any:
@@ -104,9 +103,7 @@ def censored_lognormal(name: str, mu: Any, sigma: Any, limit: Any, **settings: A
     def random(mu: Any, sigma: Any, limit: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         return draw_censored(rng, mu if size is None else np.broadcast_to(mu, size), sigma, limit)
 
-    return pm.CustomDist(
-        name, mu, sigma, limit, logp=_censored_logp, random=random, class_name="censored", **settings
-    )
+    return pm.CustomDist(name, mu, sigma, limit, logp=_censored_logp, random=random, class_name="censored", **settings)
 
 
 def draw_counts(rng: np.random.Generator, mu: np.ndarray, cv: Any = None) -> np.ndarray:
@@ -129,7 +126,7 @@ def count_unit(catch: np.ndarray) -> float | None:
 
 
 # How to draw observations in NumPy, by the name of PyTensor's distribution and in its arguments.
-REPLICATES = {
+REPLICATES: dict[str, Callable[..., Any]] = {
     "normal": np.random.Generator.normal,
     "lognormal": np.random.Generator.lognormal,
     "gamma": np.random.Generator.gamma,

@@ -69,14 +69,13 @@ class Equilibrium(Method):
                 )
         self.used = np.isfinite(averaged) & (U > 0)
         if (lost := np.isfinite(averaged) & ~self.used).any():
-            self.warnings.append(
-                f"{listing(table['year'][lost])}: no catch rate above zero, so left out of the fit."
-            )
+            self.warnings.append(f"{listing(table['year'][lost])}: no catch rate above zero, so left out of the fit.")
         self.f, self.U, self.years = averaged[self.used], U[self.used], table["year"].to_numpy()[self.used]
         if len(self.f) < 3:
             self.refuse(
                 None,
-                f"{len(self.f)} years have a complete window of k = {k} years, and 3 are needed. Lower options.k, or add years.",
+                f"{len(self.f)} years have a complete window of k = {k} years, and 3 are needed. "
+                "Lower options.k, or add years.",
             )
         if np.ptp(self.f) < 1e-9 * self.f.max():
             self.refuse(
@@ -88,9 +87,7 @@ class Equilibrium(Method):
             "yield, so MSY and the optimum effort come out too high. Compare the dynamic fit (the production method)."
         )
         if self.m == 0:
-            self.warnings.append(
-                "At m = 0 yield rises with effort towards MSY without a peak, so no f_opt exists."
-            )
+            self.warnings.append("At m = 0 yield rises with effort towards MSY without a peak, so no f_opt exists.")
 
     def parameters(self) -> dict[str, Parameter]:
         effort = {"median": self.f.max(), "sigma": 1.0}
@@ -106,14 +103,10 @@ class Equilibrium(Method):
         else:
             # For m above 1 the stock is gone at f_opt m/(m-1), which must be beyond every effort seen.
             least = self.f.max() * max(0, 1 - 1 / self.m) if self.m else 0.0
-            parameters["f_opt"] = Parameter(
-                effort, "effort that gives MSY", (least, np.inf), in_data_units=True
-            )
+            parameters["f_opt"] = Parameter(effort, "effort that gives MSY", (least, np.inf), in_data_units=True)
         if self.m is None:
             parameters["m"] = shape_parameter("estimate")
-        return parameters | {
-            "sigma": Parameter({"median": 0.2, "sigma": 0.8}, "scatter of the catch rate (log sd)")
-        }
+        return parameters | {"sigma": Parameter({"median": 0.2, "sigma": 0.8}, "scatter of the catch rate (log sd)")}
 
     def _regression(self, m: float) -> tuple[Line, dict[str, Any]]:
         """Least squares of U^(m-1) on f, and each quantity as a function of its intercept and slope."""
@@ -195,9 +188,7 @@ class Equilibrium(Method):
         return np.asarray(catch_rate(f, MSY, draws["f_opt"][:, None], self.m or draws["m"][:, None]))
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        simulated = {
-            "log_cpue": rng.normal(np.log(self.expected_rate(truth, self.f)), truth["sigma"][:, None])
-        }
+        simulated = {"log_cpue": rng.normal(np.log(self.expected_rate(truth, self.f)), truth["sigma"][:, None])}
         return simulated | ({} if self.m == 0 else {"U_opt": truth["MSY"] / truth["f_opt"]})
 
     def as_observed(self, simulated: Draws) -> Self:
@@ -238,12 +229,11 @@ class Equilibrium(Method):
 
     def findings(self, fit: "Fit") -> list[str]:
         if not self.dynamic:
-            return [
-                "A dynamic fit of the same table has no maximum-likelihood estimate. Try the production method."
-            ]
+            return ["A dynamic fit of the same table has no maximum-likelihood estimate. Try the production method."]
         return [
             "A dynamic fit of the same table (observation error only, unfished at the start, maximum likelihood) "
-            f"gives MSY {number(self.dynamic['MSY'])}{self.suffix()}, with B/Bmsy {number(self.dynamic['B_Bmsy'])} in the last year."
+            f"gives MSY {number(self.dynamic['MSY'])}{self.suffix()}, "
+            f"with B/Bmsy {number(self.dynamic['B_Bmsy'])} in the last year."
         ]
 
     def figures(self) -> dict[str, Plot]:

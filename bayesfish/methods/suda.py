@@ -36,9 +36,7 @@ def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray) -> tuple[np.ndarray,
 
 def _mortality_of(fit: "Fit") -> dict[str, float]:
     if fit.study.method != "catch-curve" or fit.study.options.get("form") == "time":
-        raise InputError(
-            "options.Z_from must be a catch curve of ages or cohorts, which gives Z for a year. Name one."
-        )
+        raise InputError("options.Z_from must be a catch curve of ages or cohorts, which gives Z for a year. Name one.")
     if not fit.converged:
         raise InputError(
             "options.Z_from: that catch-curve fit did not converge. Refit it, or give options.Z and options.Z_se."
@@ -85,13 +83,12 @@ class Suda(Method):
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
         limits.enforce(len(table), limits.YEARS, "years", "Check the year column.", self._names["file"])
-        self.years, self.catch, self.effort = (
-            table[column].to_numpy() for column in ("year", "catch", "effort")
-        )
+        self.years, self.catch, self.effort = (table[column].to_numpy() for column in ("year", "catch", "effort"))
         if missing := sorted(set(range(self.years[0], self.years[-1])) - set(self.years)):
             self.refuse(
                 None,
-                f"{listing(missing)} is missing, and the stock is followed year by year. Add it, with effort 0 if unfished.",
+                f"{listing(missing)} is missing, and the stock is followed year by year. "
+                "Add it, with effort 0 if unfished.",
             )
         if not options.Z_from and None in (options.Z, options.Z_se):
             raise InputError(
@@ -99,27 +96,22 @@ class Suda(Method):
                 "Give them, or name a catch-curve study or result as options.Z_from."
             )
         if options.Z_from and not Path(options.Z_from).exists():
-            raise InputError(
-                f"options.Z_from: there is no {options.Z_from}. Name a catch-curve study or result."
-            )
+            raise InputError(f"options.Z_from: there is no {options.Z_from}. Name a catch-curve study or result.")
         options.years = options.years or (int(self.years[0]), int(self.years[-1]))
         chosen = table["year"].between(*options.years).to_numpy() & ~np.isin(self.years, self._unfitted)
         self.used = chosen & (self.catch > 0)
         if (empty := chosen & ~self.used).any():
-            self.warnings.append(
-                f"The catch is zero in {listing(self.years[empty])}, which the fit leaves out."
-            )
+            self.warnings.append(f"The catch is zero in {listing(self.years[empty])}, which the fit leaves out.")
         if self.used.sum() < 3 or np.ptp(self.effort[self.used]) == 0:
             self.refuse(
                 None,
-                f"options.years = {list(options.years)} must hold at least three years with catches, at different efforts. Widen it.",
+                f"options.years = {list(options.years)} must hold at least three years with catches, "
+                "at different efforts. Widen it.",
             )
-        if (
-            options.check_priors
-            and not self.effort[self.used].min() / 30 < options.Z_effort < 30 * self.effort.max()
-        ):
+        if options.check_priors and not self.effort[self.used].min() / 30 < options.Z_effort < 30 * self.effort.max():
             raise InputError(
-                f"options.Z_effort is {number(options.Z_effort)}, but the table's efforts run up to {number(self.effort.max())}, "
+                f"options.Z_effort is {number(options.Z_effort)}, "
+                f"but the table's efforts run up to {number(self.effort.max())}, "
                 "so it seems to be in other units. Correct it, or set options.check_priors = false."
             )
 
@@ -132,13 +124,12 @@ class Suda(Method):
         if source.suffix == ".toml":
             curve = from_study(source)
             if curve.name != "catch-curve":
-                raise InputError(
-                    f"options.Z_from: {source.name} is not a catch-curve study. Name one that is."
-                )
+                raise InputError(f"options.Z_from: {source.name} is not a catch-curve study. Name one that is.")
         found = _mortality_of(curve.fit() if source.suffix == ".toml" else load(source))
         settled = copy.copy(self)
         given = self.options.model_dump(include={"Z", "Z_se"}, exclude_none=True)
         settled.options = self.options.model_copy(update=found | given | {"Z_from": None})
+        settled.study = self.study.model_copy(update={"options": settled.options.model_dump(exclude_none=True)})
         settled.notes = [
             *self.notes,
             f"{source.name} gives Z = {number(found['Z'])} with sd {number(found['Z_se'])}.",
@@ -147,13 +138,9 @@ class Suda(Method):
 
     def parameters(self) -> dict[str, Parameter]:
         return {
-            "R": Parameter(
-                {"median": 2 * self.catch.max(), "sigma": 1.0}, "recruits a year", in_data_units=True
-            ),
+            "R": Parameter({"median": 2 * self.catch.max(), "sigma": 1.0}, "recruits a year", in_data_units=True),
             "M": Parameter({"median": 0.3, "sigma": 0.8}, "natural mortality, a year", in_data_units=True),
-            "q": Parameter(
-                {"median": 0.3 / self.options.Z_effort, "sigma": 1.2}, "catchability", in_data_units=True
-            ),
+            "q": Parameter({"median": 0.3 / self.options.Z_effort, "sigma": 1.2}, "catchability", in_data_units=True),
             "sigma": Parameter({"median": 0.15, "sigma": 0.8}, "scatter of the catch (log sd)"),
         }
 
@@ -177,9 +164,7 @@ class Suda(Method):
             equilibrium = (self.catch / (-np.expm1(-total) * N))[self.used]
         else:
             return Classical(
-                warnings=[
-                    f"There is no classical estimate: it had not settled after {MOST_ITERATIONS} iterations."
-                ]
+                warnings=[f"There is no classical estimate: it had not settled after {MOST_ITERATIONS} iterations."]
             )
         table = pd.DataFrame(rows, columns=["iteration", "R", "M", "q"])
         for label, printed in self.options.printed_iterations.items():
@@ -249,7 +234,10 @@ class Suda(Method):
         return Layout(self.years[self.used], "Year", self.labelled("Catch"), logged=True)
 
     def answer(self, fit: "Fit") -> str:
-        return f"Recruitment is {fit.phrase('R', self.suffix())} a year, M is {fit.phrase('M')} and q is {fit.phrase('q')}."
+        return (
+            f"Recruitment is {fit.phrase('R', self.suffix())} a year, "
+            f"M is {fit.phrase('M')} and q is {fit.phrase('q')}."
+        )
 
     def _sustainable(self, fit: "Fit") -> pd.DataFrame:
         f = np.linspace(0, 1.5 * self.effort.max(), 61)
@@ -261,7 +249,9 @@ class Suda(Method):
         return {"sustainable_catch": self._sustainable(fit)}
 
     def figures(self) -> dict[str, Plot]:
-        caption = "The sustainable catch at each effort, with the years observed. Years above the curve draw down the stock."
+        caption = (
+            "The sustainable catch at each effort, with the years observed. Years above the curve draw down the stock."
+        )
         return {"yield": (caption, self._draw_curve)}
 
     def _draw_curve(self, fit: "Fit", figure: Any) -> None:

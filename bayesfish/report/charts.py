@@ -61,9 +61,7 @@ def image(figure: Any, kind: str = "svg") -> bytes:
     return buffer.getvalue()
 
 
-def panels(
-    figure: Any, count: int, columns: int = 1, height: float | None = None, left: float = 0.9
-) -> list[Any]:
+def panels(figure: Any, count: int, columns: int = 1, height: float | None = None, left: float = 0.9) -> list[Any]:
     """Margins are set in inches, as matplotlib's automatic layout would double the time of a report."""
     columns = min(columns, count)
     rows = -(-count // columns)
@@ -89,11 +87,7 @@ def _tick(value: float, _position: Any = None) -> str:
     for size, letter in ((1e9, "G"), (1e6, "M")):
         if abs(value) >= size:
             return f"{value / size:.4g}{letter}"
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 1e4
-        else f"{value:z.7f}".rstrip("0").rstrip(".")
-    )
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z.7f}".rstrip("0").rstrip(".")
 
 
 def plain_ticks(axis: Any, most: int = 6, whole: bool = False) -> None:
@@ -108,9 +102,7 @@ def label(axes: Any, x: str, y: str, from_zero: bool = False) -> None:
     axes.set(xlabel=x, ylabel=y)
     if from_zero:
         axes.set_ylim(bottom=0)
-    plain_ticks(
-        axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period"))
-    )
+    plain_ticks(axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period")))
     plain_ticks(axes.yaxis, 5)
 
 
@@ -181,11 +173,15 @@ def forest(axes: Any, names: Sequence[str], values: Any, converged: Any = None) 
     colours = np.where(good, BLUE, "#bbbbbb")
     axes.hlines(rows, values[1], values[2], colors=colours, linewidth=2)
     axes.scatter(values[0], rows, c=colours, s=22, zorder=3)
-    axes.set_yticks(
-        rows, [short(name) + " (failed)" * (not ok) for name, ok in zip(names, good, strict=True)]
-    )
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    plain_ticks(axes.xaxis, 5)
+    name_rows(axes, [short(name) + " (failed)" * (not ok) for name, ok in zip(names, good, strict=True)])
+
+
+def name_rows(axes: Any, names: Sequence[str]) -> None:
+    """First at the top. Only a figure's first panel shows the names."""
+    if axes is axes.figure.axes[0]:
+        axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    plain_ticks(axes.xaxis, 4)
 
 
 def beside_names(figure: Any, count: int, rows: int) -> list[Any]:
@@ -194,11 +190,9 @@ def beside_names(figure: Any, count: int, rows: int) -> list[Any]:
     figure.set_size_inches(WIDTH, height)
     across = (WIDTH - left) / count
     made = [
-        figure.add_axes(
-            ((left + i * across) / WIDTH, 0.55 / height, (across - 0.25) / WIDTH, 1 - 0.85 / height)
-        )
+        figure.add_axes(((left + i * across) / WIDTH, 0.55 / height, (across - 0.25) / WIDTH, 1 - 0.85 / height))
         for i in range(count)
     ]
     for axes in made[1:]:
-        axes.tick_params(labelleft=False, left=False)
+        axes.set_yticks([])
     return made

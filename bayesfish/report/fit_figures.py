@@ -21,7 +21,8 @@ def figures_of(fit: "Fit") -> dict[str, tuple[str, charts.Drawing]]:
     level = f"{100 * fit.study.report.interval:g}%"
     plots = dict(fit.method.figures())
     plots["priors"] = (
-        "Priors (grey) against posteriors (blue). Where they are alike, the data said little. Dashed lines are classical estimates.",
+        "Priors (grey) against posteriors (blue). Where they are alike, the data said little. "
+        "Dashed lines are classical estimates.",
         _priors,
     )
     if fit.draws.groups.get("posterior_predictive") and fit.method.layout() is not None:
@@ -65,9 +66,7 @@ def draw_figure(fit: "Fit", name: str) -> Any:
 def _priors(fit: "Fit", figure: Any) -> None:
     method = fit.method
     free = [
-        fit.draws.labels(name)
-        for name, prior in method.priors.items()
-        if not prior.is_fixed and name in fit.meanings
+        fit.draws.labels(name) for name, prior in method.priors.items() if not prior.is_fixed and name in fit.meanings
     ]
     labels = [
         *method.headline()[:1],
@@ -84,17 +83,13 @@ def _priors(fit: "Fit", figure: Any) -> None:
             prior = fit.values(label, "prior") if name in fit.draws.groups.get("prior", ()) else posterior[:0]
         logged = posterior.min() > 0 and prior.min(initial=1) > 0
         samples = [np.log(values) if logged else values for values in (prior, posterior)]
-        ends = [
-            np.quantile(v, q) for v, q in zip(samples, ([0.03, 0.97], [0.001, 0.999]), strict=True) if len(v)
-        ]
+        ends = [np.quantile(v, q) for v, q in zip(samples, ([0.03, 0.97], [0.001, 0.999]), strict=True) if len(v)]
         edges = np.linspace(np.min(ends), np.max(ends), 81)
         middles = (edges[1:] + edges[:-1]) / 2
         for values, colour in zip(samples, (charts.GREY, charts.BLUE), strict=True):
             if len(values):
                 height = _smooth_density(values, edges)
-                axes.fill_between(
-                    np.exp(middles) if logged else middles, height, color=colour, alpha=0.45, linewidth=0
-                )
+                axes.fill_between(np.exp(middles) if logged else middles, height, color=colour, alpha=0.45, linewidth=0)
         charts.logarithmic(axes, "x") if logged else charts.plain_ticks(axes.xaxis, 4)
         if (classical := fit.classical.get(label, np.nan)) > 0:
             axes.axvline(classical, color=charts.ORANGE, linestyle="--", linewidth=1.2)
@@ -151,9 +146,7 @@ def _residuals(fit: "Fit", figure: Any) -> None:
         charts.points(axes, x, data.residuals)
     else:
         marks = [
-            axes.plot(
-                x[rows], data.residuals[rows], "os^Dv"[i % 5], color=charts.SERIES[i % 7], markersize=4
-            )[0]
+            axes.plot(x[rows], data.residuals[rows], "os^Dv"[i % 5], color=charts.SERIES[i % 7], markersize=4)[0]
             for i, rows in enumerate(data.panels.values())
         ]
         names = [charts.short(name, 18) for name in data.panels]

@@ -52,14 +52,13 @@ def fit_page(fit: "Fit") -> Page:
     table = summary[["median", "lower", "upper", "classical"]].copy()
     table.insert(0, "meaning", [fit.meaning(label) for label in table.index])
     ends = [fit.classical.intervals.get(label) for label in table.index]
-    table["classical interval"] = [
-        printed(tuple(pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
-    ]
+    table["classical interval"] = [printed(pair) if pair and not pd.isna(pair[0]) else "" for pair in ends]
     if study.published:
         table["published"] = [printed(study.published.get(label)) for label in table.index]
     main = main_rows(fit)
     page.say(
-        f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, beside the classical estimator."
+        f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, "
+        "beside the classical estimator."
     )
     page.table(table.loc[main])
     every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
@@ -77,7 +76,8 @@ def fit_page(fit: "Fit") -> Page:
     if "residuals" in figures:
         page.heading("Checks of the fit")
         page.say(
-            "A small runs p means that residuals come in runs. A predictive p near 0 means more scatter than the model expects."
+            "A small runs p means that residuals come in runs. "
+            "A predictive p near 0 means more scatter than the model expects."
         )
         page.table(checks := fit.checks())
         page.warnings += residual_warnings(checks)
@@ -86,9 +86,7 @@ def fit_page(fit: "Fit") -> Page:
     method = fit.method
     rows = [(name, method.parameter_table[name].meaning, str(prior)) for name, prior in method.priors.items()]
     page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
-    options = ", ".join(
-        f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict)
-    )
+    options = ", ".join(f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict))
     sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler)
     page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
     page.say(f"Source: {study.report.source}" if study.report.source else "")

@@ -44,17 +44,11 @@ class Page:
         """With `folded`, the table opens from a line that says so."""
         frame = frame.reset_index(drop=not any(frame.index.names))
         rows = [[cell_text(value) for value in row] for row in frame.head(MOST_ROWS).itertuples(index=False)]
-        numeric = [
-            all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows)
-            for i in range(frame.shape[1])
-        ]
+        numeric = [all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows) for i in range(frame.shape[1])]
         headers = [str(header).replace("_", " ") for header in frame]
-        self.blocks.append(
-            {"kind": "table", "headers": headers, "rows": rows, "numeric": numeric, "folded": folded}
-        )
+        self.blocks.append({"kind": "table", "headers": headers, "rows": rows, "numeric": numeric, "folded": folded})
         self.say(
-            f"The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV file has them all."
-            * (len(frame) > MOST_ROWS)
+            f"The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV file has them all." * (len(frame) > MOST_ROWS)
         )
 
     def figure(self, caption: str, drawing: charts.Drawing) -> bytes:

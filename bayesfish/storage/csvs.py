@@ -21,9 +21,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.reset_index(drop=not any(table.index.names))
     for position in np.flatnonzero([not pd.api.types.is_numeric_dtype(kind) for kind in safe.dtypes]):
         safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
-    return str(safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")).encode(
-        "utf-8", "replace"
-    )
+    return str(safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")).encode("utf-8", "replace")
 
 
 def _strict(value: Any) -> Any:

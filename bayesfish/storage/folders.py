@@ -10,7 +10,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from bayesfish.errors import InputError
 from bayesfish.storage.atomic import exchange, write_through
@@ -46,7 +46,7 @@ def safe_name(name: str) -> str:
     return f"{plain or 'unnamed'}.{hashlib.sha256(name.encode('utf-8', 'replace')).hexdigest()[:8]}"
 
 
-def read_manifest(folder: Path) -> dict[str, object] | None:
+def read_manifest(folder: Path) -> dict[str, Any] | None:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         return manifest if isinstance(manifest["kind"], str) and isinstance(manifest["files"], list) else None
@@ -60,7 +60,7 @@ def manifest_bytes(kind: str, names: Iterable[str], **more: object) -> bytes:
 
 def _owned(folder: Path) -> set[str]:
     names = (read_manifest(folder) or {}).get("files", [])
-    return {MANIFEST, *map(str, names)}  # type: ignore[call-overload]
+    return {MANIFEST, *map(str, names)}
 
 
 def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
@@ -84,19 +84,13 @@ def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> N
         raise InputError(f"{folder}: it cannot be used ({error}). {remedy}") from None
     manifest = read_manifest(target)
     if manifest is None:
-        raise InputError(
-            f"{folder} already holds files that bayesfish did not write. Nothing was changed. {remedy}"
-        )
+        raise InputError(f"{folder} already holds files that bayesfish did not write. Nothing was changed. {remedy}")
     if manifest["kind"] != kind:
-        raise InputError(
-            f"{folder} holds a {manifest['kind']} result, which a {kind} result would erase. {remedy}"
-        )
+        raise InputError(f"{folder} holds a {manifest['kind']} result, which a {kind} result would erase. {remedy}")
     owned = _owned(target)
     for path in map(Path.resolve, inputs):
         if path.is_relative_to(target) and path.relative_to(target).as_posix() in owned:
-            raise InputError(
-                f"{folder} holds {path.name}, an input of this run, which would be replaced. {remedy}"
-            )
+            raise InputError(f"{folder} holds {path.name}, an input of this run, which would be replaced. {remedy}")
 
 
 def recover(target: Path) -> None:
@@ -171,9 +165,7 @@ def _swap(draft: Path, target: Path) -> None:
 def _clear_abandoned(target: Path) -> None:
     """Remove drafts of this folder whose process was killed."""
     for path in target.parent.iterdir() if os.name == "posix" else ():
-        if found := re.fullmatch(
-            rf"\.{re.escape(target.name)}\.(\d{{1,7}})-[0-9a-f]{{8}}\.partial", path.name
-        ):
+        if found := re.fullmatch(rf"\.{re.escape(target.name)}\.(\d{{1,7}})-[0-9a-f]{{8}}\.partial", path.name):
             try:
                 os.kill(int(found[1]), 0)
             except ProcessLookupError:

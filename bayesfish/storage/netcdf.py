@@ -39,12 +39,10 @@ def _plain(values: Any) -> np.ndarray:
 
 def _checksum(record: str, groups: dict[str, dict[str, np.ndarray]]) -> str:
     digest = hashlib.sha256(record.encode())
-    for group, name in sorted((group, name) for group in groups for name in groups[group]):
+    for group, name in sorted((key, item) for key, arrays in groups.items() for item in arrays):
         values = groups[group][name]
         is_text = values.dtype.kind not in "fiub"
-        digest.update(
-            json.dumps(values.tolist()).encode() if is_text else np.ascontiguousarray(values, "<f8").data
-        )
+        digest.update(json.dumps(values.tolist()).encode() if is_text else np.ascontiguousarray(values, "<f8").data)
     return digest.hexdigest()
 
 
@@ -91,9 +89,7 @@ def netcdf_bytes(fit: Fit) -> bytes:
         "study": fit.study.to_toml(),
         "versions": json.dumps(fit.diagnostics["versions"]),
         "record": record,
-        "checksum": _checksum(
-            record, draws.groups | {TABLES_GROUP: {name: v for name, (_, v) in data.items()}}
-        ),
+        "checksum": _checksum(record, draws.groups | {TABLES_GROUP: {name: v for name, (_, v) in data.items()}}),
     }
     tree = xr.DataTree.from_dict(
         {"/": xr.Dataset(attrs=attributes), **draws.datasets(), TABLES_GROUP: xr.Dataset(data)}
@@ -144,10 +140,12 @@ def _array(item: Any) -> np.ndarray:
 
 def _check_format(file: Path, attributes: dict[str, Any]) -> None:
     if attributes.get("created_by") != "bayesfish":
-        raise InputError(
-            f"{file}: bayesfish did not write this file, or it is damaged. Try opening it with ArviZ."
-        )
-    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
+        raise InputError(f"{file}: bayesfish did not write this file, or it is damaged. Try opening it with ArviZ.")
+    check_version(file, int(attributes["format_version"]))
+
+
+def check_version(file: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{file}: it has format version {version}, from a newer bayesfish; this one reads up to "
             f"{FORMAT_VERSION}. Upgrade bayesfish."

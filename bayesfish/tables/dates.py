@@ -12,9 +12,7 @@ _MONTHS = (
     "jan ene", "feb fev", "mar", "apr avr abr", "may mai", "jun juin",
     "jul juil", "aug aou ago", "sep set", "oct", "nov", "dec dic",
 )  # fmt: skip
-_CLOCK = re.compile(
-    r"[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I
-)
+_CLOCK = re.compile(r"[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 

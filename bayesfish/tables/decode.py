@@ -123,16 +123,12 @@ def _choose_sheet(name: str, book: Any, wanted: str | int | None) -> str:
         for position, sheet in [*((0, s) for s in sheets), *enumerate(sheets, 1)]:
             if position == wanted or sheet.strip().casefold() == str(wanted).strip().casefold():
                 return sheet
-        raise InputError(
-            f"{name}: data.sheet is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}"
-        )
+        raise InputError(f"{name}: data.sheet is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}")
     if len(sheets) == 1:
         return sheets[0]
     heads = {sheet: book.get_sheet_by_name(sheet).to_python(nrows=40) for sheet in sheets}
     tables = [sheet for sheet, rows in heads.items() if len(rows) > 2 and any(map(count_known, rows))]
     tables = tables or [sheet for sheet, rows in heads.items() if rows] or sheets[:1]
     if len(tables) > 1:
-        raise InputError(
-            f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose one with data.sheet."
-        )
+        raise InputError(f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose one with data.sheet.")
     return tables[0]

@@ -41,9 +41,7 @@ _SPELLINGS = {
     "variable": "variable, name, measure",
     "value": "value, valeur, valor",
 }
-ALIASES = {
-    field: {word.replace(" ", "") for word in words.split(", ")} for field, words in _SPELLINGS.items()
-}
+ALIASES = {field: {word.replace(" ", "") for word in words.split(", ")} for field, words in _SPELLINGS.items()}
 _KNOWN = set().union(*ALIASES.values())
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")

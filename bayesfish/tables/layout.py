@@ -47,9 +47,7 @@ def find_table(
     cells: pd.DataFrame, name: str, settings: ReadSettings, named: Iterable[str], notes: list[str]
 ) -> pd.DataFrame:
     """The data rows under their headers. `named` are further headers to know the header row by."""
-    blank = np.column_stack(
-        [each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)]
-    )
+    blank = np.column_stack([each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)])
     if blank.all():
         raise InputError(f"{name}: it holds no table. Export the table again, with its header row.")
     at = _header_position(cells, name, settings, list(named))
@@ -62,9 +60,7 @@ def find_table(
     _drop_margins(cells, keep, headers, notes)
     rows = np.flatnonzero(keep)
     if not len(rows):
-        raise InputError(
-            f"{name}: there is a header (row {cells.index[at]}) but no data under it. Add the rows."
-        )
+        raise InputError(f"{name}: there is a header (row {cells.index[at]}) but no data under it. Add the rows.")
     if sum(map(bool, headers)) == 1:  # with one column, a blank line among the data is an empty cell
         rows = np.arange(rows[0], rows[-1] + 1)
     body, blank = cells.iloc[rows], blank[rows]
@@ -82,9 +78,7 @@ def find_table(
 def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, named: list[str]) -> int:
     if settings.header_row:
         if settings.header_row > len(cells):
-            raise InputError(
-                f"{name}: data.header_row is {settings.header_row}, past the last row. Correct it."
-            )
+            raise InputError(f"{name}: data.header_row is {settings.header_row}, past the last row. Correct it.")
         return settings.header_row - 1
     best, best_score, best_row = 0, (-1, -1), None
     for position, row in enumerate(cells.iloc[:_HEADER_WITHIN].to_numpy(object).tolist()):
@@ -95,15 +89,9 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
         known += _years_across(row) and not is_number(row[0])
         score = (known, len(filled) if known else min(len(filled), 2))
         # Of two equally good rows the later wins, unless it is data or repeats the first.
-        if score > best_score or (
-            score == best_score and row != best_row and known and not is_number(filled[-1])
-        ):
+        if score > best_score or (score == best_score and row != best_row and known and not is_number(filled[-1])):
             best, best_score, best_row = position, score, row
-    if (
-        best_row
-        and all(is_number(cell) for cell in best_row if not _is_blank(cell))
-        and not _years_across(best_row)
-    ):
+    if best_row and all(is_number(cell) for cell in best_row if not _is_blank(cell)) and not _years_across(best_row):
         raise InputError(f"{name}: it has no header row. Add one that names the columns, such as year,catch.")
     return best
 
@@ -129,9 +117,7 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], not
     for position in rows[:0:-1]:
         row = filled(position)
         start = label(row[0])
-        is_note = not is_number(start) and (
-            _FOOTNOTE.match(start) or (len(start.split()) > 4 and len(row) < 3)
-        )
+        is_note = not is_number(start) and (_FOOTNOTE.match(start) or (len(start.split()) > 4 and len(row) < 3))
         if not is_note and (has_data(row) or all(map(is_missing, row)) or not (several or " " in start)):
             break
         keep[position] = False
@@ -140,9 +126,7 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], not
         notes.append(f"Row {listing(footnotes[::-1])} under the table was taken as a note and skipped.")
 
 
-def _name_columns(
-    body: pd.DataFrame, blank: np.ndarray, headers: list[str], name: str, notes: list[str]
-) -> list[str]:
+def _name_columns(body: pd.DataFrame, blank: np.ndarray, headers: list[str], name: str, notes: list[str]) -> list[str]:
     """Headers in line with the data. Columns without one are dropped, or refused if they look like a slip."""
     last = max(i for i, header in enumerate(headers) if header)
     if _years_across(headers) and not headers[0]:
@@ -163,9 +147,12 @@ def _name_columns(
                 f"{name}, row {body.index[position]}: it has more cells than the header has names. If a number "
                 "holds the separator (1,234), put quotes around it; otherwise name the extra column."
             )
-    if not headers[0] and not blank[:, 0].all() and not count_known(headers):
-        if all(re.fullmatch(r"(19|20)\d\d", label(cell)) for cell in body.iloc[:200, 0]):
-            return ["year", *headers[1:]]
+    if (
+        not headers[0]
+        and not count_known(headers)
+        and all(re.fullmatch(r"(19|20)\d\d", label(cell)) for cell in body.iloc[:200, 0])
+    ):
+        return ["year", *headers[1:]]
     if unnamed := [i + 1 for i, header in enumerate(headers) if not header and not blank[:, i].all()]:
         notes.append(f"Column {listing(unnamed)} has no header and was skipped.")
     return headers
@@ -194,7 +181,7 @@ def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, notes: l
             # Among names, "Total" or "Mean" may be one more name; among numbers it marks a summary.
             if (
                 found.any()
-                and (found.sum() == 1 and found[-1] or each(body[column][~found][:50], is_number).all())
+                and ((found.sum() == 1 and found[-1]) or each(body[column][~found][:50], is_number).all())
                 and not found.all()
             ):
                 totals |= found
@@ -216,9 +203,7 @@ def _sums_the_rest(body: pd.DataFrame, name: str) -> bool:
                 values = np.nan_to_num([to_number(cell, ".") for cell in body[column].tolist()])
             except ValueError:
                 return False
-            if not (
-                np.count_nonzero(values) > 2 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)
-            ):
+            if not (np.count_nonzero(values) > 2 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)):
                 return False
             sums.append(column)
         elif tidy(label(body[column].iloc[-1])):
@@ -240,16 +225,12 @@ def to_one_row_a_time(body: pd.DataFrame, name: str, notes: list[str]) -> pd.Dat
         turned = body[years].astype(object).T.set_axis(distinct([label(c) for c in body.iloc[:, 0]]), axis=1)
         turned.insert(0, "year", [year.lstrip("Xx") for year in years], allow_duplicates=True)
         return turned.set_axis(range(2, len(turned) + 2)).set_axis(distinct(list(turned.columns)), axis=1)
-    variable, value = (
-        [h for h, k in zip(body, keys, strict=True) if k in ALIASES[f]] for f in ("variable", "value")
-    )
+    variable, value = ([h for h, k in zip(body, keys, strict=True) if k in ALIASES[f]] for f in ("variable", "value"))
     if len(variable) == len(value) == 1 and body.shape[1] == 3:
         (time,) = (header for header in body if header not in (*variable, *value))
         long = body.astype(object).map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
         if (twice := long.duplicated([time, variable[0]])).any():
-            raise InputError(
-                f"{name}, row {listing(long.index[twice])}: this value is given twice. Keep one."
-            )
+            raise InputError(f"{name}, row {listing(long.index[twice])}: this value is given twice. Keep one.")
         wide = long.pivot(index=time, columns=variable[0], values=value[0]).rename(columns=label)
         firsts = long.drop_duplicates(time)
         notes.append(f"The long table was spread into a column for each {variable[0]}.")

@@ -34,9 +34,7 @@ def read_table(
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         grid = read_grid(path, settings)
-        named = [
-            name for value in columns.values() for name in ([value] if isinstance(value, str) else value)
-        ]
+        named = [name for value in columns.values() for name in ([value] if isinstance(value, str) else value)]
         body = layout.find_table(grid.cells, path.name, settings, [*named, *settings.where], grid.notes)
         table = Table(body, path.name, settings, columns, grid.delimiter, grid.notes)
     elif isinstance(source, pd.DataFrame | Mapping):
@@ -59,9 +57,7 @@ def _from_frame(source: Any) -> pd.DataFrame:
     limits.enforce(len(frame), limits.ROWS, "rows", "Sum the rows first.", "the table")
     if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
-    frame = frame.set_axis(range(1, len(frame) + 1)).set_axis(
-        layout.distinct(list(map(label, frame))), axis=1
-    )
+    frame = frame.set_axis(range(1, len(frame) + 1)).set_axis(layout.distinct(list(map(label, frame))), axis=1)
     if frame.shape[1] > 1:
         frame = frame.dropna(how="all")
     if frame.empty:

@@ -64,10 +64,7 @@ class Table:
         """Every header that could be this field; those named under [columns] if there are any."""
         if field in self.columns:
             wanted = self.columns[field]
-            return [
-                self.named(name, f"columns.{field}")
-                for name in ([wanted] if isinstance(wanted, str) else wanted)
-            ]
+            return [self.named(name, f"columns.{field}") for name in ([wanted] if isinstance(wanted, str) else wanted)]
         taken = {self.header(name) for name in self.columns.values() if isinstance(name, str)}
         aliases = headers.ALIASES.get(field, {headers.key(field)})
         for same in (headers.key, headers.key_without_units):
@@ -111,9 +108,7 @@ class Table:
                 each(self.cells[header], values.is_number).any()
                 or (keep_empty and each(self.cells[header], values.is_missing).all())
             )
-            and not (
-                header == self.cells.columns[0] and list(map(values.label, self.cells[header])) == counts
-            )
+            and not (header == self.cells.columns[0] and list(map(values.label, self.cells[header])) == counts)
         ]
 
     def where(self, written: str, wanted: list[Any]) -> "Table":
@@ -121,22 +116,17 @@ class Table:
         names = {values.label(value).casefold() for value in wanted}
         kept = each(self.cells[header], lambda cell: values.label(cell).casefold() in names)
         if not kept.any():
-            hint = suggestion(
-                str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500]
-            )
-            self.refuse(
-                None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}"
-            )
-        return self.take(
-            kept, f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}."
-        )
+            hint = suggestion(str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500])
+            self.refuse(None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}")
+        return self.take(kept, f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}.")
 
     def take(self, rows: Any, *notes: str) -> "Table":
         return replace(self, cells=self.cells[rows], notes=[*self.notes, *notes], used=dict(self.used))
 
-    def _convert(
-        self, header: str, read: Callable[[Any], Any], kind: str, settle: str = ""
-    ) -> tuple[Any, list[Any]]:
+    def take_rows(self, positions: np.ndarray) -> "Table":
+        return replace(self, cells=self.cells.iloc[positions], notes=list(self.notes), used=dict(self.used))
+
+    def _convert(self, header: str, read: Callable[[Any], Any], kind: str, settle: str = "") -> tuple[Any, list[Any]]:
         """Codes, and each distinct cell read once."""
         codes, distinct = pd.factorize(self.cells[header], use_na_sentinel=False)
         results, failures = [], {}
@@ -183,9 +173,7 @@ class Table:
             decimal, strict = self._decimal(header), self.settings.decimal is not None
             settle = 'Set data.decimal to the decimal mark, "." or ",".'
             numbers = self._series(
-                *self._convert(
-                    header, lambda cell: values.to_number(cell, decimal, strict), "a number", settle
-                )
+                *self._convert(header, lambda cell: values.to_number(cell, decimal, strict), "a number", settle)
             )
             if decimal == "," and (note := "Commas were read as decimal marks.") not in self.notes:
                 self.notes.append(note)
@@ -201,9 +189,7 @@ class Table:
             if bad.any():
                 need = "above zero" if sign == "positive" else "zero or more, and cannot be negative"
                 remedy = "leave it empty if it is not known" if allow_empty else "remove the row"
-                self.refuse(
-                    bad, f"{header} is {numbers[bad].iloc[0]:g}, but must be {need}. Correct it, or {remedy}."
-                )
+                self.refuse(bad, f"{header} is {numbers[bad].iloc[0]:g}, but must be {need}. Correct it, or {remedy}.")
         return numbers
 
     def catches(self, header: str, among: pd.Series | None = None) -> pd.Series:
@@ -213,7 +199,8 @@ class Table:
         if self.settings.empty_catch != "zero":
             self.check(
                 empty,
-                f'{header} is empty, and an unknown catch is not a zero catch. Fill it in, or set data.empty_catch = "zero" '
+                f"{header} is empty, and an unknown catch is not a zero catch. "
+                'Fill it in, or set data.empty_catch = "zero" '
                 "if empty cells mean that nothing was caught.",
             )
         elif empty.any():
@@ -223,9 +210,7 @@ class Table:
     def efforts(self, header: str, catch: pd.Series, allow_empty: bool = False) -> pd.Series:
         effort = self.numbers(header, allow_empty=allow_empty)
         if (bad := (effort == 0) & (catch > 0)).any():
-            self.refuse(
-                bad, f"effort is 0 but catch is {catch[bad].iloc[0]:g}. Correct the effort or remove the row."
-            )
+            self.refuse(bad, f"effort is 0 but catch is {catch[bad].iloc[0]:g}. Correct the effort or remove the row.")
         return effort
 
     def yearly_catch_and_effort(self) -> pd.DataFrame:
@@ -238,9 +223,7 @@ class Table:
     def fractions(self, header: str, allow_empty: bool = False) -> pd.Series:
         """Values that may be written as percentages, in the cells or by the header."""
         marked = each(self.cells[header], lambda cell: isinstance(cell, str) and "%" in cell)
-        bare = [
-            cell.replace("%", "") if isinstance(cell, str) else cell for cell in self.cells[header].tolist()
-        ]
+        bare = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in self.cells[header].tolist()]
         table = replace(self, cells=self.cells.assign(**{header: pd.Series(bare, self.cells.index, object)}))
         return table.numbers(header, allow_empty=allow_empty) / np.where(marked | ("%" in header), 100, 1)
 
@@ -330,6 +313,4 @@ class Table:
         read = listing((f"{header!r} as {what}" for header, what in self.used.items()), 30)
         unused = [repr(header) for header in self.cells if header not in self.used]
         ignored = [f"Not used: {listing(unused, 12)}."] if unused else []
-        return [
-            f"{self.name}: {note}" for note in (*self.notes, f"{len(self.cells):,} rows; {read}.", *ignored)
-        ]
+        return [f"{self.name}: {note}" for note in (*self.notes, f"{len(self.cells):,} rows; {read}.", *ignored)]

@@ -29,9 +29,7 @@ class AmbiguousError(ValueError):
 
 def tidy(cell: str) -> str:
     """Without spaces around it, footnote marks or typographic forms."""
-    cell = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("", cell.strip()).replace("⁰", "^")).replace(
-        "−", "-"
-    )
+    cell = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("", cell.strip()).replace("⁰", "^")).replace("−", "-")
     return _MARKS.sub("", cell).strip()
 
 
@@ -58,7 +56,7 @@ def label(cell: Any) -> str:
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 1,5 and 1.234,5 prove a comma, but 1,234 proves nothing."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             readings = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy(cell))]
@@ -93,9 +91,7 @@ def to_age(cell: Any) -> tuple[float, bool]:
     if is_missing(cell):
         return math.nan, False
     form = r"(?:(?:age|âge|edad|a|x)[ _.-]*)?(>=|≥)?\s*(\d{1,3})(?:[.,]0+)?\s*(\+|[ _.]?plus|y más|et plus)?"
-    found = re.fullmatch(
-        form + r"\s*(?:y|yrs?|years?|ans?|años?)?(?:\s*\(.*\))?", tidy(label(cell)).casefold()
-    )
+    found = re.fullmatch(form + r"\s*(?:y|yrs?|years?|ans?|años?)?(?:\s*\(.*\))?", tidy(label(cell)).casefold())
     if not found:
         raise ValueError(cell)
     return float(found[2]), bool(found[1] or found[3])

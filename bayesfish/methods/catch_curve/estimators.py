@@ -22,9 +22,7 @@ def regression(x: np.ndarray, catch: np.ndarray, level: float, what: str) -> Cla
     result = Classical({"Z": -line.slope}, {"Z": line.decline_interval(level)})
     if not some.all():
         zeros = listing(f"{value:g}" for value in x[~some])
-        result.warnings.append(
-            f"The classical line leaves out the zero at {what} {zeros}; the posterior keeps it."
-        )
+        result.warnings.append(f"The classical line leaves out the zero at {what} {zeros}; the posterior keeps it.")
     return result
 
 
@@ -33,9 +31,7 @@ def chapman_robson(ages: np.ndarray, catch: np.ndarray, level: float) -> Classic
     if coded <= 0 or count <= 1 or count + coded <= 2:
         return Classical()
     S = coded / (count + coded - 1)
-    half = NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(
-        max(S * (S - (coded - 1) / (count + coded - 2)), 0)
-    )
+    half = NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(max(S * (S - (coded - 1) / (count + coded - 2)), 0))
     estimates = {"S_chapman_robson": S, "Z_chapman_robson": -math.log(S)}
     return Classical(estimates, {"S_chapman_robson": (max(S - half, 0), min(S + half, 1))})
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
 if TYPE_CHECKING:
@@ -24,9 +25,7 @@ def _curve(fit: "Fit", figure: Any) -> None:
     if np.isfinite(Z := fit.classical["Z"]):
         line = np.exp(np.log(curve.catch[some]).mean() - Z * (curve.x - curve.x[some].mean()))
         axes.plot(layout.x, line, "--", color=charts.ORANGE, label="Classical")
-    if curve.options.form == "ages" and len(
-        rest := curve.totals.drop(curve.ages).loc[lambda catch: catch > 0]
-    ):
+    if curve.options.form == "ages" and len(rest := curve.totals.drop(curve.ages).loc[lambda catch: catch > 0]):
         axes.plot(rest.index, rest, "o", color="white", mec=charts.GREY, label="Not fitted")
     charts.points(axes, layout.x[some], curve.catch[some], "Observed")
     if not some.all():
@@ -39,9 +38,7 @@ def _curve(fit: "Fit", figure: Any) -> None:
             label="Zero",
         )
     charts.logarithmic(axes, "y")
-    charts.label(
-        axes, layout.x_label, "Catch rate" if curve.options.form == "time" else curve.labelled("Catch")
-    )
+    charts.label(axes, layout.x_label, "Catch rate" if curve.options.form == "time" else curve.labelled("Catch"))
     charts.legend(axes)
 
 
@@ -49,9 +46,7 @@ def _by_age(fit: "Fit", figure: Any) -> None:
     curve: Any = fit.method
     (axes,) = charts.panels(figure, 1)
     ages = curve.ages[:-1]
-    charts.band(
-        axes, [ages[0] - 0.3, ages[-1] + 0.3], np.repeat(fit.series("Z"), 2, axis=1), "Z over all ages"
-    )
+    charts.band(axes, [ages[0] - 0.3, ages[-1] + 0.3], np.repeat(fit.series("Z"), 2, axis=1), "Z over all ages")
     if "Z_age" in fit:
         charts.intervals(axes, ages, fit.series("Z_age"), "Posterior at each age")
     by_age = [fit.classical[f"Z_age[{age}]"] for age in ages]
@@ -61,7 +56,7 @@ def _by_age(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-SINGLE = {"curve": ("The catch curve, on a logarithmic scale: its slope is minus Z.", _curve)}
-COHORTS = {
+SINGLE: dict[str, Plot] = {"curve": ("The catch curve, on a logarithmic scale: its slope is minus Z.", _curve)}
+COHORTS: dict[str, Plot] = {
     "mortality": ("Mortality at each age. One Z describes the stock only if these are level.", _by_age)
 }

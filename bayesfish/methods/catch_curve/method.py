@@ -52,9 +52,7 @@ class CatchCurve(Method):
         if options.z_by_age and options.form != "cohorts":
             raise InputError('options.z_by_age needs options.form = "cohorts". Set that, or remove it.')
         self._prepare_time() if options.form == "time" else self._prepare_ages()
-        limits.enforce(
-            len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"]
-        )
+        limits.enforce(len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"])
         if not self.catch.any():
             self.refuse(
                 None,
@@ -98,27 +96,25 @@ class CatchCurve(Method):
         single = table.assign(age=ages)[(ages <= oldest).to_numpy()]
         totals = single.groupby("age")["catch"].sum()
         if len(totals) < 2:
-            self.refuse(
-                None, "there are fewer than two single ages, so no decline can be seen. Add older ages."
-            )
+            self.refuse(None, "there are fewer than two single ages, so no decline can be seen. Add older ages.")
         if options.ages is None:
             if totals.idxmax() == totals.index[-1]:
                 self.refuse(
                     None,
-                    f"the numbers rise with age up to the oldest ({totals.index[-1]}), so there is no descending limb to "
+                    f"the numbers rise with age up to the oldest ({totals.index[-1]}), "
+                    "so there is no descending limb to "
                     "measure mortality from. Add older ages, or force a range with options.ages.",
                 )
             options.ages = (int(totals.idxmax()), int(totals.index[-1]))
         if plus.any() and options.ages[1] > oldest:
-            self.warnings.append(
-                f"Age {oldest + 1}+ is a plus group, not one age, so the range ends at {oldest}."
-            )
+            self.warnings.append(f"Age {oldest + 1}+ is a plus group, not one age, so the range ends at {oldest}.")
         self.totals, chosen = totals, single[single["age"].between(*options.ages).to_numpy()]
         self.ages = np.unique(chosen["age"])
         if len(self.ages) < 2:
             self.refuse(
                 None,
-                f"options.ages = {list(options.ages)} holds fewer than two of its ages ({totals.index[0]} to {totals.index[-1]}). Widen it.",
+                f"options.ages = {list(options.ages)} holds fewer than two of its ages ({totals.index[0]} to "
+                f"{totals.index[-1]}). Widen it.",
             )
         if absent := sorted(set(range(self.ages[0], self.ages[-1])) - set(self.ages)):
             self.warnings.append(
@@ -128,7 +124,8 @@ class CatchCurve(Method):
             if "year" in chosen and chosen.groupby("age").size().nunique() > 1:
                 self.refuse(
                     None,
-                    "the years do not all have the same ages, so their sum would bend the curve. Add the missing rows, with 0 if none were caught.",
+                    "the years do not all have the same ages, so their sum would bend the curve. "
+                    "Add the missing rows, with 0 if none were caught.",
                 )
             self.x, self.catch = (self.ages - self.ages[0]).astype(float), totals[self.ages].to_numpy()
             self.group, self.groups, self.effort = np.zeros(len(self.x), int), ["all"], np.ones(len(self.x))
@@ -137,7 +134,8 @@ class CatchCurve(Method):
         if len(self.years) < 2 or absent or len(chosen) != (np.ptp(self.years) + 1) * len(self.ages):
             self.refuse(
                 None,
-                "following cohorts needs every age in each of two or more consecutive years. Fill the gaps, or set data.years.",
+                "following cohorts needs every age in each of two or more consecutive years. "
+                "Fill the gaps, or set data.years.",
             )
         self.x, self.catch = (chosen["age"] - self.ages[0]).to_numpy(float), chosen["catch"].to_numpy()
         self.effort = chosen["effort"].to_numpy() / chosen["effort"].mean()
@@ -164,9 +162,7 @@ class CatchCurve(Method):
         }
         if options.likelihood != "poisson":
             scatter = 0.6 if options.likelihood == "tweedie" else 0.25
-            parameters["sigma"] = Parameter(
-                {"median": scatter, "sigma": 0.8}, "scatter about the curve, as a CV"
-            )
+            parameters["sigma"] = Parameter({"median": scatter, "sigma": 0.8}, "scatter about the curve, as a CV")
         if options.likelihood == "tweedie":
             parameters["typical"] = Parameter(self.catch.mean(), "the catch at which the scatter is sigma")
         return parameters
@@ -174,12 +170,8 @@ class CatchCurve(Method):
     def classical(self) -> Classical:
         form = self.options.form
         if form == "cohorts":
-            result = estimators.cohort_ratio(
-                (self.catch / self.effort).reshape(len(self.years), -1), self.ages
-            )
-            by_age = [
-                value for name, value in result.items() if name.startswith("Z_age") and math.isfinite(value)
-            ]
+            result = estimators.cohort_ratio((self.catch / self.effort).reshape(len(self.years), -1), self.ages)
+            by_age = [value for name, value in result.items() if name.startswith("Z_age") and math.isfinite(value)]
             if by_age and np.ptp(by_age) > max(0.3, 0.5 * abs(result["Z"])):
                 result.warnings.append(
                     f"Mortality is not constant: from age {self.ages[0]} on, Z is {listing(map(number, by_age))}. "
@@ -194,9 +186,7 @@ class CatchCurve(Method):
             result.intervals |= beside.intervals
         else:
             result = estimators.regression(self.x, self.catch, self.level, "day")
-            result.tables["steps"] = estimators.steps(
-                self.x, self.tables["file"].iloc[:, 0].tolist(), self.catch
-            )
+            result.tables["steps"] = estimators.steps(self.x, self.tables["file"].iloc[:, 0].tolist(), self.catch)
         if result["Z"] <= 0:
             result.warnings.append(
                 "The numbers rise, or do not fall, over this range, which no mortality can cause, so these data do not "
@@ -280,11 +270,7 @@ class CatchCurve(Method):
             return {"catch": densities.draw_counts(rng, mean, sigma)}
         if likelihood == "lognormal":
             return {"catch": densities.draw_censored(rng, np.log(mean), sigma, self.options.zero_below or 0)}
-        return {
-            "catch": densities.draw_tweedie(
-                rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None]
-            )
-        }
+        return {"catch": densities.draw_tweedie(rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None])}
 
     def as_observed(self, simulated: Draws) -> Self:
         catch, table = simulated["catch"] * self.unit, self.tables["file"]
@@ -321,14 +307,15 @@ class CatchCurve(Method):
             return f"The numbers do not fall, so they do not measure mortality; the prior holds Z at {fit.phrase('Z')}."
         if self.options.form == "time":
             return f"The catch rate falls at Z = {fit.phrase('Z', ' a day')}."
-        return f"Over ages {self.ages[0]} to {self.ages[-1]}, Z is {fit.phrase('Z', ' a year')} and survival is {fit.phrase('S')}."
+        return (
+            f"Over ages {self.ages[0]} to {self.ages[-1]}, Z is {fit.phrase('Z', ' a year')} and survival is "
+            f"{fit.phrase('S')}."
+        )
 
     def findings(self, fit: "Fit") -> list[str]:
         found = []
         if S := fit.classical.get("S_chapman_robson"):
-            found.append(
-                f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}."
-            )
+            found.append(f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}.")
         if "F" in fit and (share := np.mean(fit.values("F") < 0)) > 0.025:
             found.append(
                 f"M exceeds Z in {percent(share)} of draws, so the prior for M may be too high, or fishing light."

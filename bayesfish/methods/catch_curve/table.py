@@ -13,9 +13,7 @@ def read_ages(table: Table, with_effort: bool, warnings: list[str]) -> pd.DataFr
     if with_effort:
         table.require("year")
         frame["effort"] = table.numbers(table.require("effort"), "positive")
-    frame = (
-        _from_list(table, frame, warnings) if table.matches("age") else _from_matrix(table, frame, warnings)
-    )
+    frame = _from_list(table, frame, warnings) if table.matches("age") else _from_matrix(table, frame, warnings)
     frame = frame.sort_values([key for key in ("year", "age") if key in frame], kind="stable")
     ages = [f"{age:.0f}{'+' * plus}" for age, plus in zip(frame["age"], frame["plus"], strict=True)]
     return frame.drop(columns="plus").assign(age=ages)
@@ -62,10 +60,11 @@ def _from_matrix(table: Table, frame: pd.DataFrame, warnings: list[str]) -> pd.D
         table.require("year")
         table.check_unique(frame["year"], "year")
     if header := table.find("total"):
-        sums, printed = sum(part["catch"] for part in parts), table.numbers(header, allow_empty=True)
+        sums, printed = pd.concat(parts)["catch"].groupby(level=0).sum(), table.numbers(header, allow_empty=True)
         for row in frame.index[(sums - printed).abs() > 0.002 * printed][:5]:
             warnings.append(
-                f"{table.name}, row {row}: the ages sum to {sums[row]:g}, not the stated {printed[row]:g}. The ages were used."
+                f"{table.name}, row {row}: the ages sum to {sums[row]:g}, not the stated {printed[row]:g}. "
+                "The ages were used."
             )
     return pd.concat(parts)
 
@@ -82,7 +81,5 @@ def read_rates(table: Table) -> pd.DataFrame:
     if table.matches("index") or not table.matches("effort"):
         frame["cpue"] = table.numbers(table.require("index", "catch"))
     else:
-        frame["cpue"] = table.catches(table.require("catch")) / table.numbers(
-            table.require("effort"), "positive"
-        )
+        frame["cpue"] = table.catches(table.require("catch")) / table.numbers(table.require("effort"), "positive")
     return frame.sort_values(frame.columns[0])

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
 if TYPE_CHECKING:
@@ -124,7 +125,7 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°{sides[int(value < 0)] if value % 180 else ''}"
 
 
-FIGURES = {
+FIGURES: dict[str, Plot] = {
     "index": ("The standardised index against nominal CPUE.", _index),
     "maps": ("Median density by square and quarter. Blank squares were never fished in that quarter.", _maps),
     "effectiveness": (

@@ -28,9 +28,7 @@ class Design:
         squares = grouped.first().reset_index()
         if "lat" in cells:
             squares["size"] = np.cos(np.radians(squares["lat"]))
-            squares["name"] = [
-                _name(lat, lon) for lat, lon in zip(squares["lat"], squares["lon"], strict=True)
-            ]
+            squares["name"] = [_name(lat, lon) for lat, lon in zip(squares["lat"], squares["lon"], strict=True)]
         else:
             squares["size"], squares["name"] = squares.get("size", 1.0), squares["area"]
         years, year = np.unique(cells["year"], return_inverse=True)
@@ -69,9 +67,7 @@ class Design:
 
     def observed_density(self) -> np.ndarray:
         """d: the mean catch rate over the standard years in which a place was fished."""
-        catch, effort = (
-            self.by_year_and_place(values)[self.is_standard] for values in (self.catch, self.effort)
-        )
+        catch, effort = (self.by_year_and_place(values)[self.is_standard] for values in (self.catch, self.effort))
         rates = np.divide(catch, effort, out=np.zeros_like(catch), where=effort > 0)
         return np.asarray(rates.sum(axis=0) / np.maximum((effort > 0).sum(axis=0), 1))
 

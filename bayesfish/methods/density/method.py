@@ -44,16 +44,12 @@ class Density(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         self._weighed = is_weight(tables["file"])
-        return {
-            "file": read_cells(tables["file"], self.options.factors, self.options.square_size, self.warnings)
-        }
+        return {"file": read_cells(tables["file"], self.options.factors, self.options.square_size, self.warnings)}
 
     def prepare(self) -> None:
         cells, options = self.tables["file"], self.options
         remedy = "Use larger squares (options.square_size), or fewer factors."
-        limits.enforce(
-            len(cells), limits.CELLS, "cells of year, quarter and square", remedy, self._names["file"]
-        )
+        limits.enforce(len(cells), limits.CELLS, "cells of year, quarter and square", remedy, self._names["file"])
         first, last = int(cells["year"].min()), int(cells["year"].max())
         limits.enforce(last - first + 1, limits.YEARS, "years", "Check the year column.", self._names["file"])
         if first == last:
@@ -78,24 +74,25 @@ class Density(Method):
             if len(levels) < 2:
                 self.refuse(
                     None,
-                    f"{name} is {levels[0]!r} in every row, so it has no effect to estimate. Remove it from options.factors.",
+                    f"{name} is {levels[0]!r} in every row, so it has no effect to estimate. "
+                    "Remove it from options.factors.",
                 )
 
         unit = options.count_unit or densities.count_unit(design.catch)
-        options.likelihood = options.likelihood or (
-            "negative-binomial" if unit and not self._weighed else "tweedie"
-        )
+        options.likelihood = options.likelihood or ("negative-binomial" if unit and not self._weighed else "tweedie")
         self.counts, self.unit = options.likelihood == "negative-binomial", 1.0
         if self.counts:
             self.unit = options.count_unit = self.counted_in(design.catch, options.count_unit, "tweedie")
         if share := design.share_left_out(design.effort):
             self.warnings.append(
-                f"{share:.1%} of the effort and {design.share_left_out(design.catch):.1%} of the catch are in squares and "
+                f"{share:.1%} of the effort and {design.share_left_out(design.catch):.1%} of the catch "
+                "are in squares and "
                 "quarters never fished in the standard years. Effective effort and the classical index leave them out."
             )
         if apart := self._unlinked_years():
             self.warnings.append(
-                f"{listing(apart)}: no square and quarter links these years to the rest, so their index rests on the priors."
+                f"{listing(apart)}: no square and quarter links these years to the rest, "
+                "so their index rests on the priors."
             )
 
     def _unlinked_years(self) -> list[int]:
@@ -171,11 +168,7 @@ class Density(Method):
                 **centring,
             },
             flags={"quarters": len(design.quarters) > 1, "factors": len(self.factors)},
-            start={
-                name: value
-                for name, value in start.items()
-                if name in self.priors or not name.startswith("sigma")
-            },
+            start={name: value for name, value in start.items() if name in self.priors or not name.startswith("sigma")},
         )
 
     def _factor_labels(self) -> list[str]:
@@ -222,9 +215,7 @@ class Density(Method):
         sigma = truth["sigma"][:, None]
         if self.counts:
             return simulated | {"catch": densities.draw_counts(rng, mean, sigma)}
-        return simulated | {
-            "catch": densities.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])
-        }
+        return simulated | {"catch": densities.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])}
 
     def as_observed(self, simulated: Draws) -> Self:
         return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"] * self.unit)})
@@ -251,7 +242,10 @@ class Density(Method):
 
     def answer(self, fit: "Fit") -> str:
         first, last = self.design.years[[0, -1]]
-        return f"The standardised index, with mean 1, went from {fit.phrase(f'index[{first}]')} in {first} to {fit.phrase(f'index[{last}]')} in {last}."
+        return (
+            f"The standardised index, with mean 1, went from {fit.phrase(f'index[{first}]')} in {first} to "
+            f"{fit.phrase(f'index[{last}]')} in {last}."
+        )
 
     def findings(self, fit: "Fit") -> list[str]:
         valid, verdict = self.anova.verdict()
@@ -260,7 +254,8 @@ class Density(Method):
             _, lower, upper = fit.series("index")
             nominal = self.design.nominal_index()
             found.append(
-                f"In this simulated fishery the index's intervals hold the truth in {np.sum((lower <= truth) & (truth <= upper))} of "
+                "In this simulated fishery the index's intervals hold the truth in "
+                f"{np.sum((lower <= truth) & (truth <= upper))} of "
                 f"{len(truth)} years. Nominal CPUE is off by up to {np.abs(nominal / truth - 1).max():.0%}."
             )
         return found

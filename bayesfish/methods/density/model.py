@@ -18,9 +18,7 @@ def define(g: Graph) -> None:
     square = _partially_pooled(g, "square", level, g.prior("sigma_square"))
     expected = square[g["place_square"]]
     if g.flags["quarters"]:
-        expected += pm.ZeroSumNormal("quarter_effect", g.prior("sigma_quarter"), dims="quarter")[
-            g["place_quarter"]
-        ]
+        expected += pm.ZeroSumNormal("quarter_effect", g.prior("sigma_quarter"), dims="quarter")[g["place_quarter"]]
         expected = _partially_pooled(g, "place", expected, g.prior("sigma_square_quarter"))
     density = g.report("density", pt.exp(expected), "place")
 
@@ -50,9 +48,7 @@ def rough_fit(design: Design, counts: bool) -> tuple[dict[str, Any], dict[str, A
     level, year = catch.sum() / d.effort.sum(), np.ones(len(d.years))
     pad = 0.5 * catch[catch > 0].min()
     for _ in range(20):
-        density = (np.bincount(d.place, catch) + pad) / (
-            np.bincount(d.place, d.effort * year[d.year]) + pad / level
-        )
+        density = (np.bincount(d.place, catch) + pad) / (np.bincount(d.place, d.effort * year[d.year]) + pad / level)
         year = (np.bincount(d.year, catch) + pad) / (np.bincount(d.year, d.effort * density[d.place]) + pad)
         year /= np.exp(np.log(year).mean())
     mean = d.effort * year[d.year] * density[d.place]

@@ -18,9 +18,7 @@ def is_weight(table: Table) -> bool:
     return bool(_WEIGHT.search(table.require("catch")))
 
 
-def read_cells(
-    table: Table, factors: list[str], square_size: float | None, warnings: list[str]
-) -> pd.DataFrame:
+def read_cells(table: Table, factors: list[str], square_size: float | None, warnings: list[str]) -> pd.DataFrame:
     """Each cell keeps the number of its first row."""
     effort = table.numbers(table.require("effort"), allow_empty=True)
     fished = effort > 0
@@ -29,8 +27,10 @@ def read_cells(
         table.refuse(None, "no row has any effort. Check the effort column.")
     if not fished.all():
         warnings.append(
-            f"{plural((~fished).sum(), 'row')} with empty or zero effort, holding a catch of {number(catch[~fished].sum())} "
-            f"({catch[~fished].sum() / (catch.sum() or 1):.1%} of all), were left out: row {listing(effort.index[~fished], 5)}."
+            f"{plural((~fished).sum(), 'row')} with empty or zero effort, "
+            f"holding a catch of {number(catch[~fished].sum())} "
+            f"({catch[~fished].sum() / (catch.sum() or 1):.1%} of all), were left out: "
+            f"row {listing(effort.index[~fished], 5)}."
         )
         table.cells = table.cells[fished]
     keys = _times(table) | _places(table, square_size)
@@ -42,12 +42,8 @@ def read_cells(
             )
         table.used[header] = "a factor"
         keys[factor] = table.labels(header)
-    rows = pd.DataFrame(
-        keys | {"catch": catch[fished], "effort": effort[fished], "row": table.cells.index}, copy=False
-    )
-    cells = rows.groupby(list(keys), observed=True, sort=False).agg(
-        {"catch": "sum", "effort": "sum", "row": "first"}
-    )
+    rows = pd.DataFrame(keys | {"catch": catch[fished], "effort": effort[fished], "row": table.cells.index}, copy=False)
+    cells = rows.groupby(list(keys), observed=True, sort=False).agg({"catch": "sum", "effort": "sum", "row": "first"})
     cells = cells.reset_index().set_index("row").rename_axis(None)
     cells = cells.astype({key: str for key in keys if isinstance(cells[key].dtype, pd.CategoricalDtype)})
     if "size" in cells:
@@ -63,9 +59,7 @@ def _times(table: Table) -> dict[str, pd.Series]:
     if table.used[header] == "date":
         dates = table.dates(header)
         return {"year": dates.dt.year.astype(int), "quarter": dates.dt.quarter.astype(int)}
-    quarter = (
-        table.periods(header, 4) if table.used[header] == "quarter" else (table.periods(header, 12) + 2) // 3
-    )
+    quarter = table.periods(header, 4) if table.used[header] == "quarter" else (table.periods(header, 12) + 2) // 3
     return {"year": table.years(table.require("year")), "quarter": quarter}
 
 
@@ -74,9 +68,7 @@ def _places(table: Table, square_size: float | None) -> dict[str, pd.Series]:
         if not table.matches("area"):
             table.require("lat", "area")
         places = {"area": table.labels(table.require("area"))}
-        return places | (
-            {"size": table.numbers(header, "positive")} if (header := table.find("size")) else {}
-        )
+        return places | ({"size": table.numbers(header, "positive")} if (header := table.find("size")) else {})
     lat, lon = table.numbers(table.require("lat"), "any"), table.numbers(table.require("lon"), "any")
     table.check(
         (lat.abs() > 90) | (lon < -180) | (lon > 360),

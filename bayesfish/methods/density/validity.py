@@ -31,9 +31,7 @@ def _pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _rank(groups: list[np.ndarray]) -> int:
     sizes = [int(group.max()) + 1 for group in groups]
-    columns = np.hstack(
-        [np.equal.outer(group, np.arange(size)) for group, size in zip(groups, sizes, strict=True)]
-    )
+    columns = np.hstack([np.equal.outer(group, np.arange(size)) for group, size in zip(groups, sizes, strict=True)])
     return int(np.linalg.matrix_rank(columns.T.astype(float) @ columns.astype(float), hermitian=True))
 
 
@@ -58,14 +56,14 @@ class Anova:
         if not (shifting["sd_upper"] < 2 * NEGLIGIBLE).all():
             return (
                 None,
-                "The validity test is inconclusive: the data neither show nor rule out a pattern that changes between years.",
+                "The validity test is inconclusive: "
+                "the data neither show nor rule out a pattern that changes between years.",
             )
-        seasonal = (
-            "matters, as the method expects" if rows.loc[TERMS[0], "p"] < 0.05 else "is not evident either"
-        )
+        seasonal = "matters, as the method expects" if rows.loc[TERMS[0], "p"] < 0.05 else "is not evident either"
         return (
             True,
-            f"The validity test passes: the year-by-square and year-by-quarter interactions are small, and square by quarter {seasonal}.",
+            "The validity test passes: "
+            f"the year-by-square and year-by-quarter interactions are small, and square by quarter {seasonal}.",
         )
 
 
@@ -90,9 +88,7 @@ def analyse(design: Design, level: float) -> Anova:
         return Anova(pd.DataFrame())
 
     y, weights = (
-        np.log(catch / np.where(effort > 0, effort, 1), where=catch > 0, out=np.zeros_like(catch))[
-            year, place
-        ],
+        np.log(catch / np.where(effort > 0, effort, 1), where=catch > 0, out=np.zeros_like(catch))[year, place],
         np.sqrt(effort[year, place]),
     )
     weights /= weights.mean()
@@ -105,9 +101,7 @@ def analyse(design: Design, level: float) -> Anova:
         rank = sum(sizes) - n_year - n_square - n_quarter + 1
         freedoms = [
             size - margin + 1
-            for size, margin in zip(
-                sizes, (n_square + n_quarter, n_year + n_square, n_year + n_quarter), strict=True
-            )
+            for size, margin in zip(sizes, (n_square + n_quarter, n_year + n_square, n_year + n_quarter), strict=True)
         ]
     if (left := len(y) - rank) < 1 or min(freedoms) < 1:
         return Anova(pd.DataFrame())
@@ -120,12 +114,8 @@ def analyse(design: Design, level: float) -> Anova:
         squares = _residual_squares(np.vstack([y, probes]), groups[:i] + groups[i + 1 :], weights)
         explained, per_variance = max(squares[0] - residual, 1e-14), squares[1:].mean() / freedom
         F = explained / freedom / (residual / left)
-        ratios = F / fdtri(
-            freedom, left, np.maximum((1 - np.array(shares(level))) * fdtr(freedom, left, F), 1e-300)
-        )
+        ratios = F / fdtri(freedom, left, np.maximum((1 - np.array(shares(level))) * fdtr(freedom, left, F), 1e-300))
         sd = np.sqrt(np.maximum(ratios - 1, 0) * residual / left / per_variance)
         rows.append((term, freedom, explained, F, fdtrc(freedom, left, F), *sd))
     rows.append(("residual", left, residual, np.nan, np.nan, np.sqrt(residual / left), np.nan, np.nan))
-    return Anova(
-        pd.DataFrame(rows, columns=["term", "df", "sum_of_squares", "F", "p", "sd", "sd_lower", "sd_upper"])
-    )
+    return Anova(pd.DataFrame(rows, columns=["term", "df", "sum_of_squares", "F", "p", "sd", "sd_lower", "sd_upper"]))

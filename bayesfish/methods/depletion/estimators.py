@@ -63,9 +63,7 @@ def delury(series: Series, weighted: bool, level: float) -> Classical:
         return _none()
     q_limits = line.decline_interval(level)
     limits = line.log_interval(lambda a, b: -math.exp(a) / b, level) if q_limits[0] > 0 else (0.0, math.inf)
-    return Classical(
-        {"N0": -math.exp(line.intercept) / line.slope, "q": -line.slope}, {"N0": limits, "q": q_limits}
-    )
+    return Classical({"N0": -math.exp(line.intercept) / line.slope, "q": -line.slope}, {"N0": limits, "q": q_limits})
 
 
 def capture_chances(F: Any, M: float) -> Any:
@@ -113,7 +111,8 @@ def above_the_catch(result: Classical, total: float) -> Classical:
         return result
     if result["N0"] < total:
         result.warnings.append(
-            f"The classical line gives N0 = {result['N0']:.4g}, fewer than were caught, so it is shown as the total catch."
+            f"The classical line gives N0 = {result['N0']:.4g}, fewer than were caught, "
+            "so it is shown as the total catch."
         )
         result.estimates["N0"] = total
     low, high = result.intervals["N0"]

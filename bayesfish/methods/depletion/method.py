@@ -69,9 +69,7 @@ class Depletion(Method):
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
-        limits.enforce(
-            len(table), limits.YEARS, "periods", "Sum the rows into fewer periods.", self._names["file"]
-        )
+        limits.enforce(len(table), limits.YEARS, "periods", "Sum the rows into fewer periods.", self._names["file"])
         if (idle := table["effort"] == 0).any():
             if options.M:
                 self.refuse(
@@ -96,7 +94,8 @@ class Depletion(Method):
             )
         if options.M * len(table) > 20:
             raise InputError(
-                f"options.M is {options.M:g} a period, which leaves no fish after {len(table)} periods. Give it for one period."
+                f"options.M is {options.M:g} a period, which leaves no fish after {len(table)} periods. "
+                "Give it for one period."
             )
         if options.form == "delury" and not catch.all():
             self.refuse(
@@ -134,22 +133,16 @@ class Depletion(Method):
             scatter = {"median": 0.15 * np.mean(series.catch / series.effort), "sigma": 1.0}
             parameters["sigma"] = Parameter(scatter, "scatter of the catch rate")
         elif options.form == "delury":
-            parameters["sigma"] = Parameter(
-                {"median": 0.2, "sigma": 1.0}, "scatter of the catch rate (log sd)"
-            )
+            parameters["sigma"] = Parameter({"median": 0.2, "sigma": 1.0}, "scatter of the catch rate (log sd)")
         if options.overdispersed:
-            parameters["rho"] = Parameter(
-                {"lower": 1e-4, "upper": 0.05}, "correlation between fish in a pass", UNIT
-            )
+            parameters["rho"] = Parameter({"lower": 1e-4, "upper": 0.05}, "correlation between fish in a pass", UNIT)
         if options.catchability == "first":
             parameters["first_ratio"] = Parameter(
                 {"median": 1.0, "sigma": 0.5}, "the first period's catchability over q"
             )
         if options.catchability == "drift":
             change = {"dist": "Normal", "mu": 0.0, "sigma": 0.5}
-            parameters["drift"] = Parameter(
-                change, "log change in catchability from first period to last", REAL
-            )
+            parameters["drift"] = Parameter(change, "log change in catchability from first period to last", REAL)
         return parameters
 
     def classical(self) -> Classical:
@@ -173,9 +166,7 @@ class Depletion(Method):
             "observed": observed,
             "effort": series.effort,
             "survival": series.survival,
-            "removed": series.catch.cumsum() - series.catch
-            if form == "removal"
-            else series.so_far(series.raised),
+            "removed": series.catch.cumsum() - series.catch if form == "removal" else series.so_far(series.raised),
             "noise": self._noise(),
             "is_first": np.arange(count) == 0,
             "elapsed": np.linspace(0, 1, count),
@@ -205,9 +196,7 @@ class Depletion(Method):
             alive = pt.exp(Z - Z.cumsum())
             died = alive * g["M"] / Z * -pt.expm1(-Z)
             p = alive / (alive + died.cumsum() - died) * F / Z * -pt.expm1(-Z)
-            densities.removal(
-                "catch", N0 - g["removed"], p, *[g.prior("rho")] if g.has("rho") else [], **data
-            )
+            densities.removal("catch", N0 - g["removed"], p, *[g.prior("rho")] if g.has("rho") else [], **data)
             return
         if form == "leslie":
             expected = q * (N0 - g["removed"]) * g["survival"]
@@ -268,15 +257,16 @@ class Depletion(Method):
         return Layout(np.arange(len(self.series.catch)) + 1, "Period", y_label, logged=form == "delury")
 
     def answer(self, fit: "Fit") -> str:
-        answer = f"The population at the start was {fit.phrase('N0', self.suffix())}, of which {number(self.total)} were caught."
+        answer = (
+            f"The population at the start was {fit.phrase('N0', self.suffix())}, "
+            f"of which {number(self.total)} were caught."
+        )
         if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & set(fit.classical.warnings):
             return f"{answer} The data set no upper limit on it: that limit comes from the prior."
         return answer
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)
-        }
+        return {"depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)}
 
     def _draw_line(self, fit: "Fit", figure: Any) -> None:
         series, N0 = self.series, fit.values("N0")
@@ -285,13 +275,9 @@ class Depletion(Method):
         draws = {name: fit.values(name) for name in self.priors}
         q = self._catchability(draws)
         rate = series.catch / series.effort / series.survival * np.median(draws["q"][:, None] / q, axis=0)
-        charts.band(
-            axes, removed, fit.band(draws["q"][:, None] * np.maximum(N0[:, None] - removed, 0)), "Posterior"
-        )
+        charts.band(axes, removed, fit.band(draws["q"][:, None] * np.maximum(N0[:, None] - removed, 0)), "Posterior")
         if np.isfinite(end := fit.classical["N0"]):
             axes.plot([0, end], [fit.classical["q"] * end, 0], "--", color=charts.ORANGE, label="Classical")
         charts.points(axes, series.so_far(series.raised), rate, "Observed")
-        charts.label(
-            axes, self.labelled("Cumulative catch"), "Catch rate (catch over effort)", from_zero=True
-        )
+        charts.label(axes, self.labelled("Cumulative catch"), "Catch rate (catch over effort)", from_zero=True)
         charts.legend(axes)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.methods.base import Plot
 from bayesfish.methods.production.dynamics import surplus
 from bayesfish.report import charts
 
@@ -47,13 +48,10 @@ def _kobe(fit: "Fit", figure: Any) -> None:
     B, F = fit.values("B_Bmsy"), fit.values("F_Fmsy")
     path = fit.series("B_Bmsy_by_year")[0], fit.series("F_Fmsy_by_year")[0]
     right, top = (
-        1.08 * max(1.5, np.quantile(last, 0.99), all_years.max())
-        for last, all_years in zip((B, F), path, strict=True)
+        1.08 * max(1.5, np.quantile(last, 0.99), all_years.max()) for last, all_years in zip((B, F), path, strict=True)
     )
     for (name, _, b, f, colour), share in zip(QUADRANTS, kobe_probabilities(fit)["probability"], strict=True):
-        axes.fill_between(
-            [1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0
-        )
+        axes.fill_between([1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0)
         place = (0.98 if b else 0.02, 0.02 if f else 0.98)
         align = {"ha": "right" if b else "left", "va": "bottom" if f else "top"}
         axes.text(*place, f"{name} {share:.1%}", transform=axes.transAxes, weight="bold", **align)
@@ -96,7 +94,7 @@ def _yield_curve(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-FIGURES = {
+FIGURES: dict[str, Plot] = {
     "biomass": ("Biomass and fishing pressure through time. Dashed lines mark the MSY level.", _trajectories),
     "kobe": ("Kobe plot, with the probability of each quadrant in the last year.", _kobe),
     "yield": (

@@ -73,13 +73,9 @@ def maximum_likelihood(
 
     with np.errstate(all="ignore"):
         best = _search(profile, cost, free, known, bounds)
-        stuck = [
-            name for name, x, ends in zip(free, best, bounds, strict=True) if np.abs(x - ends).min() < 0.05
-        ]
+        stuck = [name for name, x, ends in zip(free, best, bounds, strict=True) if np.abs(x - ends).min() < 0.05]
         if stuck or cost(best) >= 1e9:
-            reason = (
-                f"{' and '.join(stuck)} runs to the edge of the search" if stuck else "the stock collapses"
-            )
+            reason = f"{' and '.join(stuck)} runs to the edge of the search" if stuck else "the stock collapses"
             return Classical(warnings=[f"There is no classical (maximum-likelihood) estimate: {reason}."])
         logs, errors = log_quantities(best), _standard_errors(cost, log_quantities, best)
         factors = np.exp(NormalDist().inv_cdf(0.5 + level / 2) * errors)
@@ -107,7 +103,7 @@ def _search(
     if not free:
         return np.empty(0)
     points = {"r": 14, "K": 90, "m": 3}
-    axes = [np.linspace(*ends, points[name] + 2)[1:-1] for name, ends in zip(free, bounds, strict=True)]
+    axes = [np.linspace(low, high, points[name] + 2)[1:-1] for name, (low, high) in zip(free, bounds, strict=True)]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(free))
     values = {name: np.full(len(grid), value) for name, value in known.items()} | dict(
         zip(free, np.exp(grid.T), strict=True)

@@ -32,6 +32,7 @@ class Production(Method):
     name = "production"
     table_keys = ("file", "index", "se")
     fields = ("year", "catch", "index", "effort", "se", "cv", "series", "fleet")
+    prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
     define = staticmethod(model.define)
 
     class Options(study.Options):
@@ -64,7 +65,8 @@ class Production(Method):
         if missing := sorted(set(range(first, last)) - set(self.years)):
             self.refuse(
                 table.index[self.years > missing[0]][:1],
-                f"the catch for {listing(missing)} is missing before this row. Add every year, with 0 if nothing was caught.",
+                f"the catch for {listing(missing)} is missing before this row. "
+                "Add every year, with 0 if nothing was caught.",
             )
         if len(table) < MIN_YEARS:
             self.refuse(
@@ -72,9 +74,7 @@ class Production(Method):
                 f"{len(table)} years of catch are too few. A production model needs at least {MIN_YEARS}.",
             )
         if not self.catch.any():
-            self.refuse(
-                None, "every catch is zero, so nothing shows how large the stock is. Check the catch column."
-            )
+            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
         if exponent(self.options.shape) == 0:
             raise InputError(
                 "options.shape: at m = 0 a stock has no MSY. Use a value above 0, or the equilibrium method."
@@ -116,9 +116,7 @@ class Production(Method):
     def parameters(self) -> dict[str, Parameter]:
         given, K = self.study.priors, 8 * self.catch.max()
         parameters = {
-            "r": Parameter(
-                {"median": 0.3, "sigma": 0.7}, "intrinsic rate of increase, a year", in_data_units=True
-            ),
+            "r": Parameter({"median": 0.3, "sigma": 0.7}, "intrinsic rate of increase, a year", in_data_units=True),
             "K": Parameter({"median": K, "sigma": 1.0}, "unfished biomass", in_data_units=True),
             "psi": Parameter({"median": 1.0, "sigma": 0.25}, "biomass over K in the first year"),
             "q": Parameter(None, "catchability", dims=("series",)),
@@ -167,7 +165,8 @@ class Production(Method):
                 return
         raise InputError(
             f"priors.K: the catches make these priors impossible. In all of {count:,} draws from them the stock "
-            f"collapses (K has median {number(self.priors['K'].median)}; the largest catch is {number(self.catch.max())}). "
+            f"collapses (K has median {number(self.priors['K'].median)}; "
+            f"the largest catch is {number(self.catch.max())}). "
             "Raise the prior for K or r, and check that K is in the units of the catch."
         )
 
@@ -179,9 +178,7 @@ class Production(Method):
         known = {name: p.median for name, p in self.priors.items() if name in ("r", "K", "m") and p.is_fixed}
         if m := exponent(self.options.shape):
             known["m"] = m
-        return maximum_likelihood(
-            self.catch, self.obs, self.priors["psi"].median, known, self.series, self.level
-        )
+        return maximum_likelihood(self.catch, self.obs, self.priors["psi"].median, known, self.series, self.level)
 
     @cached_property
     def _catch_sigma(self) -> float:
@@ -209,11 +206,7 @@ class Production(Method):
                 "q_power": float(options.q_prior == "uniform" or "q" in self.priors),
             },
             flags={
-                "shape": "general"
-                if "m" in self.priors
-                else "schaefer"
-                if options.shape == "schaefer"
-                else "fox",
+                "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
                 "process_error": options.process_error,
                 "whitened": whitened,
                 "catch_error": options.catch_cv > 0,
@@ -236,9 +229,7 @@ class Production(Method):
         """Depletion and the true catch, for draws of the priors."""
         count, steps = len(truth["K"]), len(self.state_years) - 1
         catch = self.catch * rng.lognormal(0, self._catch_sigma, (count, len(self.catch)))
-        sigma = (
-            np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth.get("sigma_proc", np.zeros(count))
-        )
+        sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth.get("sigma_proc", np.zeros(count))
         errors = sigma[:, None] * rng.standard_normal((count, steps))
         taken = catch[:, :steps] / truth["K"][:, None]
         return trajectory(truth["r"], self.shape_of(truth), truth["psi"], taken, errors), catch
@@ -329,7 +320,8 @@ class Production(Method):
     def findings(self, fit: "Fit") -> list[str]:
         rows = figures.kobe_probabilities(fit).itertuples()
         return [
-            f"Kobe probabilities for {self.years[-1]}: {listing(f'{r.quadrant} {percent(r.probability)}' for r in rows)}."
+            f"Kobe probabilities for {self.years[-1]}: "
+            f"{listing(f'{r.quadrant} {percent(r.probability)}' for r in rows)}."
         ]
 
     def cautions(self, fit: "Fit") -> list[str]:

@@ -14,11 +14,7 @@ def define(g: Graph) -> None:
 
     shape = g.flags["shape"]
     r, K, psi = g.prior("r"), g.prior("K"), g.prior("psi")
-    m = (
-        g.prior("m")
-        if shape == "general"
-        else pt.constant(2.0 if shape == "schaefer" else 1.0, dtype="float64")
-    )
+    m = g.prior("m") if shape == "general" else pt.constant(2.0 if shape == "schaefer" else 1.0, dtype="float64")
     catch = g["catch"]
     if g.flags["catch_error"]:
         error = pm.Normal("catch_error", dims="year")
@@ -64,9 +60,7 @@ def _random_states(g: Graph, left: Any, first: Any, variance: Any) -> Any:
     import pymc as pm
     import pytensor.tensor as pt
 
-    sigma = (
-        g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
-    )
+    sigma = g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
     if g.flags["whitened"]:
         later = _from_standard_coordinates(g, sigma, variance)
     else:

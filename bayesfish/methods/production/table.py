@@ -13,17 +13,11 @@ def read_stock(tables: dict[str, Table], warnings: list[str]) -> dict[str, pd.Da
     main = tables["file"]
     years = main.years(main.require("year"))
     fleet = main.find("fleet") if years.duplicated().any() else None
-    main.check_unique(
-        pd.DataFrame({"year": years} | ({"fleet": main.labels(fleet)} if fleet else {})), "year"
-    )
+    main.check_unique(pd.DataFrame({"year": years} | ({"fleet": main.labels(fleet)} if fleet else {})), "year")
     if fleet and "index" not in tables:
-        main.refuse(
-            None, "it has a row for each fleet, so the index needs a table of its own. Name it as data.index."
-        )
+        main.refuse(None, "it has a row for each fleet, so the index needs a table of its own. Name it as data.index.")
     catch = _catch(main, years, "index" in tables, warnings)
-    index = (
-        _index_table(tables["index"]) if "index" in tables else _index_beside(main, years, catch, warnings)
-    )
+    index = _index_table(tables["index"]) if "index" in tables else _index_beside(main, years, catch, warnings)
     if "se" in tables:
         index["se"] = _standard_errors(tables["se"], index, warnings)
     index = index[index["index"].notna()]
@@ -59,13 +53,9 @@ def _catch(table: Table, years: pd.Series, separate_index: bool, warnings: list[
         headers = fleets or [table.require("catch")]
     cells = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
     if len(headers) > 2:
-        sums = [
-            h for h in headers if np.allclose(2 * cells[h].fillna(0), cells.sum(axis=1), rtol=2e-3, atol=0)
-        ]
+        sums = [h for h in headers if np.allclose(2 * cells[h].fillna(0), cells.sum(axis=1), rtol=2e-3, atol=0)]
         if sums:
-            warnings.append(
-                f"{table.name}: {sums[-1]} is the total of the other columns, so it was used alone."
-            )
+            warnings.append(f"{table.name}: {sums[-1]} is the total of the other columns, so it was used alone.")
             headers = sums[-1:]
     if len(headers) > 1:
         warnings.append(f"{table.name}: the catches of {listing(headers)} were summed.")
@@ -98,9 +88,7 @@ def _long(table: Table, years: pd.Series, headers: list[str]) -> pd.DataFrame:
     errors = _errors_beside(table) if len(headers) == 1 else np.nan
     table.used |= dict.fromkeys(headers, "index")
     values = {header: table.numbers(header, "positive", allow_empty=True) for header in headers}
-    return pd.concat(
-        [pd.DataFrame({"year": years, "series": h, "index": v, "se": errors}) for h, v in values.items()]
-    )
+    return pd.concat([pd.DataFrame({"year": years, "series": h, "index": v, "se": errors}) for h, v in values.items()])
 
 
 def _index_beside(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
@@ -108,9 +96,7 @@ def _index_beside(table: Table, years: pd.Series, catch: pd.Series, warnings: li
     by_effort = "effort" in table.columns or (len(headers) != 1 and table.matches("effort"))
     if "index" in table.columns or (headers and not by_effort):
         if len(headers) > 1 and "index" not in table.columns:
-            warnings.append(
-                f"{listing(headers)} were read as separate indices. To choose, set columns.index."
-            )
+            warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
         return _long(table, years, headers)
     if not by_effort:
         table.require("index", "cpue", "effort")
@@ -153,9 +139,7 @@ def _standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> 
         values = table.numbers(table.require("se", "cv", "value"), allow_empty=True)
         columns = {name: values[names == name] for name in names.unique()}
     else:
-        columns = {
-            header: table.numbers(header, allow_empty=True) for header in table.others(keep_empty=True)
-        }
+        columns = {header: table.numbers(header, allow_empty=True) for header in table.others(keep_empty=True)}
     same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
     if len(same) < min(len(series), len(columns)) or not columns:
         by_position = dict(zip(series, columns, strict=False))
@@ -167,9 +151,7 @@ def _standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> 
             )
         same = by_position
         pairs = listing(f"{own} to {name}" for name, own in same.items())
-        warnings.append(
-            f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}."
-        )
+        warnings.append(f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}.")
     table.used |= {own: f"standard error of {name}" for name, own in same.items() if own in table.cells}
     known = {(name, years[row]): value for name, own in same.items() for row, value in columns[own].items()}
     errors = np.array([known.get(pair, np.nan) for pair in zip(index["series"], index["year"], strict=True)])

@@ -54,18 +54,15 @@ class SurveyYield(Method):
         if not self.from_tows and "year" in table:
             if table["year"].nunique() > 1:
                 self.warnings.append(
-                    f"The table has several surveys; only the latest, {table['year'].max()}, was used. Choose with data.years."
+                    f"The table has several surveys; only the latest, {table['year'].max()}, was used. "
+                    "Choose with data.years."
                 )
             table = self.tables["file"] = table[table["year"] == table["year"].max()]
         self.stratum, strata = pd.factorize(table["stratum"])
         self.strata = list(strata)
         self.observed = table["density" if self.from_tows else "biomass"].to_numpy()
-        self.areas = (
-            table.groupby(self.stratum)["area"].first().to_numpy() if self.from_tows else np.ones(len(table))
-        )
-        self.log_sd = (
-            np.zeros(len(table)) if self.from_tows else np.sqrt(np.log1p(table["cv"].to_numpy() ** 2))
-        )
+        self.areas = table.groupby(self.stratum)["area"].first().to_numpy() if self.from_tows else np.ones(len(table))
+        self.log_sd = np.zeros(len(table)) if self.from_tows else np.sqrt(np.log1p(table["cv"].to_numpy() ** 2))
         self.catch = (
             self.options.catch
             if self.options.catch is not None
@@ -74,9 +71,7 @@ class SurveyYield(Method):
             else 0.0
         )
         if not self.observed.any():
-            self.refuse(
-                None, "every tow is empty, so the biomass cannot be estimated. Check the density column."
-            )
+            self.refuse(None, "every tow is empty, so the biomass cannot be estimated. Check the density column.")
         given = [name for name in ("M", "Z") if name in self.study.priors or getattr(self.options, name)]
         if len(given) != 1:
             raise InputError(
@@ -182,28 +177,28 @@ class SurveyYield(Method):
 
     def answer(self, fit: "Fit") -> str:
         author = "Cadima" if self.catch or self.rate == "Z" else "Gulland"
-        return f"By {author}'s formula the potential yield is {fit.phrase('MSY', self.suffix())} a year, from a biomass of {fit.phrase('biomass', self.suffix())}."
+        return (
+            f"By {author}'s formula the potential yield is {fit.phrase('MSY', self.suffix())} a year, "
+            f"from a biomass of {fit.phrase('biomass', self.suffix())}."
+        )
 
     def _shares(self, fit: "Fit") -> pd.DataFrame:
         """The inputs are independent, so their squared effects on log MSY add up."""
         inputs = {"survey": fit.values("biomass") * fit.values("efficiency")}
         inputs |= {
-            name: fit.values(name)
-            for name in ("fraction", self.rate, "efficiency")
-            if not self.priors[name].is_fixed
+            name: fit.values(name) for name in ("fraction", self.rate, "efficiency") if not self.priors[name].is_fixed
         }
         logs = np.log(np.column_stack(list(inputs.values())))
         slopes = np.linalg.lstsq(logs - logs.mean(axis=0), np.log(fit.values("MSY")), rcond=None)[0]
         parts = slopes**2 * logs.var(axis=0)
-        return pd.DataFrame({"input": list(inputs), "share": parts / parts.sum()}).sort_values(
-            "share", ascending=False
-        )
+        return pd.DataFrame({"input": list(inputs), "share": parts / parts.sum()}).sort_values("share", ascending=False)
 
     def findings(self, fit: "Fit") -> list[str]:
         shares = listing(f"{row.share:.0%} from {row.input}" for row in self._shares(fit).itertuples())
         return [
             f"Of the variance in log MSY, {shares}.",
-            f"The classical formula gives {number(fit.classical['MSY'])} with the fraction {fit.classical['fraction']:g}, "
+            f"The classical formula gives {number(fit.classical['MSY'])} with the fraction "
+            f"{fit.classical['fraction']:g}, "
             f"and {number(fit.classical['MSY_cautious'])} with the cautious 0.3.",
         ]
 
@@ -216,14 +211,10 @@ class SurveyYield(Method):
         return {"uncertainty": self._shares(fit)}
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "uncertainty": ("Where the uncertainty in the potential yield comes from.", self._draw_shares)
-        }
+        return {"uncertainty": ("Where the uncertainty in the potential yield comes from.", self._draw_shares)}
 
     def _draw_shares(self, fit: "Fit", figure: Any) -> None:
         shares = self._shares(fit)[::-1]
         (axes,) = charts.panels(figure, 1, height=2.4)
-        axes.bar_label(
-            axes.barh(shares["input"], 100 * shares["share"], color=charts.BLUE), fmt="%.0f%%", padding=3
-        )
+        axes.bar_label(axes.barh(shares["input"], 100 * shares["share"], color=charts.BLUE), fmt="%.0f%%", padding=3)
         axes.set(xlabel="Share of the variance in log MSY (%)", xlim=(0, 108))

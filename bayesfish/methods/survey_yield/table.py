@@ -21,14 +21,10 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     if cv:
         frame["cv"] = cv
     else:
-        header = table.require("cv", "se")
-        frame["cv"] = (
-            table.fractions(header) if table.used[header] == "cv" else table.numbers(header) / biomass
-        )
-        table.check(
-            frame["cv"] == 0, f"{header} is 0, but no survey is exact. Give the survey's sampling error."
-        )
-        table.check(frame["cv"] > 3, f"{header} gives a CV above 3. Write 25% as 0.25 or with its % sign.")
+        spread = table.require("cv", "se")
+        frame["cv"] = table.fractions(spread) if table.used[spread] == "cv" else table.numbers(spread) / biomass
+        table.check(frame["cv"] == 0, f"{spread} is 0, but no survey is exact. Give the survey's sampling error.")
+        table.check(frame["cv"] > 3, f"{spread} gives a CV above 3. Write 25% as 0.25 or with its % sign.")
     if header := table.find("catch"):
         frame["catch"] = table.catches(header)
     if header := table.find("year"):
@@ -37,7 +33,8 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     frame["stratum"] = table.labels(header).astype(str) if header else "all"
     table.check(
         frame.duplicated([key for key in ("year", "stratum") if key in frame], keep=False),
-        "there are several estimates of one biomass. Add a stratum column to sum them, or a year column to use the latest.",
+        "there are several estimates of one biomass. "
+        "Add a stratum column to sum them, or a year column to use the latest.",
     )
     return frame
 
@@ -46,18 +43,14 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
     if header := table.find("density"):
         density = table.numbers(header)
     else:
-        density = table.catches(table.require("catch")) / table.numbers(
-            table.require("swept_area"), "positive"
-        )
+        density = table.catches(table.require("catch")) / table.numbers(table.require("swept_area"), "positive")
     if (header := table.find("year")) and table.years(header).nunique() > 1:
         table.refuse(
             None,
             f"the tows are from several years. Choose one survey with data.where = {{ {header} = ... }}.",
         )
     header = table.require("stratum") if strata else table.find("stratum")
-    frame = pd.DataFrame(
-        {"stratum": table.labels(header).astype(str) if header else "all", "density": density}
-    )
+    frame = pd.DataFrame({"stratum": table.labels(header).astype(str) if header else "all", "density": density})
     source = strata or table
     names = strata.labels(strata.require("stratum")).astype(str) if strata else frame["stratum"]
     areas = source.numbers(source.require("area", "size"), "positive")

@@ -37,7 +37,7 @@ def miyabe(released: float, returns: np.ndarray, case: int, shedding: float, lev
 
     loss1 = float(root(imbalance, shedding + 1e-9, 30.0))
     F1, F2 = fishing(loss1)
-    if abs(imbalance(loss1)) > 1e-6 or F2 > loss2 - shedding:
+    if abs(imbalance(loss1)) > 1e-6 or loss2 - shedding < F2:
         return _none("so many tags come back that fishing would exceed total mortality")
     low, high = line.decline_interval(level)
     estimates = {"F1": F1, "Z1": loss1 - shedding, "F2": F2, "Z2": loss2 - shedding}
@@ -54,27 +54,25 @@ def first_year_size(N2: Any, catch: float, M: Any) -> Any:
     return N2 * np.exp(F + M)
 
 
+def _fishing_rate(N: np.ndarray, catch: float, M: Any) -> Any:
+    return root(lambda F: N * share_caught(F, F + M) - catch, np.zeros_like(N), MOST_F) * (catch > 0)
+
+
 def cohort_analysis(N1: Any, catches: np.ndarray, M: Any) -> tuple[np.ndarray, np.ndarray]:
     """Numbers and F at each age (the last axis). F stops at MOST_F where the catch cannot be supplied."""
     numbers, rates, N = [], [], np.asarray(N1, float)
     for catch in catches:
-        F = root(lambda F, N=N, catch=catch: N * share_caught(F, F + M) - catch, np.zeros_like(N), MOST_F) * (
-            catch > 0
-        )
+        F = _fishing_rate(N, catch, M)
         numbers.append(N)
         rates.append(F)
         N = N * np.exp(-F - M)
     return np.stack(numbers, axis=-1), np.stack(rates, axis=-1)
 
 
-def return_chances(
-    F: np.ndarray, loss: np.ndarray, released_in: np.ndarray, caught_in: np.ndarray
-) -> np.ndarray:
+def return_chances(F: np.ndarray, loss: np.ndarray, released_in: np.ndarray, caught_in: np.ndarray) -> np.ndarray:
     """The chance that a tag at large comes back in each cell, from rates by year on the last axis."""
     before = loss.cumsum(axis=-1) - loss
-    return np.asarray(
-        np.exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in]
-    )
+    return np.asarray(np.exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in])
 
 
 def hoenig(cells: Any, seen: float, shedding: float, known_M: float | None, level: float) -> Classical:
@@ -86,9 +84,7 @@ def hoenig(cells: Any, seen: float, shedding: float, known_M: float | None, leve
 
     def cost(logs: np.ndarray) -> Any:  # the last axis holds the parameters
         F, M = np.exp(logs[..., :count]), np.exp(logs[..., count:]) if known_M is None else known_M
-        chances = np.maximum(
-            seen * return_chances(F, F + M + shedding, cells.released_in, cells.caught_in), 1e-300
-        )
+        chances = np.maximum(seen * return_chances(F, F + M + shedding, cells.released_in, cells.caught_in), 1e-300)
         never = 1 - chances @ np.equal.outer(cells.release, np.arange(len(unseen)))
         return -np.log(chances) @ cells.returns - np.log(np.maximum(never, 1e-300)) @ unseen
 
@@ -100,17 +96,11 @@ def hoenig(cells: Any, seen: float, shedding: float, known_M: float | None, leve
     if len(start) > len(cells.returns):
         return _none("there are more rates than counts; give M a value, or add releases")
     options = {"ftol": 1e-14, "gtol": 1e-7}
-    best = minimize(
-        cost, start, jac=gradient, method="L-BFGS-B", bounds=[(-14, 2.5)] * len(start), options=options
-    ).x
-    hessian = (
-        np.array([gradient(best + step) - gradient(best - step) for step in 1e-3 * np.eye(len(best))]) / 2e-3
-    )
+    best = minimize(cost, start, jac=gradient, method="L-BFGS-B", bounds=[(-14, 2.5)] * len(start), options=options).x
+    hessian = np.array([gradient(best + step) - gradient(best - step) for step in 1e-3 * np.eye(len(best))]) / 2e-3
     names = [f"F[{year}]" for year in cells.years] + ["M"] * (known_M is None)
     result = Classical(dict(zip(names, np.exp(best), strict=True)))
     if np.linalg.eigvalsh(hessian).min() > 1e-3:
         halves = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(np.diag(np.linalg.inv(hessian)))
-        result.intervals = {
-            n: (math.exp(x - h), math.exp(x + h)) for n, x, h in zip(names, best, halves, strict=True)
-        }
+        result.intervals = {n: (math.exp(x - h), math.exp(x + h)) for n, x, h in zip(names, best, halves, strict=True)}
     return result

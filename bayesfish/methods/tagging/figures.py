@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
 if TYPE_CHECKING:
@@ -22,9 +23,7 @@ def _cohort(fit: "Fit", figure: Any) -> None:
     for axes, name in ((left, "N"), (right, "F")):
         _beside_classical(axes, fit, name, tags.ages)
     for (name, N1), marker in zip(tags.options.cohort_analyses.items(), "sv^<>", strict=False):
-        left.plot(
-            tags.ages[0] - 0.15, N1, marker, color="white", mec="black", label=f"Cohort analysis: {name}"
-        )
+        left.plot(tags.ages[0] - 0.15, N1, marker, color="white", mec="black", label=f"Cohort analysis: {name}")
     charts.label(left, "Age (years)", tags.labelled("Numbers"), from_zero=True)
     charts.label(right, "Age (years)", "F (a year)", from_zero=True)
     charts.legend(left)
@@ -38,10 +37,10 @@ def _years(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-COHORT = {
+COHORT: dict[str, Plot] = {
     "cohort": (
         "The cohort's numbers and fishing mortality by age, from a cohort analysis of each draw.",
         _cohort,
     )
 }
-YEARS = {"mortality": ("Fishing mortality by year.", _years)}
+YEARS: dict[str, Plot] = {"mortality": ("Fishing mortality by year.", _years)}

@@ -1,7 +1,7 @@
 """The tagging method: its two forms share one multinomial."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -55,20 +55,14 @@ class Tagging(Method):
         table = tables["file"]
         if "form" not in self.study.options and table.matches("release_year") and not table.matches("age"):
             self.options.form = "years"
-        return {
-            "file": read_cohort(table)
-            if self.options.form == "cohort"
-            else read_releases(table, self.warnings)
-        }
+        return {"file": read_cohort(table) if self.options.form == "cohort" else read_releases(table, self.warnings)}
 
     def prepare(self) -> None:
         table = self.tables["file"]
         self.is_cohort = self.options.form == "cohort"
         if self.is_cohort:
             self.ages, self.catch = table["age"].to_numpy(), table["catch"].to_numpy()
-            table = table[table["recaptured"].notna()].assign(
-                release_year=self.ages[0], year=lambda rows: rows["age"]
-            )
+            table = table[table["recaptured"].notna()].assign(release_year=self.ages[0], year=lambda rows: rows["age"])
             if "M" not in self.study.priors:
                 self.warnings.append(
                     "The tags say nothing of M, so N1 and the cohort analysis rest on its default prior. Set priors.M."
@@ -96,16 +90,12 @@ class Tagging(Method):
             rates = {
                 "F1": Parameter(fishing, "fishing mortality in the release year"),
                 "F2": Parameter(fishing, "fishing mortality in later years"),
-                "X": Parameter(
-                    {"median": 0.4, "sigma": 1.2}, "other losses of tagged fish in later years, Z2 - F2"
-                ),
+                "X": Parameter({"median": 0.4, "sigma": 1.2}, "other losses of tagged fish in later years, Z2 - F2"),
             }
         else:
             rates = {"F": Parameter({"median": 0.3, "sigma": 1.0}, "fishing mortality", dims=("year",))}
         return rates | {
-            "M": Parameter(
-                {"median": 0.2, "sigma": 0.5 if self.is_cohort else 1.0}, "natural mortality, a year"
-            ),
+            "M": Parameter({"median": 0.2, "sigma": 0.5 if self.is_cohort else 1.0}, "natural mortality, a year"),
             "reporting": Parameter(1.0, "share of recaptured tags that are reported", UNIT),
             "tag_survival": Parameter(1.0, "share of fish that survive tagging", UNIT),
             "shedding": Parameter(0.0, "rate of tag loss, a year", may_be_zero=True),
@@ -114,17 +104,14 @@ class Tagging(Method):
     def check_priors(self) -> None:
         super().check_priors()
         cells, table = self.cells, self.tables["file"]
-        most = (
-            self.priors["reporting"].quantile(0.999)
-            * self.priors["tag_survival"].quantile(0.999)
-            * cells.released
-        )
+        most = self.priors["reporting"].quantile(0.999) * self.priors["tag_survival"].quantile(0.999) * cells.released
         if (
             over := np.bincount(cells.release, cells.returns) > most + 3 * np.sqrt(most)
         ).any() and self.options.check_priors:
             self.refuse(
                 table.index[: len(cells.release)][over[cells.release]],
-                "more tags came back than priors.reporting and priors.tag_survival allow even if every fish were caught. Raise them.",
+                "more tags came back than priors.reporting and priors.tag_survival allow even if every fish were "
+                "caught. Raise them.",
             )
         if self.is_cohort and self.options.check_priors and (point := self.classical()):
             for row, age, catch in zip(table.index, self.ages, self.catch, strict=True):
@@ -198,15 +185,12 @@ class Tagging(Method):
         loss = Z + g.prior("shedding")
         before = loss.cumsum() - loss
         chance = (
-            pt.exp(before[g["released_in"]] - before[g["caught_in"]])
-            * (F / loss * -pt.expm1(-loss))[g["caught_in"]]
+            pt.exp(before[g["released_in"]] - before[g["caught_in"]]) * (F / loss * -pt.expm1(-loss))[g["caught_in"]]
         )
         chance *= g.prior("reporting") * g.prior("tag_survival")
         # The multinomial, as a binomial a year among the tags not yet seen: each count gets its own likelihood.
         given_unseen = chance / (1 - (g["earlier"] * chance).sum(axis=1))
-        pm.Binomial(
-            "recaptured", g["at_large"].astype("int64"), given_unseen, observed=g["returns"], dims="obs"
-        )
+        pm.Binomial("recaptured", g["at_large"].astype("int64"), given_unseen, observed=g["returns"], dims="obs")
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         if not self.is_cohort:
@@ -224,16 +208,12 @@ class Tagging(Method):
             simulated = {"Z1": Z1, "Z2": Z2, "N2": self._later_catch / estimators.share_caught(F2, Z2, later)}
         else:
             F, Z = truth["F"], truth["F"] + truth["M"][:, None]
-        chances = estimators.return_chances(
-            F, Z + truth["shedding"][:, None], cells.released_in, cells.caught_in
-        )
+        chances = estimators.return_chances(F, Z + truth["shedding"][:, None], cells.released_in, cells.caught_in)
         chances *= (truth["reporting"] * truth["tag_survival"])[:, None]
         returns = np.empty_like(chances)
         for release, released in enumerate(cells.released):
             own = cells.release == release
-            with_unseen = np.pad(
-                chances[:, own] * (1 - 1e-12), ((0, 0), (0, 1))
-            )  # NumPy gives the last cell the rest
+            with_unseen = np.pad(chances[:, own] * (1 - 1e-12), ((0, 0), (0, 1)))  # NumPy gives the last cell the rest
             returns[:, own] = rng.multinomial(int(released), with_unseen)[:, :-1]
         return simulated | {"recaptured": returns}
 
@@ -263,23 +243,22 @@ class Tagging(Method):
 
     def layout(self) -> Layout:
         cells = self.cells
-        panels = (
-            None if self.is_cohort else [f"Released in {year}" for year in cells.years[cells.released_in]]
-        )
+        panels = None if self.is_cohort else [f"Released in {year}" for year in cells.years[cells.released_in]]
         return Layout(
             cells.years[cells.caught_in], "Age (years)" if self.is_cohort else "Year", "Tags returned", panels
         )
 
     def answer(self, fit: "Fit") -> str:
         if self.is_cohort:
-            return f"The cohort numbered {fit.phrase('N1', self.suffix())} at age {self.ages[0]}, and later F was {fit.phrase('F2')} (case {self.options.case})."
+            return (
+                f"The cohort numbered {fit.phrase('N1', self.suffix())} at age {self.ages[0]}, "
+                f"and later F was {fit.phrase('F2')} (case {self.options.case})."
+            )
         last = self.cells.years[-1]
         return f"F in {last} was {fit.phrase(f'F[{last}]')}, and M is {fit.phrase('M')}."
 
     def _exceedance(self, fit: "Fit") -> pd.DataFrame:
-        rows = [
-            (name, N1, np.mean(fit.values("N1") > N1)) for name, N1 in self.options.cohort_analyses.items()
-        ]
+        rows = [(name, N1, np.mean(fit.values("N1") > N1)) for name, N1 in self.options.cohort_analyses.items()]
         return pd.DataFrame(rows, columns=["analysis", "N1", "probability_above"])
 
     def findings(self, fit: "Fit") -> list[str]:
@@ -295,7 +274,8 @@ class Tagging(Method):
             if name not in self.study.priors or self.priors[name].spec == self.parameter_table[name].default
         ]:
             found.append(
-                f"No allowance is made for {listing(assumed)}. Tags that are lost or not reported make F too low and the stock too large."
+                f"No allowance is made for {listing(assumed)}. "
+                "Tags that are lost or not reported make F too low and the stock too large."
             )
         return found
 
@@ -303,16 +283,13 @@ class Tagging(Method):
         short = np.mean(fit.values("F").max(axis=1) > 0.999 * estimators.MOST_F) if self.is_cohort else 0
         if short > 0.005:
             return [
-                f"In {percent(short)} of draws the cohort cannot supply a later catch. F stops at {estimators.MOST_F:g} there, so the oldest ages are unreliable."
+                f"In {percent(short)} of draws the cohort cannot supply a later catch. "
+                f"F stops at {estimators.MOST_F:g} there, so the oldest ages are unreliable."
             ]
         return []
 
     def exports(self, fit: "Fit") -> Tables:
-        return (
-            {"cohort_analyses": self._exceedance(fit)}
-            if self.is_cohort and self.options.cohort_analyses
-            else {}
-        )
+        return {"cohort_analyses": self._exceedance(fit)} if self.is_cohort and self.options.cohort_analyses else {}
 
     def figures(self) -> dict[str, Plot]:
         return figures.COHORT if self.is_cohort else figures.YEARS

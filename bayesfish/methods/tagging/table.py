@@ -39,9 +39,7 @@ def read_cohort(table: Table) -> pd.DataFrame:
     if (total := frame["recaptured"].sum()) > (released := frame["released"].iloc[0]):
         table.refuse(frame["recaptured"].cumsum() > released, TOO_MANY.format(total, released))
     if not total:
-        table.refuse(
-            None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column."
-        )
+        table.refuse(None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column.")
     if not frame["catch"][seen & ~first].any():
         table.refuse(
             seen & ~first,
@@ -62,20 +60,13 @@ def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
     if wide and not table.matches("recaptured"):
         table.used |= dict.fromkeys(wide, "recaptures in that year")
         frame = pd.concat(
-            [
-                releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True))
-                for h in wide
-            ]
+            [releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True)) for h in wide]
         )
     else:
         year = table.years(table.require("year"))
-        frame = releases.assign(
-            year=year, recaptured=table.integers(table.require("recaptured"), allow_empty=True)
-        )
+        frame = releases.assign(year=year, recaptured=table.integers(table.require("recaptured"), allow_empty=True))
     early = frame["year"] < frame["release_year"]
-    table.check(
-        early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years."
-    )
+    table.check(early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years.")
     frame = frame[(~early & frame["recaptured"].notna()).to_numpy()].sort_values(["release_year", "year"])
     table.check_unique(frame[["release_year", "year"]], "release and recapture year")
     groups = frame.groupby("release_year")
@@ -85,23 +76,15 @@ def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
     )
     over = groups["recaptured"].transform("sum") > frame["released"]
     if over.any():
-        worst = (
-            frame[over.to_numpy()]
-            .groupby("release_year")
-            .agg({"recaptured": "sum", "released": "first"})
-            .iloc[0]
-        )
+        worst = frame[over.to_numpy()].groupby("release_year").agg({"recaptured": "sum", "released": "first"}).iloc[0]
         table.refuse(over, TOO_MANY.format(*worst))
     if not frame["recaptured"].any():
-        table.refuse(
-            None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column."
-        )
+        table.refuse(None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column.")
     if len(frame) < 3:
-        table.refuse(
-            None, "at least three counts of recaptures are needed to tell F from M. Add years or releases."
-        )
+        table.refuse(None, "at least three counts of recaptures are needed to tell F from M. Add years or releases.")
     if absent := int((frame["year"].max() - groups["release_year"].first() + 1).sum() - len(frame)):
         warnings.append(
-            f"{absent} pairs of release and year have no count and were taken as not observed. If no tags came back, enter 0."
+            f"{absent} pairs of release and year have no count and were taken as not observed. "
+            "If no tags came back, enter 0."
         )
     return frame

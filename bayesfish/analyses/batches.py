@@ -1,0 +1,247 @@
+"""One fit for each group of a table. Each is written as it finishes, so a stopped run resumes."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import __version__
+from bayesfish.analyses.groups import methods_by_group
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures
+from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.errors import InputError
+from bayesfish.methods.base import Method
+from bayesfish.report import charts
+from bayesfish.report.page import Page
+from bayesfish.storage.csvs import csv_bytes, json_bytes
+from bayesfish.storage.folders import check_destination, read_manifest, safe_name, write_folder
+from bayesfish.study import Study, make_study, read_study
+from bayesfish.text import plural
+
+Outcome = dict[str, Any]  # what the batch's own table needs of a fit, as JSON holds it
+_RECORD = "batch.json"
+_ROWS_A_FIGURE = 65
+MOST_DRAWN = 520
+
+
+class BatchResult(Analysis):
+    """`table` has a row for each group and quantity. `reused` names the groups that an earlier run had finished."""
+
+    kind = "batch"
+
+    def __init__(
+        self,
+        title: str,
+        by: str,
+        outcomes: dict[str, Outcome | Failure],
+        reused: list[str],
+        notes: list[str],
+        folder: Path | None,
+    ) -> None:
+        self.title, self.by, self.count, self.reused, self.notes, self.folder = (
+            title,
+            by,
+            len(outcomes),
+            reused,
+            notes,
+            folder,
+        )
+        self.fitted = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
+        self.failures = {
+            name: o.reason if isinstance(o, Failure) else o["error"]
+            for name, o in outcomes.items()
+            if isinstance(o, Failure) or o["error"]
+        }
+        rows = [
+            (name, *row, name not in self.failures, self.failures.get(name, ""))
+            for name in outcomes
+            for row in (self.fitted[name]["rows"] if name in self.fitted else [("", None, None, None)])
+        ]
+        self.table = pd.DataFrame(rows, columns=["group", "quantity", *INTERVAL, "converged", "error"]).astype(
+            dict.fromkeys(INTERVAL, float)
+        )
+        self.quantities: list[str] = next((outcome["headline"] for outcome in self.fitted.values()), [])[:3]
+        self.warnings = [f"{name}: {reason}" for name, reason in list(self.failures.items())[:20]]
+
+    def answer(self) -> str:
+        sound, unfitted = self.count - len(self.failures), self.count - len(self.fitted)
+        return (
+            f"{sound:,} of {plural(self.count, 'group')} converged"
+            + f", and {unfitted:,} could not be fitted" * bool(unfitted)
+            + "."
+        )
+
+    def findings(self) -> list[str]:
+        cautioned = sum(bool(outcome["warnings"]) for outcome in self.fitted.values())
+        return [
+            *self.notes,
+            *[f"Fits with warnings of their own, listed in the report: {cautioned:,}."] * bool(cautioned),
+            *[f"Kept from an earlier run, as their data and study are unchanged: {plural(len(self.reused), 'fit')}."]
+            * bool(self.reused),
+        ]
+
+    def _wide(self, column: str) -> pd.DataFrame:
+        wide = self.table[self.table["converged"]].pivot(index="group", columns="quantity", values=column)
+        return wide.reindex(index=self.table["group"].unique(), columns=self.quantities).rename_axis(
+            index=self.by, columns=None
+        )
+
+    def overview(self) -> pd.DataFrame:
+        medians = self._wide("median")
+        return medians.assign(converged=[name not in self.failures for name in medians.index])
+
+    def facts(self) -> dict[str, Any]:
+        return {"groups": self.count, "reused": self.reused}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The group is also given under the user's own header, for joining to other tables."""
+        own = {} if self.by in self.table else {self.by: self.table["group"]}
+        return {"batch": self.table.assign(**own)}
+
+    def figures(self) -> Figures:
+        names = [name for name in self.fitted if name not in self.failures][:MOST_DRAWN]
+        caption = "Median and interval for each group that converged."
+        return {
+            f"forest{start // _ROWS_A_FIGURE + 1 if start else ''}": (
+                caption,
+                partial(self._forest, names[start : start + _ROWS_A_FIGURE]),
+            )
+            for start in range(0, len(names), _ROWS_A_FIGURE)
+        }
+
+    def _forest(self, names: list[str], figure: Any) -> None:
+        values = np.array([self._wide(column).loc[names] for column in INTERVAL])
+        for i, axes in enumerate(charts.beside_names(figure, len(self.quantities), len(names))):
+            charts.forest(axes, names, values[..., i])
+            if (known := values[..., i][np.isfinite(values[..., i])]).size and known.max() > 30 * known.min() > 0:
+                charts.logarithmic(axes, "x")
+            axes.set_xlabel(self.quantities[i])
+
+    def describe(self, page: Page) -> None:
+        page.heading("Posterior medians")
+        page.table(self.overview())
+        for caption, drawing in self.figures().values():
+            page.figure(caption, drawing)
+        if cautions := [(name, text) for name, outcome in self.fitted.items() for text in outcome["warnings"]]:
+            page.table(
+                pd.DataFrame(cautions, columns=[self.by, "warning"]),
+                f"The fits' own {len(cautions):,} warnings",
+            )
+        if self.folder:
+            page.heading("Each group's report")
+            page.links({name: f"groups/{safe_name(name)}/report.html" for name in self.fitted})
+
+
+def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, bytes]]:
+    from bayesfish.inference.engine import fit_method
+
+    fit = fit_method(method)
+    outcome = {
+        "rows": fit.summary()[INTERVAL].reset_index().to_numpy().tolist(),
+        "headline": method.headline(),
+        "error": " ".join(fit.faults),
+        "warnings": [warning for warning in fit.warnings if warning not in fit.faults],
+    }
+    return outcome, fit.files() if with_files else {}
+
+
+def _fingerprint(method: Method) -> str:
+    """Of all that decides a fit, after the files are read: a change to another group's rows leaves it alone."""
+    parts = [
+        __version__.encode(),
+        method.filled_study().to_toml().encode(),
+        *map(csv_bytes, method.tables.values()),
+    ]
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()
+
+
+def _finished(folder: Path, fingerprint: str) -> Outcome | None:
+    manifest = read_manifest(folder)
+    if not manifest or manifest.get("fingerprint") != fingerprint:
+        return None
+    try:
+        whole = all((folder / name).stat().st_size == size for name, size in manifest["sizes"].items())
+        return dict(json.loads((folder / _RECORD).read_bytes())) if whole else None
+    except (OSError, ValueError, KeyError):
+        return None
+
+
+def batch(
+    study: str | Path | Study | Mapping[str, Any],
+    by: str | None = None,
+    priors: Any = None,
+    out: str | Path | None = None,
+    *,
+    table: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> BatchResult:
+    """Fit each group. `study` is a study file, or its content as a dict; `table` may stand in for its data.file.
+
+    `priors` is a table with a row for each group. With `out`, each fit is saved there and kept when run again.
+    """
+    study = (
+        read_study(study)
+        if isinstance(study, str | Path)
+        else study
+        if isinstance(study, Study)
+        else make_study(dict(study))
+    )
+    if not (by := by or study.batch.by):
+        raise InputError("The column that names the groups is not given. Add --by COLUMN, or batch.by to the study.")
+    if table is not None:
+        study = study.model_copy(update={"data": study.data.model_copy(update={"file": None})})
+    folder, notes = None if out is None else Path(out), list[str]()
+    if folder:
+        check_destination(folder, BatchResult.kind)
+    found = methods_by_group(study, by, {"file": table}, study.batch.table if priors is None else priors, notes)
+    methods = {name: method.settled() for name, method in found.items() if isinstance(method, Method)}
+    outcomes: dict[str, Outcome | Failure] = {name: m for name, m in found.items() if isinstance(m, Failure)}
+
+    homes = {name: folder / "groups" / safe_name(name) for name in methods} if folder else {}
+    prints = {name: _fingerprint(methods[name]) for name in homes}
+    kept = {name: outcome for name, home in homes.items() if (outcome := _finished(home, prints[name]))}
+    waiting = [name for name in methods if name not in kept]
+    for name in waiting if folder else ():
+        check_destination(homes[name], "fit", [Path(study.data.file or ".")])
+    if folder and read_manifest(folder) is None:
+        write_folder(folder, BatchResult.kind, {})
+    runner = Runner(workers, scheduler).suited_to(next(iter(methods.values())))
+    for position, result in runner.each(
+        partial(_fit_group, bool(folder)), [methods[name].portable() for name in waiting], "Groups"
+    ):
+        name = waiting[position]
+        outcomes[name] = result if isinstance(result, Failure) else result[0]
+        if folder and not isinstance(result, Failure):
+            files = result[1] | {_RECORD: json_bytes(result[0])}
+            write_folder(
+                homes[name],
+                "fit",
+                files,
+                fingerprint=prints[name],
+                sizes={n: len(c) for n, c in files.items()},
+            )
+
+    outcomes |= kept
+    current = {homes[name] for name in homes if not isinstance(outcomes[name], Failure)}
+    if folder and (stale := [home for home in folder.glob("groups/[!.]*") if home not in current]):
+        notes.append(
+            f"groups/ also holds {plural(len(stale), 'earlier result')} that this run did not repeat, "
+            f"such as {stale[0].name}."
+        )
+    finished = BatchResult(
+        f"Batch: {study.title or study.method}",
+        by,
+        {name: outcomes[name] for name in found},
+        list(kept),
+        notes,
+        folder,
+    )
+    if folder:
+        finished.save(folder)
+    return finished

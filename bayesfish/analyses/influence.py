@@ -1,0 +1,85 @@
+"""Which results come from the data and which from the priors, from one fit."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.text import listing
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+SENSITIVE = 0.05  # Kallioinen and others (2024)
+LITTLE_CONTRACTION = 0.5
+COLUMNS = [
+    "quantity",
+    "prior_sensitivity",
+    "likelihood_sensitivity",
+    "contraction",
+    "strongest_prior",
+    "source",
+]
+
+
+def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
+    """A lognormal prior is scaled as the normal that it is on the log scale: its Jacobian is no belief."""
+    groups, found = fit.draws.groups, {}
+    for name, density in groups.get("log_prior", {}).items():
+        is_lognormal = fit.method.priors[name].family == "LogNormal"
+        jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_lognormal else 0
+        found[name] = density + jacobian
+    return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
+
+
+def prior_influence(fit: "Fit") -> pd.DataFrame:
+    """Power-scaling sensitivity (ArviZ's psense) and contraction, for the headline quantities and parameters."""
+    import xarray as xr
+    from arviz_stats import psense
+
+    scalars = [name for name in fit.method.priors if fit.reports(name)]
+    labels = [name for name in dict.fromkeys([*fit.method.headline(), *scalars]) if np.ptp(fit.values(name)) > 0]
+    shape, priors = fit.draws.groups["sample_stats"]["diverging"].shape, _log_priors(fit)
+    draws = np.stack([fit.values(label).reshape(shape) for label in labels], axis=-1)
+    draws = np.where((draws > 0).all(axis=(0, 1)), np.log(np.abs(draws) + 1e-300), draws)
+
+    def sensitivity(log_density: np.ndarray, thinning: int = 1) -> np.ndarray:
+        groups = {
+            "posterior": xr.Dataset({"x": (("chain", "draw", "quantity"), draws[:, ::thinning])}),
+            "log_prior": xr.Dataset({"scaled": (("chain", "draw"), log_density)}),
+        }
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return np.asarray(psense(xr.DataTree.from_dict(groups))["x"])
+
+    likelihood = sum(v.reshape(*v.shape[:2], -1).sum(axis=2) for v in fit.draws.groups["log_likelihood"].values())
+    each = pd.DataFrame({name: sensitivity(density) for name, density in priors.items()}, labels)
+    table = pd.DataFrame(
+        {
+            "quantity": labels,
+            "prior_sensitivity": sensitivity(np.sum(list(priors.values()), axis=0)) if priors else 0.0,
+            "likelihood_sensitivity": sensitivity(np.asarray(likelihood), fit.draws.thinning),
+            "contraction": [fit.contraction(label) for label in labels],
+            "strongest_prior": each.idxmax(axis=1).to_numpy() if priors else "",
+        }
+    )
+    felt, unlearnt = table["prior_sensitivity"] >= SENSITIVE, table["contraction"] < LITTLE_CONTRACTION
+    # A flat prior does not change when scaled, so contraction alone must show that the data were silent.
+    from_priors = (unlearnt & (felt | (table["contraction"] < 0.1))) | (
+        felt & (table["likelihood_sensitivity"] < SENSITIVE) & ~(table["contraction"] > 0.8)
+    )
+    return table.assign(source=np.select([from_priors, felt], ["priors", "both"], "data"))
+
+
+def influence_sentence(table: pd.DataFrame) -> str:
+    phrases = {
+        "data": "mainly from the data",
+        "both": "from both the data and the priors",
+        "priors": "mainly from the priors",
+    }
+    parts = []
+    for source, phrase in phrases.items():
+        if len(names := table["quantity"][table["source"] == source]):
+            parts.append(f"{listing(names)} {'comes' if len(names) == 1 else 'come'} {phrase}")
+    return f"In the study itself, {'; '.join(parts)}."

@@ -1,0 +1,276 @@
+"""Catch advice: a saved fit or an ensemble projected under constant catches or harvest rates, with no refit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import limits
+from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures
+from bayesfish.errors import InputError
+from bayesfish.methods.production.forecast import Stock, as_production
+from bayesfish.report import charts
+from bayesfish.report.page import Page
+from bayesfish.summary import shares
+from bayesfish.text import listing, number, percent
+
+Rule = tuple[str, float]
+Levels = float | Sequence[float] | None
+_NAMES = {"catch": "catch {}", "F": "F {}", "F_Fmsy": "{} Fmsy"}
+_CHANCES = ["p_green", "p_b_above_bmsy", "p_f_below_fmsy", "p_collapsed"]
+_ROUNDING = 1e-9  # so that F = Fmsy counts as at the target, not over it
+MOST_DRAWN = 7
+
+
+class Projection(Analysis):
+    """`table` is the Kobe II strategy matrix, and `paths` the projected series. Biomass is at the start of a year."""
+
+    kind = "projection"
+
+    def __init__(
+        self,
+        pool: Ensemble,
+        rules: list[Rule],
+        years: int,
+        interim: list[float],
+        process_error: bool,
+        probability: float,
+        by: int | None,
+        seed: int,
+    ) -> None:
+        stocks = [as_production(fit.method, "A projection") for fit in pool.members.values()]
+        if len(ends := {int(stock.years[-1]) for stock in stocks}) > 1:
+            raise InputError(
+                f"These fits end in different years ({listing(sorted(ends))}). Give those that end early a weight of 0."
+            )
+        self.pool, self.title, self.count, self.failures = (
+            pool,
+            f"Projection: {pool.title}",
+            pool.count,
+            pool.failures,
+        )
+        self.years, self.interim, self.suffix = ends.pop() + 1 + np.arange(years), interim, stocks[0].suffix()
+        self.probability, self.by = probability, int(self.years[-1]) if by is None else by
+        self._check_target(self.probability, self.by)
+
+        rng = np.random.default_rng(seed)
+        self.stock = Stock.pooled(
+            [Stock.after(fit, rng, process_error) for fit in pool.members.values()], list(pool.picks.values())
+        )
+        # Every strategy meets the same errors, so their differences are not noise.
+        self._errors = rng.standard_normal((years, len(self.stock.K)))
+        MSY = float(np.median(self.stock.Bmsy * self.stock.Fmsy))
+        self.rules = rules or [("catch", float(f"{share * MSY:.2g}")) for share in (0, 0.6, 0.8, 1, 1.2, 1.4)]
+        self.table, self.paths = self._run()
+        self.advice = self.largest_catch(self.probability, self.by)
+        self.warnings = list(
+            dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults)
+        )
+        if not self.stock.sigma.all():
+            self.warnings.append(
+                "Some or all draws have no process error, so the spread of the projection is too narrow."
+            )
+
+    def _check_target(self, probability: float, by: int) -> None:
+        if not 0 < probability < 1:
+            raise InputError(f"The probability is {probability:g}. Give one between 0 and 1, such as 0.6.")
+        if by not in (advised := self.years[len(self.interim) :]):
+            raise InputError(
+                f"The advice applies from {advised[0]} to {advised[-1]}, which leaves out {by}. Change --by or --years."
+            )
+
+    def _follow(self, rule: Rule, years: int) -> Any:
+        rules = [("catch", catch) for catch in self.interim] + [rule] * (years - len(self.interim))
+        return self.stock.years(rules, self._errors)
+
+    def _chances(self, B: np.ndarray, F: np.ndarray) -> list[float]:
+        healthy, gentle = self.stock.Bmsy * (1 - _ROUNDING) <= B, self.stock.Fmsy * (1 + _ROUNDING) >= F
+        return [float(np.mean(event)) for event in (healthy & gentle, healthy, gentle, B == 0)]
+
+    def _run(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        stock, matrix, paths = self.stock, [], []
+        ends = shares(self.pool.first.study.report.interval)
+        for kind, level in dict.fromkeys(self.rules):
+            strategy = {
+                "catch": math.nan,
+                "F": math.nan,
+                "F_Fmsy": math.nan,
+                kind: level,
+                "strategy": _NAMES[kind].format(f"{level:,.10g}"),
+            }
+            for year, (B, taken, F) in zip(self.years, self._follow((kind, level), len(self.years)), strict=True):
+                matrix.append(strategy | {"year": year} | dict(zip(_CHANCES, self._chances(B, F), strict=True)))
+                series = {
+                    "biomass": B,
+                    "B_Bmsy": B / stock.Bmsy,
+                    "B_K": B / stock.K,
+                    "F_Fmsy": F / stock.Fmsy,
+                    "catch": taken,
+                }
+                bands = np.quantile(list(series.values()), ends, axis=1, method="nearest").T
+                paths += [(strategy["strategy"], year, name, *band) for name, band in zip(series, bands, strict=True)]
+        table = pd.DataFrame(matrix)[["catch", "year", *_CHANCES, "strategy", "F", "F_Fmsy"]]
+        return table.assign(converged=self.converged), pd.DataFrame(
+            paths, columns=["strategy", "year", "quantity", *INTERVAL]
+        )
+
+    def largest_catch(self, probability: float, by: int) -> float:
+        """The largest constant catch with this chance of the green quadrant in that year. NaN if none has."""
+        self._check_target(probability, by)
+
+        def meets(catch: float) -> bool:
+            for B, _, F in self._follow(("catch", catch), by - self.years[0] + 1):  # noqa: B007
+                continue
+            return self._chances(B, F)[0] >= probability
+
+        if not meets(0.0):
+            return math.nan
+        low, high = 0.0, float(np.median(self.stock.Bmsy * self.stock.Fmsy))
+        while meets(high):
+            low, high = high, 2 * high
+        for _ in range(20):
+            low, high = (middle, high) if meets(middle := (low + high) / 2) else (low, middle)
+        return low
+
+    def answer(self) -> str:
+        if not self.converged:
+            return "The fit did not converge, so this projection gives no advice. Do not use its numbers."
+        goal = f"a chance of {100 * self.probability:g}% or more of the green quadrant in {self.by}"
+        if math.isnan(self.advice):
+            return f"No catch, not even zero, gives {goal}."
+        return (
+            f"The largest constant catch from {self.years[len(self.interim)]} with {goal} is "
+            f"{number(self.advice)}{self.suffix}."
+        )
+
+    def findings(self) -> list[str]:
+        last = self.table[(self.table["year"] == self.years[-1]) & (self.table["p_collapsed"] >= 0.005)]
+        risks = listing(f"{percent(row.p_collapsed)} at {row.strategy}" for row in last.itertuples())
+        found = [f"The chance that the stock has collapsed by {self.years[-1]} is {risks}."] * bool(
+            risks and self.converged
+        )
+        return found + [
+            f"The interim catches from {self.years[0]} are {listing(map(number, self.interim))}{self.suffix}."
+        ] * bool(self.interim)
+
+    def matrix(self, chance: str = "p_green", most_years: int = 12) -> pd.DataFrame:
+        """A row a strategy and a column a year, in whole percent."""
+        wide = self.table.pivot(index="strategy", columns="year", values=chance).loc[self.table["strategy"].unique()]
+        return (100 * wide.iloc[:, :: -math.ceil(len(self.years) / most_years)].iloc[:, ::-1]).round().astype(int)
+
+    def overview(self) -> pd.DataFrame:
+        return self.matrix().rename_axis(index="% green") if self.converged else pd.DataFrame()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        advice = {
+            "probability": self.probability,
+            "year": self.by,
+            "largest_catch": self.advice,
+            "converged": self.converged,
+        }
+        return {"kobe2": self.table, "projection": self.paths, "advice": pd.DataFrame([advice])}
+
+    def figures(self) -> Figures:
+        return {
+            "projection": (
+                "Median status under each strategy. Bands are the intervals of the first and last strategies.",
+                self._draw_paths,
+            ),
+            "green": (
+                "The chance of the green quadrant. The dashed line is the chance asked for.",
+                self._draw_chances,
+            ),
+        }
+
+    def _drawn(self) -> list[tuple[str, str]]:
+        names = self.table["strategy"].unique()
+        chosen = np.unique(np.linspace(0, len(names) - 1, MOST_DRAWN).round().astype(int))
+        return list(zip(names[chosen], charts.SERIES, strict=False))
+
+    def _draw_paths(self, figure: Any) -> None:
+        drawn, past = self._drawn(), self.pool.table
+        for axes, name in zip(charts.panels(figure, 2, 1, height=3.2), ("B_Bmsy", "F_Fmsy"), strict=True):
+            years = [year for year in range(self.years[0] - 20, self.years[0]) if f"{name}[{year}]" in past.index]
+            charts.band(
+                axes,
+                years,
+                past.loc[[f"{name}[{year}]" for year in years], INTERVAL].to_numpy().T,
+                colour="black",
+            )
+            for strategy, colour in drawn:
+                path = self.paths[(self.paths["strategy"] == strategy) & (self.paths["quantity"] == name)]
+                values = path[INTERVAL].to_numpy().T.clip(max=100)
+                if strategy not in (drawn[0][0], drawn[-1][0]):
+                    values = values[[0, 0, 0]]
+                charts.band(axes, self.years, values, strategy, colour)
+            charts.guide(axes, 1)
+            axes.set_ylim(0, min(axes.get_ylim()[1], 4))
+            charts.label(axes, "Year", name.replace("_", "/"))
+        figure.axes[0].legend(ncols=2, framealpha=0.85, edgecolor="none")
+
+    def _draw_chances(self, figure: Any) -> None:
+        (axes,) = charts.panels(figure, 1, height=3.4)
+        for (strategy, colour), marker in zip(self._drawn(), "os^Dv<>", strict=False):
+            green = 100 * self.table["p_green"][self.table["strategy"] == strategy]
+            axes.plot(
+                self.years,
+                green,
+                marker=marker,
+                markevery=len(green) // 15 + 1,
+                markersize=4,
+                color=colour,
+                label=strategy,
+            )
+        charts.guide(axes, 100 * self.probability)
+        axes.set_ylim(-2, 102)
+        charts.label(axes, "Year", "Chance of the green quadrant (%)")
+        charts.legend(axes)
+
+    def describe(self, page: Page) -> None:
+        headings = ("the green quadrant", "B at or above Bmsy", "F at or below Fmsy")
+        for chance, heading in zip(_CHANCES, headings, strict=False):
+            page.heading(f"Chance of {heading} (%)")
+            page.table(self.matrix(chance))
+        page.heading("Figures")
+        for caption, drawing in self.figures().values():
+            page.figure(caption, drawing)
+
+
+def _amounts(values: Levels, what: str) -> list[float]:
+    amounts = [] if values is None else np.atleast_1d(np.asarray(values, float)).tolist()
+    if not all(0 <= amount < 1e30 for amount in amounts):
+        raise InputError(f"{what} must be zero or more, and finite. Correct {listing(f'{a:g}' for a in amounts)}.")
+    return amounts
+
+
+def project(
+    fit: Any,
+    catch: Levels = None,
+    years: int = 10,
+    *,
+    F: Levels = None,
+    F_Fmsy: Levels = None,
+    interim: Levels = None,
+    process_error: bool = True,
+    probability: float = 0.6,
+    by: int | None = None,
+    weights: Weights = None,
+    seed: int = 1,
+) -> Projection:
+    """Project a production fit, or anything that `ensemble` takes. With no levels, catches around MSY are tried.
+
+    `interim` are the catches of the first years, before the advice applies; `years` includes them.
+    """
+    given = {"catch": catch, "F": F, "F_Fmsy": F_Fmsy}
+    rules = [(kind, level) for kind, levels in given.items() for level in _amounts(levels, kind)]
+    before = _amounts(interim, "The interim catches")
+    limits.enforce(len(rules), limits.PROJECTION_LEVELS, "levels of catch and F", "Give fewer.")
+    limits.enforce(years, limits.PROJECTION_YEARS, "projected years", "Lower --years.")
+    if years <= len(before):
+        raise InputError(f"--years is {years}, which leaves no year after {len(before)} interim ones. Raise it.")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number of zero or more.")
+    return Projection(ensemble(fit, weights), rules, years, before, process_error, probability, by, seed)

@@ -1,0 +1,262 @@
+"""The main job: each figure that a paper printed, beside its recomputed value and two posteriors."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.errors import SamplingError
+from bayesfish.fit import Fit
+from bayesfish.locations import shipped_studies
+from bayesfish.methods import from_study
+from bayesfish.methods.base import Method
+from bayesfish.report import charts
+from bayesfish.report.fit_figures import figures_of
+from bayesfish.report.fit_page import printed
+from bayesfish.report.page import Page
+from bayesfish.storage.folders import write_folder
+from bayesfish.text import listing, number
+
+REPRODUCES_WITHIN = 0.02  # the papers' own arithmetic was by hand, from rounded tables
+_DEFAULT = [f"default_{column}" for column in INTERVAL]
+_HOW = (
+    "A figure reproduces if the classical estimator, run on the paper's table, "
+    f"comes within {REPRODUCES_WITHIN:.0%} of it or "
+    "inside its printed range. "
+    "The percentile is the share of the posterior below the printed value, or below the middle of a range. "
+    "Priors centred on a paper use its data twice, so each study is also fitted with the default priors."
+)
+
+
+class Papers(Analysis):
+    """`fits` are under the studies' own priors, and `default_fits` under the default ones."""
+
+    kind = "papers"
+    title = "Published estimates beside their posteriors"
+
+    def __init__(self, fits: dict[str, Fit], default_fits: dict[str, Fit], reports: dict[str, bytes]) -> None:
+        self.fits, self.default_fits, self._reports = fits, fits | default_fits, reports
+        self.count, self.warnings = len(fits) + len(default_fits), []
+        self.failures = faults_of(fits | {f"{name} (default priors)": fit for name, fit in default_fits.items()})
+        self.table = pd.DataFrame([row for name in fits for row in self._rows(name)])
+
+    def _rows(self, name: str) -> Iterable[dict[str, Any]]:
+        fit, default = self.fits[name], self.default_fits[name]
+        own, other = fit.summary(), default.summary()
+        for quantity in fit.study.published or fit.method.headline()[:3]:
+            row, value = own.loc[quantity], fit.study.published.get(quantity, math.nan)
+            difference = row["classical"] / np.clip(row["classical"], np.min(value), np.max(value)) - 1
+            is_printed = quantity in fit.study.published and not fit.study.report.simulated
+            percentiles = [
+                f.compare({quantity: value})["percentile"].iloc[0] if is_printed else math.nan for f in (fit, default)
+            ]
+            yield {
+                "study": name,
+                "quantity": quantity,
+                **row[["published", "classical", *INTERVAL]],
+                "percentile": percentiles[0],
+                **dict(zip(_DEFAULT, other.loc[quantity, INTERVAL], strict=True)),
+                "default_percentile": percentiles[1],
+                **row[["published_lower", "published_upper"]],
+                "difference": difference,
+                "reproduces": bool(abs(difference) <= REPRODUCES_WITHIN) if is_printed else None,
+                "converged": fit.converged and default.converged,
+                "simulated": fit.study.report.simulated,
+            }
+
+    def answer(self) -> str:
+        rows = self.table.dropna(subset="reproduces")
+        inside = sum(
+            bool(
+                self.default_fits[row.study]
+                .compare({row.quantity: self.fits[row.study].study.published[row.quantity]})["inside"]
+                .iloc[0]
+            )
+            for row in rows.itertuples()
+            if row.converged
+        )
+        return (
+            f"Of {len(rows)} printed figures, {rows['reproduces'].sum()} reproduce from the papers' own tables, and "
+            f"{inside} lie inside their posterior intervals under default priors."
+        )
+
+    def _misses(self, name: str) -> str:
+        rows = self.table[(self.table["study"] == name) & self.table["reproduces"].eq(False)]
+        published = self.fits[name].study.published
+        return listing(
+            (
+                f"{r.quantity} (printed {printed(published[r.quantity])}, recomputed {number(r.classical) or 'none'})"
+                for r in rows.itertuples()
+            ),
+            20,
+        )
+
+    def findings(self) -> list[str]:
+        return [f"Does not reproduce in {name}: {misses}." for name in self.fits if (misses := self._misses(name))]
+
+    def _readable(self, name: str) -> pd.DataFrame:
+        def interval(values: Any, sound: bool) -> str:
+            return "{} ({} to {})".format(*map(number, values)) if sound else "not converged"
+
+        def percentile(value: float, sound: bool) -> str:
+            return f"{value:.0f}" if sound and not math.isnan(value) else ""
+
+        fit, default, rows = self.fits[name], self.default_fits[name], []
+        for _, row in self.table[self.table["study"] == name].iterrows():
+            verdict = (
+                ""
+                if pd.isna(row["reproduces"])
+                else f"{'yes' if row['reproduces'] else 'NO'} ({row['difference']:+z.1%})"
+            )
+            rows.append(
+                (
+                    *(
+                        row["quantity"],
+                        printed(fit.study.published.get(row["quantity"])),
+                        number(row["classical"]),
+                        verdict,
+                    ),
+                    *(interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged)),
+                    *(
+                        interval(row[_DEFAULT], default.converged),
+                        percentile(row["default_percentile"], default.converged),
+                    ),
+                )
+            )
+        headers = [
+            "quantity",
+            "printed",
+            "recomputed",
+            "reproduces",
+            "study's priors",
+            "percentile",
+            "default priors",
+            "percentile ",
+        ]
+        table = pd.DataFrame(rows, columns=headers)
+        return table.loc[:, (table != "").any()]
+
+    def overview(self) -> pd.DataFrame:
+        shown = self.table[["study", "quantity", "published", "classical", *INTERVAL, "reproduces"]].copy()
+        shown.loc[~self.table["converged"], INTERVAL] = math.nan
+        return shown
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"comparison": self.table}
+
+    def figures(self) -> Figures:
+        caption = (
+            "Each estimate as a multiple of the printed figure, or of the classical estimate where none is printed. "
+            "Grey bars are printed ranges."
+        )
+        return {"forest": (caption, self._forest)}
+
+    def _forest(self, figure: Any) -> None:
+        rows = self.table[~self.table["simulated"]]
+        unit, y = rows["published"].fillna(rows["classical"]).to_numpy(), np.arange(len(rows))
+        (axes,) = charts.beside_names(figure, 1, int(1.15 * len(rows)))
+        axes.hlines(y, rows["published_lower"] / unit, rows["published_upper"] / unit, color="0.85", linewidth=14)
+        axes.axvline(1, color=charts.GREY, linewidth=1)
+        for columns, shift, colour, marker, name in (
+            (INTERVAL, -0.17, charts.BLUE, "o", "Study's priors"),
+            (_DEFAULT, 0.17, charts.GREEN, "s", "Default priors"),
+        ):
+            median, lower, upper = rows[columns].where(rows["converged"], axis=0).to_numpy().T / unit
+            axes.hlines(y + shift, lower, upper, color=colour, linewidth=1.6)
+            axes.plot(median, y + shift, marker, color=colour, markersize=4, label=name)
+        axes.plot(rows["classical"] / unit, y, "D", color=charts.ORANGE, markersize=4, label="Recomputed")
+        charts.name_rows(axes, [f"{row.study}: {row.quantity}" for row in rows.itertuples()])
+        charts.logarithmic(axes, "x")
+        axes.set_xlabel("Estimate over the printed figure")
+        axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.997), frameon=False)
+
+    def _notes(self, name: str) -> list[str]:
+        fit, misses = self.fits[name], self._misses(name)
+        source = [f"Source: {fit.study.report.source}."] * bool(fit.study.report.source)
+        return [
+            fit.answer(),
+            *[f"Does not reproduce: {misses}."] * bool(misses),
+            *fit.study.report.remarks,
+            *source,
+        ]
+
+    def describe(self, page: Page) -> None:
+        page.say(_HOW)
+        page.figure(*self.figures()["forest"])
+        for name, fit in self.fits.items():
+            page.heading(fit.title)
+            page.say(*self._notes(name))
+            page.table(self._readable(name))
+            page.links({"This study's report": f"{name}/report.html"})
+
+    def files(self) -> dict[str, bytes]:
+        return super().files() | self._reports
+
+    def save_markdown(self, folder: str | Path) -> Path:
+        """The comparison as README.md, with the forest plot and one figure for each method."""
+        caption, drawing = self.figures()["forest"]
+        images = {"forest.png": drawing}
+        parts = [
+            f"# {self.title}",
+            "Written by `make reports`; do not edit.",
+            f"{self.answer()} {self.verdict()}",
+            _HOW,
+            f"![{caption}](forest.png)",
+            caption,
+        ]
+        firsts = {fit.study.method: name for name, fit in reversed(self.fits.items())}
+        for name, fit in self.fits.items():
+            table = self._readable(name)
+            lines = [
+                "| " + " | ".join(row) + " |" for row in (table.columns, ["---"] * table.shape[1], *table.to_numpy())
+            ]
+            parts += [f"## {fit.title}", " ".join(self._notes(name)), "\n".join(lines)]
+            if name in firsts.values():
+                caption, images[f"{name}.png"] = next(iter(figures_of(fit).values()))
+                parts += [f"![{caption}]({name}.png)", caption]
+        files = {name: charts.image(charts.make(drawing), "png") for name, drawing in images.items()}
+        return write_folder(Path(folder), "markdown", files | {"README.md": "\n\n".join(parts).encode() + b"\n"})
+
+
+def _fit_study(methods: Any, task: tuple[str, bool]) -> tuple[Fit, dict[str, bytes]]:
+    from bayesfish.inference.engine import fit_method
+
+    name, with_report = task
+    fit = fit_method(methods[task], predict=with_report)
+    return fit, {f"{name}/{file}": content for file, content in fit.files().items()} if with_report else {}
+
+
+def _with_default_priors(method: Method) -> Method:
+    """Fixed values, and priors that have no default, are the paper's inputs rather than its answers."""
+    fixed = {name: spec for name, spec in method.study.priors.items() if method.priors[name].is_fixed}
+    return method.with_priors(fixed | method.required_priors(method.study))
+
+
+def papers(settings: Iterable[str] = (), *, workers: int | None = None, scheduler: str | None = None) -> Papers:
+    """Fit every shipped study under its own priors and the default ones. `settings` are as for --set."""
+    studies = {name: from_study(path, list(settings)) for name, path in shipped_studies().items()}
+    methods = {}
+    for name, method in sorted(studies.items(), key=lambda pair: pair[1].study.report.simulated):
+        methods[name, True] = method = method.settled()
+        if (default := _with_default_priors(method)).priors != method.priors:
+            methods[name, False] = default
+    # The largest tables first, so that no core is left waiting for one at the end.
+    tasks = sorted(methods, key=lambda task: (-len(methods[task].tables["file"]), not task[1]))
+    work = partial(_fit_study, {task: method.portable() for task, method in methods.items()})
+    results = {}
+    for task, result in zip(tasks, Runner(workers, scheduler).map(work, tasks, "Studies"), strict=True):
+        if isinstance(result, Failure):
+            raise SamplingError(f"{task[0]}: {result.reason}")
+        results[task] = result
+    own, default_fits = (
+        {name: results[name, wanted][0] for name, is_own in methods if is_own == wanted} for wanted in (True, False)
+    )
+    return Papers(
+        own, default_fits, {name: content for _, files in results.values() for name, content in files.items()}
+    )

@@ -1,0 +1,105 @@
+"""What the results of all analyses share: an answer, a verdict, CSV files, figures and a page."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesfish.errors import InputError
+from bayesfish.report import charts
+from bayesfish.report.page import Page
+from bayesfish.storage.csvs import csv_bytes, json_bytes
+from bayesfish.storage.folders import Saveable
+from bayesfish.terminal import table_text
+from bayesfish.text import listing, suggestion
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+Figures = dict[str, tuple[str, charts.Drawing]]  # a caption and a drawing, by name
+INTERVAL = ["median", "lower", "upper"]
+
+
+class Analysis(Saveable):
+    """`table` is the main result. `failures` says, by name, why each fit that failed did so."""
+
+    title: str
+    table: pd.DataFrame
+    count: int  # of fits
+    failures: dict[str, str]
+    warnings: list[str]
+
+    @property
+    def converged(self) -> bool:
+        return not self.failures
+
+    @abstractmethod
+    def answer(self) -> str:
+        """The result in a sentence."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The folder's CSV files, by stem."""
+
+    @abstractmethod
+    def overview(self) -> pd.DataFrame:
+        """What fits on a screen."""
+
+    @abstractmethod
+    def figures(self) -> Figures: ...
+
+    @abstractmethod
+    def describe(self, page: Page) -> None:
+        """The body of the report."""
+
+    def findings(self) -> list[str]:
+        return []
+
+    def facts(self) -> dict[str, Any]:
+        """Further entries for diagnostics.json."""
+        return {}
+
+    def verdict(self) -> str:
+        if not self.failures:
+            return "The fit converged." if self.count == 1 else f"All {self.count:,} fits converged."
+        return (
+            f"NOT CONVERGED: {len(self.failures):,} of {self.count:,} fits failed ({listing(self.failures)}). "
+            "Do not use their numbers."
+        )
+
+    def plot(self, name: str) -> Any:
+        """One of the report's figures, as a matplotlib Figure."""
+        figures = self.figures()
+        if name not in figures:
+            raise InputError(f"This result has no figure {name!r}. {suggestion(name, figures)}")
+        return charts.make(figures[name][1])
+
+    def page(self) -> Page:
+        page = Page(self.title, self.answer(), self.verdict(), self.converged, list(self.warnings))
+        page.say(*self.findings())
+        self.describe(page)
+        if self.failures:
+            page.heading("Fits that failed")
+            page.table(pd.DataFrame(list(self.failures.items()), columns=["fit", "reason"]))
+        return page
+
+    def files(self) -> dict[str, bytes]:
+        diagnostics = {"converged": self.converged, "warnings": self.warnings, "failures": self.failures}
+        return {
+            **{f"{stem}.csv": csv_bytes(table) for stem, table in self.tables().items()},
+            "diagnostics.json": json_bytes(diagnostics | self.facts()),
+            "report.html": self.page().html(),
+        }
+
+    def text(self) -> str:
+        overview = self.overview()
+        shown = [table_text(overview.head(60)) + "\n..." * (len(overview) > 60)] * (not overview.empty)
+        return "\n\n".join(["\n".join([self.title, self.answer(), self.verdict()]), *shown, *self.findings()])
+
+    def __repr__(self) -> str:
+        return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def faults_of(fits: Mapping[str, "Fit"]) -> dict[str, str]:
+    return {name: " ".join(fit.faults) for name, fit in fits.items() if not fit.converged}

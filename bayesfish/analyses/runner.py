@@ -1,0 +1,145 @@
+"""Many fits at once: in local processes, or on a Dask cluster. Every task carries its own data and seed."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bayesfish import progress
+from bayesfish.errors import InputError, SamplingError
+from bayesfish.inference import nuts
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+    from bayesfish.methods.base import Method
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_WORTH_PROCESSES = 7  # fewer fits finish sooner here, with their chains spread over the cores
+_CONNECT_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task that could not be done, so that the others go on."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Runner:
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def each(self, work: Callable[[T], R], tasks: Sequence[T], label: str) -> Iterator[tuple[int, R | Failure]]:
+        """Each task's position and result, as it finishes."""
+        workers = min(self.workers or nuts.available_cores(), len(tasks))
+        if self.scheduler and tasks:
+            results = _on_cluster(work, tasks, self.scheduler)
+        elif workers > 1 and (self.workers or len(tasks) >= _WORTH_PROCESSES):
+            results = _in_processes(work, tasks, workers)
+        else:
+            results = ((position, _attempt(work, task)) for position, task in enumerate(tasks))
+        with closing(results), progress.bar(label, len(tasks)) as bar:
+            for done, result in enumerate(results, 1):
+                bar.reach(done)
+                yield result
+
+    def map(self, work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R | Failure]:
+        results = dict(self.each(work, tasks, label))
+        return [results[position] for position in range(len(tasks))]
+
+    def suited_to(self, method: "Method") -> "Runner":
+        """A user's own model is not kept on disk, so every process would compile it again."""
+        is_ours = type(method).define.__module__.startswith("bayesfish.")
+        return self if is_ours or self.workers else Runner(1, self.scheduler)
+
+    def fits(self, methods: Sequence["Method"], label: str) -> list["Fit | Failure"]:
+        methods = [method.settled() for method in methods]  # here, where the files are
+        fits = self.suited_to(methods[0]).map(_fit, [method.portable() for method in methods], label)
+        return [fit if isinstance(fit, Failure) else fit.of(m) for fit, m in zip(fits, methods, strict=True)]
+
+
+def _fit(method: "Method") -> "Fit":
+    from bayesfish.inference.engine import fit_method
+
+    return fit_method(method)
+
+
+def _attempt(work: Callable[[T], R], task: T) -> R | Failure:
+    try:
+        return work(task)
+    except (InputError, SamplingError) as error:
+        return Failure(str(error))
+    except (ArithmeticError, ValueError, LookupError) as error:
+        return Failure(f"The fit failed with an unexpected {type(error).__name__}: {error}")
+
+
+def _as_worker(work: Callable[[T], R], task: T) -> R | Failure:
+    progress.enabled, nuts.threads = False, 1
+    return _attempt(work, task)
+
+
+def _in_processes(work: Callable[[T], R], tasks: Sequence[T], workers: int) -> Any:
+    from loky import ProcessPoolExecutor
+
+    single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(workers, initializer=_prepare_process, env=single)
+    try:
+        waiting = {pool.submit(_as_worker, work, task): i for i, task in enumerate(tasks)}
+        for future in as_completed(waiting):
+            yield waiting.pop(future), future.result()
+    except BrokenExecutor:
+        raise OSError("A worker process was killed, perhaps for lack of memory; try fewer --workers") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _prepare_process() -> None:
+    import gc
+    import multiprocessing
+    import os
+    import signal
+    import threading
+    import time
+
+    gc.set_threshold(200_000, 20, 100)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers
+    parent = os.getppid()
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if sys.platform != "win32" and multiprocessing.parent_process():
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _on_cluster(work: Callable[[T], R], tasks: Sequence[T], address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install bayesfish with its dask extra.") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: there is no Dask scheduler at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            print("The Dask scheduler has no workers yet. Waiting for one.", file=sys.stderr)
+        # Bound into the function, where Dask does not look for keys or tasks of its own.
+        waiting = {client.submit(partial(_as_worker, work, task), pure=False): i for i, task in enumerate(tasks)}
+        for future in distributed.as_completed(waiting, loop=client.loop):
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                result = Failure("Each worker that tried this fit died. Give the workers more memory.")
+            yield waiting.pop(future), result
+            future.release()

@@ -1,0 +1,98 @@
+"""A study's scenarios as methods ready to fit: those written, those of its grid, or else automatic ones."""
+
+import itertools
+import json
+import math
+from typing import Any
+
+from bayesfish import limits
+from bayesfish.errors import InputError
+from bayesfish.methods.base import Method
+from bayesfish.priors import Prior
+from bayesfish.study import Study
+
+BASE = "base"
+Changes = dict[str, Any]
+
+
+def scenarios_of(method: Method, notes: list[str]) -> dict[str, Method]:
+    """Every scenario is checked here, before any is sampled."""
+    written = _written(method.study)
+    made = {BASE: method}
+    for name, changes in (written or _automatic(method)).items():
+        try:
+            made[name] = method.varied(changes)
+        except InputError as error:
+            if written:
+                raise InputError(f"scenario {name!r}: {error}") from None
+            notes.append(f"The scenario {name!r} is not possible, and was left out: {error}")
+    return made
+
+
+def _written(study: Study) -> dict[str, Changes]:
+    for key, values in study.grid.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f'grid."{key}" must be a list of the values to try, as in ["schaefer", "fox"].')
+    count = len(study.scenarios) + math.prod(map(len, study.grid.values())) * bool(study.grid)
+    limits.enforce(count, limits.SCENARIOS, "scenarios", "Use fewer values or keys in [grid].")
+    found = dict(study.scenarios)
+    if BASE in found:
+        raise InputError(f"scenarios.{BASE}: that name is kept for the study itself. Rename the scenario.")
+    for values in itertools.product(*study.grid.values()) if study.grid else ():
+        changes = dict(zip(study.grid, values, strict=True))
+        found[", ".join(f"{key.partition('.')[2] or key}={_text(value)}" for key, value in changes.items())] = changes
+    for name, changes in found.items():
+        for key in changes:
+            if key.partition(".")[0] not in ("data", "columns", "options", "priors", "sampler"):
+                raise InputError(
+                    f"scenario {name!r}: {key} cannot be varied. Use keys of data, columns, options, priors or sampler."
+                )
+    return found
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + " ".join(f"{key} {_text(item)}" for key, item in value.items()) + "}"
+    return value.rpartition("/")[2] if isinstance(value, str) else json.dumps(value)
+
+
+def _automatic(method: Method) -> dict[str, Changes]:
+    found: dict[str, Changes] = {}
+    for name, prior in method.priors.items():
+        if not prior.is_fixed:
+            for change, spec in variations(prior).items():
+                found[f"{name} {change}"] = {f"priors.{name}": spec, "options.check_priors": False}
+    for series in method.droppable():
+        found[f"without {series}"] = {"data.drop_index": [*method.study.data.drop_index, series]}
+    return found
+
+
+def variations(prior: Prior) -> dict[str, dict[str, Any]]:
+    """A prior moved down and up by about its own spread, and made twice as wide.
+
+    It stays in its family where it can, so that the compiled model serves.
+    """
+    family, given = str(prior.family), prior.arguments
+    if "mu" in given and "sigma" in given:
+        mu, sigma = given["mu"], given["sigma"]
+        changes = [{"mu": mu - sigma}, {"mu": mu + sigma}, {"sigma": 2 * sigma}]
+    elif family in ("HalfNormal", "HalfStudentT", "HalfCauchy", "Exponential"):
+        key = list(given)[-1]  # one scale sets both place and width
+        factor = 0.5 if family == "Exponential" else 2.0
+        changes = [{key: given[key] / factor}, {key: given[key] * factor}]
+    elif family in ("Gamma", "InverseGamma"):
+        alpha, beta = given["alpha"], given["beta"]
+        up = math.exp(min(alpha**-0.5, 1) * (1 if family == "InverseGamma" else -1))
+        changes = [{"beta": beta / up}, {"beta": beta * up}, {"alpha": alpha / 2, "beta": beta / 2}]
+    else:
+        low, high = prior.quantile(0.16), prior.quantile(0.84)
+        if prior.range[0] >= 0:
+            near = Prior(None, "LogNormal", {"mu": math.log(prior.median), "sigma": math.log(high / low) / 2})
+        else:
+            near = Prior(None, "Normal", {"mu": prior.median, "sigma": (high - low) / 2})
+        return variations(near)
+    spec = {"dist": family, **given}
+    if isinstance(prior.spec, dict) and prior.spec.get("dist") == "TruncatedNormal":
+        spec = prior.spec | given
+        spec.pop("tau", None)
+    return {name: spec | change for name, change in zip(("lower", "higher", "wider"), changes, strict=False)}

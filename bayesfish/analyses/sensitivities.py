@@ -1,0 +1,183 @@
+"""How much the results depend on the priors, the options and the data."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish import limits
+from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
+from bayesfish.analyses.influence import COLUMNS, SENSITIVE, influence_sentence, prior_influence
+from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.analyses.scenarios import BASE, scenarios_of
+from bayesfish.errors import SamplingError
+from bayesfish.fit import Fit
+from bayesfish.inference.engine import stored_values
+from bayesfish.methods import from_study
+from bayesfish.report import charts
+from bayesfish.report.page import Page
+from bayesfish.study import leaves
+from bayesfish.text import number, plural
+
+MOST_DRAWN = 60
+
+
+class Sensitivity(Analysis):
+    """`fits` holds each scenario's fit by name, and `influence` the power-scaling of the study itself."""
+
+    kind = "sensitivity"
+
+    def __init__(self, results: dict[str, Fit | Failure], notes: list[str]) -> None:
+        if isinstance(base := results[BASE], Failure):
+            raise SamplingError(base.reason)
+        self.base, self.title, self.count = base, f"Sensitivity: {base.title}", len(results)
+        self.fits = {name: fit for name, fit in results.items() if isinstance(fit, Fit)}
+        lost = {name: fit.reason for name, fit in results.items() if isinstance(fit, Failure)}
+        self.failures = faults_of(self.fits) | lost
+        self.quantities = [name for name in base.method.headline() if np.ptp(base.values(name)) > 0][:3]
+        parts = [
+            fit.summary()[INTERVAL].reset_index().assign(scenario=name, converged=fit.converged)
+            for name, fit in self.fits.items()
+        ]
+        parts += [pd.DataFrame({"quantity": self.quantities, "scenario": name, "converged": False}) for name in lost]
+        self.table = pd.concat(parts, ignore_index=True)[["scenario", "quantity", *INTERVAL, "converged"]]
+        self.influence = prior_influence(base) if base.converged else pd.DataFrame(columns=COLUMNS)
+        self.loo = loo_table(self.fits)
+        given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
+        self.weights = shares_of(list(self.fits), given or None)
+        self.pooled = Ensemble(self.fits, given) if given else None
+        self.warnings = [*notes, *(w for w in base.warnings if w not in base.faults), *loo_warnings(self.loo)]
+
+    def input_files(self) -> list[Path]:
+        return [path for fit in self.fits.values() for path in fit.input_files()]
+
+    def _rows(self, quantity: str) -> pd.DataFrame:
+        return self.table[self.table["quantity"] == quantity].set_index("scenario")
+
+    def _changes(self, quantity: str) -> pd.Series:
+        """Each converged scenario's median against the study's, as a share."""
+        rows = self._rows(quantity)
+        return (rows["median"][rows["converged"]] - rows.loc[BASE, "median"]).drop(BASE, errors="ignore") / abs(
+            rows.loc[BASE, "median"]
+        )
+
+    def answer(self) -> str:
+        if not self.base.converged:
+            return "The study itself did not converge, so there is nothing to compare its scenarios with."
+        quantity = self.quantities[0]
+        own, changes = f"{quantity} is {self.base.phrase(quantity)}", self._changes(quantity)
+        if changes.empty:
+            return f"{own}. No scenario gives another value for it."
+        medians, most = self._rows(quantity).query("converged")["median"], changes.abs().idxmax()
+        return (
+            f"{own}. Over {plural(len(changes), 'scenario')} its median runs from {number(medians.min())} to "
+            f"{number(medians.max())}; the largest change, {changes[most]:+.0%}, is in {most!r}."
+        )
+
+    def findings(self) -> list[str]:
+        found = [influence_sentence(self.influence)] if len(self.influence) else []
+        return found + loo_findings(self.loo) + ([self.pooled.answer()] if self.pooled else [])
+
+    def overview(self) -> pd.DataFrame:
+        sound = self.table[self.table["converged"]].pivot(index="scenario", columns="quantity", values="median")
+        medians = sound.reindex(index=self.table["scenario"].unique(), columns=self.quantities).rename_axis(
+            index="scenario", columns=None
+        )
+        return medians.assign(converged=[name not in self.failures for name in medians.index])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        pooled = {"ensemble": self.pooled.tables()["ensemble"]} if self.pooled else {}
+        return {"scenarios": self.table, "influence": self.influence, "loo": self.loo, **pooled}
+
+    def figures(self) -> Figures:
+        return {
+            "forest": (
+                "Median and interval in each scenario. The dashed line is the study's own median.",
+                self._forest,
+            ),
+            "tornado": ("The change in each median from the study's own, largest first.", self._tornado),
+        }
+
+    def _forest(self, figure: Any) -> None:
+        names = list(self.table["scenario"].unique())[:MOST_DRAWN]
+        for axes, quantity in zip(
+            charts.beside_names(figure, len(self.quantities), len(names)), self.quantities, strict=True
+        ):
+            rows = self._rows(quantity).reindex(names)
+            charts.forest(axes, names, rows[INTERVAL].to_numpy(float).T, [name not in self.failures for name in names])
+            axes.axvline(rows.loc[BASE, "median"], color=charts.GREY, linestyle="--", linewidth=1)
+            axes.set_xlabel(quantity)
+
+    def _tornado(self, figure: Any) -> None:
+        changes = 100 * pd.DataFrame({quantity: self._changes(quantity) for quantity in self.quantities})
+        changes = changes.loc[changes.iloc[:, 0].abs().sort_values(ascending=False).index[:MOST_DRAWN]]
+        for axes, quantity in zip(
+            charts.beside_names(figure, len(self.quantities), len(changes)), self.quantities, strict=True
+        ):
+            values = changes[quantity].fillna(0)
+            axes.barh(range(len(values)), values, color=np.where(values > 0, charts.BLUE, charts.ORANGE).tolist())
+            charts.name_rows(axes, [charts.short(name) for name in changes.index])
+            axes.axvline(0, color="black", linewidth=0.6)
+            axes.set_xlabel(f"Change in {quantity} (%)")
+
+    def describe(self, page: Page) -> None:
+        page.heading("Scenarios")
+        page.say(f"The figures show {MOST_DRAWN} scenarios; the table has all." * (self.count > MOST_DRAWN))
+        for caption, drawing in self.figures().values():
+            page.figure(caption, drawing)
+        page.say("Posterior medians:")
+        page.table(self.overview())
+        page.heading("Data or priors?")
+        page.say(
+            "Sensitivity is how far the posterior moves when the priors, or the likelihood, "
+            "are raised to a power near 1; "
+            f"{SENSITIVE} or more matters. Contraction is the share of the prior's variance that the data removed."
+        )
+        page.table(self.influence)
+        describe_loo(page, self.loo)
+        if self.pooled:
+            self.pooled.describe_pool(page)
+
+    def files(self) -> dict[str, bytes]:
+        return super().files() | member_files(self.fits, self.weights)
+
+
+def sensitivity(
+    study: Any,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    grid: Mapping[str, list[Any]] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Sensitivity:
+    """Fit a method's or a study file's scenarios. `scenarios` and `grid`, if given, replace the study's own.
+
+    With none at all, each prior is moved and widened, and each index dropped.
+    """
+    method, notes = from_study(study), list[str]()
+    if scenarios or grid:
+        method = method.varied({})
+        method.study.scenarios = {name: _dotted(changes) for name, changes in (scenarios or {}).items()}
+        method.study.grid = {
+            key: [getattr(v, "spec", v) for v in values] if isinstance(values, list | tuple) else values
+            for key, values in _dotted(grid or {}).items()
+        }
+    methods = scenarios_of(method, notes)
+    shares_of(list(methods), method.study.weights or None)
+    size = len(methods) * stored_values(method.settled())
+    limits.enforce(
+        size,
+        limits.STORED_BY_SCENARIOS,
+        "stored values over all scenarios",
+        "Use fewer scenarios, or lower sampler.draws.",
+    )
+    fits = Runner(workers, scheduler).fits(list(methods.values()), "Scenarios")
+    return Sensitivity(dict(zip(methods, fits, strict=True)), notes)
+
+
+def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {".".join(path): value for path, value in leaves(changes)}

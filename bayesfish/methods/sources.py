@@ -1,0 +1,34 @@
+"""The tables that a study names, opened with its settings."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bayesfish.errors import InputError
+from bayesfish.study import TABLE_KEYS, Source, Study
+from bayesfish.tables import ReadSettings, Table, read_table
+
+if TYPE_CHECKING:
+    from bayesfish.methods.base import Method
+
+
+def open_tables(study: Study, frames: Mapping[str, Any], method: type["Method"]) -> dict[str, Table]:
+    """`frames` stand in for keys of [data] that name no file."""
+    data, tables = study.data, {}
+    shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
+    for key in TABLE_KEYS:
+        source = getattr(data, key) or frames.get(key)
+        if source is None:
+            continue
+        if key not in method.table_keys:
+            raise InputError(f"data.{key}: {method.name} takes no such table. Remove the setting.")
+        own: dict[str, Any] = {}
+        if key != "file":  # settings that point at a row are about the main table
+            own = {"header_row": None, "totals_row": False if data.totals_row is False else None}
+        if isinstance(source, Source):
+            own |= source.model_dump(exclude={"file"}, exclude_none=True)
+            source = source.file
+        optional_where = key != "file" and "where" not in own
+        tables[key] = read_table(source, ReadSettings(**shared | own), study.columns, optional_where)
+    if "file" not in tables:
+        raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
+    return tables
