@@ -296,12 +296,19 @@ def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     gc.set_threshold(200_000, 20, 100)  # importing makes many objects and no garbage
-    warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict is printed instead
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="bayesfish")
+        run_app()
+    finally:
+        gc.freeze()  # spares a full collection at exit
+
+
+def run_app() -> None:
+    try:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the verdict is printed instead
+            app(prog_name="bayesfish")
     except (InputError, SamplingError) as error:
         _stop(f"error: {error}", BAD_INPUT)
     except OSError as error:
@@ -311,8 +318,6 @@ def main() -> None:
         )
     except KeyboardInterrupt:
         _stop("Interrupted. Any earlier result is as it was.", INTERRUPTED)
-    finally:
-        gc.freeze()  # spares a full collection at exit
 
 
 def _stop(message: str, status: int) -> None:

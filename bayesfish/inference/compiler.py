@@ -20,6 +20,7 @@ from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.tensor.random.type import RandomType
 
 from bayesfish.errors import InputError
 from bayesfish.inference.graph import Blueprint, Graph
@@ -92,11 +93,17 @@ def compile_model(blueprint: Blueprint) -> Program:
         graph = blueprint.build()
         model = graph.model
         values = [model.rvs_to_values[rv] for rv in model.free_RVs]
-        starts = _starts(graph, blueprint)
+        starts, free = _starts(graph, blueprint), []
+        # A transform may sample fewer values than its variable has: a zero-sum vector drops one.
+        shapes = pytensor.function([], [start.shape for start in starts], mode="FAST_COMPILE")()
         outputs, families = _outputs(graph)
-        outputs += [
-            ("start", rv.name, _dims(model, rv), start) for rv, start in zip(model.free_RVs, starts, strict=True)
-        ]
+        for rv, value, start, shape in zip(model.free_RVs, values, starts, shapes, strict=True):
+            dims = _dims(model, rv)
+            fewer = [len(model.coords[dim]) - int(length) for dim, length in zip(dims, shape, strict=True)]
+            free.append((rv.name, value.name, dims, fewer))
+            if any(isinstance(var.type, RandomType) for var in graph_inputs([start])):  # drawn only for its shape
+                start = pt.zeros([model.dim_lengths[dim] - less for dim, less in zip(dims, fewer, strict=True)])
+            outputs.append(("start", rv.name, dims, start))
 
         density = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
         gradient = pt.concatenate([part.ravel() for part in pt.grad(density, values)])
@@ -106,14 +113,6 @@ def compile_model(blueprint: Blueprint) -> Program:
             # PyMC reads this flag when it compiles: at a draw that the sampler accepted, the checks hold.
             model.check_bounds = False
             expand = _routine(_expand_entry, [derived], values, model)
-
-        # A transform may sample fewer values than its variable has: a zero-sum vector drops one.
-        shapes = pytensor.function([], [start.shape for start in starts], mode="FAST_COMPILE")()
-    free = []
-    for rv, value, shape in zip(model.free_RVs, values, shapes, strict=True):
-        dims = _dims(model, rv)
-        fewer = [len(model.coords[dim]) - int(length) for dim, length in zip(dims, shape, strict=True)]
-        free.append((rv.name, value.name, dims, fewer))
     return Program(logp, expand, free, [output[:3] for output in outputs], families)
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bayesfish.methods.base import Method
 
 # Draws a chain, tuning steps and target acceptance, for each attempt.
-ATTEMPTS = ((1000, 500, 0.9), (2000, 1000, 0.97), (4000, 1500, 0.995), (8000, 2000, 0.999))
+ATTEMPTS = ((1000, 400, 0.9), (2000, 1000, 0.97), (4000, 1500, 0.995), (8000, 2000, 0.999))
 CHAINS = 4
 PRIOR_DRAWS = 1000
 

@@ -47,7 +47,7 @@ def _checksum(record: str, groups: dict[str, dict[str, np.ndarray]]) -> str:
 
 
 def netcdf_bytes(fit: Fit) -> bytes:
-    import xarray as xr
+    import h5py
 
     draws = fit.draws
     # Variables are named by position too, as headers may hold characters that NetCDF names cannot.
@@ -58,11 +58,7 @@ def netcdf_bytes(fit: Fit) -> bytes:
         }
         for key, table in fit.tables.items()
     }
-    data = {
-        name: (f"{key}_row", _plain(fit.tables[key][header]))
-        for key in columns
-        for header, name in columns[key].items()
-    }
+    data = {name: _plain(fit.tables[key][header]) for key in columns for header, name in columns[key].items()}
     record = json.dumps(
         {
             "study": fit.study.plain(),
@@ -89,14 +85,42 @@ def netcdf_bytes(fit: Fit) -> bytes:
         "study": fit.study.to_toml(),
         "versions": json.dumps(fit.diagnostics["versions"]),
         "record": record,
-        "checksum": _checksum(record, draws.groups | {TABLES_GROUP: {name: v for name, (_, v) in data.items()}}),
+        "checksum": _checksum(record, draws.groups | {TABLES_GROUP: data}),
     }
-    tree = xr.DataTree.from_dict(
-        {"/": xr.Dataset(attrs=attributes), **draws.datasets(), TABLES_GROUP: xr.Dataset(data)}
-    )
     buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
+    # NetCDF-4 is HDF5 with dimension scales. Through xarray this takes longer than the sampling did.
+    with h5py.File(buffer, "w", track_order=True) as file:
+        file.attrs.update(attributes)
+        for group, arrays in draws.groups.items():
+            if arrays:
+                _write_group(
+                    file, group, arrays, {name: draws.dims_in(group, name) for name in arrays}, draws.coords_in(group)
+                )
+        dims = {name: (f"{key}_row",) for key in columns for name in columns[key].values()}
+        _write_group(file, TABLES_GROUP, data, dims, {f"{key}_row": np.arange(len(t)) for key, t in fit.tables.items()})
     return buffer.getvalue()
+
+
+def _write_group(
+    file: Any, name: str, arrays: dict[str, np.ndarray], dims: dict[str, tuple[str, ...]], coords: dict[str, np.ndarray]
+) -> None:
+    import h5py
+
+    group = file.create_group(name, track_order=True)
+
+    def write(key: str, values: np.ndarray) -> Any:
+        kind = {"O": h5py.string_dtype(), "b": np.dtype("i1")}.get(values.dtype.kind, values.dtype)
+        return group.create_dataset(key, data=values.astype(kind, copy=False), track_order=True)
+
+    scales = {dim: write(dim, _plain(labels)) for dim, labels in coords.items()}
+    for dim, scale in scales.items():
+        scale.make_scale(dim)
+    for key, values in arrays.items():
+        variable = write(key, values)
+        for axis, dim in enumerate(dims[key]):
+            variable.dims[axis].attach_scale(scales[dim])
+        if values.dtype.kind == "b":  # NetCDF has no booleans; this is xarray's mark for them
+            variable.attrs["dtype"] = "bool"
 
 
 def read_fit(path: Path) -> Fit:

@@ -1,0 +1,35 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parents[1]
+os.environ.setdefault("BAYESFISH_CACHE", str(ROOT / ".pytest_cache" / "models"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def stock_fit():
+    from tests.helpers import simulated_stock
+
+    return simulated_stock().fit()
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs the command line in this process, from an empty folder. Gives the status, output and errors."""
+    from bayesfish.cli import run_app
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayesfish", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            run_app()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,118 @@
+"""Sampling, its checks, and the compiled models kept on disk."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import bayesfish as bf
+from bayesfish.inference import cache, convergence, engine
+from bayesfish.inference.kernel import Kernel
+from tests.helpers import BASS, COMMAND, simulated_stock
+
+
+def test_r_hat_and_ess_match_arviz():
+    from arviz_stats.base import array_stats
+    from scipy.signal import lfilter
+
+    noise = np.random.default_rng(0).standard_normal((4, 4, 1000))
+    draws = np.array([lfilter([1], [1, -rho], x) for rho, x in zip((-0.3, 0, 0.7, 0.95), noise, strict=True)])
+    draws[2] = np.exp(draws[2] + [[0], [0], [0], [0.8]])
+    bulk, tail, r_hat = convergence.diagnose(draws).T
+    assert bulk == approx(array_stats.ess(draws, method="bulk"), rel=0.02)
+    assert tail == approx(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)), rel=0.02)
+    assert r_hat == approx(array_stats.rhat(draws), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "divergences", "fault"),
+    [
+        ({}, 4, None),
+        ({}, 5, "diverged"),
+        ({"r_hat": 1.011}, 0, "disagree"),
+        ({"ess_tail": 399}, 0, "Too few"),
+        ({"mean": np.inf}, 0, "finite"),
+    ],
+)
+def test_each_convergence_check_can_fail(change, divergences, fault):
+    summary = pd.DataFrame([{"mean": 1, "ess_bulk": 400, "ess_tail": 400, "r_hat": 1.01} | change], ["K"])
+    assert [fault in sentence for sentence in convergence.faults(summary, divergences, 4000)] == [True] * bool(fault)
+
+
+def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
+    first, other = (bf.Depletion(BASS).fit(seed=seed).values("N0") for seed in (5, 6))
+    monkeypatch.setattr("bayesfish.inference.nuts.threads", 1)
+    assert np.array_equal(first, bf.Depletion(BASS).fit(seed=5).values("N0"))
+    assert not np.array_equal(first, other)
+
+
+def test_a_weak_attempt_is_retried_but_explicit_settings_are_not(monkeypatch):
+    monkeypatch.setattr(engine, "ATTEMPTS", ((20, 100, 0.8), (2000, 1000, 0.97)))
+    retried = bf.Depletion(BASS).fit()
+    assert (retried.converged, retried.diagnostics["attempts"], retried.study.sampler.draws) == (True, 2, 2000)
+    with pytest.warns(bf.ConvergenceWarning):
+        failed = bf.Depletion(BASS).fit(draws=20)
+    assert (failed.converged, failed.diagnostics["attempts"]) == (False, 1)
+    assert "gives no answer" in failed.answer() and "median" not in failed.text()
+
+
+def test_pymcs_own_sampler_gives_the_same_posterior():
+    method = bf.Depletion({"catch": [90, 61, 40, 31, 17]}, form="delury")
+    ours, theirs = method.fit(), method.fit(backend="pymc")
+    assert theirs.converged
+    assert theirs.series("N0")[0] == approx(ours.series("N0")[0], rel=0.02)
+
+
+def test_arviz_gets_every_group(stock_fit):
+    from scipy import stats
+
+    data = stock_fit.idata
+    assert data.posterior["biomass"].dims == ("chain", "draw", "state_year")
+    assert data.prior_predictive["log_index"].shape[-1] == data.posterior_predictive["log_index"].shape[-1] == 30
+    draw = data.posterior.isel(chain=1, draw=7)
+    mean, sd = np.log(draw["q"].item() * draw["biomass"].to_numpy()), np.hypot(0.05, draw["sigma_obs"].item())
+    expected = stats.norm.logpdf(data.observed_data["log_index"], mean, sd)
+    assert data.log_likelihood["log_index"][1, 7].to_numpy() == approx(expected)
+
+
+def test_other_data_priors_and_lengths_reuse_the_compiled_model(stock_fit):
+    before = cache.compiles
+    other = Kernel(simulated_stock(seed=2, years=17, priors={"r": bf.between(0.1, 0.9)}).blueprint())
+    assert other.program is Kernel(stock_fit.method.blueprint()).program
+    assert cache.compiles == before
+
+
+def start(folder, out):
+    arguments = [*COMMAND, "fit", "depletion", BASS, "--out", out]
+    return subprocess.Popen(arguments, env=os.environ | {"BAYESFISH_CACHE": str(folder)}, stdout=subprocess.DEVNULL)
+
+
+def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothing(tmp_path):
+    method = bf.Depletion(BASS)
+    expected, name = method.fit().values("N0"), f"{cache.stored_key(method.blueprint())}.model"
+    (tmp_path / "cache").mkdir()
+    entry = shutil.copy(cache.folder() / name, tmp_path / "cache")
+    with open(entry, "r+b") as file:
+        file.seek(-2000, os.SEEK_END)
+        file.write(b"damage")
+    outs = [tmp_path / "a", tmp_path / "b"]
+    assert [process.wait() for process in [start(tmp_path / "cache", out) for out in outs]] == [0, 0]
+    assert sorted(json.loads((out / "diagnostics.json").read_text())["compiled"] for out in outs) == [False, True]
+    assert all(np.array_equal(bf.load(out).values("N0"), expected) for out in outs)
+
+
+def test_an_entry_of_another_model_or_version_is_not_used(tmp_path, monkeypatch):
+    blueprint = bf.Depletion(BASS).blueprint()
+    key, entry = cache.stored_key(blueprint), tmp_path / "entry.model"
+    Kernel(blueprint)
+    shutil.copy(cache.folder() / f"{key}.model", entry)
+    assert cache._read(entry, key) is not None
+    monkeypatch.setattr(cache, "_environment", lambda: ["other versions"])
+    assert cache._read(entry, cache.stored_key(blueprint)) is None
+    entry.chmod(0o666)
+    assert cache._read(entry, key) is None

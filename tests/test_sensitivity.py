@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import bayesfish as bf
+from bayesfish import simulated
+from bayesfish.analyses.influence import prior_influence
+from bayesfish.analyses.scenarios import scenarios_of
+from bayesfish.inference import cache
+from bayesfish.locations import shipped_studies
+from tests.helpers import BASS
+
+PASSES = {"catch": [900, 610, 400, 280, 170, 120]}
+
+
+@pytest.fixture(scope="module")
+def two_fits():
+    return {"small": bf.Depletion(BASS).fit(), "large": bf.Depletion(BASS, scale_catch=100).fit()}
+
+
+def test_the_command_fits_scenarios_and_a_grid(cli, tmp_path):
+    settings = [
+        "scenarios={double={data={scale_catch=2}}}",
+        'grid."options.form"=["leslie","delury"]',
+        'grid."options.braaten"=[true,false]',
+        "weights={base=1,double=3}",
+    ]
+    status, output, _ = cli(
+        "sensitivity", "exercise_depletion", "--out", "out", *(word for s in settings for word in ("--set", s))
+    )
+    table = pd.read_csv(tmp_path / "out" / "scenarios.csv")
+    assert status == 0 and list(table) == ["scenario", "quantity", "median", "lower", "upper", "converged"]
+    N0 = table[table["quantity"] == "N0"].set_index("scenario")["median"]
+    assert list(N0.index[:3]) == ["base", "double", "form=leslie, braaten=true"] and len(N0) == 6
+    assert N0["form=leslie, braaten=true"] == N0["base"]
+    assert "is in 'double'" in output and "Pooled" in output
+    assert bf.ensemble(tmp_path / "out").weights["double"] == 0.75
+    assert pd.read_csv(tmp_path / "out" / "loo.csv")["same_data_as"].nunique() == 2
+
+
+def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_fit):
+    catch, index = simulated.stock(1, 20, indices=2)
+    methods = scenarios_of(bf.Production(catch[["year", "catch"]], index=index), [])
+    assert methods["without survey1"].series == ["survey2"]
+    low, base, wide = (methods[name].priors["r"] for name in ("r lower", "base", "r wider"))
+    assert (low.median, wide.median, wide.arguments["sigma"]) == approx((base.quantile(0.158655), 0.3, 1.4), rel=1e-4)
+    assert {id(cache.program_for(m.blueprint())) for m in methods.values()} == {
+        id(cache.program_for(stock_fit.method.blueprint()))
+    }
+
+
+@pytest.mark.parametrize("study", shipped_studies())
+def test_every_shipped_study_has_sound_scenarios_of_its_own(study):
+    method = bf.from_study(study)
+    assert method.study.scenarios or method.study.grid
+    assert len(scenarios_of(method, [])) > 1
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "grid", "message"),
+    [
+        ({"a": {"options.frm": 1}}, None, "scenario 'a': options.frm is not a known key"),
+        ({"base": {}}, None, "kept for the study itself"),
+        (None, {"options.form": "leslie"}, "must be a list"),
+        (None, {"sampler.seed": list(range(40)), "options.M": list(range(40))}, "1,600 scenarios is over the limit"),
+    ],
+)
+def test_bad_scenarios_are_refused_before_any_fit(scenarios, grid, message):
+    with pytest.raises(bf.InputError, match=message):
+        bf.sensitivity(bf.Depletion(BASS), scenarios, grid)
+
+
+def test_influence_tells_the_data_from_the_priors():
+    informed = prior_influence(bf.Depletion(PASSES, form="removal").fit()).set_index("quantity")
+    imposed = bf.Depletion({"catch": [3, 4, 3]}, form="removal", priors={"N0": bf.lognormal(500, cv=0.1)}).fit()
+    assert informed.loc["N0", "source"] == "data"
+    assert prior_influence(imposed).set_index("quantity").loc["N0", ["source", "strongest_prior"]].tolist() == [
+        "priors",
+        "N0",
+    ]
+
+
+def test_loo_matches_arviz_and_prefers_the_model_that_fits():
+    import arviz_stats
+
+    wrong = {"q": bf.lognormal(0.1, cv=0.01)}
+    fits = {
+        "wrong": bf.Depletion(PASSES, form="delury", priors=wrong).fit(),
+        "right": bf.Depletion(PASSES, form="delury").fit(),
+    }
+    table = bf.compare(fits)
+    assert list(table.index) == ["right", "wrong"] and table.loc["wrong", "difference"] < -4
+    theirs = arviz_stats.loo(fits["wrong"].datatree(), pointwise=True, reff=1)
+    assert table.loc["wrong", ["elpd_loo", "max_pareto_k"]].tolist() == approx(
+        [theirs.elpd, theirs.pareto_k.max().item()]
+    )
+
+
+def test_an_outlier_raises_the_pareto_k_warning():
+    table, tight = {"catch": [900, 610, 400, 280, 170, 20]}, {"sigma": bf.lognormal(0.05, cv=0.05)}
+    pool = bf.ensemble([bf.Depletion(table, form="delury", priors=tight).fit(seed=seed) for seed in (1, 2)])
+    assert "Pareto k above 0.7" in pool.warnings[0]
+
+
+def test_loo_refuses_fits_of_different_data(two_fits):
+    with pytest.raises(bf.InputError, match="same data"):
+        bf.compare(two_fits)
+
+
+@pytest.mark.parametrize(("weights", "share"), [(None, 0.5), ([1, 4], 0.8), ({"large": 1}, 1)])
+def test_pooled_draws_follow_the_weights(two_fits, weights, share):
+    draws = bf.ensemble(two_fits, weights).values("N0")
+    assert np.mean(np.isin(draws, two_fits["large"].values("N0"))) == approx(share)
+
+
+@pytest.mark.parametrize("weights", [[1], [1, -1], [0, 0], {"other": 1}])
+def test_bad_weights_are_refused(two_fits, weights):
+    with pytest.raises(bf.InputError, match="weights"):
+        bf.ensemble(two_fits, weights)
