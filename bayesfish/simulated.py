@@ -11,16 +11,16 @@ def stock(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A Schaefer stock (r 0.4, K 1,000, MSY 100) fished down and then let recover, every 40 years.
 
-    Returns year, catch and true biomass; and the indices, a column each, with log sd 0.1. Catchability rises
-    by the share `creep` in each of the last ten years.
+    Returns year, catch and true biomass; and the indices, a column each, with log sd 0.1. The last one's
+    catchability rises by the share `creep` in each of the last ten years.
     """
     rng, t = np.random.default_rng(seed), np.arange(years)
     F = np.interp(t % 40, [0, 16, 22, 30, 39], [0.02, 0.3, 0.3, 0.12, 0.15])
     B = np.full(years, 1000.0)
     for i in t[:-1]:
         B[i + 1] = B[i] * (1 + 0.4 * (1 - B[i] / 1000) - F[i]) * rng.lognormal(0, sigma_proc)
-    q = 0.002 * (1 + creep) ** np.maximum(t - (years - 11), 0)
-    series = {f"survey{i + 1}": q * B * rng.lognormal(0, 0.1, years) for i in range(indices)}
+    series = {f"survey{i + 1}": 0.002 * B * rng.lognormal(0, 0.1, years) for i in range(indices)}
+    series[f"survey{indices}"] *= (1 + creep) ** np.maximum(t - (years - 11), 0)
     return (
         pd.DataFrame({"year": 1980 + t, "catch": F * B, "biomass": B}),
         pd.DataFrame({"year": 1980 + t} | series),

@@ -74,11 +74,11 @@ def _longline(seed: int) -> tuple[float, ...]:
     return (*held, np.abs(median / truth - 1).mean(), np.abs(nominal / truth - 1).mean())
 
 
-def _retro(creep: float, seed: int) -> tuple[bool, ...]:
-    catch, index = simulated.stock(seed, 30, creep=creep)
+def _retro(indices: int, creep: float, seed: int) -> tuple[bool, ...]:
+    catch, index = simulated.stock(seed, 30, indices, creep)
     result = bf.retro(bf.Production(catch[["year", "catch"]], index=index), workers=1)
     kinds = [any(alarm.startswith(kind) for alarm in result.alarms) for kind in ("Retrospective", "Hindcast")]
-    return (*kinds, bool(result.alarms), bool(result.hindcast["mase"].iloc[0] > 1))
+    return (*kinds, bool(result.alarms), bool(result.hindcast["mase"].max() > 1))
 
 
 def _results(work: Callable[[int], Any], runs: int) -> pd.DataFrame:
@@ -106,11 +106,12 @@ def rows(settings: Namespace) -> Rows:
             "simulated longline fisheries": len(found),
             **{h: f"{v:.1%}" for h, v in zip(headers, found.mean(), strict=True)},
         }
-    for creep in (0, 0.05, 0.1) if wanted("retro", settings) else ():
-        found = _results(partial(_retro, creep), settings.runs // 10)
+    for indices, creep in ((1, 0), (1, 0.1), (2, 0), (2, 0.1)) if wanted("retro", settings) else ():
+        found = _results(partial(_retro, indices, creep), settings.runs // 10)
         headers = ("rho warning", "hindcast warning", "either", "MASE over 1")
         yield {
-            "yearly creep": f"{creep:.0%}",
+            "indices": indices,
+            "yearly creep in the last": f"{creep:.0%}",
             "stocks": len(found),
             **{h: f"{v:.0%}" for h, v in zip(headers, found.mean(), strict=True)},
         }

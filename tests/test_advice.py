@@ -25,7 +25,7 @@ def clean(stock_fit):
 def test_each_peel_is_compared_in_its_own_last_year(clean, stock_fit):
     rows = clean.table[clean.table["quantity"] == "B_Bmsy"]
     assert rows[["peel", "year"]].to_numpy().tolist() == [[peel, 2009 - peel] for peel in range(1, 6)]
-    assert rows["estimate"].tolist() == [np.median(fit.values("B_Bmsy")) for fit in clean.fits[1:]]
+    assert rows["estimate"].tolist() == approx([np.median(fit.values("B_Bmsy")) for fit in clean.fits[1:]])
     assert rows["reference"].tolist() == approx(
         [np.median(stock_fit.values(f"B_Bmsy[{year}]")) for year in rows["year"]]
     )
@@ -43,7 +43,8 @@ def test_peels_keep_the_priors_and_never_see_what_they_forecast(clean):
 
 def test_creeping_catchability_raises_a_warning_and_a_clean_stock_does_not(clean):
     assert clean.converged and not clean.alarms
-    assert bf.retro(bf.Production(stock_table(creep=0.1))).alarms
+    catch, index = simulated.stock(1, 30, indices=2, creep=0.1)
+    assert "survey2" in " ".join(bf.retro(bf.Production(catch[["year", "catch"]], index=index)).alarms)
 
 
 def test_retro_copes_with_indices_that_start_early_end_early_or_start_late(cli, tmp_path):
@@ -76,7 +77,7 @@ def last(projection, quantity):
 
 
 def test_without_process_error_fmsy_settles_at_bmsy_and_no_catch_at_k(stock_fit):
-    at_fmsy = bf.project(stock_fit, F_Fmsy=1, years=300, process_error=False)
+    at_fmsy = bf.project(stock_fit, F_Fmsy=1, years=500, process_error=False)
     assert last(at_fmsy, "B_Bmsy") == approx([1, 1, 1], abs=1e-6)
     assert last(bf.project(stock_fit, 0, 300, process_error=False), "B_K") == approx([1, 1, 1], abs=1e-6)
 

@@ -10,9 +10,10 @@ from bayesfish.inference.kernel import Kernel
 from tests.helpers import assert_recovers, grid_quantiles, simulated_stock, stock_table
 
 
-def test_state_space_model_recovers_a_simulated_stock(stock_fit):
-    truth = simulated.stock(1, 30)[0]["biomass"].iloc[-1] / 500
-    assert_recovers(stock_fit, 0.3, MSY=100, K=1000, r=0.4, B_Bmsy=truth)
+def test_state_space_model_recovers_a_simulated_stock():
+    stock, index = simulated.stock(1, 60, indices=3)
+    fit = bf.Production(stock[["year", "catch"]], index=index).fit()
+    assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4, B_Bmsy=stock["biomass"].iloc[-1] / 500)
 
 
 def test_estimated_shape_with_catch_error_and_a_variance_prior_recovers_it_too():
@@ -52,7 +53,7 @@ def test_observation_error_model_matches_quadrature():
     table = stock_table(3, 25, sigma_proc=0)
     tight = {"psi": bf.lognormal(1, sigma=1e-4), "sigma_obs": bf.lognormal(0.1, sigma=1e-4)}
     stock = bf.Production(table, process_error=False, min_sigma_obs=0, priors=tight)
-    log_r, log_K = np.linspace(-1.8, -0.3, 700), np.linspace(6.3, 7.6, 700)
+    log_r, log_K = np.linspace(-2.2, 0.4, 700), np.linspace(5.7, 8, 1400)
     r, K = np.meshgrid(np.exp(log_r), np.exp(log_K), indexing="ij")
     B, residuals = K, []
     for catch, index in zip(table["catch"], table["index"], strict=True):

@@ -88,6 +88,7 @@ def _in_processes(work: Callable[[T], R], tasks: Sequence[T], workers: int) -> A
     from loky import ProcessPoolExecutor
 
     single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+    single["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # compiling grows a process by more than loky's usual allowance
     pool = ProcessPoolExecutor(workers, initializer=_prepare_process, env=single)
     try:
         waiting = {pool.submit(_as_worker, work, task): i for i, task in enumerate(tasks)}

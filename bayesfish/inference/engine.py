@@ -24,13 +24,12 @@ CHAINS = 4
 PRIOR_DRAWS = 1000
 
 
-def attempts(sampler: Sampler) -> list[Sampler]:
+def attempts(method: "Method", sampler: Sampler) -> list[Sampler]:
     """The settings to try in turn. Explicit ones are tried once."""
     given = sampler.model_dump(exclude_none=True)
-    ladder = [
-        Sampler.model_validate({"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} | given)
-        for d, t, a in ATTEMPTS
-    ]
+    steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
+    steps[0] |= method.first_attempt()
+    ladder = [Sampler.model_validate(step | given) for step in steps]
     if given.keys() - {"seed", "backend"}:
         ladder = ladder[:1]
     limits.enforce(_total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
@@ -47,12 +46,12 @@ def _width(inputs: Inputs) -> int:
 
 
 def stored_values(method: "Method") -> int:
-    return _total(attempts(method.study.sampler)[0]) * _width(method.inputs())
+    return _total(attempts(method, method.study.sampler)[0]) * _width(method.inputs())
 
 
 def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True) -> Fit:
     """`predict=False` leaves out the prior, predictive and pointwise draws."""
-    ladder = attempts(sampler or method.study.sampler)
+    ladder = attempts(method, sampler or method.study.sampler)
     method = method.settled()
     blueprint = method.blueprint()
     width = _width(blueprint.inputs)

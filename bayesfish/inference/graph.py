@@ -125,7 +125,9 @@ class Graph:
         if _cuts(prior):
             variable = self._cut(name)
         else:
-            variable = getattr(pm, prior.family)(name, **self._arguments(name), dims=dims or None)
+            # PyMC 6 gives LogitNormal no transform, and the sampler would meet its ends as walls.
+            free = {"default_transform": pm.distributions.transforms.logodds} if prior.family == "LogitNormal" else {}
+            variable = getattr(pm, prior.family)(name, **self._arguments(name), **free, dims=dims or None)
         self.log_priors[name] = self._log_density(name, variable).sum()
         return variable
 

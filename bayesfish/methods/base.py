@@ -142,6 +142,10 @@ class Method(ABC):
         """The nearest study whose priors can all be drawn from, and how it differs."""
         return self, []
 
+    def first_attempt(self) -> dict[str, float]:
+        """Sampler settings that suit this model better than the usual first ones."""
+        return {}
+
     def layout(self) -> Layout | None:
         return None
 

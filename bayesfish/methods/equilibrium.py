@@ -125,7 +125,9 @@ class Equilibrium(Method):
 
     def _estimates(self, m: float, intervals: bool = True) -> Classical:
         line, formulas = self._regression(m)
-        if line.slope * (1 if m < 1 else -1) <= 0 or (m != 1 and line.intercept <= 0):
+        if m == 0 and line.intercept <= 0:  # the limit of yield is still 1/b
+            del formulas["f_half"]
+        if line.slope * (1 if m < 1 else -1) <= 0 or (m not in (0, 1) and line.intercept <= 0):
             cause = "the catch rate does not fall as effort rises, or falls faster than this shape allows"
             return Classical(
                 warnings=[f"There is no classical estimate: {cause}. The posterior depends on the priors."]

@@ -28,6 +28,7 @@ class Grid:
     cells: pd.DataFrame
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    short_rows: frozenset[int] = frozenset()  # positions, near the top, of lines with fewer cells than the longest
 
 
 def read_grid(path: Path, settings: ReadSettings) -> Grid:
@@ -53,7 +54,8 @@ def _delimited(name: str, text: str, delimiter: str | None) -> Grid:
     head = text if len(text) <= _HEAD else text[: text.rfind("\n", 0, _HEAD) + 1] or text[:_HEAD]
     try:
         delimiter = delimiter or _guess_delimiter(head)
-        width = max(map(len, _split(head + text[max(len(head), len(text) - 5_000) :], delimiter)))
+        widths = list(map(len, _split(head + text[max(len(head), len(text) - 5_000) :], delimiter)))
+        width = max(widths)
         limits.enforce(width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
         cells = pd.read_csv(
             io.BytesIO(codecs.encode(text, "utf-8", "replace")),
@@ -76,7 +78,7 @@ def _delimited(name: str, text: str, delimiter: str | None) -> Grid:
         place = f"{name}, row {int(row[1]) + 1}" if row else name
         raise InputError(f'{place}: a quote (") is opened and never closed. Close it or remove it.') from None
     cells.index += 1
-    return Grid(cells, delimiter)
+    return Grid(cells, delimiter, [], frozenset(i for i, count in enumerate(widths[:1000]) if count < width))
 
 
 def _split(text: str, delimiter: str) -> list[list[str]]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.errors import InputError
+from bayesfish.tables.decode import Grid
 from bayesfish.tables.headers import ALIASES, count_known, key
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import is_missing, is_number, label, tidy, to_number
@@ -43,10 +44,9 @@ def _years_across(row: list[Any]) -> bool:
     return all(int(after) - int(before) == 1 for before, after in pairwise(names))
 
 
-def find_table(
-    cells: pd.DataFrame, name: str, settings: ReadSettings, named: Iterable[str], notes: list[str]
-) -> pd.DataFrame:
+def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[str]) -> pd.DataFrame:
     """The data rows under their headers. `named` are further headers to know the header row by."""
+    cells, notes = grid.cells, grid.notes
     blank = np.column_stack([each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)])
     if blank.all():
         raise InputError(f"{name}: it holds no table. Export the table again, with its header row.")
@@ -65,7 +65,7 @@ def find_table(
         rows = np.arange(rows[0], rows[-1] + 1)
     body, blank = cells.iloc[rows], blank[rows]
 
-    headers = _name_columns(body, blank, headers, name, notes)
+    headers = _name_columns(body, blank, headers, at in grid.short_rows, name, notes)
     used = [i for i, header in enumerate(headers) if header]
     body = body.iloc[:, used].set_axis(distinct([headers[i] for i in used]), axis=1)
     repeats = each(body.iloc[:, 0], lambda cell: label(cell) == body.columns[0])
@@ -86,7 +86,7 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
         if not filled or str(filled[0]).startswith("#"):
             continue
         known = count_known([cell for cell in filled if not _SUMMARY.fullmatch(str(cell))], named)
-        known += _years_across(row) and not is_number(row[0])
+        known += 2 * (_years_across(row) and not is_number(row[0]))
         score = (known, len(filled) if known else min(len(filled), 2))
         # Of two equally good rows the later wins, unless it is data or repeats the first.
         if score > best_score or (score == best_score and row != best_row and known and not is_number(filled[-1])):
@@ -126,12 +126,14 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], not
         notes.append(f"Row {listing(footnotes[::-1])} under the table was taken as a note and skipped.")
 
 
-def _name_columns(body: pd.DataFrame, blank: np.ndarray, headers: list[str], name: str, notes: list[str]) -> list[str]:
-    """Headers in line with the data. Columns without one are dropped, or refused if they look like a slip."""
+def _name_columns(
+    body: pd.DataFrame, blank: np.ndarray, headers: list[str], is_short: bool, name: str, notes: list[str]
+) -> list[str]:
+    """Headers in line with the data. Columns without one are dropped, or refused if the header line stops short."""
     last = max(i for i, header in enumerate(headers) if header)
     if _years_across(headers) and not headers[0]:
         return ["series", *headers[1:]]
-    beyond = ~blank[:, last + 1 :].all(axis=1)
+    beyond = ~blank[:, last + 1 :].all(axis=1) & is_short
     if headers[0] and beyond.any() and blank[:, last + 2 :].all() and len(headers) > last + 1:
         firsts = [label(cell) for cell in body.iloc[:200, 0]]
         if (

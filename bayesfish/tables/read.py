@@ -35,7 +35,7 @@ def read_table(
         path = Path(source).expanduser()
         grid = read_grid(path, settings)
         named = [name for value in columns.values() for name in ([value] if isinstance(value, str) else value)]
-        body = layout.find_table(grid.cells, path.name, settings, [*named, *settings.where], grid.notes)
+        body = layout.find_table(grid, path.name, settings, [*named, *settings.where])
         table = Table(body, path.name, settings, columns, grid.delimiter, grid.notes)
     elif isinstance(source, pd.DataFrame | Mapping):
         table = Table(_from_frame(source), "the table", settings, columns)

@@ -171,6 +171,10 @@ class Density(Method):
             start={name: value for name, value in start.items() if name in self.priors or not name.startswith("sigma")},
         )
 
+    def first_attempt(self) -> dict[str, float]:
+        """With many cells the posterior is close to normal, and longer steps halve the time."""
+        return {"tune": 300, "target_accept": 0.75} if len(self.design.catch) > 1500 else {}
+
     def _factor_labels(self) -> list[str]:
         return [
             f"{name}={level}"

@@ -8,11 +8,13 @@ from pydantic import Field
 
 from bayesfish import limits, study
 from bayesfish.errors import InputError
+from bayesfish.families import POSITIVE
 from bayesfish.inference.graph import Inputs
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.production import figures, geometry, model
 from bayesfish.methods.production.dynamics import depletion_at_msy, trajectory
+from bayesfish.methods.production.least_size import least_size_table
 from bayesfish.methods.production.likelihood import maximum_likelihood
 from bayesfish.methods.production.table import read_stock
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
@@ -187,6 +189,9 @@ class Production(Method):
     def inputs(self) -> Inputs:
         options, obs, steps = self.options, self.obs, self.state_years[1:]
         whitened = options.process_error and len(steps) <= geometry.MOST_YEARS
+        borne, K = self.catch[: len(steps)], self.priors["K"]
+        above_least = not (options.process_error or options.catch_cv or K.is_fixed) and K.range == POSITIVE
+        above_least = above_least and bool(borne.any())
         inputs = Inputs(
             coords={
                 "year": self.years,
@@ -209,17 +214,22 @@ class Production(Method):
                 "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
                 "process_error": options.process_error,
                 "whitened": whitened,
+                "above_least": above_least,
                 "catch_error": options.catch_cv > 0,
             },
         )
         if options.process_error:
             m = exponent(options.shape) or self.priors["m"].median
-            rough = geometry.RoughFit(self.catch[: len(steps)], obs, m, self.priors)
+            rough = geometry.RoughFit(borne, obs, m, self.priors)
             inputs.start = {name: value for name, value in rough.start().items() if name in self.priors}
             if whitened:
                 inputs.data |= rough.basis()
             else:
                 inputs.start["log_P"] = rough.point[3:]
+        elif above_least:
+            coords, data = least_size_table(borne, self.priors, exponent(options.shape))
+            inputs.coords |= coords
+            inputs.data |= data
         else:
             # From a stock too large to collapse, a chain can always find its way down.
             inputs.start["K"] = max(self.priors["K"].median, 2 * self.catch.sum())

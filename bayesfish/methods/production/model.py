@@ -13,8 +13,9 @@ def define(g: Graph) -> None:
     import pytensor.tensor as pt
 
     shape = g.flags["shape"]
-    r, K, psi = g.prior("r"), g.prior("K"), g.prior("psi")
+    r, psi = g.prior("r"), g.prior("psi")
     m = g.prior("m") if shape == "general" else pt.constant(2.0 if shape == "schaefer" else 1.0, dtype="float64")
+    K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["above_least"] else g.prior("K")
     catch = g["catch"]
     if g.flags["catch_error"]:
         error = pm.Normal("catch_error", dims="year")
@@ -80,6 +81,21 @@ def _from_standard_coordinates(g: Graph, sigma: Any, variance: Any) -> Any:
     modes = pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
     pm.Potential("state_jacobian", -0.5 * pt.log(precision).sum())
     return g["rough_log_P"] + (g["basis"] * modes).sum(axis=1)
+
+
+def _above_least_size(g: Graph, parameters: dict[str, Any]) -> Any:
+    """An exact change of variables, explained in least_size.py. The slight slope keeps every K within reach."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    least = g["least_K"]
+    for name, value in reversed(parameters.items()):
+        place = pt.clip((pt.log(value) - g[f"{name}_middle"]) / g[f"{name}_reach"], -0.9999, 0.9999)
+        least = (least * pt.cos(pt.arange(least.shape[-1]) * pt.arccos(place))).sum(axis=-1)
+    distance = pm.Flat("K_offset")
+    log_K = least + pt.softplus(distance) + 1e-3 * distance
+    pm.Potential("K_jacobian", log_K + pt.log(pt.sigmoid(distance) + 1e-3))
+    return g.prior_on("K", pt.exp(log_K))
 
 
 def _exact_states(left: Any, first: Any, taken: Any, r: Any, m: Any) -> Any:
