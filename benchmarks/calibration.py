@@ -23,7 +23,7 @@ def shipped(name: str, priors: dict[str, Any] | None = None, **options: Any) -> 
 
 
 def _production(indices: int = 1, **options: Any) -> bf.Method:
-    catch, index = simulated.stock(1, 25, indices)
+    catch, index = simulated.stock(1, 18, indices)
     return bf.Production(catch[["year", "catch"]], index=index, **options)
 
 

@@ -76,6 +76,7 @@ def check_residuals(fit: "Fit") -> pd.DataFrame:
 
 
 def residual_warnings(checks: pd.DataFrame) -> list[str]:
+    """The limits are shared among the series, so that many series do not make an alarm likely."""
     found = []
     for column, limit, problem in (
         (
@@ -90,6 +91,6 @@ def residual_warnings(checks: pd.DataFrame) -> list[str]:
             "The data{} scatter more than the model predicts (p under 0.01), so its intervals are too narrow.",
         ),
     ):
-        if len(failing := checks["series"][checks[column] < limit]):
+        if len(failing := checks["series"][checks[column] < limit / len(checks)]):
             found.append(problem.format(f" of {listing(failing)}" * (len(checks) > 1)))
     return found

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.residuals import residual_warnings
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.errors import InputError, SamplingError
@@ -68,7 +67,6 @@ class Retrospective(Analysis):
         self.alarms = self._alarms()
         self.warnings = [
             *self.alarms,
-            *residual_warnings(self.checks),
             *(w for w in self.full.warnings if w not in self.full.faults),
         ]
 

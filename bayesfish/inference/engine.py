@@ -1,11 +1,14 @@
 """From a method to a fit: sample, check, and try again with more care a bounded number of times."""
 
+import math
 import time
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bayesfish import __version__, limits
+from bayesfish.analyses.residuals import residual_warnings
 from bayesfish.draws import DrawSet
 from bayesfish.fit import Fit
 from bayesfish.inference import cache, convergence, predictive
@@ -18,8 +21,8 @@ from bayesfish.summary import summarise
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
 
-# Draws a chain, tuning steps and target acceptance, for each attempt.
-ATTEMPTS = ((1000, 400, 0.9), (2000, 1000, 0.97), (4000, 1500, 0.995), (8000, 2000, 0.999))
+# The most draws a chain, tuning steps and target acceptance, for each attempt.
+ATTEMPTS = ((1000, 400, 0.9), (2000, 600, 0.98), (3000, 800, 0.996), (6000, 1000, 0.999))
 CHAINS = 4
 PRIOR_DRAWS = 1000
 
@@ -62,7 +65,9 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
     started, compiles = time.perf_counter(), cache.compiles
     kernel = Kernel(blueprint)
     seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
-    for tried, step in enumerate(ladder, 1):  # noqa: B007
+    needed = math.inf
+    for tried, most in enumerate(ladder, 1):  # noqa: B007
+        step = most.model_copy(update={"draws": int(min(most.draws or 0, needed))})
         started = time.perf_counter()
         settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank)
         points, statistics = BACKENDS[step.backend](kernel, settings)
@@ -74,6 +79,7 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         divergences = int(statistics["diverging"].sum())
         if not (faults := convergence.faults(summary, divergences, _total(step))):
             break
+        needed = _draws_needed(summary, step.draws or 0)
 
     if predict:
         _add_predictions(method, kernel, points, draws, np.random.default_rng(step.seed))
@@ -96,7 +102,15 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
     fit = Fit(study, method.tables, draws, summary, classical, diagnostics, meanings, method)
     if predict:
         fit.warnings.extend(method.cautions(fit))
+        fit.warnings.extend(residual_warnings(fit.checks()) if fit.converged and method.layout() else ())
     return fit
+
+
+def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
+    """For the next attempt. Divergences call for smaller steps, and only poor mixing for more draws."""
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis=None)
+    factor = max(2 * convergence.MIN_ESS / ess, 2 if summary["r_hat"].max() > convergence.MAX_R_HAT else 0.5)
+    return max(1000, 500 * math.ceil(draws * factor / 500)) if ess > 0 else math.inf
 
 
 def _posterior(method: "Method", kernel: Kernel, points: np.ndarray) -> DrawSet:

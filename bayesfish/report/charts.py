@@ -108,13 +108,14 @@ def label(axes: Any, x: str, y: str, from_zero: bool = False) -> None:
 
 def logarithmic(axes: Any, which: str) -> None:
     """Call after drawing, so that the ticks suit the range."""
-    from matplotlib.ticker import LogLocator, NullLocator
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     decades = np.log10(high / low) if low > 0 else 9
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 1.9 else (1,), numticks=6))
+    wide = LogLocator(subs=(1, 2, 5) if decades < 1.9 else (1,), numticks=6)
+    axis.set_major_locator(wide if decades > 0.9 else MaxNLocator(4, steps=[1, 2, 5, 10]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_tick)
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesfish.analyses.residuals import residual_warnings
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.page import Page
 from bayesfish.text import number
@@ -79,8 +78,7 @@ def fit_page(fit: "Fit") -> Page:
             "A small runs p means that residuals come in runs. "
             "A predictive p near 0 means more scatter than the model expects."
         )
-        page.table(checks := fit.checks())
-        page.warnings += residual_warnings(checks)
+        page.table(fit.checks())
 
     page.heading("Priors and settings")
     method = fit.method

@@ -43,6 +43,7 @@ class Page:
     def table(self, frame: pd.DataFrame, folded: str = "") -> None:
         """With `folded`, the table opens from a line that says so."""
         frame = frame.reset_index(drop=not any(frame.index.names))
+        frame = frame.loc[:, (frame.notna() & (frame != "")).any() | frame.empty]
         rows = [[cell_text(value) for value in row] for row in frame.head(MOST_ROWS).itertuples(index=False)]
         numeric = [all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows) for i in range(frame.shape[1])]
         headers = [str(header).replace("_", " ") for header in frame]

@@ -104,7 +104,7 @@ def _maps(fit: "Fit", figure: Any) -> None:
             ylim=(y.min() - side, y.max() + side),
         )
         if on_globe:
-            axes.locator_params(nbins=5)
+            axes.locator_params(nbins=4)
             axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "EW"))
             axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "NS"))
         else:

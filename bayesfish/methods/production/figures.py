@@ -31,7 +31,7 @@ def _trajectories(fit: "Fit", figure: Any) -> None:
     stock: Any = fit.method
     panels = (
         ("biomass", stock.state_years, stock.labelled("Biomass")),
-        ("F", stock.years, "F (catch over biomass, a year)"),
+        ("F", stock.years, "F (catch over biomass)"),
         ("B_Bmsy_by_year", stock.years, "B/Bmsy"),
         ("F_Fmsy_by_year", stock.years, "F/Fmsy"),
     )
