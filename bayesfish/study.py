@@ -257,7 +257,7 @@ def read_study(name: str | Path, settings: Iterable[str] = ()) -> Study:
     path = find_study(name)
     text, _ = decode_text(read_bytes(path, limits.STUDY_BYTES, "Is it a study file?"), path.name)
     try:
-        content = tomllib.loads(re.sub(r"(?m)^```.*$", "", text.replace("\r\n", "\n").replace("\r", "\n")))
+        content = tomllib.loads(re.sub(r"(?m)^```.*$", "", re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")))
     except (ValueError, RecursionError) as error:
         remedy = "Correct that line: text needs straight quotes, and a path needs / or single quotes."
         if path.suffix.lower() != ".toml":

@@ -21,6 +21,7 @@ FORMS = {
     "thousands": CLEAN.replace("1200.5", '"1,200.5"'),
     "title and notes": "Table 1. Catches, by year\n\n" + CLEAN + "\n* provisional\nSource: our logbooks\n",
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,\n"),
+    "unnamed columns": CLEAN.replace("\n", ",\n").replace("15,", "15,7"),
     "totals": CLEAN + "Total,2206.11,37.5\n",
     "r row names": '"year","catch","effort"\n"1",2001,1200.5,10\n"2",2002,980,12.5\n"3",2003,25.61,15\n',
     "r write.csv": '"","year","catch","effort","x"\n"1",2001,1200.5,10,NA\n"2",2002,980,12.5,NA\n"3",2003,25.61,15,1\n',
@@ -104,6 +105,11 @@ def test_an_ambiguous_date_names_the_setting_that_settles_it(file):
 def test_ages_long_wide_or_by_fish_leave_out_the_plus_group(file, table):
     curve = bf.CatchCurve(file(table))
     assert (curve.ages.tolist(), curve.catch.tolist()) == ([2, 3, 4], [4, 2, 1])
+
+
+def test_names_that_differ_only_in_case_or_form_are_one(file):
+    survey = bf.SurveyYield(file("stratum,area,density\nCôte,5,1\nCO\u0302TE.,5,2\nBank,7,3\nbank,7,4\n"), M=0.3)
+    assert survey.strata == ["Bank", "Côte"]
 
 
 def test_a_number_split_by_its_separator_is_refused(file):

@@ -16,6 +16,7 @@ from bayesfish.methods.sources import open_tables
 from bayesfish.study import Batch, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.headers import key as header_key
+from bayesfish.tables.values import name_key
 from bayesfish.text import listing, plural, suggestion
 
 _PARTS = {
@@ -32,11 +33,12 @@ _PARTS = {
 _YEARS = (("startyear", "endyear"), ("firstyear", "lastyear"))
 
 
-def _rows_by_group(table: Table, header: str) -> dict[str, np.ndarray]:
+def _rows_by_group(table: Table, header: str, spellings: dict[str, str]) -> dict[str, np.ndarray]:
+    """`spellings` keeps each name as the first table wrote it."""
     names = table.labels(header).astype(str)
     table.used[header] = "the group"
     found = names.groupby(names.to_numpy(), sort=False).indices
-    return {name: found[name] for name in names.unique()}
+    return {spellings.setdefault(name_key(name), name): found[name] for name in names.unique()}
 
 
 @dataclass
@@ -50,7 +52,9 @@ class GroupSettings:
     recognised: bool
 
     @classmethod
-    def read(cls, source: Any, by: str, batch: Batch, aliases: Mapping[str, str]) -> "GroupSettings":
+    def read(
+        cls, source: Any, by: str, batch: Batch, aliases: Mapping[str, str], spellings: dict[str, str]
+    ) -> "GroupSettings":
         table = read_table(source, ReadSettings(totals_row=False))
         header = table.named(by, "batch.by")
         table.check_unique(table.labels(header).astype(str), by)
@@ -71,7 +75,7 @@ class GroupSettings:
         )
         keys = {header_key(column): column for column in table.cells}
         years = years or next(((keys[a], keys[b]) for a, b in _YEARS if a in keys and b in keys), None)
-        return cls(table, _rows_by_group(table, header), priors, years, recognised=not batch.priors)
+        return cls(table, _rows_by_group(table, header, spellings), priors, years, recognised=not batch.priors)
 
     def _number(self, group: str, header: str) -> float:
         return float(self.table.take_rows(self.rows[group]).numbers(header, "any", allow_empty=True).iloc[0])
@@ -128,8 +132,9 @@ def methods_by_group(
     kind = method_class(study.method)
     tables = open_tables(study, frames, kind)
     headers = {key: table.header(by) for key, table in tables.items()} | {"file": tables["file"].named(by, "--by")}
-    rows = {key: _rows_by_group(tables[key], header) for key, header in headers.items() if header}
-    own = None if settings is None else GroupSettings.read(settings, by, study.batch, kind.prior_aliases)
+    spellings: dict[str, str] = {}
+    rows = {key: _rows_by_group(tables[key], header, spellings) for key, header in headers.items() if header}
+    own = None if settings is None else GroupSettings.read(settings, by, study.batch, kind.prior_aliases, spellings)
     names = list(rows["file"])
     if own:
         if study.batch.only_listed and (unlisted := len(set(names) - set(own.rows))):

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from bayesfish import limits, study
 from bayesfish.errors import InputError
+from bayesfish.families import POSITIVE
 from bayesfish.inference.graph import Graph, Inputs
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
@@ -157,6 +158,8 @@ class Equilibrium(Method):
         return result
 
     def inputs(self) -> Inputs:
+        f_opt = self.priors.get("f_opt")
+        moving_limit = self.m is None and f_opt is not None and not f_opt.is_fixed and f_opt.range == POSITIVE
         return Inputs(
             coords={"obs": self.years},
             data={
@@ -164,8 +167,8 @@ class Equilibrium(Method):
                 "log_cpue_data": ("obs", np.log(self.U)),
                 "exponent": self.m or 0,
             },
-            flags={"fox": self.m == 1},
-            start={"f_opt": 1.5 * self.f.max()} if self.m is None else {},
+            flags={"fox": self.m == 1, "moving_limit": moving_limit},
+            start={"f_opt": 1.5 * self.f.max(), "excess": self.f.max()} if self.m is None else {},
         )
 
     @staticmethod
@@ -177,7 +180,11 @@ class Equilibrium(Method):
         if g.has("f_half"):
             log_U = pt.log(MSY / (g.prior("f_half") + f))
         else:
-            f_opt, m = g.prior("f_opt"), g.prior("m") if g.has("m") else g["exponent"]
+            m = g.prior("m") if g.has("m") else g["exponent"]
+            if g.flags["moving_limit"]:  # the least f_opt depends on m, so its excess over that is sampled
+                f_opt = g.prior_on("f_opt", f.max() * pt.maximum(0, 1 - 1 / m) + pm.HalfFlat("excess"))
+            else:
+                f_opt = g.prior("f_opt")
             spare = 1 - f / f_opt
             log_U = pt.log(g.report("U_opt", MSY / f_opt))
             log_U += spare if g.flags["fox"] else pt.log1p((m - 1) * spare) / (m - 1)

@@ -110,7 +110,8 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], not
         return
     first = filled(rows[0])
     several = sum(map(bool, headers)) > 1
-    if not has_data(first) and not all(map(is_missing, first)) and (several or label(first[0])[0] in "(["):
+    is_rule = all(re.fullmatch("[-–—]+", label(cell)) for cell in first)
+    if not has_data(first) and (is_rule or not all(map(is_missing, first))) and (several or label(first[0])[0] in "(["):
         keep[rows[0]] = False
         notes.append(f"Row {cells.index[rows[0]]} was taken as units and skipped.")
     footnotes = []

@@ -113,8 +113,8 @@ class Table:
 
     def where(self, written: str, wanted: list[Any]) -> "Table":
         header = self.named(written, "data.where")
-        names = {values.label(value).casefold() for value in wanted}
-        kept = each(self.cells[header], lambda cell: values.label(cell).casefold() in names)
+        names = {values.name_key(value) for value in wanted}
+        kept = each(self.cells[header], lambda cell: values.name_key(cell) in names)
         if not kept.any():
             hint = suggestion(str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500])
             self.refuse(None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}")
@@ -262,7 +262,11 @@ class Table:
 
     def labels(self, header: str, allow_empty: bool = False) -> pd.Series:
         codes, names = self._convert(header, values.label, "a name")
-        merged, distinct = pd.factorize(np.array(names, object))
+        firsts: dict[str, str] = {}
+        spelt = [firsts.setdefault(values.name_key(name), name) for name in names]
+        if merges := {name: first for name, first in zip(names, spelt, strict=True) if name != first}:
+            self.notes.append(f"In {header}, {listing(f'{name!r} was read as {to!r}' for name, to in merges.items())}.")
+        merged, distinct = pd.factorize(np.array(spelt, object))
         labels = pd.Series(pd.Categorical.from_codes(merged[codes], list(distinct)), self.cells.index)
         if not allow_empty:
             self.check(labels == "", f"{header} is empty. Fill it in, or remove the row.")

@@ -54,6 +54,11 @@ def label(cell: Any) -> str:
     return re.sub(r"^'(?='*[-=+@])", "", " ".join(re.sub(r"[\x00-\x1f]", " ", str(cell)).split()))
 
 
+def name_key(cell: Any) -> str:
+    """What names share that differ only in case, in the form of their letters or by a final full stop."""
+    return re.sub(r"(?<=\w)\.$", "", unicodedata.normalize("NFKC", label(cell)).casefold())
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 1,5 and 1.234,5 prove a comma, but 1,234 proves nothing."""
     marks: set[str] = set()
@@ -90,6 +95,8 @@ def to_age(cell: Any) -> tuple[float, bool]:
     """An age, and whether it is a plus group such as 12+. Raises ValueError for anything else."""
     if is_missing(cell):
         return math.nan, False
+    if is_number(cell) and "e" in str(cell).lower():
+        cell = to_number(cell, ".")
     form = r"(?:(?:age|âge|edad|a|x)[ _.-]*)?(>=|≥)?\s*(\d{1,3})(?:[.,]0+)?\s*(\+|[ _.]?plus|y más|et plus)?"
     found = re.fullmatch(form + r"\s*(?:y|yrs?|years?|ans?|años?)?(?:\s*\(.*\))?", tidy(label(cell)).casefold())
     if not found:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayesfish.tables import Table
-from bayesfish.tables.values import to_age
+from bayesfish.tables.values import is_missing, to_age
 
 
 def read_ages(table: Table, with_effort: bool, warnings: list[str]) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def _from_list(table: Table, frame: pd.DataFrame, warnings: list[str]) -> pd.Dat
 
 def _from_matrix(table: Table, frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
     parts = []
-    for header in table.cells:
+    for header in (header for header in table.cells if not is_missing(header)):
         try:
             age, plus = to_age(header)
         except ValueError:
