@@ -1,6 +1,7 @@
 """The pieces that every figure is made of. matplotlib is imported only when one is drawn."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -33,6 +34,8 @@ _STYLE = {
     "legend.fontsize": 8.5,
 }
 
+_drawing = threading.Lock()  # matplotlib's settings are shared by a Dask worker's threads
+
 Drawing = Callable[[Any], None]
 
 
@@ -40,7 +43,7 @@ def make(drawing: Drawing) -> Any:
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(_STYLE):
+    with _drawing, matplotlib.rc_context(_STYLE):
         figure = Figure()
         drawing(figure)
     return figure
@@ -50,7 +53,7 @@ def image(figure: Any, kind: str = "svg") -> bytes:
     import matplotlib
 
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(
             buffer,
