@@ -96,7 +96,7 @@ def netcdf_bytes(fit: Fit) -> bytes:
                 _write_group(
                     file, group, arrays, {name: draws.dims_in(group, name) for name in arrays}, draws.coords_in(group)
                 )
-        dims = {name: (f"{key}_row",) for key in columns for name in columns[key].values()}
+        dims: dict[str, tuple[str, ...]] = {name: (f"{key}_row",) for key in columns for name in columns[key].values()}
         _write_group(file, TABLES_GROUP, data, dims, {f"{key}_row": np.arange(len(t)) for key, t in fit.tables.items()})
     return buffer.getvalue()
 

@@ -55,7 +55,7 @@ def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[st
     if not blank[:at].all():
         notes.append(f"The header is row {cells.index[at]}; the rows above it were skipped.")
 
-    keep = ~blank.all(axis=1)
+    keep = np.asarray(~blank.all(axis=1))
     keep[: at + 1] = False
     _drop_margins(cells, keep, headers, notes)
     rows = np.flatnonzero(keep)

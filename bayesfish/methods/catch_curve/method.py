@@ -316,7 +316,7 @@ class CatchCurve(Method):
         found = []
         if S := fit.classical.get("S_chapman_robson"):
             found.append(f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}.")
-        if "F" in fit and (share := np.mean(fit.values("F") < 0)) > 0.025:
+        if "F" in fit and (share := float(np.mean(fit.values("F") < 0))) > 0.025:
             found.append(
                 f"M exceeds Z in {percent(share)} of draws, so the prior for M may be too high, or fishing light."
             )

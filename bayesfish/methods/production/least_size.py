@@ -34,7 +34,8 @@ def least_size_table(
     catch: np.ndarray, priors: dict[str, Prior], m: float | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Coords and data for the model: a Chebyshev series in each logarithm, over the range of its prior."""
-    coords, data, axes, transforms = {}, {}, [], []
+    data: dict[str, Any] = {}
+    coords, axes, transforms = {}, [], []
     for name, count in _NODES.items():
         low, high = (m, m) if name == "m" and m else map(priors[name].quantile, (0.0005, 0.9995))
         low, high = np.log([low, max(min(high, _MOST[name]), low)])
