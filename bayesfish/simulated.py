@@ -5,6 +5,15 @@ import pandas as pd
 
 from bayesfish.methods.densities import draw_counts, draw_tweedie
 
+# Priors as narrow as an assessment's, for `stock`. Fits under them take a fraction of the time.
+STOCK_PRIORS = {
+    "r": {"median": 0.4, "sigma": 0.3},
+    "K": {"median": 1100, "sigma": 0.3},
+    "psi": {"median": 0.95, "sigma": 0.1},
+    "sigma_obs": {"median": 0.1, "sigma": 0.5},
+    "sigma_proc": {"median": 0.052, "sigma": 0.27},
+}
+
 
 def stock(
     seed: int, years: int = 40, indices: int = 1, creep: float = 0.0, sigma_proc: float = 0.05

@@ -76,7 +76,7 @@ def _longline(seed: int) -> tuple[float, ...]:
 
 def _retro(indices: int, creep: float, seed: int) -> tuple[bool, ...]:
     catch, index = simulated.stock(seed, 30, indices, creep)
-    result = bf.retro(bf.Production(catch[["year", "catch"]], index=index), workers=1)
+    result = bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), workers=1)
     kinds = [any(alarm.startswith(kind) for alarm in result.alarms) for kind in ("Retrospective", "Hindcast")]
     return (*kinds, bool(result.alarms), bool(result.hindcast["mase"].max() > 1))
 

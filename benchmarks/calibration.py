@@ -25,13 +25,9 @@ def shipped(name: str, priors: dict[str, Any] | None = None, **options: Any) -> 
 def _production(indices: int = 1, **options: Any) -> bf.Method:
     """With priors as narrow as an assessment's: under the default ones most simulated stocks are barely fished."""
     catch, index = simulated.stock(1, 22, indices)
-    priors = {
-        "r": bf.lognormal(0.4, sigma=0.3),
-        "K": bf.lognormal(1100, sigma=0.3),
-        "psi": bf.lognormal(0.95, sigma=0.1),
-        "sigma_obs": bf.lognormal(0.1, sigma=0.5),
-    }
-    priors |= {"sigma_proc": bf.lognormal(0.052, sigma=0.27)} if options.get("process_error", True) else {}
+    priors = dict(simulated.STOCK_PRIORS)
+    if options.get("process_error") is False:
+        del priors["sigma_proc"]
     return bf.Production(catch[["year", "catch"]], index=index, priors=priors, **options)
 
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 from pytest import approx
 
 import bayesfish as bf
@@ -44,7 +45,9 @@ def test_peels_keep_the_priors_and_never_see_what_they_forecast(clean):
 def test_creeping_catchability_raises_a_warning_and_a_clean_stock_does_not(clean):
     assert clean.converged and not clean.alarms
     catch, index = simulated.stock(1, 30, indices=2, creep=0.1)
-    assert "survey2" in " ".join(bf.retro(bf.Production(catch[["year", "catch"]], index=index)).alarms)
+    assert "survey2" in " ".join(
+        bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS)).alarms
+    )
 
 
 def test_retro_copes_with_indices_that_start_early_end_early_or_start_late(cli, tmp_path):
@@ -52,7 +55,10 @@ def test_retro_copes_with_indices_that_start_early_end_early_or_start_late(cli, 
     index.loc[16:, "survey2"] = index.loc[:21, "survey3"] = np.nan
     catch[["year", "catch"]][2:].to_csv(tmp_path / "catch.csv", index=False)
     index.to_csv(tmp_path / "index.csv", index=False)
-    (tmp_path / "s.toml").write_text('method = "production"\ndata = { file = "catch.csv", index = "index.csv" }')
+    (tmp_path / "s.toml").write_text(
+        'method = "production"\ndata = { file = "catch.csv", index = "index.csv" }\n'
+        + tomli_w.dumps({"priors": simulated.STOCK_PRIORS})
+    )
     status, output, _ = cli("retro", "s.toml", "--peels", 2, "--out", "out")
     assert status == 0 and "No hindcast is possible for survey2 and survey3" in output
     assert list(pd.read_csv(tmp_path / "out" / "retro.csv"))[:5] == [
@@ -115,7 +121,9 @@ def test_the_largest_catch_just_meets_the_probability(stock_fit):
 
 def test_the_command_projects_saved_fits_and_their_ensemble(cli, stock_fit, tmp_path):
     stock_fit.save(tmp_path / "a")
-    simulated_stock(scale_catch=2).fit().save(tmp_path / "b")
+    simulated_stock(scale_catch=2, priors=simulated.STOCK_PRIORS | {"K": bf.lognormal(2200, sigma=0.3)}).fit().save(
+        tmp_path / "b"
+    )
     assert cli("ensemble", "a", "b", "--weights", "1,3", "--out", "both")[0] == 0
     green = {}
     for name in ("a", "b", "both"):

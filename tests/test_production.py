@@ -67,9 +67,9 @@ def test_observation_error_model_matches_quadrature():
     assert fit.series("K").ravel() == approx(np.exp(grid_quantiles(log_K, density, 1)), rel=0.03)
 
 
-def test_uniform_q_prior_weights_the_posterior_by_q(stock_fit):
-    uniform = simulated_stock(q_prior="uniform").fit()
-    log_K, q = np.log(stock_fit.values("K")), stock_fit.values("q[index]")
+def test_uniform_q_prior_weights_the_posterior_by_q():
+    default, uniform = (bf.Production(stock_table(), q_prior=prior).fit() for prior in ("log-uniform", "uniform"))
+    log_K, q = np.log(default.values("K")), default.values("q[index]")
     shift = np.average(log_K, weights=q) - log_K.mean()
     assert shift < -0.02
     assert np.log(uniform.values("K")).mean() - log_K.mean() == approx(shift, abs=0.025)

@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
+from bayesfish import simulated
 from bayesfish.storage import folders
 from bayesfish.storage.folders import safe_name, write_folder
-from tests.helpers import BASS, ROOT
+from tests.helpers import BASS, ROOT, stock_table
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format1"
 
@@ -146,11 +147,12 @@ def test_out_refuses_a_folder_that_is_not_ours_or_holds_an_input(cli, saved, tmp
 
 
 def test_names_stay_text_in_pages_figures_and_spreadsheets(tmp_path):
-    from tests.helpers import stock_table
-
     name, table = '=SUM(1) <script>$\\frac{$"', stock_table()
     fit = bf.Production(
-        table[["year", "catch"]], index=table[["year"]].assign(**{name: table["index"]}), title=name
+        table[["year", "catch"]],
+        index=table[["year"]].assign(**{name: table["index"]}),
+        title=name,
+        priors=simulated.STOCK_PRIORS,
     ).fit()
     out = fit.save(tmp_path / "out")
     assert "<script>" not in (out / "report.html").read_text()

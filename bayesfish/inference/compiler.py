@@ -174,8 +174,9 @@ def _routine(entry: Any, outputs: list[Any], values: list[Any], model: Any) -> R
     outputs = rewrite_graph(outputs, include=[], custom_rewrite=in2out(_digamma_as_series))
     function = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
 
-    # Jitted again without the wrapper for Python callers, which is slow to compile and never used.
-    evaluate = _with_table(numba_njit(function.vm.jit_fn.py_func), inputs, len(values))
+    # Numba optimises the whole graph again in each function that calls it, so PyTensor's wrappers are left out.
+    wrapper = function.vm.jit_fn.py_func
+    evaluate = _with_table(wrapper.__globals__.get("jitable_func") or numba_njit(wrapper), inputs, len(values))
     compiled = numba.cfunc(numba.int64(*[numba.int64] * 5))(entry(evaluate))
 
     library = compiled._library
@@ -205,4 +206,4 @@ def _with_table(inner: Any, inputs: list[Any], free: int) -> Any:
     scope = {"inner": inner, "carray": numba.carray, "pointer": _pointer, "np": np}
     # The source holds slot numbers and dtypes only: nothing that a user wrote.
     exec("\n    ".join(["def evaluate(x, table):", *lines]), scope)
-    return numba.njit(scope["evaluate"], no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(scope["evaluate"], inline="always")
