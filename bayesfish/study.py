@@ -253,11 +253,17 @@ def find_study(name: str | Path) -> Path:
     raise InputError(f"{name}: there is no such study file, and no shipped study has that name. {hint}")
 
 
+def _as_typed(text: str) -> str:
+    """Without what pasting adds: code fences, and no-break spaces around keys."""
+    text = re.sub(r"(?m)^```.*$", "", re.sub(r"\r\n?", "\n", text))
+    return re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\xa0", " "), text)
+
+
 def read_study(name: str | Path, settings: Iterable[str] = ()) -> Study:
     path = find_study(name)
     text, _ = decode_text(read_bytes(path, limits.STUDY_BYTES, "Is it a study file?"), path.name)
     try:
-        content = tomllib.loads(re.sub(r"(?m)^```.*$", "", re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")))
+        content = tomllib.loads(_as_typed(text))
     except (ValueError, RecursionError) as error:
         remedy = "Correct that line: text needs straight quotes, and a path needs / or single quotes."
         if path.suffix.lower() != ".toml":

@@ -61,7 +61,7 @@ def test_observation_error_model_matches_quadrature():
         B = np.maximum(B + r * B * (1 - B / K) - catch, 1e-9)
     density = -len(table) * np.var(residuals, axis=0) / (2 * 0.1**2)
     density += sum(stats.norm.logpdf(np.log(v), *stock.priors[n].arguments.values()) for n, v in (("r", r), ("K", K)))
-    fit = stock.fit()
+    fit = stock.fit(draws=8000, target_accept=0.98)  # enough for the tails' Monte Carlo error to be under 1%
     assert fit.converged
     assert fit.series("r").ravel() == approx(np.exp(grid_quantiles(log_r, density, 0)), rel=0.03)
     assert fit.series("K").ravel() == approx(np.exp(grid_quantiles(log_K, density, 1)), rel=0.03)
