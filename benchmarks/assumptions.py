@@ -52,7 +52,11 @@ CASES: dict[str, tuple[Callable[[int], bf.Method], str, float]] = {
     "Poisson catch curve, recruitment sd 0.6": (partial(ages, recruitment_sd=0.6, likelihood="poisson"), "Z", 0.5),
     "equilibrium, declining stock": (partial(declining, method=bf.Equilibrium), "MSY", 100),
     "equilibrium with k = 4, declining stock": (partial(declining, method=bf.Equilibrium, k=4), "MSY", 100),
-    "production, declining stock": (partial(declining, method=bf.Production), "MSY", 100),
+    "production with an assessment's priors, declining stock": (
+        partial(declining, method=bf.Production, priors=simulated.STOCK_PRIORS),
+        "MSY",
+        100,
+    ),
 }
 
 

@@ -32,8 +32,15 @@ def _production(indices: int = 1, **options: Any) -> bf.Method:
 
 
 def _density(**options: Any) -> bf.Method:
-    rows = simulated.longline_fishery(1)[0].query("1962 <= year <= 1966 and lat < -10 and 0 < lon < 175")
-    return bf.Density(rows.assign(gear=["deep" if row % 3 else "shallow" for row in rows.index]), **options)
+    """Four years and two quarters on six squares, with narrower priors for the three spreads."""
+    rows = simulated.longline_fishery(1)[0].query(
+        "1962 <= year <= 1965 and quarter < 3 and lat < -10 and 0 < lon < 175"
+    )
+    spreads = {"sigma": 0.3, "sigma_square": 0.7, "sigma_square_quarter": 0.3}
+    priors = {name: bf.lognormal(median, sigma=0.25) for name, median in spreads.items()}
+    return bf.Density(
+        rows.assign(gear=["deep" if row % 3 else "shallow" for row in rows.index]), priors=priors, **options
+    )
 
 
 DESIGNS: dict[str, Callable[[], bf.Method]] = {

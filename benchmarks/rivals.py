@@ -74,7 +74,7 @@ def jags(data: dict[str, Any], folder: Path, iterations: int, burn_in: int = 200
     )
 
 
-def plain_pymc(data: dict[str, Any], draws: int = 500) -> dict[str, Any]:
+def plain_pymc(data: dict[str, Any], draws: int = 300) -> dict[str, Any]:
     """Process errors through `scan`, sampled by PyMC's own NUTS: what one would write first."""
     import pymc as pm
     import pytensor
