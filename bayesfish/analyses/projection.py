@@ -194,18 +194,14 @@ class Projection(Analysis):
         drawn, past = self._drawn(), self.pool.table
         for axes, name in zip(charts.panels(figure, 2, 1, height=3.2), ("B_Bmsy", "F_Fmsy"), strict=True):
             years = [year for year in range(self.years[0] - 20, self.years[0]) if f"{name}[{year}]" in past.index]
-            charts.band(
-                axes,
-                years,
-                past.loc[[f"{name}[{year}]" for year in years], INTERVAL].to_numpy().T,
-                colour="black",
-            )
+            history = past.loc[[f"{name}[{year}]" for year in years], INTERVAL].to_numpy().T
+            charts.band(axes, years, history, colour="black")
             for strategy, colour in drawn:
                 path = self.paths[(self.paths["strategy"] == strategy) & (self.paths["quantity"] == name)]
-                values = path[INTERVAL].to_numpy().T.clip(max=100)
+                values = np.column_stack([history[:, -1], path[INTERVAL].to_numpy().T.clip(max=100)])
                 if strategy not in (drawn[0][0], drawn[-1][0]):
                     values = values[[0, 0, 0]]
-                charts.band(axes, self.years, values, strategy, colour)
+                charts.band(axes, [years[-1], *self.years], values, strategy, colour)
             charts.guide(axes, 1)
             axes.set_ylim(0, min(axes.get_ylim()[1], 4))
             charts.label(axes, "Year", name.replace("_", "/"))

@@ -83,7 +83,7 @@ class Papers(Analysis):
         )
         return (
             f"Of {len(rows)} printed figures, {rows['reproduces'].sum()} reproduce from the papers' own tables, and "
-            f"{inside} lie inside their posterior intervals under default priors."
+            f"{inside} lie in, or overlap, their posterior intervals under default priors."
         )
 
     def _misses(self, name: str) -> str:
@@ -94,7 +94,7 @@ class Papers(Analysis):
                 f"{r.quantity} (printed {printed(published[r.quantity])}, recomputed {number(r.classical) or 'none'})"
                 for r in rows.itertuples()
             ),
-            20,
+            3,
         )
 
     def findings(self) -> list[str]:

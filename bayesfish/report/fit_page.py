@@ -29,8 +29,9 @@ def verdict(fit: "Fit") -> str:
 
 
 def printed(value: float | tuple[float, float] | None) -> str:
-    """A published number or range."""
-    return " to ".join(map(number, value)) if isinstance(value, tuple) else number(value)
+    """A published number or range, with all of its digits."""
+    ends = value if isinstance(value, tuple) else () if value is None else (value,)
+    return " to ".join(f"{end:,.10g}" for end in ends)
 
 
 def main_rows(fit: "Fit") -> list[str]:
@@ -51,7 +52,9 @@ def fit_page(fit: "Fit") -> Page:
     table = summary[["median", "lower", "upper", "classical"]].copy()
     table.insert(0, "meaning", [fit.meaning(label) for label in table.index])
     ends = [fit.classical.intervals.get(label) for label in table.index]
-    table["classical interval"] = [printed(pair) if pair and not pd.isna(pair[0]) else "" for pair in ends]
+    table["classical interval"] = [
+        " to ".join(map(number, pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
+    ]
     if study.published:
         table["published"] = [printed(study.published.get(label)) for label in table.index]
     main = main_rows(fit)
