@@ -87,10 +87,10 @@ def panels(figure: Any, count: int, columns: int = 1, height: float | None = Non
 def _tick(value: float, _position: Any = None) -> str:
     if abs(value) >= 1e12 or 0 < abs(value) < 1e-5:
         return f"{value:.3g}"
-    for size, letter in ((1e9, "G"), (1e6, "M")):
-        if abs(value) >= size:
-            return f"{value / size:.4g}{letter}"
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z.7f}".rstrip("0").rstrip(".")
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:.5g}{letter}"
+    return f"{value:z.7f}".rstrip("0").rstrip(".")
 
 
 def plain_ticks(axis: Any, most: int = 6, whole: bool = False) -> None:
@@ -105,7 +105,9 @@ def label(axes: Any, x: str, y: str, from_zero: bool = False) -> None:
     axes.set(xlabel=x, ylabel=y)
     if from_zero:
         axes.set_ylim(bottom=0)
-    plain_ticks(axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period")))
+    plain_ticks(
+        axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period", "Stratum"))
+    )
     plain_ticks(axes.yaxis, 5)
 
 
@@ -117,7 +119,7 @@ def logarithmic(axes: Any, which: str) -> None:
     axis = getattr(axes, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     decades = np.log10(high / low) if low > 0 else 9
-    wide = LogLocator(subs=(1, 2, 5) if decades < 1.9 else (1,), numticks=6)
+    wide = LogLocator(subs=(1, 2, 5) if decades < 1.9 else (1,), numticks=4 if axes.get_position().width < 0.3 else 6)
     axis.set_major_locator(wide if decades > 0.9 else MaxNLocator(4, steps=[1, 2, 5, 10]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_tick)

@@ -173,7 +173,7 @@ class SurveyYield(Method):
     def layout(self) -> Layout | None:
         if not self.from_tows:
             return None
-        return Layout(np.arange(len(self.observed)) + 1, "Tow, in order of stratum", "Density", ordered=False)
+        return Layout(self.stratum + 1, f"Stratum ({listing(self.strata, 5)})", "Density", ordered=False)
 
     def answer(self, fit: "Fit") -> str:
         author = "Cadima" if self.catch or self.rate == "Z" else "Gulland"

@@ -23,7 +23,7 @@ def _cohort(fit: "Fit", figure: Any) -> None:
     for axes, name in ((left, "N"), (right, "F")):
         _beside_classical(axes, fit, name, tags.ages)
     for (name, N1), marker in zip(tags.options.cohort_analyses.items(), "sv^<>", strict=False):
-        left.plot(tags.ages[0] - 0.15, N1, marker, color="white", mec="black", label=f"Cohort analysis: {name}")
+        left.plot(tags.ages[0] - 0.15, N1, marker, color="white", mec="black", label=charts.short(name, 20))
     charts.label(left, "Age (years)", tags.labelled("Numbers"), from_zero=True)
     charts.label(right, "Age (years)", "F (a year)", from_zero=True)
     charts.legend(left)
@@ -39,7 +39,8 @@ def _years(fit: "Fit", figure: Any) -> None:
 
 COHORT: dict[str, Plot] = {
     "cohort": (
-        "The cohort's numbers and fishing mortality by age, from a cohort analysis of each draw.",
+        "The cohort's numbers and fishing mortality by age, from a cohort analysis of each draw. "
+        "Open marks are other analyses.",
         _cohort,
     )
 }
