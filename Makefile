@@ -1,7 +1,6 @@
 # Each target builds its own environment first. `make test PYTHON=python3.12 VENV=.venv312` uses another Python.
 PYTHON ?= python3
 VENV ?= .venv
-JOBS ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: papers reports test lint benchmarks
@@ -13,7 +12,7 @@ reports: $(VENV)/installed
 	$(BIN)/bayesfish papers --markdown reports
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n $(JOBS) --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

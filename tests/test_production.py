@@ -49,6 +49,25 @@ def test_the_sampled_coordinates_leave_the_stated_density_unchanged():
     assert np.ptp(gaps) < 1e-4
 
 
+def test_fox_is_the_limit_of_the_general_shape():
+    densities = []
+    for shape in ("fox", 1 + 1e-7):
+        model = simulated_stock(years=8, shape=shape).build()
+        values = {
+            "r": 0.4,
+            "K": 1000.0,
+            "psi": 0.9,
+            "sigma_proc": 0.05,
+            "sigma_obs": [0.1],
+            "state_offset": np.zeros(7),
+        }
+        point = {model[name]: value for name, value in values.items()}
+        found = [model[name].eval(point, mode="FAST_COMPILE", on_unused_input="ignore") for name in ("process", "MSY")]
+        densities.append(found[0])
+        assert found[1] == approx(400 / np.e)
+    assert densities[0] == approx(densities[1], rel=1e-4)
+
+
 def test_observation_error_model_matches_quadrature():
     table = stock_table(3, 25, sigma_proc=0)
     tight = {"psi": bf.lognormal(1, sigma=1e-4), "sigma_obs": bf.lognormal(0.1, sigma=1e-4)}
