@@ -46,7 +46,7 @@ def test_creeping_catchability_raises_a_warning_and_a_clean_stock_does_not(clean
     assert clean.converged and not clean.alarms
     catch, index = simulated.stock(1, 30, indices=2, creep=0.1)
     assert "survey2" in " ".join(
-        bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS)).alarms
+        bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), 3).alarms
     )
 
 

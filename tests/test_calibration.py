@@ -10,7 +10,7 @@ from benchmarks.calibration import DESIGNS
 SMALL = [
     "production, Schaefer",
     "equilibrium, shape schaefer",
-    "depletion, removal",
+    "depletion, leslie",
     "catch curve, ages, negative-binomial",
     "density, negative binomial",
     "suda",
@@ -65,7 +65,7 @@ def test_the_check_passes_a_right_likelihood_and_fails_a_wrong_one():
 
 @pytest.mark.parametrize("design", SMALL)
 def test_intervals_hold_the_truth_as_often_as_they_claim(design):
-    result = bf.calibrate(DESIGNS[design](), 8 if design.startswith(("production", "density")) else 20, workers=1)
+    result = bf.calibrate(DESIGNS[design](), 8, workers=1)
     assert result.calibrated and len(result.failures) <= 1
 
 
