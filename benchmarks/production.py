@@ -15,7 +15,7 @@ from bayesfish.inference.convergence import MIN_ESS, diagnose
 from benchmarks import rivals
 from benchmarks.measure import BAYESFISH, Rows, diagnostics, run, shared, typical, wanted
 
-JAGS_ITERATIONS = {"albacore": 300_000, "bigeye": 150_000, "swordfish": 150_000}
+JAGS_ITERATIONS = {"albacore": 150_000, "bigeye": 80_000, "swordfish": 80_000}
 BURN_IN = 2000
 
 
