@@ -23,6 +23,7 @@ _GRAPH_SOURCES = (
     "inference/graph.py",
     "inference/compiler.py",
     "inference/machine.py",
+    "inference/refcounts.py",
     "methods/densities.py",
 )
 

@@ -10,12 +10,13 @@ from typing import Any
 
 import numba
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numba.extending import intrinsic
 from pymc.initial_point import make_initial_point_expression
 from pymc.pytensorf import compile as compile_graph
-from pytensor.compile import SharedVariable
+from pytensor.compile import SharedVariable, get_mode
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import graph_inputs
@@ -25,6 +26,9 @@ from pytensor.tensor.random.type import RandomType
 from bayesfish.errors import InputError
 from bayesfish.inference.graph import Blueprint, Graph
 from bayesfish.inference.machine import Program, Routine
+from bayesfish.inference.refcounts import object_code
+
+_COSTLY_REWRITES = ["local_dimshuffle_lift"]  # repeats a computation for each shape in which it is used
 
 
 @intrinsic
@@ -105,7 +109,7 @@ def compile_model(blueprint: Blueprint) -> Program:
                 start = pt.zeros([model.dim_lengths[dim] - less for dim, less in zip(dims, fewer, strict=True)])
             outputs.append(("start", rv.name, dims, start))
 
-        density = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
+        density = _density(model)
         gradient = pt.concatenate([part.ravel() for part in pt.grad(density, values)])
         derived = pt.concatenate([pt.cast(output[3], "float64").ravel() for output in outputs])
         with model:
@@ -162,36 +166,44 @@ def _outputs(graph: Graph) -> tuple[list[tuple[str, str, list[str], Any]], dict[
     return outputs, families
 
 
+def _shared(outputs: list[Any]) -> list[Any]:
+    return sorted((var for var in graph_inputs(outputs) if isinstance(var, SharedVariable)), key=lambda var: var.name)
+
+
+def _density(model: Any) -> Any:
+    """Equal to `model.logp()`, in which what a likelihood shares with a potential is computed twice over."""
+    likelihoods = [pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False).sum() for rv in model.observed_RVs]
+    density = sum(model.replace_rvs_by_values(likelihoods), model.logp(model.free_RVs + model.potentials))
+    by_name = {var.name: var for var in _shared([density])}
+    density = clone_replace(density, {var: by_name[var.name] for var in _shared([density])})
+    return rewrite_graph(density, include=["merge1", "canonicalize", "stabilize"], exclude=_COSTLY_REWRITES)
+
+
 def _routine(entry: Any, outputs: list[Any], values: list[Any], model: Any) -> Routine:
-    shared = [var for var in graph_inputs(outputs) if isinstance(var, SharedVariable)]
+    shared = _shared(outputs)
     # By name, because PyMC's graph operations leave several copies of one data variable.
-    by_name = {var.name: var.type() for var in sorted(shared, key=lambda var: var.name)}
+    by_name = {var.name: var.type() for var in shared}
     sources = [("free", var.name) for var in values]
     sources += [("length" if name in model.dim_lengths else "data", name) for name in by_name]
     inputs = [var.type() for var in values] + list(by_name.values())
     replacements = dict(zip(values, inputs, strict=False)) | {var: by_name[var.name] for var in shared}
     outputs = clone_replace(outputs, replacements)
     outputs = rewrite_graph(outputs, include=[], custom_rewrite=in2out(_digamma_as_series))
-    function = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
+    mode = get_mode("NUMBA").excluding(*_COSTLY_REWRITES)
+    function = compile_graph(inputs, outputs, mode=mode, on_unused_input="ignore")
 
     # Numba optimises the whole graph again in each function that calls it, so PyTensor's wrappers are left out.
     wrapper = function.vm.jit_fn.py_func
     evaluate = _with_table(wrapper.__globals__.get("jitable_func") or numba_njit(wrapper), inputs, len(values))
     compiled = numba.cfunc(numba.int64(*[numba.int64] * 5))(entry(evaluate))
 
-    library = compiled._library
-    module = library._final_module
-    names = [item.name for item in (*module.functions, *module.global_variables) if item.is_declaration]
-    calls_python = any(name.startswith("PyObject_Call") for name in names)
-    storable = not (library.has_dynamic_globals or calls_python)
-    return Routine(
-        sources=sources,
-        symbol=compiled.native_name,
-        needs=[name for name in names if not name.startswith("llvm.")],
-        code=library.serialize_using_object_code()[2][0] if storable else b"",
-        address=compiled.address,
-        owner=compiled,
-    )
+    module = compiled._library._final_module
+    if compiled._library.has_dynamic_globals or any(f.name.startswith("PyObject_Call") for f in module.functions):
+        return Routine(sources, compiled.native_name, [], b"", compiled.address, compiled)
+    code, needs = object_code(str(module), compiled.native_name)
+    routine = Routine(sources, compiled.native_name, needs, code)
+    routine.link()
+    return routine
 
 
 def _with_table(inner: Any, inputs: list[Any], free: int) -> Any:
