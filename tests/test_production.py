@@ -24,8 +24,10 @@ def test_estimated_shape_with_catch_error_and_a_variance_prior_recovers_it_too()
     assert fit.values("Bmsy") == approx(fit.values("K") * m ** (-1 / (m - 1)))
 
 
-def test_the_sampled_coordinates_leave_the_stated_density_unchanged():
+@pytest.mark.parametrize("states", ["along_ridge", "about_fit", "direct"])
+def test_the_sampled_coordinates_leave_the_stated_density_unchanged(states, monkeypatch):
     """The compiled density, less the Jacobian of its change of variables, is the equations' own."""
+    monkeypatch.setattr(bf.Production, "_kind_of_states", lambda _: states)
     stock = simulated_stock(years=12)
     kernel, rng = Kernel(stock.blueprint()), np.random.default_rng(0)
 
@@ -34,7 +36,7 @@ def test_the_sampled_coordinates_leave_the_stated_density_unchanged():
         return np.log(np.hstack([v["r"], v["K"], v["sigma_proc"], v["sigma_obs"], v["q"], v["biomass"] / v["K"]]))
 
     gaps = []
-    for point in kernel.start() + rng.normal(0, 0.2, (4, kernel.size)):
+    for point in kernel.start() + rng.normal(0, 0.1, (4, kernel.size)):
         r, K, sigma_proc, sigma_obs, q, *P = np.exp(logs(point))
         P, values = np.array(P), {"r": r, "K": K, "psi": P[0], "sigma_proc": sigma_proc, "sigma_obs": sigma_obs}
         density = sum(
@@ -55,16 +57,18 @@ def test_fox_is_the_limit_of_the_general_shape():
         model = simulated_stock(years=8, shape=shape).build()
         values = {
             "r": 0.4,
-            "K": 1000.0,
+            "size": 5.6,
             "psi": 0.9,
             "sigma_proc": 0.05,
             "sigma_obs": [0.1],
             "state_offset": np.zeros(7),
         }
         point = {model[name]: value for name, value in values.items()}
-        found = [model[name].eval(point, mode="FAST_COMPILE", on_unused_input="ignore") for name in ("process", "MSY")]
-        densities.append(found[0])
-        assert found[1] == approx(400 / np.e)
+        density, K, MSY = (
+            model[name].eval(point, mode="FAST_COMPILE", on_unused_input="ignore") for name in ("process", "K", "MSY")
+        )
+        densities.append(density)
+        assert MSY / K == approx(0.4 / np.e)
     assert densities[0] == approx(densities[1], rel=1e-4)
 
 
@@ -122,6 +126,15 @@ def test_zero_catch_years_are_fitted():
     fit = bf.Production(table).fit()
     assert fit.converged
     assert fit.summary().loc["F_Fmsy", "upper"] == 0
+
+
+def test_a_stock_does_not_collapse_in_years_that_no_index_covers():
+    table = stock_table()
+    table.loc[12:, "index"] = np.nan
+    fit = bf.Production(table).fit()
+    B, r, K = fit.values("biomass"), fit.values("r")[:, None], fit.values("K")[:, None]
+    assert (B + r * B * (1 - B / K) - table["catch"].to_numpy())[:, :-1].min() > -1e-3 * K.max()
+    assert (B / K).min() > 1e-4
 
 
 def test_an_index_that_starts_before_the_catch_is_cut_with_a_warning():

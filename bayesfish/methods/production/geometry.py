@@ -1,165 +1,123 @@
 """Coordinates in which the yearly states are easy to sample. They change the speed, never the posterior.
 
-Sampled directly, the states form a funnel with sigma_proc when the index is noisy. Sampled as process errors,
-they meet a cliff where the catch empties the stock. So the model is linearised once about a rough fit, where
-one basis makes both the process's precision and the indices' diagonal. Along its quick modes the sampler moves
-in conditional standard deviations, which removes the funnel. The slow modes follow r and K far from linearly,
-so they stay as they are, which avoids the cliff.
+Sampled directly, the states form a funnel with sigma_proc when the index is noisy. Sampled as process errors, they
+meet a cliff where the catch empties the stock. So the sampler moves in standard deviations from the states' approximate
+mean given the parameters, along modes in which both the process's precision and the indices' are diagonal.
+
+With the stock's size in place of K (see ridge.py), what the process says of each mode, a mean and a precision, is a
+smooth function of the parameters. It is tabulated here, and the model weighs it against the indices and K's prior.
+Where size cannot stand in for K, the slow modes follow r and K far from linearly, so they are left as they are.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from bayesfish.methods.production.dynamics import surplus
-from bayesfish.priors import Prior
+from bayesfish.inference.graph import Inputs
+from bayesfish.methods.production import ridge
+from bayesfish.methods.production.rough import LATER, PSI, K, M, R, RoughFit
 
 MOST_YEARS = 150  # the basis is dense, so its cost grows as the square of the years
+_WIDEST = 0.25  # above this sigma_proc the dynamics are far from linear, and the sampler's steps stop growing with it
+_FEATURES = 20
+_CANDIDATES = 200
 
 
-@dataclass(frozen=True)
-class Observations:
-    """The index values, one entry each."""
-
-    year: np.ndarray  # position among the states
-    series: np.ndarray
-    log_index: np.ndarray
-    known_variance: np.ndarray
-
-
-def _log_moments(prior: Prior) -> tuple[float, float]:
-    low, high = np.log([prior.quantile(0.16), prior.quantile(0.84)])
-    return float(np.log(prior.median)), max(float(high - low) / 2, 1e-4)
-
-
-class RoughFit:
-    """Gauss-Newton for log r, log K and log depletion, with EM steps for the two kinds of variance."""
-
-    def __init__(self, catch: np.ndarray, obs: Observations, m: float, priors: dict[str, Prior]) -> None:
-        self.catch, self.obs, self.m = catch, obs, m
-        means, sds = np.transpose([_log_moments(priors[name]) for name in ("r", "K", "psi")])
-        self.means, self.precisions = means, sds**-2.0
-        if "var_proc" in priors:
-            proc_prior = np.divide(_log_moments(priors["var_proc"]), 2)
-        else:
-            proc_prior = np.array(_log_moments(priors["sigma_proc"]))
-        obs_prior = _log_moments(priors["sigma_obs"])
-        self.sigma_proc = float(np.exp(proc_prior[0]))
-        self.sigma_obs = np.full(obs.series.max() + 1, np.exp(obs_prior[0]))
-
-        n = len(catch) + 1
-        # Log r, log K, then log depletion in each year, of which the first is log psi.
-        self.point = np.concatenate([means, np.full(n - 1, min(means[2], -0.3))])
-        if not priors["K"].is_fixed:
-            self.point[1] = max(means[1], np.log(6 * catch.max() + 1e-300))
-        for iteration in range(20):
-            covariance, jacobian, errors = self._step()
-            if iteration < 6:  # the first steps' errors are the starting guess's, not the stock's
-                continue
-            spread = np.einsum("ij,ij->", jacobian @ covariance, jacobian)
-            self.sigma_proc = _scale(errors @ errors + spread, np.zeros(n - 1), proc_prior)
-            squares = self._residuals(self.point[2:]) ** 2 + np.diag(covariance)[2:][obs.year]
-            squares -= self._shared_variance(covariance[2:, 2:])
-            for i in range(len(self.sigma_obs)):
-                own = obs.series == i
-                self.sigma_obs[i] = _scale(squares[own], obs.known_variance[own], obs_prior)
-
-    @property
-    def weights(self) -> np.ndarray:
-        return 1 / (self.obs.known_variance + self.sigma_obs[self.obs.series] ** 2)
-
-    def _series_means(self) -> np.ndarray:
-        """The matrix that takes states to each index's weighted mean of them."""
-        shares = np.zeros((len(self.sigma_obs), len(self.catch) + 1))
-        shares[self.obs.series, self.obs.year] = self.weights
-        return shares / shares.sum(axis=1, keepdims=True)
-
-    def _shared_variance(self, covariance: np.ndarray) -> np.ndarray:
-        """The part of a state's variance that its index's catchability absorbs."""
-        means = self._series_means()
-        across = means @ covariance
-        series = self.obs.series
-        return 2 * across[series, self.obs.year] - np.einsum("ij,ij->i", across, means)[series]
-
-    def _residuals(self, x: np.ndarray) -> np.ndarray:
-        """Of the indices, each about its best catchability."""
-        raw, series = self.obs.log_index - x[self.obs.year], self.obs.series
-        return raw - (np.bincount(series, self.weights * raw) / np.bincount(series, self.weights))[series]
-
-    def _index_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The indices' precision for the states with catchability integrated out, and their pull on them."""
-        n, means = len(self.catch) + 1, self._series_means()
-        precision = np.diag(np.bincount(self.obs.year, self.weights, n))
-        precision -= means.T @ (np.bincount(self.obs.series, self.weights)[:, None] * means)
-        return precision, np.bincount(self.obs.year, self.weights * self._residuals(self.point[2:]), n)
-
-    def _left(self, point: np.ndarray) -> np.ndarray:
-        """What is left of the stock after each year's growth and catch."""
-        P = np.exp(point[2:-1])
-        return np.maximum(P + surplus(P, np.exp(point[0]), self.m) - self.catch / np.exp(point[1]), 1e-3 * P)
-
-    def _process_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The process errors and their Jacobian."""
-        point, t = self.point, np.arange(len(self.catch))
-        P, r, left = np.exp(point[2:-1]), np.exp(point[0]), self._left(point)
-        growth = surplus(P, r, self.m)
-        jacobian = np.zeros((len(t), len(point)))
-        jacobian[:, 0], jacobian[:, 1] = -growth / left, -self.catch / np.exp(point[1]) / left
-        jacobian[t, t + 2], jacobian[t, t + 3] = -(P + growth - r * P**self.m) / left, 1
-        return point[3:] - np.log(left), jacobian
-
-    def _cost(self, point: np.ndarray) -> float:
-        errors = (point[3:] - np.log(self._left(point))) / self.sigma_proc
-        prior = self.precisions @ (point[:3] - self.means) ** 2
-        return float(errors @ errors + self.weights @ self._residuals(point[2:]) ** 2 + prior)
-
-    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (errors, jacobian), (precision, pull) = self._process_terms(), self._index_terms()
-        hessian, downhill = (
-            jacobian.T @ jacobian / self.sigma_proc**2,
-            -jacobian.T @ errors / self.sigma_proc**2,
-        )
-        hessian[2:, 2:] += precision
-        downhill[2:] += pull
-        hessian[range(3), range(3)] += self.precisions
-        downhill[:3] -= self.precisions * (self.point[:3] - self.means)
-        covariance = np.linalg.inv(hessian + 1e-6 * np.eye(len(hessian)))
-        step, before = covariance @ downhill, self._cost(self.point)
-        step /= max(1.0, np.abs(step).max())
-        for _ in range(8):
-            if self._cost(self.point + step) < before:
-                self.point = self.point + step
-                break
-            step /= 3
-        return covariance, jacobian, self.point[3:] - np.log(self._left(self.point))
-
-    def basis(self) -> dict[str, Any]:
-        """The data that the model needs to turn standard coordinates into states."""
-        steps, precision = self._process_terms()[1][:, 3:] / self.sigma_proc, self._index_terms()[0][1:, 1:]
-        whiten = np.linalg.inv(np.linalg.cholesky(steps.T @ steps + precision + 1e-6 * np.eye(len(steps))))
-        from_indices, rotation = np.linalg.eigh(whiten @ precision @ whiten.T)
-        basis = whiten.T @ rotation
-        is_slow = np.linalg.norm(basis, axis=0) > 2 * self.sigma_proc
-        return {
-            "rough_log_P": ("step", self.point[3:]),
-            "rough_sigma_proc": self.sigma_proc,
-            "rough_precision": self.weights.sum(),
-            "basis": (("step", "mode"), basis),
-            "index_share": ("mode", np.where(is_slow, 1, np.clip(from_indices, 0, 1))),
-        }
-
-    def start(self) -> dict[str, Any]:
-        r, K, psi = np.exp(self.point[:3])
-        spreads = {"sigma_proc": self.sigma_proc, "var_proc": self.sigma_proc**2, "sigma_obs": self.sigma_obs}
-        return {"r": r, "K": K, "psi": psi, **spreads}
+# One thread, as the last digits of a product may depend on how it was split, and the draws on those digits.
+@threadpool_limits.wrap(limits=1)
+def state_inputs(kind: str, *problem: Any) -> Inputs:
+    """For states of one kind: "direct", "about_fit" or "along_ridge". `problem` are RoughFit's arguments."""
+    with np.errstate(all="ignore"):
+        fit = RoughFit(*problem)
+        if kind == "direct":
+            return Inputs(start=fit.start() | {"log_P": fit.point[LATER]})
+        if kind == "along_ridge":
+            return _along_ridge(ridge.trace(fit))
+    basis, data = _modes(fit, np.eye(len(fit.point))[:, LATER])
+    is_slow = np.linalg.norm(basis, axis=0) > 2 * fit.sigma_proc
+    return Inputs(
+        data=data | {"index_share": ("mode", np.where(is_slow, 1, data["index_share"][1]))}, start=fit.start()
+    )
 
 
-def _scale(squares: Any, known: np.ndarray, prior: Any) -> float:
-    """The most probable extra standard deviation, given expected squared errors and a prior on its log."""
-    mean, sd = prior
-    grid = mean + sd * np.linspace(-3.5, 3.5, 71)
-    variance = known + np.exp(2 * grid)[:, None]
-    each = squares if np.ndim(squares) else squares / len(known)
-    cost = (np.log(variance) + each / variance).sum(axis=1) + ((grid - mean) / sd) ** 2
-    return float(np.exp(grid[cost.argmin()]))
+def _modes(fit: RoughFit, moves: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    """A basis in which the states have unit precision, and the share of it that the indices give each mode."""
+    indices = fit.index_precision[1:, 1:]
+    whiten = np.linalg.inv(np.linalg.cholesky(fit.quadratic(fit.point, moves)[1]))
+    others = indices + fit.precisions[K] * np.outer(moves[K], moves[K])
+    basis = whiten.T @ np.linalg.eigh(whiten @ others @ whiten.T)[1]
+    return basis, {
+        "rough_log_P": ("step", fit.point[LATER]),
+        "rough_sigma_proc": fit.sigma_proc,
+        "rough_precision": fit.weights.sum(),
+        "basis": (("step", "mode"), basis),
+        "index_share": ("mode", np.clip(np.einsum("ij,ij->j", basis, indices @ basis), 0, 1)),
+    }
+
+
+def _along_ridge(nodes: list[ridge.Node]) -> Inputs:
+    fit, rng = ridge.middle(nodes), np.random.default_rng(0)
+    moves = ridge.moves_at(fit)[:, LATER]
+    basis, data = _modes(fit, moves)
+    along = moves @ basis  # the change in a point for each mode
+    index_share, index_pull = data["index_share"][1], fit.index_pull(fit.point)[1:] @ basis
+    prior_share, prior_pull = fit.precisions[K] * along[K] ** 2, -fit.precisions[K] * along[K]
+    prior_level = fit.means[K] + 2 * fit.point[LATER].mean()
+
+    # At the best states the pulls of the process, the indices and the prior cancel, which gives the process's mean.
+    points, process, indices, weights = ridge.survey(nodes, fit, rng)
+    size, modes = ridge.size_of(points), (points - fit.point)[:, LATER] @ np.linalg.inv(basis).T
+    precision = ((fit.jacobian(points) @ along / fit.sigma_proc) ** 2).sum(axis=1)
+    pull = indices[:, None] * (index_pull - index_share * modes)
+    pull += prior_pull * (size - points[:, R] - prior_level)[:, None] - prior_share * modes
+    mean = modes - pull / (process[:, None] * precision)
+
+    process_share = np.maximum(1 - index_share - prior_share, 0)
+    slopes, offsets, table = _smooth(
+        np.column_stack([size, points[:, [R, PSI, M]]]),
+        np.hstack([mean, np.log(precision)]),
+        weights * process,
+        np.append(process_share, np.full(len(basis), 1 / 3)),
+        rng,
+    )
+    data |= {f"{name}_slope": ("feature", row) for name, row in zip(("size", "r", "psi", "m"), slopes, strict=True)}
+    data |= {
+        "feature_offset": ("feature", offsets),
+        "process_mean": (("feature", "mode"), table[:, : len(basis)]),
+        "process_log_precision": (("feature", "mode"), table[:, len(basis) :]),
+        "index_pull": ("mode", index_pull),
+        "prior_share": ("mode", prior_share),
+        "prior_pull": ("mode", prior_pull),
+        "prior_level": prior_level,
+        "least_precision": ("mode", process_share * (fit.sigma_proc / _WIDEST) ** 2),
+    }
+    return Inputs({"feature": range(len(offsets))}, data, start=fit.start() | {"size": ridge.size_of(fit.point)})
+
+
+def _smooth(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, importance: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Weighted least squares of y on softplus(x @ slopes + offsets), with features picked greedily from random ones.
+
+    They level off as size grows, as the states do. `importance` weighs the columns of y in the picking.
+    """
+    if not len(x):  # the stock collapses wherever the rough fit went, and the sampler must find its own way
+        return np.zeros((x.shape[1], 1)), np.zeros(1), np.zeros((1, y.shape[1]))
+    varies = x.std(axis=0) > 1e-3
+    slopes = rng.normal(0, 0.4, (_CANDIDATES, len(varies))) * varies / np.maximum(x.std(axis=0), 0.1)
+    slopes[:, 0] = -rng.lognormal(0.25, 0.5, _CANDIDATES) * (rng.random(_CANDIDATES) < 0.85)
+    offsets = -(slopes * x[rng.integers(len(x), size=_CANDIDATES)]).sum(axis=1)
+    slopes[: len(varies)], offsets[: len(varies)] = np.diag([0, *varies[1:]]), 20  # a constant, and straight lines
+    roots = np.sqrt(weights / weights.max())[:, None]
+    features, y = roots * np.logaddexp(0, x @ slopes.T + offsets), roots * y
+
+    chosen, rest = list[int](), features
+    while len(chosen) < _FEATURES:
+        norms = (rest**2).sum(axis=0) + 1e-6
+        best = int(((((importance * y).T @ rest) ** 2).sum(axis=0) / norms).argmax()) if chosen else 0
+        chosen.append(best)
+        rest = rest - np.outer(rest[:, best], rest[:, best] @ rest) / norms[best]
+    features = features[:, chosen]
+    table = np.linalg.solve(features.T @ features + 1e-6 * np.eye(len(chosen)), features.T @ y)
+    return slopes[chosen].T, offsets[chosen], table

@@ -16,6 +16,7 @@ from bayesfish.methods.production import figures, geometry, model
 from bayesfish.methods.production.dynamics import depletion_at_msy, trajectory
 from bayesfish.methods.production.least_size import least_size_table
 from bayesfish.methods.production.likelihood import maximum_likelihood
+from bayesfish.methods.production.rough import Observations
 from bayesfish.methods.production.table import read_stock
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
 from bayesfish.priors import Parameter
@@ -103,7 +104,7 @@ class Production(Method):
         self.tables["index"] = index
         self.series = list(index["series"].unique())
         self.state_years = np.arange(first, max(last, index["year"].max()) + 1)
-        self.obs = geometry.Observations(
+        self.obs = Observations(
             index["year"].to_numpy() - first,
             index["series"].map(self.series.index).to_numpy(int),
             np.log(index["index"].to_numpy(float)),
@@ -186,12 +187,19 @@ class Production(Method):
     def _catch_sigma(self) -> float:
         return float(np.sqrt(np.log1p(self.options.catch_cv**2)))
 
+    def _kind_of_states(self) -> str:
+        """How the biomass series is sampled: see geometry.py with process error, and least_size.py without."""
+        steps, K = len(self.state_years) - 1, self.priors["K"]
+        K_is_free = not K.is_fixed and K.range == POSITIVE and self.catch[:steps].any()
+        if not self.options.process_error:
+            return "above_least" if K_is_free and not self.options.catch_cv else "exact"
+        if steps > geometry.MOST_YEARS:
+            return "direct"
+        return "along_ridge" if K_is_free and "q" not in self.priors else "about_fit"
+
     def inputs(self) -> Inputs:
         options, obs, steps = self.options, self.obs, self.state_years[1:]
-        whitened = options.process_error and len(steps) <= geometry.MOST_YEARS
-        borne, K = self.catch[: len(steps)], self.priors["K"]
-        above_least = not (options.process_error or options.catch_cv or K.is_fixed) and K.range == POSITIVE
-        above_least = above_least and bool(borne.any())
+        borne, states = self.catch[: len(steps)], self._kind_of_states()
         inputs = Inputs(
             coords={
                 "year": self.years,
@@ -212,21 +220,16 @@ class Production(Method):
             },
             flags={
                 "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
-                "process_error": options.process_error,
-                "whitened": whitened,
-                "above_least": above_least,
+                "states": states,
                 "catch_error": options.catch_cv > 0,
             },
         )
         if options.process_error:
-            m = exponent(options.shape) or self.priors["m"].median
-            rough = geometry.RoughFit(borne, obs, m, self.priors)
-            inputs.start = {name: value for name, value in rough.start().items() if name in self.priors}
-            if whitened:
-                inputs.data |= rough.basis()
-            else:
-                inputs.start["log_P"] = rough.point[3:]
-        elif above_least:
+            own = geometry.state_inputs(states, borne, obs, exponent(options.shape), self.priors)
+            inputs.coords |= own.coords
+            inputs.data |= own.data | {"has_next": ("step", steps < steps[-1])}
+            inputs.start = {k: v for k, v in own.start.items() if k in (*self.priors, "size", "log_P")}
+        elif states == "above_least":
             coords, data = least_size_table(borne, self.priors, exponent(options.shape))
             inputs.coords |= coords
             inputs.data |= data
@@ -234,6 +237,10 @@ class Production(Method):
             # From a stock too large to collapse, a chain can always find its way down.
             inputs.start["K"] = max(self.priors["K"].median, 2 * self.catch.sum())
         return inputs
+
+    def first_attempt(self) -> dict[str, float]:
+        """Along the ridge the coordinates are already close to standard, which leaves little to tune."""
+        return {"tune": 250} if self._kind_of_states() == "along_ridge" else {}
 
     def _depletion(self, truth: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Depletion and the true catch, for draws of the priors."""
