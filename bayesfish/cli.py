@@ -162,7 +162,7 @@ def sensitivity(
     folder = _destination(out, study, "sensitivity", method.input_files())
     from bayesfish.analyses.sensitivities import sensitivity as analyse
 
-    _finish(analyse(method, workers=workers, scheduler=scheduler), folder)
+    _show(analyse(method, out=folder, workers=workers, scheduler=scheduler), folder)
 
 
 @app.command()

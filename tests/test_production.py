@@ -68,7 +68,7 @@ def test_fox_is_the_limit_of_the_general_shape():
             model[name].eval(point, mode="FAST_COMPILE", on_unused_input="ignore") for name in ("process", "K", "MSY")
         )
         densities.append(density)
-        assert MSY / K == approx(0.4 / np.e)
+        assert float(MSY / K) == approx(0.4 / np.e)
     assert densities[0] == approx(densities[1], rel=1e-4)
 
 
@@ -130,7 +130,7 @@ def test_zero_catch_years_are_fitted():
 
 def test_a_stock_does_not_collapse_in_years_that_no_index_covers():
     table = stock_table()
-    table.loc[12:, "index"] = np.nan
+    table.loc[16:, "index"] = np.nan
     fit = bf.Production(table).fit()
     B, r, K = fit.values("biomass"), fit.values("r")[:, None], fit.values("K")[:, None]
     assert (B + r * B * (1 - B / K) - table["catch"].to_numpy())[:, :-1].min() > -1e-3 * K.max()

@@ -50,6 +50,14 @@ def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_
     }
 
 
+def test_a_scenario_that_fails_with_few_draws_is_sampled_in_full(stock_fit, monkeypatch, tmp_path):
+    monkeypatch.setattr(bf.Production, "brief_attempt", lambda self: {"draws": 20})
+    result = bf.sensitivity(stock_fit.method, {"same": {"data.scale_catch": 1}}, out=tmp_path / "out")
+    base, same = (result.fits[name] for name in ("base", "same"))
+    assert same.converged and same.diagnostics["attempts"] == base.diagnostics["attempts"] + 1
+    assert np.array_equal(bf.load(tmp_path / "out" / "fits" / "same.nc").values("MSY"), base.values("MSY"))
+
+
 @pytest.mark.parametrize("study", shipped_studies())
 def test_every_shipped_study_has_sound_scenarios_of_its_own(study):
     method = bf.from_study(study)

@@ -151,9 +151,15 @@ def shares_of(names: list[str], weights: Weights, setting: str = "weights") -> d
     return dict(zip(names, (values / values.sum()).tolist(), strict=True))
 
 
-def member_files(fits: Mapping[str, Fit], weights: Mapping[str, float]) -> dict[str, bytes]:
+def member_files(
+    fits: Mapping[str, Fit], weights: Mapping[str, float], encoded: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """`encoded` holds any of the fits' files that are already made."""
     members = [{"name": name, "file": f"fits/{safe_name(name)}.nc", "weight": weights[name]} for name in fits]
-    files = {str(member["file"]): netcdf_bytes(fit) for member, fit in zip(members, fits.values(), strict=True)}
+    files = {
+        str(member["file"]): (encoded or {}).get(name) or netcdf_bytes(fits[name])
+        for member, name in zip(members, fits, strict=True)
+    }
     return files | {MEMBERS: json_bytes({"format_version": FORMAT_VERSION, "members": members})}
 
 

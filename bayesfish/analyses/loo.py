@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ COLUMNS = [
     "observations",
 ]
 _COUNTS = {"poisson", "negative_binomial", "binomial", "removal"}
+_scores: WeakKeyDictionary["Fit", list[np.ndarray]] = WeakKeyDictionary()
 
 
 def _same_data(first: "Fit", second: "Fit") -> bool:
@@ -54,16 +56,23 @@ def _pointwise(fit: "Fit") -> list[np.ndarray]:
     return found
 
 
-def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
-    """Converged fits, best first within each set that shares its data. A fit with data of its own is left out."""
+def scored_sets(fits: Mapping[str, "Fit"]) -> list[dict[str, list[np.ndarray]]]:
+    """Pointwise scores by name, for each set of converged fits that share their data. A fit is scored only once."""
     sets: list[list[str]] = []
     for name, fit in fits.items():
         if fit.converged and fit.draws.groups.get("log_likelihood"):
             same = next((names for names in sets if _same_data(fits[names[0]], fit)), None)
             same.append(name) if same else sets.append([name])
+    sets = [names for names in sets if len(names) > 1]
+    _scores.update({fits[n]: _pointwise(fits[n]) for names in sets for n in names if fits[n] not in _scores})
+    return [{name: _scores[fits[name]] for name in names} for names in sets]
+
+
+def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
+    """Converged fits, best first within each set that shares its data. A fit with data of its own is left out."""
     rows = []
-    for names in (names for names in sets if len(names) > 1):
-        scores = {name: _pointwise(fits[name]) for name in names}
+    for scores in scored_sets(fits):
+        names = list(scores)
         ranked = sorted(names, key=lambda name: -scores[name][0].sum())
         for name in ranked:
             elpd, k, p = scores[name]

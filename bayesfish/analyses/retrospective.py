@@ -257,7 +257,8 @@ def retro(study: Any, peels: int = 5, *, workers: int | None = None, scheduler: 
     stock = as_production(from_study(study), "A retrospective analysis")
     if not 1 <= peels < len(stock.years):
         raise InputError(f"--peels is {peels}. Give at least 1, and fewer than the {len(stock.years)} years of catch.")
-    fits = Runner(workers, scheduler).fits([stock, *(_peeled(stock, peel) for peel in range(1, peels + 1))], "Peels")
+    methods = [stock, *(_peeled(stock, peel) for peel in range(1, peels + 1))]
+    fits = [fit for _, fit in sorted(Runner(workers, scheduler).fits(methods, "Peels"))]
     for peel, fit in enumerate(fits):
         if isinstance(fit, Failure):
             raise SamplingError(f"Peel {peel}: {fit.reason}")

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesfish import progress
@@ -34,20 +35,34 @@ class Failure:
 class Runner:
     workers: int | None = None
     scheduler: str | None = None
+    pool: Any = None
+
+    @contextmanager
+    def started(self, count: int) -> Iterator["Runner"]:
+        """A runner for `count` tasks. Its processes, if it needs any, start while the caller prepares the tasks."""
+        workers = min(self.workers or nuts.available_cores(), count)
+        if self.pool or self.scheduler or workers < 2 or not (self.workers or count >= _WORTH_PROCESSES):
+            yield self
+            return
+        pool = _start_pool(workers)
+        try:
+            yield replace(self, pool=pool)
+        finally:
+            pool.shutdown(kill_workers=True)
 
     def each(self, work: Callable[[T], R], tasks: Sequence[T], label: str) -> Iterator[tuple[int, R | Failure]]:
         """Each task's position and result, as it finishes."""
-        workers = min(self.workers or nuts.available_cores(), len(tasks))
-        if self.scheduler and tasks:
-            results = _on_cluster(work, tasks, self.scheduler)
-        elif workers > 1 and (self.workers or len(tasks) >= _WORTH_PROCESSES):
-            results = _in_processes(work, tasks, workers)
-        else:
-            results = ((position, _attempt(work, task)) for position, task in enumerate(tasks))
-        with closing(results), progress.bar(label, len(tasks)) as bar:
-            for done, result in enumerate(results, 1):
-                bar.reach(done)
-                yield result
+        with self.started(len(tasks)) as runner:
+            if self.scheduler and tasks:
+                results = _on_cluster(work, tasks, self.scheduler)
+            elif runner.pool:
+                results = _in_processes(work, tasks, runner.pool)
+            else:
+                results = ((position, _attempt(work, task)) for position, task in enumerate(tasks))
+            with closing(results), progress.bar(label, len(tasks)) as bar:
+                for done, result in enumerate(results, 1):
+                    bar.reach(done)
+                    yield result
 
     def map(self, work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R | Failure]:
         results = dict(self.each(work, tasks, label))
@@ -58,16 +73,20 @@ class Runner:
         is_ours = type(method).define.__module__.startswith("bayesfish.")
         return self if is_ours or self.workers else Runner(1, self.scheduler)
 
-    def fits(self, methods: Sequence["Method"], label: str) -> list["Fit | Failure"]:
+    def fits(
+        self, methods: Sequence["Method"], label: str, brief: bool = False
+    ) -> Iterator[tuple[int, "Fit | Failure"]]:
+        """Each method's position and fit, as it finishes. The first is the study itself, and is never `brief`."""
         methods = [method.settled() for method in methods]  # here, where the files are
-        fits = self.suited_to(methods[0]).map(_fit, [method.portable() for method in methods], label)
-        return [fit if isinstance(fit, Failure) else fit.of(m) for fit, m in zip(fits, methods, strict=True)]
+        tasks = [(method.portable(), brief and position > 0) for position, method in enumerate(methods)]
+        for position, fit in self.suited_to(methods[0]).each(_fit, tasks, label):
+            yield position, fit if isinstance(fit, Failure) else fit.of(methods[position])
 
 
-def _fit(method: "Method") -> "Fit":
+def _fit(task: tuple["Method", bool]) -> "Fit":
     from bayesfish.inference.engine import fit_method
 
-    return fit_method(method)
+    return fit_method(task[0], brief=task[1])
 
 
 def _attempt(work: Callable[[T], R], task: T) -> R | Failure:
@@ -84,20 +103,23 @@ def _as_worker(work: Callable[[T], R], task: T) -> R | Failure:
     return _attempt(work, task)
 
 
-def _in_processes(work: Callable[[T], R], tasks: Sequence[T], workers: int) -> Any:
+def _start_pool(workers: int) -> Any:
     from loky import ProcessPoolExecutor
 
     single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
     single["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # compiling grows a process by more than loky's usual allowance
     pool = ProcessPoolExecutor(workers, initializer=_prepare_process, env=single)
+    pool.submit(int)  # a pool starts its processes with its first task
+    return pool
+
+
+def _in_processes(work: Callable[[T], R], tasks: Sequence[T], pool: Any) -> Any:
     try:
         waiting = {pool.submit(_as_worker, work, task): i for i, task in enumerate(tasks)}
         for future in as_completed(waiting):
             yield waiting.pop(future), future.result()
     except BrokenExecutor:
         raise OSError("A worker process was killed, perhaps for lack of memory; try fewer --workers") from None
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 def _prepare_process() -> None:
@@ -119,6 +141,7 @@ def _prepare_process() -> None:
 
     if sys.platform != "win32" and multiprocessing.parent_process():
         threading.Thread(target=leave_with_parent, daemon=True).start()
+    import_module("bayesfish.inference.engine")  # while the parent prepares the tasks
 
 
 def _on_cluster(work: Callable[[T], R], tasks: Sequence[T], address: str) -> Any:

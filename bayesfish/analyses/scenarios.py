@@ -29,6 +29,10 @@ def scenarios_of(method: Method, notes: list[str]) -> dict[str, Method]:
     return made
 
 
+def count_scenarios(method: Method) -> int:
+    return 1 + len(_written(method.study) or _automatic(method))
+
+
 def _written(study: Study) -> dict[str, Changes]:
     for key, values in study.grid.items():
         if not isinstance(values, list) or not values:

@@ -10,16 +10,19 @@ import pandas as pd
 from bayesfish import limits
 from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
 from bayesfish.analyses.influence import COLUMNS, SENSITIVE, influence_sentence, prior_influence
-from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings
+from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.analyses.scenarios import BASE, scenarios_of
+from bayesfish.analyses.scenarios import BASE, count_scenarios, scenarios_of
 from bayesfish.errors import SamplingError
 from bayesfish.fit import Fit
 from bayesfish.inference.engine import stored_values
 from bayesfish.methods import from_study
+from bayesfish.methods.base import Method
 from bayesfish.report import charts
 from bayesfish.report.page import Page
+from bayesfish.storage.folders import check_destination
+from bayesfish.storage.netcdf import netcdf_bytes
 from bayesfish.study import leaves
 from bayesfish.text import number, plural
 
@@ -31,7 +34,9 @@ class Sensitivity(Analysis):
 
     kind = "sensitivity"
 
-    def __init__(self, results: dict[str, Fit | Failure], notes: list[str]) -> None:
+    def __init__(
+        self, results: dict[str, Fit | Failure], influence: pd.DataFrame, notes: list[str], encoded: dict[str, bytes]
+    ) -> None:
         if isinstance(base := results[BASE], Failure):
             raise SamplingError(base.reason)
         self.base, self.title, self.count = base, f"Sensitivity: {base.title}", len(results)
@@ -45,8 +50,7 @@ class Sensitivity(Analysis):
         ]
         parts += [pd.DataFrame({"quantity": self.quantities, "scenario": name, "converged": False}) for name in lost]
         self.table = pd.concat(parts, ignore_index=True)[["scenario", "quantity", *INTERVAL, "converged"]]
-        self.influence = prior_influence(base) if base.converged else pd.DataFrame(columns=COLUMNS)
-        self.loo = loo_table(self.fits)
+        self.influence, self.loo, self._encoded = influence, loo_table(self.fits), encoded
         given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
         self.weights = shares_of(list(self.fits), given or None)
         self.pooled = Ensemble(self.fits, given) if given else None
@@ -143,7 +147,7 @@ class Sensitivity(Analysis):
             self.pooled.describe_pool(page)
 
     def files(self) -> dict[str, bytes]:
-        return super().files() | member_files(self.fits, self.weights)
+        return super().files() | member_files(self.fits, self.weights, self._encoded)
 
 
 def sensitivity(
@@ -151,12 +155,13 @@ def sensitivity(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     grid: Mapping[str, list[Any]] | None = None,
     *,
+    out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Sensitivity:
     """Fit a method's or a study file's scenarios. `scenarios` and `grid`, if given, replace the study's own.
 
-    With none at all, each prior is moved and widened, and each index dropped.
+    With none at all, each prior is moved and widened, and each index dropped. With `out`, it is saved there.
     """
     method, notes = from_study(study), list[str]()
     if scenarios or grid:
@@ -166,17 +171,38 @@ def sensitivity(
             key: [getattr(v, "spec", v) for v in values] if isinstance(values, list | tuple) else values
             for key, values in _dotted(grid or {}).items()
         }
-    methods = scenarios_of(method, notes)
-    shares_of(list(methods), method.study.weights or None)
-    size = len(methods) * stored_values(method.settled())
-    limits.enforce(
-        size,
-        limits.STORED_BY_SCENARIOS,
-        "stored values over all scenarios",
-        "Use fewer scenarios, or lower sampler.draws.",
-    )
-    fits = Runner(workers, scheduler).fits(list(methods.values()), "Scenarios")
-    return Sensitivity(dict(zip(methods, fits, strict=True)), notes)
+    if out is not None:
+        check_destination(Path(out), Sensitivity.kind, method.input_files())
+    with Runner(workers, scheduler).suited_to(method).started(count_scenarios(method)) as runner:
+        methods = scenarios_of(method, notes)
+        shares_of(list(methods), method.study.weights or None)
+        limits.enforce(
+            len(methods) * stored_values(method.settled()),
+            limits.STORED_BY_SCENARIOS,
+            "stored values over all scenarios",
+            "Use fewer scenarios, or lower sampler.draws.",
+        )
+        result = _fit_all(methods, runner, notes, encode=out is not None)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _fit_all(methods: dict[str, Method], runner: Runner, notes: list[str], encode: bool) -> Sensitivity:
+    """Each fit is worked on as it arrives, while the others are sampled."""
+    names, influence = list(methods), pd.DataFrame(columns=COLUMNS)
+    results, encoded = dict[str, Fit | Failure](), dict[str, bytes]()
+    for position, fit in runner.fits(list(methods.values()), "Scenarios", brief=True):
+        results[name := names[position]] = fit
+        if isinstance(fit, Failure):
+            continue
+        if name == BASE and fit.converged:
+            influence = prior_influence(fit)
+        if isinstance(base := results.get(BASE), Fit):
+            scored_sets({BASE: base, name: fit})
+        if encode:
+            encoded[name] = netcdf_bytes(fit)
+    return Sensitivity({name: results[name] for name in names}, influence, notes, encoded)
 
 
 def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from bayesfish.draws import DrawSet
 from bayesfish.fit import Fit
 from bayesfish.inference import cache, convergence, predictive
 from bayesfish.inference.graph import Inputs
-from bayesfish.inference.kernel import Kernel
+from bayesfish.inference.kernel import Draws, Kernel
 from bayesfish.inference.nuts import BACKENDS, Settings
 from bayesfish.study import Sampler
 from bayesfish.summary import summarise
@@ -25,16 +25,19 @@ if TYPE_CHECKING:
 ATTEMPTS = ((1000, 400, 0.9), (2000, 600, 0.98), (3000, 800, 0.996), (6000, 1000, 0.999))
 CHAINS = 4
 PRIOR_DRAWS = 1000
+POSTERIOR, POINTWISE = ("posterior", "log_prior"), ("log_likelihood", "argument")
 
 
-def attempts(method: "Method", sampler: Sampler) -> list[Sampler]:
+def attempts(method: "Method", sampler: Sampler, brief: bool = False) -> list[Sampler]:
     """The settings to try in turn. Explicit ones are tried once."""
     given = sampler.model_dump(exclude_none=True)
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
     steps[0] |= method.first_attempt()
-    ladder = [Sampler.model_validate(step | given) for step in steps]
     if given.keys() - {"seed", "backend"}:
-        ladder = ladder[:1]
+        steps = steps[:1]
+    elif brief and method.brief_attempt():
+        steps.insert(0, steps[0] | method.brief_attempt())
+    ladder = [Sampler.model_validate(step | given) for step in steps]
     limits.enforce(_total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
     return ladder
 
@@ -52,9 +55,9 @@ def stored_values(method: "Method") -> int:
     return _total(attempts(method, method.study.sampler)[0]) * _width(method.inputs())
 
 
-def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True) -> Fit:
-    """`predict=False` leaves out the prior, predictive and pointwise draws."""
-    ladder = attempts(method, sampler or method.study.sampler)
+def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True, brief: bool = False) -> Fit:
+    """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios."""
+    ladder = attempts(method, sampler or method.study.sampler, brief)
     method = method.settled()
     blueprint = method.blueprint()
     width = _width(blueprint.inputs)
@@ -72,7 +75,10 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank)
         points, statistics = BACKENDS[step.backend](kernel, settings)
         seconds["sample"] += time.perf_counter() - started
-        draws = _posterior(method, kernel, points)
+        thinning = -(-_total(step) // _most_pointwise(kernel))
+        # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.
+        expanded = kernel.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1))
+        draws = _posterior(method, kernel, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
         meanings = _reported(method, draws)
         summary = summarise(draws, list(meanings), method.level)
@@ -82,7 +88,9 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         needed = _draws_needed(summary, step.draws or 0)
 
     if predict:
-        _add_predictions(method, kernel, points, draws, np.random.default_rng(step.seed))
+        draws.thinning, kept = thinning, points[:, ::thinning]
+        pointwise = expanded if thinning == 1 else kernel.expand(kept, POINTWISE)
+        _add_predictions(method, kernel, kept, pointwise, draws, np.random.default_rng(step.seed))
     diagnostics = {
         "converged": not faults,
         "divergences": divergences,
@@ -113,13 +121,13 @@ def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
     return max(1000, 500 * math.ceil(draws * factor / 500)) if ess > 0 else math.inf
 
 
-def _posterior(method: "Method", kernel: Kernel, points: np.ndarray) -> DrawSet:
-    expanded = kernel.expand(points, ("posterior", "log_prior"))
-    draws = DrawSet(dict(expanded), dict(kernel.dims), dict(kernel.blueprint.inputs.coords))
+def _posterior(method: "Method", kernel: Kernel, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:
+    groups = {group: expanded[group] for group in POSTERIOR if group in expanded}
+    draws = DrawSet(groups, dict(kernel.dims), dict(kernel.blueprint.inputs.coords))
     with np.errstate(all="ignore"):
         derived = method.derive({name: draws.flat(name) for name in expanded["posterior"]})
     for name, (dims, values) in derived.items():
-        draws.groups["posterior"][name] = values.reshape(*points.shape[:2], *values.shape[1:])
+        draws.groups["posterior"][name] = values.reshape(*shape, *values.shape[1:])
         draws.dims[name] = dims
     return draws
 
@@ -131,16 +139,22 @@ def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
     return {name: meanings.get(name) or of_priors.get(name, "") for name in meanings | of_priors if name in posterior}
 
 
+def _most_pointwise(kernel: Kernel) -> int:
+    """How many draws may keep a value for each observation."""
+    return max(200, limits.POINTWISE_VALUES // max(kernel.width("observed_data"), 1))
+
+
 def _add_predictions(
-    method: "Method", kernel: Kernel, points: np.ndarray, draws: DrawSet, rng: np.random.Generator
+    method: "Method",
+    kernel: Kernel,
+    kept: np.ndarray,
+    pointwise: dict[str, Draws],
+    draws: DrawSet,
+    rng: np.random.Generator,
 ) -> None:
-    most = max(200, limits.POINTWISE_VALUES // max(kernel.width("observed_data"), 1))
-    draws.thinning = -(-points.shape[0] * points.shape[1] // most)
-    kept = points[:, :: draws.thinning]
-    pointwise = kernel.expand(kept, ("log_likelihood", "argument"))
     draws.groups["log_likelihood"] = pointwise["log_likelihood"]
     draws.groups["posterior_predictive"] = predictive.replicate(kernel, kept, pointwise, rng)
-    draws.groups["observed_data"] = observed = kernel.expand(points[0, 0], ("observed_data",))["observed_data"]
-    prior = predictive.prior_draws(method, kernel, min(PRIOR_DRAWS, most // 2), rng)
+    draws.groups["observed_data"] = observed = kernel.expand(kept[0, 0], ("observed_data",))["observed_data"]
+    prior = predictive.prior_draws(method, kernel, min(PRIOR_DRAWS, _most_pointwise(kernel) // 2), rng)
     for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed)):
         draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

@@ -146,6 +146,10 @@ class Method(ABC):
         """Sampler settings that suit this model better than the usual first ones."""
         return {}
 
+    def brief_attempt(self) -> dict[str, float]:
+        """Changes to those that a scenario tries before them, where fewer draws are likely to pass the same checks."""
+        return {}
+
     def layout(self) -> Layout | None:
         return None
 

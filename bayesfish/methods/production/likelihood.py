@@ -1,8 +1,11 @@
 """The classical fit: maximum likelihood with observation error only (Polacheck, Hilborn and Punt 1993)."""
 
+import copy
 import math
+import pickle
 from collections.abc import Callable
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from bayesfish.methods.production.rough import Observations
 _R_RANGE = (0.005, 3.0)
 _K_RANGE = (0.5, 2000.0)  # times the largest catch
 _M_RANGE = (0.1, 10.0)
+_latest: dict[bytes, Classical] = {}
 
 
 class Profile:
@@ -50,7 +54,16 @@ class Profile:
         return bool(self.obs.known_variance.min() == self.obs.known_variance.max())
 
 
-def maximum_likelihood(
+def maximum_likelihood(*problem: Any) -> Classical:
+    """Takes `_estimate`'s arguments. The latest result is kept, as scenarios that change only a prior share it."""
+    key = pickle.dumps(problem)
+    if (result := _latest.get(key)) is None:
+        _latest.clear()
+        result = _latest[key] = _estimate(*problem)
+    return copy.deepcopy(result)
+
+
+def _estimate(
     catch: np.ndarray, obs: Observations, psi: float, known: dict[str, float], series: list[str], level: float
 ) -> Classical:
     """`known` holds whichever of r, K and m are not to be estimated."""

@@ -242,6 +242,9 @@ class Production(Method):
         """Along the ridge the coordinates are already close to standard, which leaves little to tune."""
         return {"tune": 250} if self._kind_of_states() == "along_ridge" else {}
 
+    def brief_attempt(self) -> dict[str, float]:
+        return {"draws": 500, "tune": 100, "target_accept": 0.8} if self.first_attempt() else {}
+
     def _depletion(self, truth: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Depletion and the true catch, for draws of the priors."""
         count, steps = len(truth["K"]), len(self.state_years) - 1
