@@ -128,13 +128,31 @@ def test_zero_catch_years_are_fitted():
     assert fit.summary().loc["F_Fmsy", "upper"] == 0
 
 
-def test_a_stock_does_not_collapse_in_years_that_no_index_covers():
-    table = stock_table()
+def test_two_centuries_converge_at_the_first_attempt():
+    stock, index = simulated.stock(1, 200)
+    fit = bf.Production(stock[["year", "catch"]], index=index).fit()
+    assert fit.diagnostics["attempts"] == 1
+    assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4)
+
+
+def test_a_stock_does_not_collapse_in_years_that_no_index_covers(monkeypatch):
+    """With the last biomass free to follow it, a catch that the stock can bear costs nothing. A larger one does."""
+    monkeypatch.setattr(bf.Production, "_kind_of_states", lambda _: "direct")
+    table, kernels = stock_table(), []
     table.loc[16:, "index"] = np.nan
-    fit = bf.Production(table).fit()
-    B, r, K = fit.values("biomass"), fit.values("r")[:, None], fit.values("K")[:, None]
-    assert (B + r * B * (1 - B / K) - table["catch"].to_numpy())[:, :-1].min() > -1e-3 * K.max()
-    assert (B / K).min() > 1e-4
+    for catch in (50, 0, 5000):
+        table.loc[28, "catch"] = catch
+        kernels.append(
+            Kernel(bf.Production(table, priors={"K": bf.lognormal(1000, cv=1)}, check_priors=False).blueprint())
+        )
+    start, steps = kernels[0].start(), np.eye(kernels[0].size)
+    biomass = kernels[0].expand(start + np.vstack([0 * start, steps]), ("posterior",))["posterior"]["biomass"]
+    (last,) = steps[((biomass[1:] != biomass[0]) == (np.arange(30) == 29)).all(axis=1)]
+    borne, none, too_large = (
+        max(kernel.logp(start + shift * last)[0] for shift in np.arange(-25, 2, 0.01)) for kernel in kernels
+    )
+    assert borne == approx(none, abs=0.1)
+    assert too_large < none - 50
 
 
 def test_an_index_that_starts_before_the_catch_is_cut_with_a_warning():

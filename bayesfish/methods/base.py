@@ -55,7 +55,7 @@ class Method(ABC):
     Options: ClassVar[type[studies.Options]] = studies.Options
     table_keys: ClassVar[tuple[str, ...]] = ("file",)
     fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
-    low_rank: ClassVar[bool] = True  # adapt to correlations: worth it up to a few hundred parameters
+    low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
     prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
     options: Any
 

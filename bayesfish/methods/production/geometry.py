@@ -18,7 +18,7 @@ from bayesfish.inference.graph import Inputs
 from bayesfish.methods.production import ridge
 from bayesfish.methods.production.rough import LATER, PSI, K, M, R, RoughFit
 
-MOST_YEARS = 150  # the basis is dense, so its cost grows as the square of the years
+MOST_YEARS = 300  # the basis is dense, so its cost grows as the square of the years
 _WIDEST = 0.25  # above this sigma_proc the dynamics are far from linear, and the sampler's steps stop growing with it
 _FEATURES = 20
 _CANDIDATES = 200

@@ -76,6 +76,7 @@ class Production(Method):
                 None,
                 f"{len(table)} years of catch are too few. A production model needs at least {MIN_YEARS}.",
             )
+        self.low_rank = len(table) <= 100 or not self.options.process_error
         if not self.catch.any():
             self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
         if exponent(self.options.shape) == 0:
