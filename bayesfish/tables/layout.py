@@ -13,7 +13,7 @@ from bayesfish.tables.decode import Grid
 from bayesfish.tables.headers import ALIASES, count_known, key
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import is_missing, is_number, label, tidy, to_number
-from bayesfish.text import listing
+from bayesfish.text import listing, plural
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub-?|sous-)?(totals?|totaux|totales|sum|somme|suma|mean|average|moyenne|media|promedio)"
@@ -157,7 +157,7 @@ def _name_columns(
     ):
         return ["year", *headers[1:]]
     if unnamed := [i + 1 for i, header in enumerate(headers) if not header and not blank[:, i].all()]:
-        notes.append(f"Column {listing(unnamed)} has no header and was skipped.")
+        notes.append(f"Skipped {plural(len(unnamed), 'column')} with no header: {listing(unnamed)}.")
     return headers
 
 
