@@ -15,6 +15,7 @@ PARTS = {
     "scaling": "ten times the years, indices and scenarios",
     "large": "the Pacific longline fit, and a logbook of 5 million rows",
     "stocks": "124 European stocks in one batch",
+    "truths": "every method's defaults on fixed truths",
     "calibration": "simulation-based calibration of every method and form",
     "assumptions": "coverage when an assumption fails, and how often `retro` warns",
 }
@@ -31,6 +32,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each command; the median is shown")
     parser.add_argument("--runs", type=int, default=200, help="simulations of each design")
     parser.add_argument("--only", nargs="*", default=[], help="only the rows whose names hold one of these words")
+    parser.add_argument("--resume", type=Path, metavar="FOLDER", help="keep the runs of `truths` here, and reuse them")
     settings = parser.parse_args()
     for part in set(settings.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")
