@@ -44,6 +44,14 @@ def test_each_convergence_check_can_fail(change, divergences, fault):
     assert [fault in sentence for sentence in convergence.faults(summary, divergences, 4000)] == [True] * bool(fault)
 
 
+def test_one_chain_does_not_pass_however_well_it_mixes():
+    method = bf.Depletion({"catch": [900, 610, 400, 280, 170, 120]}, form="delury")
+    with pytest.warns(bf.ConvergenceWarning, match="One chain"):
+        alone = method.fit(chains=1, draws=6000, target_accept=0.98)
+    assert not alone.converged and len(alone.faults) == 1
+    assert method.fit(chains=2, draws=3000, target_accept=0.98).converged
+
+
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
     first, other = (bf.Depletion(BASS).fit(seed=seed).values("N0") for seed in (5, 6))
     monkeypatch.setattr("bayesfish.inference.nuts.threads", 1)

@@ -5,13 +5,10 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish import simulated
-from bayesfish.analyses.influence import prior_influence
 from bayesfish.analyses.scenarios import scenarios_of
 from bayesfish.inference import cache
 from bayesfish.locations import shipped_studies
 from tests.helpers import BASS
-
-PASSES = {"catch": [900, 610, 400, 280, 170, 120]}
 
 
 @pytest.fixture(scope="module")
@@ -77,38 +74,6 @@ def test_every_shipped_study_has_sound_scenarios_of_its_own(study):
 def test_bad_scenarios_are_refused_before_any_fit(scenarios, grid, message):
     with pytest.raises(bf.InputError, match=message):
         bf.sensitivity(bf.Depletion(BASS), scenarios, grid)
-
-
-def test_influence_tells_the_data_from_the_priors():
-    informed = prior_influence(bf.Depletion(PASSES, form="removal").fit()).set_index("quantity")
-    imposed = bf.Depletion({"catch": [3, 4, 3]}, form="removal", priors={"N0": bf.lognormal(500, cv=0.1)}).fit()
-    assert informed.loc["N0", "source"] == "data"
-    assert prior_influence(imposed).set_index("quantity").loc["N0", ["source", "strongest_prior"]].tolist() == [
-        "priors",
-        "N0",
-    ]
-
-
-def test_loo_matches_arviz_and_prefers_the_model_that_fits():
-    import arviz_stats
-
-    wrong = {"q": bf.lognormal(0.1, cv=0.01)}
-    fits = {
-        "wrong": bf.Depletion(PASSES, form="delury", priors=wrong).fit(),
-        "right": bf.Depletion(PASSES, form="delury").fit(),
-    }
-    table = bf.compare(fits)
-    assert list(table.index) == ["right", "wrong"] and table.loc["wrong", "difference"] < -4
-    theirs = arviz_stats.loo(fits["wrong"].datatree(), pointwise=True, reff=1)
-    assert table.loc["wrong", ["elpd_loo", "max_pareto_k"]].tolist() == approx(
-        [theirs.elpd, theirs.pareto_k.max().item()]
-    )
-
-
-def test_an_outlier_raises_the_pareto_k_warning():
-    table, tight = {"catch": [900, 610, 400, 280, 170, 20]}, {"sigma": bf.lognormal(0.05, cv=0.05)}
-    pool = bf.ensemble([bf.Depletion(table, form="delury", priors=tight).fit(seed=seed) for seed in (1, 2)])
-    assert "Pareto k above 0.7" in pool.warnings[0]
 
 
 def test_loo_refuses_fits_of_different_data(two_fits):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings
+from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, unlike_likelihoods
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.errors import InputError
 from bayesfish.fit import Fit, load
@@ -93,7 +93,7 @@ class Ensemble(Analysis):
         )
 
     def findings(self) -> list[str]:
-        return loo_findings(self.loo)
+        return loo_findings(self.loo) + unlike_likelihoods(self.fits)
 
     def overview(self) -> pd.DataFrame:
         return self.table.loc[self.headline() if self.converged else [], INTERVAL]
@@ -131,7 +131,7 @@ def describe_loo(page: Page, table: pd.DataFrame) -> None:
     if table.empty:
         page.say("No two converged fits have the same data and kind of likelihood, so LOO cannot compare them.")
         return
-    page.say("Higher elpd predicts left-out observations better. Only fits of the same data are compared.")
+    page.say("Higher elpd predicts left-out observations better. Only fits that share same_data_as are compared.")
     page.table(table)
 
 
@@ -212,9 +212,9 @@ def ensemble(fits: Any, weights: Weights = None) -> Ensemble:
 
 def compare(fits: Any) -> pd.DataFrame:
     """PSIS-LOO of fits of the same data, best first. `high_pareto_k` counts observations it cannot vouch for."""
-    table = loo_table(ensemble(fits).fits)
+    named = ensemble(fits).fits
+    table = loo_table(named)
     if table.empty:
-        raise InputError(
-            "LOO needs two or more converged fits of the same data and kind of likelihood. Give such fits."
-        )
+        needs = "LOO needs two or more converged fits of the same data and kind of likelihood. Give such fits."
+        raise InputError(" ".join([*unlike_likelihoods(named), needs]))
     return table.set_index("fit")

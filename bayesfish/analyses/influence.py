@@ -20,6 +20,7 @@ COLUMNS = [
     "contraction",
     "strongest_prior",
     "source",
+    "conflict",
 ]
 
 
@@ -34,7 +35,10 @@ def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
 
 
 def prior_influence(fit: "Fit") -> pd.DataFrame:
-    """Power-scaling sensitivity (ArviZ's psense) and contraction, for the headline quantities and parameters."""
+    """Power-scaling sensitivity and contraction, for the headline quantities and parameters.
+
+    This is ArviZ's psense, with lognormal priors and positive quantities taken on the log scale.
+    """
     import xarray as xr
     from arviz_stats import psense
 
@@ -69,7 +73,22 @@ def prior_influence(fit: "Fit") -> pd.DataFrame:
     from_priors = (unlearnt & (felt | (table["contraction"] < 0.1))) | (
         felt & (table["likelihood_sensitivity"] < SENSITIVE) & ~(table["contraction"] > 0.8)
     )
-    return table.assign(source=np.select([from_priors, felt], ["priors", "both"], "data"))
+    # Data that pull against a narrow prior move the posterior without narrowing it, but they are not silent.
+    conflict = felt & (table["likelihood_sensitivity"] >= SENSITIVE)
+    source = np.select([from_priors & ~conflict, felt], ["priors", "both"], "data")
+    return table.assign(source=source, conflict=conflict)
+
+
+def conflict_warnings(table: pd.DataFrame) -> list[str]:
+    rows = table[table["conflict"].astype(bool)] if "conflict" in table else table[:0]
+    if rows.empty:
+        return []
+    priors = rows.sort_values("prior_sensitivity", ascending=False)["strongest_prior"].unique()
+    return [
+        f"Possible prior-data conflict: {listing(rows['quantity'])} {'moves' if len(rows) == 1 else 'move'} with "
+        f"the weight given to the priors and with that given to the data (both sensitivities are {SENSITIVE} or more). "
+        f"Check the {'prior' if len(priors) == 1 else 'priors'} on {listing(priors)} against the data."
+    ]
 
 
 def influence_sentence(table: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from bayesfish.analyses.events import events_of, same_data
 from bayesfish.text import listing
 
 if TYPE_CHECKING:
@@ -26,19 +27,39 @@ COLUMNS = [
     "max_pareto_k",
     "high_pareto_k",
     "observations",
+    "pareto_k_limit",
 ]
-_COUNTS = {"poisson", "negative_binomial", "binomial", "removal"}
 _scores: WeakKeyDictionary["Fit", list[np.ndarray]] = WeakKeyDictionary()
+_events: WeakKeyDictionary["Fit", np.ndarray] = WeakKeyDictionary()
 
 
-def _same_data(first: "Fit", second: "Fit") -> bool:
-    """A probability of a count and a density of the same number are not comparable either."""
-    ours, theirs = (fit.draws.groups["observed_data"] for fit in (first, second))
-    return ours.keys() == theirs.keys() and all(
-        np.array_equal(ours[name], theirs[name])
-        and len({fit.diagnostics["likelihoods"][name] in _COUNTS for fit in (first, second)}) == 1
-        for name in ours
-    )
+def _is_scorable(fit: "Fit") -> bool:
+    return fit.converged and bool(fit.draws.groups.get("log_likelihood"))
+
+
+def _comparable(first: "Fit", second: "Fit") -> bool:
+    if not same_data(first, second):
+        return False
+    _events.update({fit: events_of(fit) for fit in (first, second) if fit not in _events})
+    return np.array_equal(_events[first], _events[second], equal_nan=True)
+
+
+def _draws_scored(fit: "Fit") -> int:
+    return math.prod(next(iter(fit.draws.groups["log_likelihood"].values())).shape[:2])
+
+
+def _pareto_limit(fit: "Fit") -> float:
+    """Fewer draws can vouch only for lighter tails (Vehtari and others 2024)."""
+    return min(1 - 1 / math.log10(_draws_scored(fit)), MOST_PARETO_K)
+
+
+def _relative_efficiency(fit: "Fit") -> float:
+    """ArviZ's r_eff: the posterior's mean effective sample size, over the number of draws that are scored."""
+    from arviz_stats.base import array_stats
+
+    parts = [values.reshape(*values.shape[:2], -1) for values in fit.draws.groups["posterior"].values()]
+    sizes = array_stats.ess(np.concatenate(parts, axis=2), chain_axis=0, draw_axis=1, method="mean")
+    return float(np.nanmean(sizes) / _draws_scored(fit))
 
 
 def _pointwise(fit: "Fit") -> list[np.ndarray]:
@@ -51,17 +72,18 @@ def _pointwise(fit: "Fit") -> list[np.ndarray]:
     found = [values[0, 0].copy(), np.zeros(len(varies)), np.zeros(len(varies))]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        for whole, part in zip(found, array_stats.loo(values[..., varies], chain_axis=0, draw_axis=1), strict=True):
+        scores = array_stats.loo(values[..., varies], chain_axis=0, draw_axis=1, r_eff=_relative_efficiency(fit))
+        for whole, part in zip(found, scores, strict=True):
             whole[varies] = part
     return found
 
 
 def scored_sets(fits: Mapping[str, "Fit"]) -> list[dict[str, list[np.ndarray]]]:
-    """Pointwise scores by name, for each set of converged fits that share their data. A fit is scored only once."""
+    """Pointwise scores by name, for each set of converged fits of the same events. A fit is scored only once."""
     sets: list[list[str]] = []
     for name, fit in fits.items():
-        if fit.converged and fit.draws.groups.get("log_likelihood"):
-            same = next((names for names in sets if _same_data(fits[names[0]], fit)), None)
+        if _is_scorable(fit):
+            same = next((names for names in sets if _comparable(fits[names[0]], fit)), None)
             same.append(name) if same else sets.append([name])
     sets = [names for names in sets if len(names) > 1]
     _scores.update({fits[n]: _pointwise(fits[n]) for names in sets for n in names if fits[n] not in _scores})
@@ -69,7 +91,7 @@ def scored_sets(fits: Mapping[str, "Fit"]) -> list[dict[str, list[np.ndarray]]]:
 
 
 def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
-    """Converged fits, best first within each set that shares its data. A fit with data of its own is left out."""
+    """Converged fits, best first within each set that can be compared. A fit that is alone in its set is left out."""
     rows = []
     for scores in scored_sets(fits):
         names = list(scores)
@@ -77,7 +99,8 @@ def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
         for name in ranked:
             elpd, k, p = scores[name]
             gap, root = elpd - scores[ranked[0]][0], math.sqrt(len(elpd))
-            high = int((~(k <= MOST_PARETO_K)).sum())
+            limit = _pareto_limit(fits[name])
+            high = int((~(k <= limit)).sum())
             rows.append(
                 (
                     name,
@@ -90,15 +113,35 @@ def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
                     k.max(),
                     high,
                     len(k),
+                    limit,
                 )
             )
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def loo_warnings(table: pd.DataFrame) -> list[str]:
-    shaky = table[table["high_pareto_k"] > 0]
-    counts = listing(f"{row.fit} ({row.high_pareto_k} of {row.observations})" for row in shaky.itertuples())
-    return [f"LOO is unreliable where observations have a Pareto k above {MOST_PARETO_K}: {counts}."] * bool(counts)
+    shaky, found = table[table["high_pareto_k"] > 0], []
+    for limit, rows in shaky.groupby(shaky["pareto_k_limit"].map("{:.2g}".format)):
+        counts = listing(f"{row.fit} ({row.high_pareto_k} of {row.observations})" for row in rows.itertuples())
+        found.append(f"LOO is unreliable where observations have a Pareto k above {limit}: {counts}.")
+    return found
+
+
+def unlike_likelihoods(fits: Mapping[str, "Fit"]) -> list[str]:
+    """A sentence on the fits that have another's data, and yet cannot be ranked against it."""
+    firsts: list[str] = []
+    apart: dict[str, list[str]] = {}
+    for name in (name for name, fit in fits.items() if _is_scorable(fit)):
+        first = next((first for first in firsts if same_data(fits[first], fits[name])), None)
+        if first is None:
+            firsts.append(name)
+        elif not _comparable(fits[first], fits[name]):
+            apart.setdefault(first, []).append(name)
+    return [
+        f"LOO cannot rank {listing(names)} against {first}. The data are the same, but the likelihoods are of "
+        "different events: a probability against a density, or zeros that stand for different ranges."
+        for first, names in apart.items()
+    ]
 
 
 def loo_findings(table: pd.DataFrame) -> list[str]:

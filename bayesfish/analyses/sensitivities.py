@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayesfish import limits
 from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
-from bayesfish.analyses.influence import COLUMNS, SENSITIVE, influence_sentence, prior_influence
-from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets
+from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflict_warnings, influence_sentence, prior_influence
+from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets, unlike_likelihoods
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.analyses.scenarios import BASE, count_scenarios, scenarios_of
@@ -54,7 +54,8 @@ class Sensitivity(Analysis):
         given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
         self.weights = shares_of(list(self.fits), given or None)
         self.pooled = Ensemble(self.fits, given) if given else None
-        self.warnings = [*notes, *(w for w in base.warnings if w not in base.faults), *loo_warnings(self.loo)]
+        own = [warning for warning in base.warnings if warning not in base.faults]
+        self.warnings = [*notes, *own, *conflict_warnings(influence), *loo_warnings(self.loo)]
 
     def input_files(self) -> list[Path]:
         return [path for fit in self.fits.values() for path in fit.input_files()]
@@ -84,7 +85,8 @@ class Sensitivity(Analysis):
 
     def findings(self) -> list[str]:
         found = [influence_sentence(self.influence)] if len(self.influence) else []
-        return found + loo_findings(self.loo) + ([self.pooled.answer()] if self.pooled else [])
+        found += loo_findings(self.loo) + unlike_likelihoods(self.fits)
+        return found + ([self.pooled.answer()] if self.pooled else [])
 
     def overview(self) -> pd.DataFrame:
         sound = self.table[self.table["converged"]].pivot(index="scenario", columns="quantity", values="median")
@@ -139,7 +141,8 @@ class Sensitivity(Analysis):
         page.say(
             "Sensitivity is how far the posterior moves when the priors, or the likelihood, "
             "are raised to a power near 1; "
-            f"{SENSITIVE} or more matters. Contraction is the share of the prior's variance that the data removed."
+            f"{SENSITIVE} or more matters, and where both matter the priors and the data may conflict. "
+            "Contraction is the share of the prior's variance that the data removed."
         )
         page.table(self.influence)
         describe_loo(page, self.loo)

@@ -15,6 +15,7 @@ from bayesfish.text import listing
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001
+MIN_CHAINS = 2
 
 
 def diagnose(draws: np.ndarray) -> np.ndarray:
@@ -89,12 +90,14 @@ def _ess(draws: np.ndarray) -> np.ndarray:
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 
-def faults(summary: pd.DataFrame, divergences: int, draws: int) -> list[str]:
+def faults(summary: pd.DataFrame, divergences: int, draws: int, chains: int = MIN_CHAINS) -> list[str]:
     """A sentence for each convergence check that fails."""
     found = []
     ess = summary[["ess_bulk", "ess_tail"]].min(axis=1)
     if len(broken := summary.index[~np.isfinite(summary["mean"])]):
         found.append(f"Some draws of {listing(broken, 4)} are not finite numbers.")
+    if chains < MIN_CHAINS:
+        found.append("One chain cannot show convergence: it has no other to agree with, wherever it has settled.")
     if ess.isna().all():
         found.append("The chains did not move.")
     if len(high := summary["r_hat"][summary["r_hat"] > MAX_R_HAT].sort_values(ascending=False)):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -83,14 +83,16 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         meanings = _reported(method, draws)
         summary = summarise(draws, list(meanings), method.level)
         divergences = int(statistics["diverging"].sum())
-        if not (faults := convergence.faults(summary, divergences, _total(step))):
+        if not (faults := convergence.faults(summary, divergences, _total(step), len(points))):
             break
         needed = _draws_needed(summary, step.draws or 0)
 
+    censored_below = {}
     if predict:
         draws.thinning, kept = thinning, points[:, ::thinning]
         pointwise = expanded if thinning == 1 else kernel.expand(kept, POINTWISE)
         _add_predictions(method, kernel, kept, pointwise, draws, np.random.default_rng(step.seed))
+        censored_below = _censoring_limits(kernel, pointwise)
     diagnostics = {
         "converged": not faults,
         "divergences": divergences,
@@ -101,6 +103,7 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         "notes": method.notes,
         "seconds": seconds,
         "likelihoods": kernel.program.families,
+        **({"censored_below": censored_below} if censored_below else {}),
         "attempts": tried,
         "draws": _total(step),
         "compiled": cache.compiles > compiles,
@@ -137,6 +140,16 @@ def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
     meanings = method.quantities() or dict.fromkeys(posterior, "")
     of_priors = {name: method.parameter_table[name].meaning for name in method.priors}
     return {name: meanings.get(name) or of_priors.get(name, "") for name in meanings | of_priors if name in posterior}
+
+
+def _censoring_limits(kernel: Kernel, pointwise: dict[str, Draws]) -> dict[str, Any]:
+    """What a zero stands for in each `densities.censored_lognormal`, whose third argument is the limit."""
+    found = {}
+    for name, family in kernel.program.families.items():
+        if family == "censored" and name in pointwise.get("argument2", ()):
+            limit = pointwise["argument2"][name][0, 0]
+            found[name] = limit.tolist() if np.ptp(limit) else float(limit.flat[0])
+    return found
 
 
 def _most_pointwise(kernel: Kernel) -> int:

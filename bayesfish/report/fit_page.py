@@ -84,8 +84,12 @@ def fit_page(fit: "Fit") -> Page:
         page.table(fit.checks())
 
     page.heading("Priors and settings")
-    method = fit.method
-    rows = [(name, method.parameter_table[name].meaning, str(prior)) for name, prior in method.priors.items()]
+    method = fit.method  # which may have gained priors since a stored fit was made
+    rows = [
+        (name, method.parameter_table[name].meaning, str(prior))
+        for name, prior in method.priors.items()
+        if name in study.priors
+    ]
     page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
     options = ", ".join(f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict))
     sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler)
