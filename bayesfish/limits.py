@@ -4,6 +4,7 @@ from bayesfish.errors import InputError
 
 FILE_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 500_000_000  # unzipped
+SHEET_CELLS = 2_000_000  # from A1 to the farthest cell, of a sheet that is mostly empty; 20 times this if it is not
 STUDY_BYTES = 1_000_000
 ROWS = 10_000_000
 COLUMNS = 2_000

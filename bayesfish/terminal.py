@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from bayesfish.methods.classical import Classical
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], kind: str = "warning") -> None:
     sys.stdout.flush()
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"{kind}: {warning}", file=sys.stderr)
 
 
 def table_text(frame: pd.DataFrame) -> str:
@@ -30,12 +30,18 @@ def table_text(frame: pd.DataFrame) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def check_text(method: "Method", classical: "Classical") -> str:
+def check_text(method: "Method", classical: "Classical | None") -> str:
     parts = ["\n".join(method.notes)]
+    for name, roles, fates in method.account.values():
+        parts.append(table_text(pd.DataFrame(roles.items(), columns=[f"Column of {name}", "role"])))
+        rows = [(count, fate, which) for fate, (count, which) in fates.items()]
+        parts.append(table_text(pd.DataFrame(rows, columns=["rows", "fate", "which"])))
     for key, table in method.tables.items():
         shown = table.to_string(index=False, max_rows=14, min_rows=10, na_rep="", float_format="{:.10g}".format)
         parts.append(f"As read ({key}, {len(table):,} rows):\n{shown}")
     parts.append(repr(method))
+    if classical is None:
+        return "\n\n".join(parts)
     estimates = (
         classical.frame().to_string(na_rep="", float_format="{:.6g}".format, index_names=False) if classical else "none"
     )

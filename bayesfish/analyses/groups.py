@@ -149,7 +149,10 @@ def methods_by_group(
     def build(name: str) -> Method:
         for key in (key for key in rows if name not in rows[key]):
             tables[key].refuse(None, f"no row has {by} {name!r}. {suggestion(name, list(rows[key])[:2000])}")
-        parts = {key: table.take_rows(rows[key][name]) if key in rows else table for key, table in tables.items()}
+        parts = {
+            key: table.take_rows(rows[key][name], headers[key]) if key in rows else table
+            for key, table in tables.items()
+        }
         changes: dict[str, Any] = {
             "title": f"{name}: {study.title}" if study.title else name,
             "data.where": study.data.where | {by: name},

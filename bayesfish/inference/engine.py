@@ -101,6 +101,7 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         "faults": faults,
         "warnings": [*faults, *method.warnings, *classical.warnings],
         "notes": method.notes,
+        "remarks": method.remarks,
         "seconds": seconds,
         "likelihoods": kernel.program.families,
         **({"censored_below": censored_below} if censored_below else {}),

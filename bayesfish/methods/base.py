@@ -17,7 +17,7 @@ from bayesfish.errors import ConvergenceWarning, InputError
 from bayesfish.inference.graph import Blueprint, Graph, Inputs
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.densities import count_unit
-from bayesfish.methods.sources import open_tables
+from bayesfish.methods.sources import open_tables, select_rows
 from bayesfish.priors import Parameter, Prior, check_units, resolve
 from bayesfish.study import TABLE_KEYS, Study
 from bayesfish.tables import Table
@@ -57,6 +57,7 @@ class Method(ABC):
     fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
     low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
     prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
+    reads_dropped_years = False  # whether `read` still needs the rows of data.drop_years
     options: Any
 
     def __init__(self, table: Any, **settings: Any) -> None:
@@ -183,7 +184,9 @@ class Method(ABC):
             if "catch" not in tables["file"]:
                 raise InputError("data.scale_catch: this table has no catch to scale. Remove the setting.")
             edited["file"] = tables["file"].assign(catch=tables["file"]["catch"] * data.scale_catch)
-        if data.years or data.drop_years:
+        if (data.years or data.drop_years) and "year" not in edited["file"] and self._removed_years is not None:
+            self.check_years_exist(data.drop_years, ())
+        elif data.years or data.drop_years:
             table = edited["file"]
             if "year" not in table:
                 raise InputError("data.years and data.drop_years need a year column. Remove the setting.")
@@ -217,8 +220,12 @@ class Method(ABC):
 
         found = open_tables(study, frames, type(self))
         self._names = {key: table.name for key, table in found.items()}
+        self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
         self.tables = self.edit(self.read(found), study.data)
         self.notes = [note for table in found.values() for note in table.describe()]
+        self.remarks = [remark for table in found.values() for remark in table.remarks()]
+        self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())
+        self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
         headed = {what: unit(header) for table in found.values() for header, what in table.used.items()}
         self.units: dict[Any, str] = {
             k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)
@@ -255,7 +262,7 @@ class Method(ABC):
         refuse(self._names.get(table, self._names["file"]), () if rows is None else rows, problem)
 
     def check_years_exist(self, wanted: list[int], years: Any) -> None:
-        if absent := sorted(set(wanted) - set(years)):
+        if absent := sorted(set(wanted) - set(years) - (self._removed_years or set())):
             raise InputError(f"data.drop_years: there are no data to drop in {listing(absent)}. Correct the years.")
 
     def counted_in(self, catch: np.ndarray, given: float | None, instead: str) -> float:
@@ -282,7 +289,7 @@ class Method(ABC):
         return self.study.model_copy(
             update={
                 "method": self.name,
-                "data": studies.Data(units=self.units, totals_row=False),
+                "data": studies.Data(units=self.units, totals_row=False, as_is=True),
                 "columns": {},
                 "options": self.options.model_dump(mode="json", exclude_none=True),
                 "priors": {name: prior.spec for name, prior in self.priors.items()},

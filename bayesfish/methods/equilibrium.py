@@ -17,6 +17,7 @@ from bayesfish.methods.shape import Shape, exponent, shape_parameter
 from bayesfish.priors import Parameter
 from bayesfish.report import charts
 from bayesfish.tables import Table
+from bayesfish.tables.rows import one_row_a_year
 from bayesfish.text import listing, number
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Equilibrium(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
-        frame = table.yearly_catch_and_effort()
+        frame = one_row_a_year(table, table.require("index") if "index" in table.columns else None)
         if "index" in table.columns:
             frame["index"] = table.numbers(table.require("index"), "positive", allow_empty=True)
         return {"file": frame}

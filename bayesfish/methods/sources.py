@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bayesfish.errors import InputError
-from bayesfish.study import TABLE_KEYS, Source, Study
+from bayesfish.study import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
+from bayesfish.tables.selection import select_years
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
@@ -32,3 +33,12 @@ def open_tables(study: Study, frames: Mapping[str, Any], method: type["Method"])
     if "file" not in tables:
         raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
     return tables
+
+
+def select_rows(tables: dict[str, Table], data: Data, keep_dropped: bool) -> set[int] | None:
+    """Apply data.years and data.drop_years before any cell is judged. Returns the years removed from the main table."""
+    removed = {key: select_years(table, data.years, data.drop_years, keep_dropped) for key, table in tables.items()}
+    for table in tables.values():
+        if table.cells.empty:
+            table.refuse(None, "data.years and data.drop_years leave no rows. Keep some of the table's years.")
+    return None if removed["file"] is None else removed["file"] | (removed.get("index") or set())

@@ -16,6 +16,7 @@ from bayesfish.methods.classical import Classical, Line
 from bayesfish.priors import Parameter
 from bayesfish.report import charts
 from bayesfish.tables import Table
+from bayesfish.tables.rows import one_row_a_year
 from bayesfish.text import listing, number
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Suda(Method):
 
     name = "suda"
     fields = ("year", "catch", "effort")
+    reads_dropped_years = True
 
     class Options(study.Options):
         Z: study.PositiveFloat | None = None
@@ -67,7 +69,7 @@ class Suda(Method):
         return options
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": tables["file"].yearly_catch_and_effort()}
+        return {"file": one_row_a_year(tables["file"])}
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
         """A dropped year's effort still acts on the stock; only its catch is no longer fitted."""
@@ -138,7 +140,7 @@ class Suda(Method):
 
     def parameters(self) -> dict[str, Parameter]:
         return {
-            "R": Parameter({"median": 2 * self.catch.max(), "sigma": 1.0}, "recruits a year", in_data_units=True),
+            "R": Parameter({"median": 2 * np.nanmax(self.catch), "sigma": 1.0}, "recruits a year", in_data_units=True),
             "M": Parameter({"median": 0.3, "sigma": 0.8}, "natural mortality, a year", in_data_units=True),
             "q": Parameter({"median": 0.3 / self.options.Z_effort, "sigma": 1.2}, "catchability", in_data_units=True),
             "sigma": Parameter({"median": 0.15, "sigma": 0.8}, "scatter of the catch (log sd)"),

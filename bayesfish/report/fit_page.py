@@ -47,6 +47,7 @@ def fit_page(fit: "Fit") -> Page:
     warnings = [warning for warning in fit.warnings if warning not in fit.faults]
     page = Page(fit.title, fit.answer(), verdict(fit), fit.converged, warnings)
     page.say(*fit.method.findings(fit) if fit.converged else (), *study.report.remarks)
+    page.say(*fit.diagnostics.get("remarks", ()))
 
     page.heading("Estimates" if fit.converged else "Draws from the failed fit, for diagnosis only")
     table = summary[["median", "lower", "upper", "classical"]].copy()

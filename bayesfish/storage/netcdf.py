@@ -13,7 +13,7 @@ from bayesfish.draws import DrawSet
 from bayesfish.errors import InputError
 from bayesfish.fit import Fit
 from bayesfish.methods.classical import Classical
-from bayesfish.storage.folders import recover
+from bayesfish.storage.renames import recover
 from bayesfish.study import Study
 from bayesfish.summary import COLUMNS
 
@@ -190,8 +190,10 @@ def _assemble(record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) 
         {name: _frame_from_json(table) for name, table in stored["tables"].items()},
         stored["warnings"],
     )
+    study = Study.model_validate(record["study"])
+    study.data.as_is = True  # these are the tables that were fitted, whatever a reader would now make of them
     return Fit(
-        Study.model_validate(record["study"]),
+        study,
         tables,
         DrawSet(groups, dims, record["coords"], record["thinning"]),
         _frame_from_json(record["summary"]).set_index("quantity"),

@@ -14,6 +14,7 @@ _MONTHS = (
 )  # fmt: skip
 _CLOCK = re.compile(r"[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)")
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/. ]*(?:de )?([^\W\d_]{3,})\.?|([^\W\d_]{3,})[-/. ]*(\d\d?)")
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 
 
@@ -27,7 +28,8 @@ def month_number(word: str) -> int:
 def day_comes_first(cells: Iterable[Any]) -> bool | None:
     """True or False if some date proves it; None if none does."""
     for cell in cells:
-        if found := _YEAR_LAST.fullmatch(_CLOCK.sub("", tidy(label(cell)))):
+        text = _CLOCK.sub("", tidy(label(cell)))
+        if found := _YEAR_LAST.fullmatch(text) or re.fullmatch(r"(\d\d?)([-/])(\d\d?)", text):
             if int(found[1]) > 12 or found[2] == ".":
                 return True
             if int(found[3]) > 12:
@@ -35,10 +37,31 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
     return None
 
 
-def to_date(cell: Any, day_first: bool | None) -> dt.datetime | None:
-    """None for a missing value. Raises ValueError for what is not a date."""
+def day_of_year(cell: Any, day_first: bool | None) -> int | None:
+    """Of a date with no year, such as 25-Apr or 25/04, in a common year. None for anything else."""
+    text = tidy(label(cell))
+    try:
+        if found := re.fullmatch(r"(\d\d?)[-/](\d\d?)", text):
+            if day_first is None and found[1] != found[2]:
+                raise AmbiguousError(text)
+            day, month = map(int, found.groups()[:: 1 if day_first else -1])
+        elif found := _DAY_AND_MONTH.fullmatch(text):
+            day, month = int(found[1] or found[4]), month_number(found[2] or found[3])
+        else:
+            return None
+        return (dt.date(2001, month, 1) - dt.date(2001, 1, 1)).days + day if 1 <= day <= 31 else None
+    except AmbiguousError:
+        raise
+    except ValueError:
+        return None
+
+
+def to_date(cell: Any, day_first: bool | None, any_day: bool = False) -> dt.datetime | None:
+    """None for a missing value. Raises ValueError for what is not a date. With `any_day`, only its year matters."""
     if is_missing(cell):
         return None
+    if any_day:
+        day_first = day_comes_first([cell]) or False
     text, time = tidy(label(cell)), dt.timedelta()
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
@@ -57,13 +80,13 @@ def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
         first, second = int(found[1]), int(found[3])
         if day_first is None and first != second:
             raise AmbiguousError(text)
-        return (_full_year(found[4]), second, first) if day_first else (_full_year(found[4]), first, second)
+        return (full_year(found[4]), second, first) if day_first else (full_year(found[4]), first, second)
     words = [word for word in re.findall(r"[^\W\d_]{3,}", text) if not re.match(r"(?i)del$|\w+day$", word)]
     digits = sorted(re.findall(r"\d+", text), key=lambda part: len(part) == 4)
     if words and (len(digits) == 2 or [len(part) for part in digits] == [4]):
-        return _full_year(digits[-1]), month_number(words[-1]), int(digits[0]) if len(digits) == 2 else 1
+        return full_year(digits[-1]), month_number(words[-1]), int(digits[0]) if len(digits) == 2 else 1
     raise ValueError(text)
 
 
-def _full_year(digits: str) -> int:
+def full_year(digits: str) -> int:
     return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 50 else 1900)

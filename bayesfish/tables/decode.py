@@ -4,48 +4,53 @@ import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bayesfish import limits
 from bayesfish.errors import InputError
 from bayesfish.files import decode_text, read_bytes
-from bayesfish.tables.headers import count_known
+from bayesfish.tables.account import Account
+from bayesfish.tables.plain_text import from_aligned, from_lowestoft
 from bayesfish.tables.settings import ReadSettings
-from bayesfish.text import listing, suggestion
+from bayesfish.tables.workbook import read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_MOST_ALIGNED = 20_000_000  # characters
 _HEAD = 300_000  # bytes examined for the delimiter and the width
 
 
 @dataclass
 class Grid:
     cells: pd.DataFrame
+    account: Account
     delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
     short_rows: frozenset[int] = frozenset()  # positions, near the top, of lines with fewer cells than the longest
 
 
 def read_grid(path: Path, settings: ReadSettings) -> Grid:
-    content = read_bytes(path, limits.FILE_BYTES, "Sum the rows first, or split the file.")
+    content, account = read_bytes(path, limits.FILE_BYTES, "Sum the rows first, or split the file."), Account()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(path.name, content, settings)
+        return Grid(read_sheet(path.name, content, settings.sheet, account), account)
     text, encoding = decode_text(content, path.name, settings.encoding)
     del content
     if "\0" in text:
         raise InputError(f"{path.name}: this is not a text table or a workbook. Save it as CSV or .xlsx.")
-    grid = _delimited(path.name, text, settings.delimiter)
-    grid.notes.insert(0, f"Read as {encoding} text, separated by {DELIMITERS[str(grid.delimiter)]}.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if not settings.header_row and (tabbed := from_lowestoft(path.name, text, settings.as_is, account)):
+        return _delimited(path.name, tabbed, "\t", account)
+    grid = _delimited(path.name, text, settings.delimiter, account)
+    account.facts.insert(0, f"Read as {encoding} text, separated by {DELIMITERS[str(grid.delimiter)]}.")
+    is_ragged = grid.delimiter == " " and not settings.delimiter and len(text) < _MOST_ALIGNED
+    if is_ragged and (tabbed := from_aligned(path.name, text, account)):
+        return replace(_delimited(path.name, tabbed, "\t", account), delimiter=" ")
     return grid
 
 
-def _delimited(name: str, text: str, delimiter: str | None) -> Grid:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def _delimited(name: str, text: str, delimiter: str | None, account: Account) -> Grid:
     if not text.strip():
         raise InputError(f"{name}: the file is empty. Export the table again, with its header row.")
     limits.enforce(text.count("\n") - 1, limits.ROWS, "rows", "Sum the rows first, or split the file.", name)
@@ -78,7 +83,7 @@ def _delimited(name: str, text: str, delimiter: str | None) -> Grid:
         place = f"{name}, row {int(row[1]) + 1}" if row else name
         raise InputError(f'{place}: a quote (") is opened and never closed. Close it or remove it.') from None
     cells.index += 1
-    return Grid(cells, delimiter, [], frozenset(i for i, count in enumerate(widths[:1000]) if count < width))
+    return Grid(cells, account, delimiter, frozenset(i for i, count in enumerate(widths[:1000]) if count < width))
 
 
 def _split(text: str, delimiter: str) -> list[list[str]]:
@@ -97,40 +102,3 @@ def _guess_delimiter(head: str) -> str:
         if share > best_share and delimiter != " ":
             best, best_share = delimiter, share
     return best
-
-
-def _workbook(name: str, content: bytes, settings: ReadSettings) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            limits.enforce(size, limits.WORKBOOK_BYTES, "bytes unzipped", "Save the sheet as CSV.", name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheet = _choose_sheet(name, book, settings.sheet)
-        table = book.get_sheet_by_name(sheet)
-        limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
-        rows = table.to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{name}: the workbook is damaged or locked ({error}). Save it again without a password, or as CSV."
-        ) from None
-    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-    return Grid(cells, None, [f"Read sheet {sheet!r} of the workbook."])
-
-
-def _choose_sheet(name: str, book: Any, wanted: str | int | None) -> str:
-    sheets: list[str] = book.sheet_names
-    if wanted is not None:
-        for position, sheet in [*((0, s) for s in sheets), *enumerate(sheets, 1)]:
-            if position == wanted or sheet.strip().casefold() == str(wanted).strip().casefold():
-                return sheet
-        raise InputError(f"{name}: data.sheet is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}")
-    if len(sheets) == 1:
-        return sheets[0]
-    heads = {sheet: book.get_sheet_by_name(sheet).to_python(nrows=40) for sheet in sheets}
-    tables = [sheet for sheet, rows in heads.items() if len(rows) > 2 and any(map(count_known, rows))]
-    tables = tables or [sheet for sheet, rows in heads.items() if rows] or sheets[:1]
-    if len(tables) > 1:
-        raise InputError(f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose one with data.sheet.")
-    return tables[0]

@@ -7,7 +7,9 @@ from functools import lru_cache
 from typing import Any
 
 _SPELLINGS = {
-    "year": "year, years, yr, yy, fishing year, annee, annees, an, ano, anos, anio, recapture year, recovery year",
+    "year": "year, years, yr, yy, year c, fishing year, annee, annees, an, ano, anos, anio, "
+    "recapture year, recovery year",
+    "time_period": "time period id",
     "quarter": "quarter, qtr, qq, trimestre",
     "month": "month, mm, mon, mois, mes",
     "date": "date, dates, fecha, datetime, set date, sampling date",
@@ -17,16 +19,17 @@ _SPELLINGS = {
     "catch": "catch, catches, ct, landings, total catch, yield, removals, harvest, capture, captures, prise, "
     "prises, debarquements, captura, capturas, captura total, desembarques",
     "count": "n, number, numbers, count, frequency, freq, nombre, effectif, numero, frecuencia",
-    "effort": "effort, efforts, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
+    "effort": "effort, efforts, eff 1, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
     "esfuerzo de pesca, esfuerzo pesquero, anzuelos",
     "index": "index, cpue, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
     "lpue, indice, pue, indice d abondance, indice de abundancia",
     "series": "series, index name, survey, serie",
     "fleet": "fleet, flottille, flotte, flota",
     "se": "se, log se, standard error, std error, stderr, erreur type, error estandar",
+    "variance": "var, variance, varianza, biomass var",
     "cv": "cv, coefficient of variation",
-    "lat": "lat, latitude, latitud",
-    "lon": "lon, long, longitude, longitud",
+    "lat": "lat, lat 5, lat c 5, latitude, latitud",
+    "lon": "lon, lon 5, lon c 5, long, longitude, longitud",
     "area": "area, square, zone, region, carre, zona, cuadricula, superficie, surface, stratum area",
     "size": "size, area size, taille, tamano",
     "released": "released, releases, release, tagged, marked, marques, relaches, liberados, marcados",
@@ -35,6 +38,7 @@ _SPELLINGS = {
     "ano de liberacion",
     "biomass": "biomass, biomasse, biomasa",
     "stratum": "stratum, strata, strate, estrato",
+    "haul": "haul, haul no, haul id, haul number, tow, tow no, tow id, tow number, set, set no, set id, trait, lance",
     "density": "density, densite, densidad",
     "swept_area": "swept area, area swept, surface balayee, area barrida",
     "total": "total, totals, totaux, totales, sum, somme, suma, all fleets, grand total",
@@ -47,7 +51,7 @@ _KNOWN = set().union(*ALIASES.values())
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNITS = re.compile(
     r"\d+|x\d+|in|en|of|de|per|t|mt|kt|kg|g|lbs?|tons?|tonnes?|toneladas?|n|no|numbers?|fish|thousands?|"
-    r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nm2?|deg|degrees|obs"
+    r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nmi?2?|m2|ha|sq|sqkm|pct|percent|deg|degrees|obs"
 )
 
 
@@ -68,6 +72,10 @@ def key_without_units(header: Any) -> str:
     while len(words) > 1 and _UNITS.fullmatch(words[-1]):
         words.pop()
     return "".join(words)
+
+
+def without_brackets(header: str) -> str:
+    return _BRACKETS.sub(" ", header)
 
 
 def unit(header: str) -> str:

@@ -1,7 +1,7 @@
 """Find the table in a grid of cells: its header, and the titles, totals and footnotes around it."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.errors import InputError
+from bayesfish.tables import header_rows
+from bayesfish.tables.account import Account
+from bayesfish.tables.dates import full_year
 from bayesfish.tables.decode import Grid
 from bayesfish.tables.headers import ALIASES, count_known, key
 from bayesfish.tables.settings import ReadSettings
-from bayesfish.tables.values import is_missing, is_number, label, tidy, to_number
+from bayesfish.tables.values import each, is_error, is_missing, is_number, label, tidy, to_number
 from bayesfish.text import listing, plural
 
 _SUMMARY = re.compile(
@@ -24,40 +27,42 @@ _FOOTNOTE = re.compile(r"[*†‡§#¹²³]+\s*\D|```|\(\w\)\s|(sources?|notes?|
 _HEADER_WITHIN = 100
 
 
-def each(column: pd.Series, test: Callable[[Any], bool]) -> np.ndarray:
-    """A test of every cell, run once for each distinct one."""
-    codes, cells = pd.factorize(column, use_na_sentinel=False)
-    return np.array([test(cell) for cell in cells.tolist()], bool)[codes]
-
-
 def _is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
+def _year_of(header: str) -> int | None:
+    """Of a header such as 1973, X1973 or year73."""
+    if found := re.fullmatch(r"(?:x|y|yr|year)?[ _.]?((?:18|19|20|21)\d\d)|(?:y|yr|year)[ _.]?(\d\d)", header, re.I):
+        return int(found[1]) if found[1] else full_year(found[2])
+    return None
+
+
 def _years_across(row: list[Any]) -> bool:
     """Whether a header is a label and then a run of years."""
-    names = [name.lstrip("Xx") for name in map(label, row) if name and key(name) not in ALIASES["total"]]
-    if names and not names[0].isdecimal():
-        names.pop(0)
-    if len(names) < 3 or not all(re.fullmatch(r"(18|19|20|21)\d\d", name) for name in names):
-        return False
-    return all(int(after) - int(before) == 1 for before, after in pairwise(names))
+    names = [name for name in map(label, row) if name and key(name) not in ALIASES["total"]]
+    years = [_year_of(name) for name in names]
+    years = years[1:] if years[:1] == [None] and not names[0].isdecimal() else years
+    return len(years) > 2 and all(before and after == before + 1 for before, after in pairwise(years))
 
 
 def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[str]) -> pd.DataFrame:
     """The data rows under their headers. `named` are further headers to know the header row by."""
-    cells, notes = grid.cells, grid.notes
+    cells, account, notes = grid.cells, grid.account, grid.account.notes
     blank = np.column_stack([each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)])
     if blank.all():
         raise InputError(f"{name}: it holds no table. Export the table again, with its header row.")
     at = _header_position(cells, name, settings, list(named))
-    headers = [label(cell) for cell in cells.iloc[at]]
-    if not blank[:at].all():
-        notes.append(f"The header is row {cells.index[at]}; the rows above it were skipped.")
-
+    top, at, headers = _whole_header(cells, blank, at, settings)
     keep = np.asarray(~blank.all(axis=1))
+    if keep[:top].any():
+        notes.append(f"The header is row {cells.index[top]}; the rows above it were skipped.")
+    if top < at:
+        notes.append(f"Rows {cells.index[top]} and {cells.index[at]} were joined to make the header.")
+    account.record("above the header", cells.index[:top][keep[:top]])
+    account.record("the header", cells.index[top : at + 1])
     keep[: at + 1] = False
-    _drop_margins(cells, keep, headers, notes)
+    _drop_margins(cells, keep, headers, account)
     rows = np.flatnonzero(keep)
     if not len(rows):
         raise InputError(f"{name}: there is a header (row {cells.index[at]}) but no data under it. Add the rows.")
@@ -71,8 +76,22 @@ def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[st
     repeats = each(body.iloc[:, 0], lambda cell: label(cell) == body.columns[0])
     if repeats.any() and not is_number(body.columns[0]):
         notes.append(f"The header is repeated in row {listing(body.index[repeats])}, which was skipped.")
+        account.record("the header again", body.index[repeats])
         body = body[~repeats]
     return body
+
+
+def _whole_header(
+    cells: pd.DataFrame, blank: np.ndarray, at: int, settings: ReadSettings
+) -> tuple[int, int, list[str]]:
+    """The positions of the header's first and last rows, and its names."""
+    has_data = [not column.all() for column in blank[at + 2 : at + 200].T]
+    for top in [at] if settings.header_row else [at, at - 1]:
+        if 0 <= top < len(cells) - 2:
+            upper, lower = cells.iloc[top].tolist(), cells.iloc[top + 1].tolist()
+            if header_rows.go_together(upper, lower, has_data, lower_is_header=top < at):
+                return top, top + 1, header_rows.joined(upper, lower)
+    return at, at, [label(cell) for cell in cells.iloc[at]]
 
 
 def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, named: list[str]) -> int:
@@ -96,7 +115,7 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
     return best
 
 
-def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], notes: list[str]) -> None:
+def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], account: Account) -> None:
     """Unmark a row of units under the header, and the footnotes under the data."""
 
     def filled(position: int) -> list[Any]:
@@ -113,18 +132,23 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], not
     is_rule = all(re.fullmatch("[-–—]+", label(cell)) for cell in first)
     if not has_data(first) and (is_rule or not all(map(is_missing, first))) and (several or label(first[0])[0] in "(["):
         keep[rows[0]] = False
-        notes.append(f"Row {cells.index[rows[0]]} was taken as units and skipped.")
+        account.notes.append(f"Row {cells.index[rows[0]]} was taken as units and skipped.")
+        account.record("units", cells.index[rows[:1]])
+        account.units |= {h: label(c) for h, c in zip(headers, cells.iloc[rows[0]], strict=True) if label(c)}
     footnotes = []
     for position in rows[:0:-1]:
         row = filled(position)
         start = label(row[0])
         is_note = not is_number(start) and (_FOOTNOTE.match(start) or (len(start.split()) > 4 and len(row) < 3))
-        if not is_note and (has_data(row) or all(map(is_missing, row)) or not (several or " " in start)):
+        if is_error(start) or (
+            not is_note and (has_data(row) or all(map(is_missing, row)) or not (several or " " in start))
+        ):
             break
         keep[position] = False
         footnotes.append(cells.index[position])
     if footnotes:
-        notes.append(f"Row {listing(footnotes[::-1])} under the table was taken as a note and skipped.")
+        account.notes.append(f"Row {listing(footnotes[::-1])} under the table was taken as a note and skipped.")
+        account.record("a footnote", footnotes[::-1])
 
 
 def _name_columns(
@@ -165,7 +189,7 @@ def distinct(headers: list[str]) -> list[str]:
     return [h if (n := headers[:i].count(h)) == 0 else f"{h} ({n + 1})" for i, h in enumerate(headers)]
 
 
-def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, notes: list[str]) -> pd.DataFrame:
+def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, account: Account) -> pd.DataFrame:
     """Without rows that are labelled as totals or means, or an unlabelled last row that sums the others."""
     if totals_row is False:
         return body
@@ -191,7 +215,8 @@ def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, notes: l
     if not totals.any() and len(body) > 1:
         totals[-1] = totals_row or _sums_the_rest(body, name)
     if totals.any():
-        notes.append(f"Row {listing(body.index[totals])} was taken as a total and skipped.")
+        account.notes.append(f"Row {listing(body.index[totals])} was taken as a total and skipped.")
+        account.record("a total of other rows", body.index[totals])
         return body[~totals]
     return body
 
@@ -226,7 +251,7 @@ def to_one_row_a_time(body: pd.DataFrame, name: str, notes: list[str]) -> pd.Dat
         notes.append("Years run across the top, so the table was turned; its 'rows' are counted by column.")
         years = [header for header in body.columns[1:] if key(header) not in ALIASES["total"]]
         turned = body[years].astype(object).T.set_axis(distinct([label(c) for c in body.iloc[:, 0]]), axis=1)
-        turned.insert(0, "year", [year.lstrip("Xx") for year in years], allow_duplicates=True)
+        turned.insert(0, "year", [str(_year_of(year)) for year in years], allow_duplicates=True)
         return turned.set_axis(range(2, len(turned) + 2)).set_axis(distinct(list(turned.columns)), axis=1)
     variable, value = ([h for h, k in zip(body, keys, strict=True) if k in ALIASES[f]] for f in ("variable", "value"))
     if len(variable) == len(value) == 1 and body.shape[1] == 3:

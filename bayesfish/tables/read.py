@@ -14,7 +14,7 @@ from bayesfish.tables import layout
 from bayesfish.tables.decode import read_grid
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.table import Table
-from bayesfish.tables.values import label
+from bayesfish.tables.values import as_shown, label
 
 
 def read_table(
@@ -29,14 +29,20 @@ def read_table(
     the table lacks is passed over.
     """
     settings, columns = settings or ReadSettings(), dict(columns or {})
+    if settings.as_is:
+        settings = settings.model_copy(update={"totals_row": bool(settings.totals_row)})
     if isinstance(source, Table):
-        return replace(source, settings=settings, columns=columns, used={}, notes=list(source.notes))
+        pooled = list(dict.fromkeys([*source.settings.sum_over, *settings.sum_over]))
+        settings = settings.model_copy(update={"sum_over": pooled})
+        account = source.account.copy()
+        account.left_out |= {h: "names the group" for h, role in source.used.items() if role == "the group"}
+        return replace(source, settings=settings, columns=columns, used={}, account=account)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         grid = read_grid(path, settings)
         named = [name for value in columns.values() for name in ([value] if isinstance(value, str) else value)]
         body = layout.find_table(grid, path.name, settings, [*named, *settings.where])
-        table = Table(body, path.name, settings, columns, grid.delimiter, grid.notes)
+        table = Table(body, path.name, settings, columns, grid.delimiter, grid.account)
     elif isinstance(source, pd.DataFrame | Mapping):
         table = Table(_from_frame(source), "the table", settings, columns)
     else:
@@ -45,7 +51,7 @@ def read_table(
         if not optional_where or table.header(header):
             table = table.where(header, wanted if isinstance(wanted, list) else [wanted])
     table.cells = layout.to_one_row_a_time(table.cells, table.name, table.notes)
-    table.cells = layout.drop_totals(table.cells, table.name, settings.totals_row, table.notes)
+    table.cells = layout.drop_totals(table.cells, table.name, settings.totals_row, table.account)
     return table
 
 
@@ -60,6 +66,8 @@ def _from_frame(source: Any) -> pd.DataFrame:
     frame = frame.set_axis(range(1, len(frame) + 1)).set_axis(layout.distinct(list(map(label, frame))), axis=1)
     if frame.shape[1] > 1:
         frame = frame.dropna(how="all")
+    for header in [header for header, kind in frame.dtypes.items() if str(kind) == "object" or kind.kind in "bm"]:
+        frame[header] = frame[header].astype(object).map(as_shown)
     if frame.empty:
         raise InputError("the table: it has no rows. Pass a DataFrame that holds the data.")
     return frame

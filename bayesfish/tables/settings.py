@@ -1,8 +1,8 @@
 """The settings that say how to read a file where the file itself does not."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PositiveInt
 
 Value = str | int | float | bool
 
@@ -23,3 +23,7 @@ class ReadSettings(Section):
     header_row: PositiveInt | None = None
     totals_row: bool | None = None
     empty_catch: Literal["error", "zero"] = "error"
+    sum_over: Annotated[list[str], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)] = []
+    errors: Literal["log", "natural", "cv", "percent"] | None = None
+    order: Literal["file", "sorted"] | None = None
+    as_is: bool = False  # infer nothing about rows, codes or units: the tables in a result are stored so

@@ -10,12 +10,15 @@ import pandas as pd
 
 from bayesfish.errors import InputError
 from bayesfish.tables import dates, headers, values
-from bayesfish.tables.layout import each
+from bayesfish.tables.account import Account, rows_named
+from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.settings import ReadSettings
+from bayesfish.tables.values import each
 from bayesfish.text import listing, suggestion
 
 Sign = Literal["any", "not negative", "positive"]
 _LARGEST = 1e30
+_FAILED = "a formula with an error or no stored value. Mend or clear it in the spreadsheet, and save again."
 
 
 def refuse(name: str, rows: Iterable[Any], problem: str) -> NoReturn:
@@ -33,8 +36,45 @@ class Table:
     settings: ReadSettings
     columns: dict[str, str | list[str]]
     delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
     used: dict[str, str] = field(default_factory=dict)  # header to what it was read as
+    dropped_years: tuple[int, ...] = ()  # data.drop_years, in a method that still needs some of their cells
+    dropped: Any = ()  # the rows of those years
+    with_others: "Table | None" = None  # before one species was chosen: its rows show where none was caught
+
+    @property
+    def notes(self) -> list[str]:
+        return self.account.notes
+
+    def warn(self, text: str) -> None:
+        """Say what was summed, converted or left out."""
+        self.account.warnings.append(text)
+
+    def skip(self, rows: Any, fate: str) -> None:
+        """Remove the rows where a mask is true, and record why."""
+        if (rows := np.asarray(rows)).any():
+            self.account.record(fate, self.cells.index[rows])
+            self.cells = self.cells[~rows]
+
+    def put(self, header: str, column: pd.Series) -> None:
+        """Replace a column's cells, in this table alone."""
+        self.cells = self.cells.copy(deep=False)
+        self.cells[header] = column
+
+    def blank_dropped(self, header: str) -> pd.Index:
+        """Empty those of a column's cells in dropped years that are not usable numbers. Returns their rows."""
+        cells = self.cells[header][self.cells.index.isin(self.dropped)]
+        bad = cells.index[~each(cells, lambda cell: values.is_number(cell) and not str(cell).startswith("-"))]
+        if len(bad):
+            self.put(header, self.cells[header].astype(object).mask(self.cells.index.isin(bad), ""))
+        return bad
+
+    def in_order(self, frame: pd.DataFrame, *keys: str) -> pd.DataFrame:
+        """Rows read from this table, sorted by a complete key."""
+        ordered = frame.sort_values(list(keys), kind="stable")
+        if not ordered.index.equals(frame.index):
+            self.notes.append(f"The rows were put in order of {listing(keys)}.")
+        return ordered
 
     def refuse(self, rows: Any, problem: str) -> NoReturn:
         """Stop at the rows where a boolean Series is true, or at the whole table for None."""
@@ -111,6 +151,23 @@ class Table:
             and not (header == self.cells.columns[0] and list(map(values.label, self.cells[header])) == counts)
         ]
 
+    def spare(self) -> list[str]:
+        """The headers that nothing has read or explained yet."""
+        return [header for header in self.cells if header not in self.used and header not in self.account.left_out]
+
+    def levels(self, header: str, most: int) -> list[str]:
+        """A column's distinct names, empty cells apart; none if there are more than `most`."""
+        column = self.cells[header]
+        if column.iloc[:: max(len(column) // 1000, 1)].nunique() > 3 * most or len(cells := column.unique()) > 3 * most:
+            return []
+        names = {values.name_key(c): values.label(c) for c in reversed(cells.tolist()) if not values.is_missing(c)}
+        return list(reversed(names.values())) if len(names) <= most else []
+
+    def codes(self, header: str) -> pd.Series:
+        """A number for each distinct name in a column."""
+        codes, names = self._convert(header, values.name_key, "a name")
+        return pd.Series(pd.factorize(np.array(names, object))[0][codes], self.cells.index)
+
     def where(self, written: str, wanted: list[Any]) -> "Table":
         header = self.named(written, "data.where")
         names = {values.name_key(value) for value in wanted}
@@ -118,13 +175,34 @@ class Table:
         if not kept.any():
             hint = suggestion(str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500])
             self.refuse(None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}")
-        return self.take(kept, f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}.")
+        chosen = self.take_rows(np.flatnonzero(kept), header)
+        chosen.account.facts.append(f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}.")
+        chosen.account.record("not chosen by data.where", self.cells.index[~kept])
+        if len(wanted) > 1:  # naming several pools them
+            chosen.settings = self.settings.model_copy(update={"sum_over": [*self.settings.sum_over, header]})
+        else:
+            chosen.account.left_out[header] = "chooses the rows (data.where)"
+        return chosen
 
     def take(self, rows: Any, *notes: str) -> "Table":
-        return replace(self, cells=self.cells[rows], notes=[*self.notes, *notes], used=dict(self.used))
+        taken = replace(self, cells=self.cells[rows], account=self.account.copy(), used=dict(self.used))
+        taken.notes.extend(notes)
+        return taken
 
-    def take_rows(self, positions: np.ndarray) -> "Table":
-        return replace(self, cells=self.cells.iloc[positions], notes=list(self.notes), used=dict(self.used))
+    def part(self, rows: Any) -> "Table":
+        """Some rows, to read on this table's account."""
+        return replace(self, cells=self.cells[np.asarray(rows)])
+
+    def take_rows(self, positions: np.ndarray, by: str | None = None) -> "Table":
+        """`by` is the column that they were chosen by."""
+        others = self.with_others
+        if by and kind_of(by) in ("stock", "share"):
+            others = others or self
+        elif by and others:
+            names = set(map(values.name_key, self.cells[by].iloc[positions].unique()))
+            others = others.take(each(others.cells[by], lambda cell: values.name_key(cell) in names))
+        cells = self.cells.iloc[positions]
+        return replace(self, cells=cells, account=self.account.copy(), used=dict(self.used), with_others=others)
 
     def _convert(self, header: str, read: Callable[[Any], Any], kind: str, settle: str = "") -> tuple[Any, list[Any]]:
         """Codes, and each distinct cell read once."""
@@ -137,6 +215,8 @@ class Table:
                 failures[code] = f"{header} is {cell!r}, which can be read in two ways. {settle}"
             except (ValueError, OverflowError):
                 failures[code] = f"{header} is {str(cell)[:40]!r}, which is not {kind}. Correct the cell."
+                if values.is_error(cell):
+                    failures[code] = f"{header} is {cell[:40]}, {_FAILED}"
         if failures:
             refuse(
                 self.name,
@@ -148,11 +228,17 @@ class Table:
     def _series(self, codes: np.ndarray, results: list[Any], dtype: Any = float) -> pd.Series:
         return pd.Series(np.array(results, dtype)[codes], self.cells.index)
 
+    def parsed(self, header: str, read: Callable[[Any], float], kind: str) -> pd.Series:
+        """Each cell through `read`, which raises ValueError for what is not of this kind."""
+        return self._series(*self._convert(header, read, kind))
+
     def _decimal(self, header: str) -> str | None:
         """The decimal mark, as the column proves it, or else the file."""
         if self.settings.decimal:
             return self.settings.decimal
         own = self.cells[header].unique()[:20_000].tolist()
+        if len(own) < 20_000 and not any(isinstance(cell, str) and ("." in cell or "," in cell) for cell in own):
+            return "."
         marks = values.decimal_marks(own)
         for other in [] if marks else self.cells:
             marks |= values.decimal_marks(self.cells[other].iloc[:2000].unique().tolist())
@@ -167,16 +253,26 @@ class Table:
 
     def numbers(self, header: str, sign: Sign = "not negative", allow_empty: bool = False) -> pd.Series:
         column = self.cells[header]
-        if column.dtype.kind in "fiu":
+        if column.dtype.kind in "fiu" or column.empty:
             numbers = pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
         else:
             decimal, strict = self._decimal(header), self.settings.decimal is not None
             settle = 'Set data.decimal to the decimal mark, "." or ",".'
-            numbers = self._series(
-                *self._convert(header, lambda cell: values.to_number(cell, decimal, strict), "a number", settle)
-            )
-            if decimal == "," and (note := "Commas were read as decimal marks.") not in self.notes:
-                self.notes.append(note)
+            is_effort, is_share = self.used.get(header) == "effort", "%" in header
+
+            def read(cell: Any) -> float:
+                if isinstance(cell, str):
+                    if is_effort and ":" in cell and (hours := values.to_hours(cell)) is not None:
+                        self.warn(f"{header} holds durations, which were converted to hours.")
+                        return hours
+                    if cell[:1] == "#" and values.is_missing(cell):
+                        self.warn(f"{header} has cells with the error {cell}, which were taken as empty.")
+                    cell = cell.removesuffix("%") if is_share else cell
+                return values.to_number(cell, decimal, strict)
+
+            numbers = self._series(*self._convert(header, read, "a number", settle))
+            if decimal == ",":
+                self.account.facts.append("Commas were read as decimal marks.")
         size = numbers.abs()
         self.check(
             (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST)),
@@ -204,6 +300,7 @@ class Table:
                 "if empty cells mean that nothing was caught.",
             )
         elif empty.any():
+            self.check(empty & each(self.cells[header], values.is_error), f"{header} is {_FAILED}")
             self.notes.append(f"{empty.sum():,} empty {header} cells were read as zero.")
         return catch.mask(empty, 0.0)
 
@@ -214,18 +311,23 @@ class Table:
         return effort
 
     def yearly_catch_and_effort(self) -> pd.DataFrame:
-        years = self.years(self.require("year"))
+        """The catch is NaN where a dropped year has none that can be read."""
+        years, header = self.years(self.require("year")), self.require("catch")
         self.check_unique(years, "year")
-        catch = self.catches(self.require("catch"))
+        unknown = self.blank_dropped(header)
+        catch = self.catches(header, ~years.index.to_series().isin(unknown))
         effort = self.efforts(self.require("effort"), catch)
-        return pd.DataFrame({"year": years, "catch": catch, "effort": effort}).sort_values("year")
+        return self.in_order(pd.DataFrame({"year": years, "catch": catch, "effort": effort}), "year")
 
     def fractions(self, header: str, allow_empty: bool = False) -> pd.Series:
         """Values that may be written as percentages, in the cells or by the header."""
         marked = each(self.cells[header], lambda cell: isinstance(cell, str) and "%" in cell)
         bare = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in self.cells[header].tolist()]
         table = replace(self, cells=self.cells.assign(**{header: pd.Series(bare, self.cells.index, object)}))
-        return table.numbers(header, allow_empty=allow_empty) / np.where(marked | ("%" in header), 100, 1)
+        return table.numbers(header, allow_empty=allow_empty) / np.where(marked | self.in_percent(header), 100, 1)
+
+    def in_percent(self, header: str) -> bool:
+        return bool(re.search(r"%|per ?cent|pct", header + self.account.units.get(header, ""), re.I))
 
     def ordinals(self, header: str) -> pd.Series:
         """What to sort a time column by: numbers, dates, the numbers in names (pass 2), or else the rows' order."""
@@ -246,17 +348,7 @@ class Table:
 
     def years(self, header: str) -> pd.Series:
         """Whole years. A season such as 1967/68 counts as its first, and a date as its year."""
-
-        def read(cell: Any) -> float:
-            text = values.tidy(values.label(cell))
-            if found := re.fullmatch(r"(\d{4})(?:[-/–]\d\d(?:\d\d)?|-\d\d-\d\d(?: 00:00:00)?)", text):
-                return float(found[1])
-            year = values.to_number(re.sub(r"^([12])[.,](?!000)(\d{3})$", r"\1\2", text), ".")
-            if year % 1 > 0 or year < 0 or year > 9999:
-                raise ValueError(cell)
-            return year
-
-        years = self._series(*self._convert(header, read, "a year"))
+        years = self.parsed(header, values.to_year, "a year")
         self.check(years.isna(), f"{header} is empty. Fill it in, or remove the row.")
         return years.astype(int)
 
@@ -272,13 +364,15 @@ class Table:
             self.check(labels == "", f"{header} is empty. Fill it in, or remove the row.")
         return labels
 
-    def ages(self, header: str, allow_empty: bool = False) -> tuple[pd.Series, pd.Series]:
+    def ages(
+        self, header: str, allow_empty: bool = False, read: Callable[[Any], tuple[float, bool]] = values.to_age
+    ) -> tuple[pd.Series, pd.Series]:
         """Ages, and which of them are plus groups."""
-        codes, read = self._convert(header, values.to_age, "an age in whole years, such as 3 or 12+")
-        ages = self._series(codes, [age for age, _ in read])
+        codes, found = self._convert(header, read, "an age in whole years, such as 3 or 12+")
+        ages = self._series(codes, [age for age, _ in found])
         if not allow_empty:
             self.check(ages.isna(), f"{header} is empty. Fill it in, or remove the row.")
-        return ages, self._series(codes, [plus for _, plus in read], bool)
+        return ages, self._series(codes, [plus for _, plus in found], bool)
 
     def periods(self, header: str, count: int) -> pd.Series:
         """Quarters (count 4) or months (count 12), by number or by name."""
@@ -312,9 +406,27 @@ class Table:
                 'choose one with data.where = { column = "value" }.',
             )
 
+    def remarks(self) -> list[str]:
+        """What a reader of the result should know of the file, beyond its warnings. None for a clean file."""
+        unused = [repr(header) for header in self.spare()]
+        notes = [*self.notes, *[f"Not used: {listing(unused, 12)}."] * bool(unused)]
+        return [f"{self.name}: {note}" for note in dict.fromkeys(notes)]
+
+    def warnings(self) -> list[str]:
+        return [f"{self.name}: {text}" for text in dict.fromkeys(self.account.warnings)]
+
     def describe(self) -> list[str]:
         """How the table was read, in sentences."""
         read = listing((f"{header!r} as {what}" for header, what in self.used.items()), 30)
-        unused = [repr(header) for header in self.cells if header not in self.used]
-        ignored = [f"Not used: {listing(unused, 12)}."] if unused else []
-        return [f"{self.name}: {note}" for note in (*self.notes, f"{len(self.cells):,} rows; {read}.", *ignored)]
+        facts = [*dict.fromkeys(self.account.facts), f"{len(self.cells):,} rows; {read}."]
+        return [*(f"{self.name}: {fact}" for fact in facts), *self.remarks()]
+
+    def roles(self) -> dict[str, str]:
+        """What became of each column."""
+        unused = {header: f"not used: {why}" for header, why in self.account.left_out.items()}
+        return dict.fromkeys(self.cells, "not used") | unused | self.used
+
+    def fates(self) -> dict[str, tuple[int, str]]:
+        """What became of each row: for each fate, how many rows and which."""
+        fates = {"read": self.cells.index.to_numpy()} | self.account.fates
+        return {fate: (len(rows), rows_named(rows)) for fate, rows in fates.items() if len(rows)}

@@ -1,16 +1,21 @@
 """Cells to numbers, as people type them."""
 
+import datetime as dt
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nd", "n.d.", "s/d"}
 _MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…"}
 _MARKS = re.compile(r"^[*†‡§']+|[*†‡§]+$|(?<=\d)\s*(?:\([a-z]\)|\[[a-z\d]\])$")
 _SUPERSCRIPTS = re.compile(r"(?<!^10)[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉ]+$")
+_ERROR = re.compile(r"#[¡¿]?[A-Z][A-Z/0 _]{1,14}[!?]|#N/[ADV]|#{3,}|Err:\d{3}|=[^=]*")
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -59,6 +64,32 @@ def name_key(cell: Any) -> str:
     return re.sub(r"(?<=\w)\.$", "", unicodedata.normalize("NFKC", label(cell)).casefold())
 
 
+def as_shown(cell: Any) -> Any:
+    """Truth values and times as text, so that neither can pass for a number."""
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).upper()
+    if isinstance(cell, dt.timedelta):
+        seconds = round(cell.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return cell.isoformat("seconds") if isinstance(cell, dt.time) else cell
+
+
+def as_key(header: str) -> str:
+    """A header as a key of a study file."""
+    return header if re.fullmatch(r"[\w-]+", header, re.ASCII) else f'"{header}"'
+
+
+def is_error(cell: Any) -> bool:
+    """Whether a cell holds what a spreadsheet shows for a formula that failed, or a formula with no value."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
+
+
+def each(column: pd.Series, test: Callable[[Any], bool]) -> np.ndarray:
+    """A test of every cell, run once for each distinct one."""
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    return np.array([test(cell) for cell in cells.tolist()], bool)[codes]
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 1,5 and 1.234,5 prove a comma, but 1,234 proves nothing."""
     marks: set[str] = set()
@@ -89,6 +120,26 @@ def to_number(cell: Any, decimal: str | None, strict: bool = False) -> float:
         if _FORMS[mark].fullmatch(text):
             return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
     raise ValueError(cell)
+
+
+def to_year(cell: Any) -> float:
+    """NaN for a missing value. A season such as 1967/68 counts as its first year, and a date as its year."""
+    text = tidy(label(cell))
+    if found := re.fullmatch(r"(\d{4})(?:[-/–]\d\d(?:\d\d)?|-\d\d-\d\d(?: 00:00:00)?)", text):
+        return float(found[1])
+    year = to_number(re.sub(r"^([12])[.,](?!000)(\d{3})$", r"\1\2", text), ".")
+    if year % 1 > 0 or year < 0 or year > 9999:
+        raise ValueError(cell)
+    return year
+
+
+def to_hours(cell: Any) -> float | None:
+    """A time of day or a duration, such as 14:30, 2:05:30 or 9:15 PM. None for anything else."""
+    found = re.fullmatch(r"(\d{1,4})[:h]([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([AP]M)?", tidy(label(cell)), re.I)
+    if not found:
+        return None
+    hour = int(found[1]) % 12 + 12 * (found[4].upper() == "PM") if found[4] else int(found[1])
+    return hour + int(found[2]) / 60 + float(found[3] or 0) / 3600
 
 
 def to_age(cell: Any) -> tuple[float, bool]:

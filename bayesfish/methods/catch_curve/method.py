@@ -28,7 +28,7 @@ class CatchCurve(Method):
     """Total mortality Z and survival S."""
 
     name = "catch-curve"
-    fields = ("age", "catch", "year", "effort", "date", "period", "index")
+    fields = ("age", "catch", "year", "effort", "date", "period", "index", "month")
 
     class Options(study.Options):
         form: Literal["ages", "cohorts", "time"] = "ages"
@@ -44,7 +44,7 @@ class CatchCurve(Method):
             self.options.form = "time"
         if self.options.form == "time":
             return {"file": read_rates(table)}
-        return {"file": read_ages(table, self.options.form == "cohorts", self.warnings)}
+        return {"file": read_ages(table, self.options.form == "cohorts", self.warnings, self.options.ages)}
 
     def prepare(self) -> None:
         """Each observation gets a catch, a time `x` since its level applied, a level, and an effort."""

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.errors import InputError
+from bayesfish.methods.density import logbook
 from bayesfish.tables import Table
+from bayesfish.tables.positions import read_positions
+from bayesfish.tables.rows import leave_out
 from bayesfish.text import listing, number, plural
 
 RESERVED = ("year", "quarter", "lat", "lon", "area", "size", "catch", "effort")
@@ -32,8 +35,9 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
             f"({catch[~fished].sum() / (catch.sum() or 1):.1%} of all), were left out: "
             f"row {listing(effort.index[~fished], 5)}."
         )
-        table.cells = table.cells[fished]
-    keys = _times(table) | _places(table, square_size)
+        table.skip(~fished, "left out, with no effort")
+    keys = _times(table, catch)
+    keys |= _places(table, square_size, catch)
     for factor in factors:
         header = table.named(factor, "options.factors")
         if factor.casefold() in RESERVED or header in table.used:
@@ -42,7 +46,12 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
             )
         table.used[header] = "a factor"
         keys[factor] = table.labels(header)
-    rows = pd.DataFrame(keys | {"catch": catch[fished], "effort": effort[fished], "row": table.cells.index}, copy=False)
+    if not table.settings.as_is:
+        catch, effort = logbook.account_for_the_rest(table, pd.DataFrame(_kept(table, keys), copy=False), catch, effort)
+    keys = _kept(table, keys)
+    rows = pd.DataFrame(
+        keys | _kept(table, {"catch": catch, "effort": effort}) | {"row": table.cells.index}, copy=False
+    )
     cells = rows.groupby(list(keys), observed=True, sort=False).agg({"catch": "sum", "effort": "sum", "row": "first"})
     cells = cells.reset_index().set_index("row").rename_axis(None)
     cells = cells.astype({key: str for key in keys if isinstance(cells[key].dtype, pd.CategoricalDtype)})
@@ -54,7 +63,27 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
     return cells.sort_values(list(keys))
 
 
-def _times(table: Table) -> dict[str, pd.Series]:
+def _kept(table: Table, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    rows = table.cells.index
+    return {name: own if len(own) == len(rows) else own[rows] for name, own in columns.items()}
+
+
+def _leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series) -> None:
+    if rows.mean() > 0.5:
+        table.refuse(rows, f"most rows are {why}. Fill them in, or name the right column under [columns].")
+    if rows.any():
+        leave_out(table, rows, why, catch[rows.index])
+
+
+def _times(table: Table, catch: pd.Series) -> dict[str, pd.Series]:
+    if table.matches("time_period") and not any(map(table.matches, ("quarter", "month", "date"))):
+        header = table.require("time_period")  # ICCAT's: 1 to 12 are months, 13 to 16 quarters, and the rest longer
+        _leave_out(table, table.integers(header) > 16, "for a whole year or half of one", catch)
+        period = table.numbers(header, "positive").astype(int)
+        return {
+            "year": table.years(table.require("year")),
+            "quarter": ((period + 2) // 3).where(period < 13, period - 12),
+        }
     header = table.require("quarter", "month", "date")
     if table.used[header] == "date":
         dates = table.dates(header)
@@ -63,13 +92,20 @@ def _times(table: Table) -> dict[str, pd.Series]:
     return {"year": table.years(table.require("year")), "quarter": quarter}
 
 
-def _places(table: Table, square_size: float | None) -> dict[str, pd.Series]:
+def _places(table: Table, square_size: float | None, catch: pd.Series) -> dict[str, pd.Series]:
     if "area" in table.columns or not (table.matches("lat") or table.matches("lon")):
         if not table.matches("area"):
             table.require("lat", "area")
-        places = {"area": table.labels(table.require("area"))}
-        return places | ({"size": table.numbers(header, "positive")} if (header := table.find("size")) else {})
-    lat, lon = table.numbers(table.require("lat"), "any"), table.numbers(table.require("lon"), "any")
+        header = table.require("area")
+        _leave_out(table, table.labels(header, allow_empty=True) == "", f"with no {header}", catch)
+        places = {"area": table.labels(header)}
+        if size := table.find("size"):
+            places["size"] = table.numbers(size, "positive")
+        return places
+    lat, lon, square_size = read_positions(table, square_size)
+    if (unknown := lat.isna() | lon.isna()).any():
+        _leave_out(table, unknown, "with no position", catch)
+        lat, lon = lat[~unknown], lon[~unknown]
     table.check(
         (lat.abs() > 90) | (lon < -180) | (lon > 360),
         "the position is off the globe. Latitude runs from -90 to 90, and longitude from -180 to 180 or 0 to 360.",

@@ -4,7 +4,6 @@ import copy
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 
 from bayesfish import limits, study
@@ -15,6 +14,7 @@ from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import estimators
+from bayesfish.methods.depletion.table import read_periods
 from bayesfish.priors import Parameter, read_prior
 from bayesfish.report import charts
 from bayesfish.tables import Table
@@ -30,7 +30,7 @@ class Depletion(Method):
     """Leslie, DeLury and removal estimates of the number, or weight, of fish at the start."""
 
     name = "depletion"
-    fields = ("catch", "effort", "period", "date", "year")
+    fields = ("catch", "effort", "period", "date", "year", "month")
 
     class Options(study.Options):
         form: Literal["leslie", "delury", "removal"] = "leslie"
@@ -41,31 +41,7 @@ class Depletion(Method):
         catchability: Literal["constant", "first", "drift"] = "constant"
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        table = tables["file"]
-        catch = table.catches(table.require("catch", "count"))
-        header = table.find("effort")
-        frame = pd.DataFrame({"catch": catch, "effort": table.efforts(header, catch) if header else 1.0})
-        if not header and (
-            unknown := [
-                h
-                for h in table.others()
-                if h not in table.matches("period") + table.matches("date") + table.matches("year")
-            ]
-        ):
-            self.warnings.append(
-                f"No effort column was recognised, so effort is equal. If it is {unknown[0]!r}, set columns.effort."
-            )
-        times = {}
-        if header := table.find("date"):
-            times["date"] = table.dates(header)
-        elif header := table.find("year"):
-            times["year"] = table.years(header)
-        if not ("date" in times and times["date"].is_unique) and (header := table.find("period")):
-            times["period"] = table.ordinals(header)
-        if times:
-            table.check_unique(pd.DataFrame(times), "period")
-            frame = frame.loc[pd.DataFrame(times).sort_values(list(times)).index]
-        return {"file": frame}
+        return {"file": read_periods(tables["file"], self.warnings)}
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options

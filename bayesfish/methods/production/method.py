@@ -35,6 +35,7 @@ class Production(Method):
     name = "production"
     table_keys = ("file", "index", "se")
     fields = ("year", "catch", "index", "effort", "se", "cv", "series", "fleet")
+    reads_dropped_years = True
     prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
     define = staticmethod(model.define)
 
@@ -46,7 +47,7 @@ class Production(Method):
         catch_cv: Annotated[float, Field(ge=0, le=1)] = 0.0
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return read_stock(tables, self.warnings)
+        return read_stock(tables, self.warnings, self.study.data.drop_index)
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
         """Dropping a year drops its index values: the stock still bore its catch."""

@@ -3,65 +3,176 @@
 import numpy as np
 import pandas as pd
 
-from bayesfish.tables import Table
-from bayesfish.tables.headers import key
+from bayesfish.methods.production.index_table import index_beside, index_table, series_column, standard_errors
+from bayesfish.tables import Table, indices, spreads, totals, units
+from bayesfish.tables.kinds import kind_of, names_a_total, words
+from bayesfish.tables.rows import one_row_each
 from bayesfish.text import listing
 
+_NOT_LANDED = {"tac", "quota"}
 
-def read_stock(tables: dict[str, Table], warnings: list[str]) -> dict[str, pd.DataFrame]:
-    """`file` has year and catch; `index` has year, series, index and se, a row a value."""
-    main = tables["file"]
+
+def read_stock(tables: dict[str, Table], warnings: list[str], drop: list[str] | None = None) -> dict[str, pd.DataFrame]:
+    """`file` has year and catch; `index` has year, series, index and se, a row a value.
+
+    Values of dropped years, and of the indices in `drop`, are not read: they stay as NaN for the study's edit.
+    """
+    main, own = tables["file"], tables.get("index")
     years = main.years(main.require("year"))
-    fleet = main.find("fleet") if years.duplicated().any() else None
-    main.check_unique(pd.DataFrame({"year": years} | ({"fleet": main.labels(fleet)} if fleet else {})), "year")
-    if fleet and "index" not in tables:
-        main.refuse(None, "it has a row for each fleet, so the index needs a table of its own. Name it as data.index.")
-    catch = _catch(main, years, "index" in tables, warnings)
-    index = _index_table(tables["index"]) if "index" in tables else _index_beside(main, years, catch, warnings)
+    is_shared = own is not None and own.cells.equals(main.cells)
+    headers = _catch_headers(main, years, own is not None, is_shared)
+    if own is None and _has_a_series_a_row(main, years):
+        own, is_shared = main.take(slice(None)), True
+        main.warn(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
+    if own is not None and is_shared:
+        own.account.left_out |= dict.fromkeys(headers, "the catch")
+        _count_catch_once(main, years, headers)
+
+    beside = [] if own is not None else [h for field in ("index", "se", "cv") for h in main.matches(field)]
+    effort = main.find("effort") if own is None and _is_by_effort(main) else None
+    if effort:
+        beside = []
+        main.blank_dropped(effort)
+    years = one_row_each(main, {"year": years[main.cells.index]}, headers, effort, beside)["year"]
+    catch = _catch(main, years, headers, warnings)
+    if own is None:
+        index = index_beside(main, years, catch if effort else None, drop or [], warnings)
+    else:
+        index = index_table(own, drop or [], "se" not in tables)
+        if is_shared:
+            main.account.left_out |= {h: "part of the index table" for h in main.spare() if h not in own.spare()}
     if "se" in tables:
-        index["se"] = _standard_errors(tables["se"], index, warnings)
-    index = index[index["index"].notna()]
-    source = tables.get("se") or tables.get("index") or main
-    if (index["se"] > 3).any():
+        index["se"] = standard_errors(tables["se"], index, warnings)
+    index = index[index["index"].notna() | index["dropped"]]
+    _check_errors(index[~index["dropped"]], tables.get("se") or own or main, warnings)
+
+    index = index.iloc[np.lexsort((index["year"], pd.factorize(index["series"])[0]))].fillna({"se": 0.0})
+    table = main.in_order(pd.DataFrame({"year": years, "catch": catch}).dropna(), "year")
+    return {"file": table, "index": index[["year", "series", "index", "se"]].astype({"year": int})}
+
+
+def _check_errors(index: pd.DataFrame, source: Table, warnings: list[str]) -> None:
+    if (index["se"] > spreads.LARGEST).any():
         source.refuse(
-            None,
-            f"a standard error is {index['se'].max():g}, too large to be that of a logarithm. "
-            "Give the CV as a fraction, or the standard error of the log index.",
+            index["se"] > spreads.LARGEST if "index" in source.used.values() else None,
+            f"a standard error is {index['se'].max():g}, too large to be that of a logarithm. Correct it, or set "
+            'data.errors to "natural" (in the index\'s units) or "percent".',
         )
     if index["se"].notna().any() and index["se"].isna().any():
         lacking = listing(index["series"][index["se"].isna()].unique())
         warnings.append(f"Some values of {lacking} have no standard error; theirs was taken as zero.")
 
-    table = pd.DataFrame({"year": years, "catch": catch}).dropna()
-    if fleet:
-        warnings.append(f"The catches of {listing(main.labels(fleet).unique())} were summed.")
-        table = table.assign(catch=table.groupby("year")["catch"].transform("sum")).drop_duplicates("year")
-    order = pd.factorize(index["series"])[0]
-    index = index.iloc[np.lexsort((index["year"], order))].fillna({"se": 0.0})
-    return {"file": table.sort_values("year"), "index": index}
+
+def _is_by_effort(table: Table) -> bool:
+    if "index" in table.columns:
+        return False
+    return "effort" in table.columns or (len(table.matches("index")) != 1 and bool(table.matches("effort")))
 
 
-def _catch(table: Table, years: pd.Series, separate_index: bool, warnings: list[str]) -> pd.Series:
-    """NaN in years before the first or after the last catch."""
+def _has_a_series_a_row(table: Table, years: pd.Series) -> bool:
+    """Whether the rows of a year carry the indices of different fleets or surveys."""
+    if years.is_unique or _is_by_effort(table) or len(found := table.matches("index")) != 1:
+        return False
+    values = table.take(~table.cells.index.isin(table.dropped)).numbers(found[0], "any", allow_empty=True)
+    return bool(series_column(table, years)) and values.groupby(years).nunique().max() > 1
+
+
+def _count_catch_once(table: Table, years: pd.Series, headers: list[str]) -> None:
+    """In a table with a row for each year and index, the year's catch stands in each row, or in one of them."""
+    if years.is_unique or not (series := series_column(table, years)):
+        return
+    catch = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
+    once = catch.groupby(years).transform("first")
+    if (catch.groupby(years).nunique() <= 1).all(axis=None) and not table.settings.sum_over:
+        for header in headers:
+            table.put(header, once[header])
+        table.skip(years.duplicated(), "the same catch again")
+        table.warn(f"Each year's catch is the same for every {series}, so it was counted once.")
+
+
+def _catch_headers(table: Table, years: pd.Series, separate_index: bool, is_shared: bool) -> list[str]:
+    """The catch column, or the fleets' columns without their totals."""
     if isinstance(table.columns.get("catch"), list):
         headers = table.matches("catch")
     elif header := table.find("catch", "total"):
         headers = [header]
     else:
-        not_catch = [header for field in ("effort", "index", "se", "cv") for header in table.matches(field)]
-        fleets = [header for header in table.others() if header not in not_catch] if separate_index else []
-        headers = fleets or [table.require("catch")]
+        headers = _fleet_columns(table, years, separate_index, is_shared) or [table.require("catch")]
+    table.used |= dict.fromkeys(headers, "catch")
+    if len(headers) > 1:
+        for header, factor in zip(headers, units.common_weight(table, headers), strict=True):
+            if factor != 1:
+                table.put(header, factor * table.numbers(header, allow_empty=True))
+        headers = _without_totals(table, headers)
+    return headers
+
+
+def _fleet_columns(table: Table, years: pd.Series, separate_index: bool, is_shared: bool) -> list[str]:
+    """With the index elsewhere, any column may be a fleet. Beside the index, it must be named as a catch."""
+    roles = {header: indices.role_of(header) for header in table.others()}
+    if not separate_index or is_shared:
+        named = [h for h in roles if roles[h] == "catch" and not _NOT_LANDED & set(words(h))]
+        if not named and is_shared and "index" in table.columns:
+            return [h for h in roles if roles[h] is None and h not in table.matches("index")]
+        return named + [h for h in roles if named and roles[h] is None and names_a_total(h)]
+    fleets, reasons = [], {}
+    for header, role in roles.items():
+        is_bare = len(words(header)) == 1
+        if _NOT_LANDED & set(words(header)):
+            reasons[header] = "not a catch"
+        elif kind_of(header) and not years.is_unique:
+            continue  # it tells a year's rows apart
+        elif indices.holds_times(table.numbers(header, "any", allow_empty=True), years):
+            reasons[header] = "a time"
+        elif role in ("index", "effort", "covariate") or (
+            role == "size" and len(words(header)) < 3 and words(header)[-1] != "n"
+        ):
+            reasons[header] = {"index": "an index", "effort": "an effort"}.get(role, "not a catch")
+        elif (role == "time" and is_bare) or (role == "error" and (is_bare or words(header)[-1] != "se")):
+            reasons[header] = "not a catch"
+        else:
+            fleets.append(header)
+    table.account.left_out |= reasons
+    if reasons and fleets:
+        left = listing(f"{header} ({why})" for header, why in reasons.items())
+        table.warn(f"{left}: left out of the catch. To choose its columns yourself, set columns.catch.")
+    return fleets
+
+
+def _without_totals(table: Table, headers: list[str]) -> list[str]:
+    """A total stands in for its parts only in the years that lack them all."""
+    if table.settings.as_is:
+        return headers
     cells = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
-    if len(headers) > 2:
-        sums = [h for h in headers if np.allclose(2 * cells[h].fillna(0), cells.sum(axis=1), rtol=2e-3, atol=0)]
-        if sums:
-            warnings.append(f"{table.name}: {sums[-1]} is the total of the other columns, so it was used alone.")
-            headers = sums[-1:]
+    found, alone = totals.totals_among(cells), []
+    for name, parts in found.items():
+        if len(parts) == len(headers) - len(found):
+            table.warn(f"{name} is the total of the other columns, so it was used alone.")
+            alone = [name]
+        else:
+            table.warn(f"{name} is the total of {listing(parts)}, so they were not counted again.")
+        table.put(name, cells[name].fillna(cells[parts].sum(axis=1, min_count=1)))
+    inner = {part for parts in found.values() for part in parts}
+    kept = alone or [header for header in headers if header not in inner]
+    doubtful = [h for h in kept if names_a_total(h) and h not in found and "other" not in words(h)]
+    if 0 < len(doubtful) < len(kept) and "catch" not in table.columns:
+        table.refuse(
+            None,
+            f"{listing(doubtful)} is named as a total, but is not the sum of other columns, so a catch may be "
+            "counted twice. List the columns to add as columns.catch.",
+        )
+    for header in set(headers) - set(kept):
+        del table.used[header]
+        table.account.left_out[header] = "counted in a total"
+    return kept
+
+
+def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[str]) -> pd.Series:
+    """NaN in years before the first or after the last catch."""
     if len(headers) > 1:
         warnings.append(f"{table.name}: the catches of {listing(headers)} were summed.")
-    table.used |= dict.fromkeys(headers, "catch")
-
-    given = years[cells[headers].notna().any(axis=1)]
+    cells = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
+    given = years[cells.notna().any(axis=1)]
     if given.empty:
         table.refuse(
             None,
@@ -74,87 +185,3 @@ def _catch(table: Table, years: pd.Series, separate_index: bool, warnings: list[
             f'{given.min()} to {given.max()}. Set data.empty_catch = "zero" if nothing was caught then.'
         )
     return sum(table.catches(header, within) for header in headers)
-
-
-def _errors_beside(table: Table) -> pd.Series | float:
-    if header := table.find("se"):
-        return table.numbers(header, allow_empty=True)
-    if header := table.find("cv"):
-        return np.sqrt(np.log1p(table.fractions(header, allow_empty=True) ** 2))
-    return np.nan
-
-
-def _long(table: Table, years: pd.Series, headers: list[str]) -> pd.DataFrame:
-    errors = _errors_beside(table) if len(headers) == 1 else np.nan
-    table.used |= dict.fromkeys(headers, "index")
-    values = {header: table.numbers(header, "positive", allow_empty=True) for header in headers}
-    return pd.concat([pd.DataFrame({"year": years, "series": h, "index": v, "se": errors}) for h, v in values.items()])
-
-
-def _index_beside(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
-    headers = table.matches("index")
-    by_effort = "effort" in table.columns or (len(headers) != 1 and table.matches("effort"))
-    if "index" in table.columns or (headers and not by_effort):
-        if len(headers) > 1 and "index" not in table.columns:
-            warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
-        return _long(table, years, headers)
-    if not by_effort:
-        table.require("index", "cpue", "effort")
-    effort = table.efforts(table.require("effort"), catch, allow_empty=True)
-    if (unlucky := (catch == 0) & (effort > 0)).any():
-        warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
-    rate = (catch / effort).where(catch > 0)
-    return pd.DataFrame({"year": years, "series": "cpue", "index": rate, "se": _errors_beside(table)})
-
-
-def _series_names(table: Table, years: pd.Series) -> pd.Series | None:
-    """Each row's series, if the table is long."""
-    header = table.find("series", "fleet", "variable")
-    names = table.labels(header).astype(str) if header else None
-    table.check_unique(pd.DataFrame({"year": years} | ({} if names is None else {"series": names})), "year")
-    return names
-
-
-def _index_table(table: Table) -> pd.DataFrame:
-    years = table.years(table.require("year"))
-    if (names := _series_names(table, years)) is not None:
-        return _long(table, years, [table.require("index", "value")]).assign(series=names)
-    apart = [header for field in ("se", "cv", "catch", "effort") for header in table.matches(field)]
-    headers = [header for header in table.others(keep_empty=True) if header not in apart]
-    if "index" in table.columns:
-        headers = table.matches("index")
-    elif errors := [
-        h for h in headers if key(h).endswith(("stderr", "cv")) or h.lower().endswith(("_se", ".se", " se"))
-    ]:
-        table.refuse(
-            None,
-            f"{listing(errors)} look like standard errors, not indices. Move them to a table named as data.se.",
-        )
-    return _long(table, years, headers or [table.require("index")])
-
-
-def _standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> np.ndarray:
-    years, series = table.years(table.require("year")), list(index["series"].unique())
-    if (names := _series_names(table, years)) is not None:
-        values = table.numbers(table.require("se", "cv", "value"), allow_empty=True)
-        columns = {name: values[names == name] for name in names.unique()}
-    else:
-        columns = {header: table.numbers(header, allow_empty=True) for header in table.others(keep_empty=True)}
-    same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
-    if len(same) < min(len(series), len(columns)) or not columns:
-        by_position = dict(zip(series, columns, strict=False))
-        if len(columns) != len(series) or any(by_position[name] != own for name, own in same.items()):
-            table.refuse(
-                None,
-                f"its columns ({listing(columns)}) match the indices ({listing(series)}) neither by name nor by "
-                "position. Give each the name of its index.",
-            )
-        same = by_position
-        pairs = listing(f"{own} to {name}" for name, own in same.items())
-        warnings.append(f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}.")
-    table.used |= {own: f"standard error of {name}" for name, own in same.items() if own in table.cells}
-    known = {(name, years[row]): value for name, own in same.items() for row, value in columns[own].items()}
-    errors = np.array([known.get(pair, np.nan) for pair in zip(index["series"], index["year"], strict=True)])
-    if spare := sum(np.isfinite(list(known.values()))) - np.sum(np.isfinite(errors) & index["index"].notna()):
-        table.notes.append(f"Standard errors with no index value were ignored: {spare}.")
-    return errors

@@ -34,7 +34,7 @@ class SurveyYield(Method):
 
     name = "survey-yield"
     table_keys = ("file", "strata")
-    fields = ("biomass", "cv", "se", "catch", "year", "stratum", "density", "area", "swept_area")
+    fields = ("biomass", "cv", "se", "variance", "catch", "year", "stratum", "density", "area", "swept_area", "haul")
 
     class Options(study.Options):
         M: study.PositiveFloat | None = None

@@ -2,7 +2,11 @@
 
 import pandas as pd
 
-from bayesfish.tables import Table
+from bayesfish.tables import Table, spreads, units
+from bayesfish.tables.kinds import kind_of, names_a_total, words
+from bayesfish.tables.rows import check_one_thing, kind_in, one_row_each, refuse_mixture, spare_of, summed_over
+from bayesfish.tables.totals import drop_total_rows
+from bayesfish.tables.values import each, is_missing, is_number
 from bayesfish.text import listing
 
 
@@ -16,44 +20,111 @@ def read_survey(tables: dict[str, Table], cv: float | None, warnings: list[str])
 
 
 def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
-    biomass = table.numbers(table.require("biomass"), "positive")
-    frame = pd.DataFrame({"biomass": biomass})
-    if cv:
-        frame["cv"] = cv
+    header, catch = table.require("biomass"), table.find("catch")
+    spread = None if cv else table.find("cv", "se", "variance") or table.require("cv", "se")
+    key = {"year": table.years(year)} if (year := table.find("year")) else {}
+    stratum = table.find("stratum") or next((h for h in table.matches("area") if _names_strata(table, h, key)), None)
+    if year and not table.settings.as_is:  # a grid of every stratum and year has rows for surveys that were not made
+        unsurveyed = each(table.cells[header], is_missing)
+        table.skip(unsurveyed & (not unsurveyed.all()), "not surveyed")
+    if stratum:
+        table.used[stratum] = "stratum"
+        within = pd.DataFrame(key | {h: table.codes(h) for h in spare_of(table, "stock", "survey")}, table.cells.index)
+        drop_total_rows(table, stratum, within, _sizes(table, header))
+        key["stratum"] = table.labels(stratum).astype(str)
+    remedy = "Add a stratum column to sum them, or a year column to use the latest."
+    frame = one_row_each(table, key, remedy=remedy)[list(key)]
+    if stratum and year:
+        _name_missing_strata(table, frame, _sizes(table, header))
+    if stratum and (empty := (_sizes(table, header) == 0)).any() and _sizes(table, header)[_latest(frame)].any():
+        table.skip(empty, "a stratum with no fish, which adds nothing")
+        frame = frame[~empty]
+    table.skip(~_latest(frame), "an earlier survey")  # only the latest is used, so only its cells are judged
+    biomass, unit = table.numbers(header, "positive"), units.weight_unit(table, header)
+    frame = frame.assign(biomass=biomass, cv=cv or _cv(table, str(spread), biomass, unit))
+    if catch:
+        frame["catch"] = table.catches(catch) * units.factor(table, catch, units.weight_unit(table, catch), unit)
+        if len(biomass) > 1 and frame["catch"].nunique() == 1 and frame["catch"].any() and not table.settings.as_is:
+            table.warn(
+                f"{catch} is the same in every stratum, and was summed over them. If it is the whole stock's, "
+                "give it as options.catch."
+            )
+    frame = frame.assign(stratum=frame.get("stratum", "all"))
+    frame = frame if table.settings.as_is else frame.sort_values("stratum", kind="stable")
+    return frame[[name for name in ("biomass", "cv", "catch", "year", "stratum") if name in frame]]
+
+
+def _latest(frame: pd.DataFrame) -> pd.Series:
+    return frame["year"] == frame["year"].max() if "year" in frame else pd.Series(True, frame.index)
+
+
+def _sizes(table: Table, header: str) -> pd.Series:
+    """NaN for a cell that is not a number, which is judged only if its survey is used."""
+    return table.part(each(table.cells[header], is_number)).numbers(header, "any").reindex(table.cells.index)
+
+
+def _names_strata(table: Table, header: str, key: dict[str, pd.Series]) -> bool:
+    """Beside estimates, an area given by name is a stratum."""
+    is_repeated = pd.DataFrame(key or {"": 0}, table.cells.index).duplicated().any()
+    return bool(is_repeated and not each(table.cells[header], is_number).any())
+
+
+def _cv(table: Table, header: str, biomass: pd.Series, unit: units.Unit | None) -> pd.Series:
+    scale = table.settings.errors
+    if scale in ("cv", "percent") or (not scale and (table.used[header] == "cv" or table.in_percent(header))):
+        cv = spreads.read_cv(table, header)
+    elif scale == "log" or (not scale and spreads.LOG & set(words(header))):
+        cv = spreads.cv_of(table.numbers(header))
     else:
-        spread = table.require("cv", "se")
-        frame["cv"] = table.fractions(spread) if table.used[spread] == "cv" else table.numbers(spread) / biomass
-        table.check(frame["cv"] == 0, f"{spread} is 0, but no survey is exact. Give the survey's sampling error.")
-        table.check(frame["cv"] > 3, f"{spread} gives a CV above 3. Write 25% as 0.25 or with its % sign.")
-    if header := table.find("catch"):
-        frame["catch"] = table.catches(header)
-    if header := table.find("year"):
-        frame["year"] = table.years(header)
-    header = table.find("stratum")
-    frame["stratum"] = table.labels(header).astype(str) if header else "all"
-    table.check(
-        frame.duplicated([key for key in ("year", "stratum") if key in frame], keep=False),
-        "there are several estimates of one biomass. "
-        "Add a stratum column to sum them, or a year column to use the latest.",
-    )
-    return frame
+        error = table.numbers(header) ** (0.5 if table.used[header] == "variance" else 1)
+        cv = error * units.factor(table, header, units.weight_unit(table, header), unit) / biomass
+        if not scale and cv.max() < 0.005:
+            table.refuse(
+                None,
+                f"{header} gives a CV of at most {cv.max():.2g}, far below any survey's. Set data.errors to "
+                '"log", "cv" or "percent" if it is one of those, or to "natural" if it is right.',
+            )
+    table.check(cv.isna(), f"{header} is empty. Fill it in, or give one CV for all as options.cv.")
+    table.check(cv == 0, f"{header} is 0, but no survey is exact. Give the survey's sampling error.")
+    table.check(cv > spreads.LARGEST, f"{header} gives a CV above 3. Write 25% as 0.25 or with its % sign.")
+    return cv
+
+
+def _name_missing_strata(table: Table, frame: pd.DataFrame, biomass: pd.Series) -> None:
+    latest = frame["year"].max()
+    present = frame["stratum"][frame["year"] == latest]
+    gone = frame[~frame["stratum"].isin(present) & ~frame["stratum"].map(names_a_total)]
+    if len(gone) and not all(map(names_a_total, present)):
+        year = gone["year"].max()
+        share = biomass[gone.index[gone["year"] == year]].sum() / biomass[frame.index[frame["year"] == year]].sum()
+        table.warn(
+            f"The total lacks stratum {listing(gone['stratum'].unique(), 20)}, with no estimate in {latest}. "
+            f"In {year} the missing strata held {share:.0%} of the biomass. Choose a whole survey with data.years."
+        )
 
 
 def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFrame:
-    if header := table.find("density"):
-        density = table.numbers(header)
-    else:
-        density = table.catches(table.require("catch")) / table.numbers(table.require("swept_area"), "positive")
+    amount = table.find("density") or table.require("catch")
+    swept = None if table.used[amount] == "density" else table.require("swept_area")
     if (header := table.find("year")) and table.years(header).nunique() > 1:
         table.refuse(
             None,
             f"the tows are from several years. Choose one survey with data.where = {{ {header} = ... }}.",
         )
-    header = table.require("stratum") if strata else table.find("stratum")
-    frame = pd.DataFrame({"stratum": table.labels(header).astype(str) if header else "all", "density": density})
+    stratum = table.require("stratum") if strata else table.find("stratum")
     source = strata or table
+    area = source.require("area", "size")
+    _one_row_a_tow(table, stratum, amount, swept, None if strata else area)
+
+    density = table.catches(amount) / table.numbers(swept, "positive") if swept else table.numbers(amount)
+    per = units.area_unit(table, swept or amount)
+    density *= units.factor(table, "The density", per, units.area_unit(source, area), per=True)
+    frame = pd.DataFrame({"stratum": table.labels(stratum).astype(str) if stratum else "all", "density": density})
+    if strata:
+        own = strata.require("stratum")
+        drop_total_rows(strata, own, pd.DataFrame(index=strata.cells.index), strata.numbers(area), frame["stratum"])
     names = strata.labels(strata.require("stratum")).astype(str) if strata else frame["stratum"]
-    areas = source.numbers(source.require("area", "size"), "positive")
+    areas = source.numbers(area, "positive")
     source.check(
         areas != areas.groupby(names).transform("first"),
         "this stratum has another area above. Give each stratum one area.",
@@ -67,3 +138,66 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
     if len(single := frame["stratum"].drop_duplicates(keep=False)):
         warnings.append(f"Stratum {listing(single)} has one tow, so the classical biomass has no interval.")
     return frame.sort_values(["stratum", "density"], kind="stable")
+
+
+def _one_row_a_tow(table: Table, stratum: str | None, amount: str, swept: str | None, area: str | None) -> None:
+    """Sum a haul's sexes or lengths, and restore the hauls that caught none of the chosen species."""
+    if table.settings.as_is:
+        return
+    haul = table.find("haul") or next((h for h in table.spare() if kind_of(h) == "haul"), None)
+    for header in filter(None, (stratum, haul)):
+        is_total = (
+            table.labels(header, allow_empty=True)
+            .astype(str)
+            .map(lambda name: names_a_total(name) or name.lower() in ("mean", "average"))
+        )
+        if is_total.any() and not is_total.all() and table.settings.totals_row is None:
+            table.warn(f"Rows whose {header} is a total or a mean were skipped, as they are not tows.")
+            table.skip(is_total, "a total of other rows")
+    key = {stratum: table.labels(stratum).astype(str)} if stratum else {}
+    check_one_thing(table, "survey", within=pd.DataFrame(key or {"": 0}, table.cells.index))
+    for header in (h for h in spare_of(table, "time") if {"season", "quarter", "saison"} & set(words(h))):
+        seasons = table.codes(header).groupby(list(key.values()) or 0 * table.cells.index).nunique()
+        if (seasons > 1).mean() > 0.75 and header not in summed_over(table):
+            refuse_mixture(table, header, "the strata were surveyed more than once:")
+    if haul is None:
+        for header in spare_of(table, "share"):
+            if table.levels(header, most=len(table.cells) // 2) and not set(words(header)) <= {"length", "size"}:
+                table.refuse(
+                    None,
+                    f"{header} splits each haul into several rows, but no column says which rows are one haul. "
+                    "Name it as columns.haul, or set data.as_is = true if each row is a whole haul.",
+                )
+        return
+    table.used[haul] = "haul"
+    # Each vessel, cruise or day may number its hauls from 1, and a station may be towed more than once.
+    further = spare_of(table, "fleet", "haul", "time", "site", "survey")
+    named = [*filter(None, [stratum]), haul, *further]
+    table.used |= dict.fromkeys(further, "tells hauls apart")
+    _restore_empty_hauls(table, named, amount)
+    key = {header: table.labels(header, allow_empty=True).astype(str) for header in named}
+    is_split = bool(summed_over(table)) or any(kind_in(table, header) == "share" for header in table.spare())
+    is_station = not {"haul", "tow", "set", "trait", "lance"} & set(words(haul))
+    if is_split or not is_station or "haul" in table.columns:
+        remedy = f'Set data.sum_over = "{haul}" if they are parts of one haul, or data.as_is = true if each is whole.'
+        one_row_each(table, key, [amount], same=[swept, area], parts=("share",), remedy=remedy)
+
+
+def _restore_empty_hauls(table: Table, named: list[str], amount: str) -> None:
+    """A table with a row for each species caught has none for a species that a haul missed."""
+    if (whole := table.with_others) is None:
+        return
+    if year := table.find("year"):
+        years = whole.codes(year)
+        whole = whole.part(years.isin(years[table.cells.index]))
+    hauls = pd.DataFrame({header: whole.codes(header) for header in named})
+    hauls = hauls.groupby(named).ngroup()
+    missed = ~hauls.isin(hauls[hauls.index.isin(table.cells.index)]) & ~hauls.duplicated()
+    if missed.any():
+        rows = whole.cells[missed].astype(object).assign(**{amount: 0.0})
+        for header in table.spare():
+            if kind_in(table, header) in ("stock", "share"):
+                rows[header] = table.cells[header].iloc[0]
+        table.cells = pd.concat([table.cells.astype(object), rows]).sort_index()
+        table.account.restore(rows.index)
+        table.warn(f"Hauls that have rows only for other species or sizes were counted as empty: {missed.sum():,}.")

@@ -55,7 +55,11 @@ class Tagging(Method):
         table = tables["file"]
         if "form" not in self.study.options and table.matches("release_year") and not table.matches("age"):
             self.options.form = "years"
-        return {"file": read_cohort(table) if self.options.form == "cohort" else read_releases(table, self.warnings)}
+        return {
+            "file": read_cohort(table)
+            if self.options.form == "cohort"
+            else read_releases(table, self.warnings, self.study.data.drop_years)
+        }
 
     def prepare(self) -> None:
         table = self.tables["file"]

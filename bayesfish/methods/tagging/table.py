@@ -1,9 +1,14 @@
 """Tag returns: one cohort by age, or several releases by year."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from bayesfish.tables import Table
+from bayesfish.tables.kinds import Kind
+from bayesfish.tables.rows import one_row_each
 
+_BY_RECAPTURE: tuple[Kind, ...] = ("fleet", "time")  # parts of the returns; a sex or size has its own release
 TOO_MANY = "more tags are recaptured ({:,.0f}) than were released ({:,.0f}). Correct the counts."
 
 
@@ -11,7 +16,8 @@ def read_cohort(table: Table) -> pd.DataFrame:
     """An empty `recaptured` was not observed, which is not zero."""
     ages, plus = table.ages(table.require("age"))
     table.check(plus, "a plus group is not one age of one cohort. Remove the row.")
-    table.check_unique(ages, "age")
+    released, *summed = map(table.require, ("released", "recaptured", "catch"))
+    ages = one_row_each(table, {"age": ages}, summed, same=[released], parts=_BY_RECAPTURE)["age"]
     frame = pd.DataFrame(
         {
             "age": ages.astype(int),
@@ -48,17 +54,17 @@ def read_cohort(table: Table) -> pd.DataFrame:
     return frame
 
 
-def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
+def read_releases(table: Table, warnings: list[str], unwanted: Collection[int] = ()) -> pd.DataFrame:
     """Long, or with a column for each year of recapture."""
-    releases = pd.DataFrame(
-        {
-            "release_year": table.years(table.require("release_year")),
-            "released": table.integers(table.require("released")),
-        }
-    )
-    wide = [header for header in table.cells if header.lstrip("X").isdecimal()]
-    if wide and not table.matches("recaptured"):
-        table.used |= dict.fromkeys(wide, "recaptures in that year")
+    key, released = {"release_year": table.years(table.require("release_year"))}, table.require("released")
+    wide = [] if table.matches("recaptured") else [h for h in table.cells if h.lstrip("X").isdecimal()]
+    table.used |= dict.fromkeys(wide, "recaptures in that year")
+    if not wide:
+        key["year"] = table.years(table.require("year"))
+    summed = wide or [table.require("recaptured")]
+    releases = one_row_each(table, key, summed, same=[released], parts=_BY_RECAPTURE)[["release_year"]]
+    releases["released"] = table.integers(released)
+    if wide:
         frame = pd.concat(
             [releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True)) for h in wide]
         )
@@ -68,7 +74,6 @@ def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
     early = frame["year"] < frame["release_year"]
     table.check(early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years.")
     frame = frame[(~early & frame["recaptured"].notna()).to_numpy()].sort_values(["release_year", "year"])
-    table.check_unique(frame[["release_year", "year"]], "release and recapture year")
     groups = frame.groupby("release_year")
     table.check(
         frame["released"] != groups["released"].transform("first"),
@@ -82,7 +87,8 @@ def read_releases(table: Table, warnings: list[str]) -> pd.DataFrame:
         table.refuse(None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column.")
     if len(frame) < 3:
         table.refuse(None, "at least three counts of recaptures are needed to tell F from M. Add years or releases.")
-    if absent := int((frame["year"].max() - groups["release_year"].first() + 1).sum() - len(frame)):
+    years = set(range(frame["year"].min(), frame["year"].max() + 1)) - (set() if wide else set(unwanted))
+    if absent := sum(year >= first for first in groups.groups for year in years) - len(frame):
         warnings.append(
             f"{absent} pairs of release and year have no count and were taken as not observed. "
             "If no tags came back, enter 0."

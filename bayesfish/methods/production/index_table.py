@@ -1,0 +1,181 @@
+"""Indices and their errors, as a row for each year and series."""
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.tables import Table, indices, spreads
+from bayesfish.tables.indices import Index
+from bayesfish.tables.kinds import kind_of, names_a_total
+from bayesfish.tables.rows import one_row_each
+from bayesfish.tables.values import each, is_missing, is_number
+from bayesfish.text import listing
+
+
+def series_column(
+    table: Table, years: pd.Series, fields: tuple[str, ...] = ("series", "fleet", "variable")
+) -> str | None:
+    """The column that names each row's series. A column of numbers headed "survey" is an index itself."""
+    found = [header for field in fields for header in table.matches(field)]
+    if "series" in table.columns:
+        return found[0]
+    for header in [*found, *(h for h in table.spare() if kind_of(h) == "survey")]:
+        is_numbered = each(table.cells[header], lambda cell: is_number(cell) or is_missing(cell)).all()
+        if not is_numbered or not years.is_unique:
+            return header
+    return None
+
+
+def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str, drop: list[str]) -> pd.DataFrame:
+    years = indices.years_of(table, index, years)
+    frame = pd.DataFrame({"year": years, "series": names})
+    is_given = ~each(table.cells[index.header], is_missing)
+    unread = frame["series"].isin(drop) | frame["year"].isin(table.dropped_years)
+    frame["dropped"] = unread & is_given
+    table.used[index.header] = "index"
+    if unread.all():
+        table.used[index.header] = "an index that data.drop_index drops"
+    part = table.part(~unread)
+    frame["index"] = part.numbers(index.header, "positive", allow_empty=True)
+    table.check(frame["year"].isna() & frame["index"].notna(), f"{index.header} has no year. Fill it in.")
+    twice = frame[frame["index"].notna()].duplicated(["year", "series"], keep=False)
+    table.check(twice, f"{index.header} has two values in one year. Keep one, or make each season a series.")
+    return frame
+
+
+def _read(
+    table: Table, found: list[Index], years: pd.Series, names: pd.Series | None, drop: list[str], errors: bool = True
+) -> pd.DataFrame:
+    if len(found) == 1 and (field := next((f for f in ("se", "cv") if f in table.columns), None)) and errors:
+        found[0].errors = [table.require(field)]
+    frames = []
+    for index in found:
+        frame = _values(table, index, years, index.header if names is None else names, drop).assign(se=np.nan)
+        for _, rows in frame[frame["index"].notna()].groupby("series", sort=False):  # each may have its own scale
+            part = table.part(table.cells.index.isin(rows.index))
+            frame.loc[rows.index, "se"] = indices.errors_of(part, index, rows["index"], errors)
+        frames.append(frame)
+    return pd.concat(frames)
+
+
+def index_beside(
+    table: Table, years: pd.Series, catch: pd.Series | None, drop: list[str], warnings: list[str]
+) -> pd.DataFrame:
+    """From the table of catches. Given `catch`, the index is that over the effort."""
+    if catch is not None:
+        return _catch_rate(table, years, catch, warnings)
+    headers = table.matches("index")
+    if len(headers) > 1 and "index" not in table.columns:
+        warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
+    if headers:
+        found = indices.find_indices(table, years, indices.candidates_in(table), headers)
+    else:
+        named = [h for h in indices.candidates_in(table) if indices.role_of(h) not in (None, "covariate", "size")]
+        found = indices.find_indices(table, years, named, []) if "index" in map(indices.role_of, named) else []
+    if not found:
+        table.require("index", "cpue", "effort")
+    names = None
+    if (
+        len(found) == 1
+        and (header := series_column(table, years, ("series",)))
+        and table.levels(header, len(years) // 3)[1:]
+    ):
+        table.used[header] = "series"
+        table.warn(f"Each {header} was read as a series of its own, with its own catchability.")
+        names = table.labels(header, allow_empty=True).astype(str).replace("", found[0].header)
+    return _read(table, found, years, names, drop)
+
+
+def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
+    header, dropped = table.require("effort"), years.isin(table.dropped_years)
+    part = table.part(~dropped)
+    effort = part.efforts(header, catch[~dropped], allow_empty=True).reindex(years.index)
+    if (unlucky := (catch == 0) & (effort > 0)).any():
+        warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
+    rate = (catch / effort).where(catch > 0)
+    errors = spreads.log_errors(part, spread, rate[~dropped]) if (spread := table.find("se", "cv")) else np.nan
+    return pd.DataFrame({"year": years, "series": "cpue", "index": rate, "se": errors, "dropped": dropped})
+
+
+def _years(table: Table) -> pd.Series:
+    """NaN throughout if each index has only a time column of its own."""
+    unknown = pd.Series(np.nan, table.cells.index)
+    if not table.matches("year") and any(indices.role_of(header) == "time" for header in table.others()):
+        return unknown
+    return table.years(table.require("year"))
+
+
+def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | None:
+    """Each row's series, if the table is long."""
+    header = series_column(table, years) if years.notna().all() else None
+    if header:
+        table.used[header] = "series"
+    names = table.labels(header).astype(str) if header else None
+    if years.notna().all():
+        remedy = f"Keep one {amounts} for each, or add a series column."
+        one_row_each(table, {"year": years} | ({} if names is None else {str(header): names}), remedy=remedy)
+    return names
+
+
+def index_table(table: Table, drop: list[str], with_errors: bool) -> pd.DataFrame:
+    years = _years(table)
+    if "the catch" in table.account.left_out.values() and not years.is_unique:
+        _one_index_a_year(table, years)
+        years = years[table.cells.index]
+    names = _series_names(table, years, "value")
+    chosen = table.matches("index") if "index" in table.columns else []
+    if names is not None and (header := table.find("index", "value")):
+        chosen = [header]
+    found = indices.find_indices(table, years, indices.candidates_in(table), chosen) or [Index(table.require("index"))]
+    if names is not None and len(found) > 1:
+        table.refuse(None, f"{listing(i.header for i in found)} could each be the index. Choose with columns.index.")
+    return _read(table, found, years, names, drop, with_errors)
+
+
+def _one_index_a_year(table: Table, years: pd.Series) -> None:
+    """In the catch's file, one index may stand in each fleet's row. Or each fleet, but not their total, has one."""
+    if len(found := table.matches("index")) != 1:
+        return
+    values = table.numbers(found[0], "any", allow_empty=True)
+    header = series_column(table, years)
+    if values.groupby(years).nunique().max() <= 1 and (not header or kind_of(header) == "fleet"):
+        table.put(found[0], values.groupby(years).transform("first"))
+        table.account.left_out |= {header: "a part of the catch"} if header else {}
+        table.cells = table.cells.drop(columns=[header] if header else [])
+        table.skip(years.duplicated(), "the same index again")
+    elif header:
+        table.skip(table.labels(header).astype(str).map(names_a_total), "a total of other rows")
+
+
+def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> np.ndarray:
+    """Only the errors of index values that are used are read."""
+    years, series = table.years(table.require("year")), list(index["series"].unique())
+    if (names := _series_names(table, years, "error")) is not None:
+        header = table.require("se", "cv", "value")
+        columns = {name: (header, names == name) for name in names.unique()}
+    else:
+        columns = {header: (header, years.notna()) for header in table.others(keep_empty=True)}
+    same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
+    if len(same) < min(len(series), len(columns)) or not columns:
+        by_position = dict(zip(series, columns, strict=False))
+        if len(columns) != len(series) or any(by_position[name] != own for name, own in same.items()):
+            table.refuse(
+                None,
+                f"its columns ({listing(columns)}) match the indices ({listing(series)}) neither by name nor by "
+                "position. Give each the name of its index.",
+            )
+        same = by_position
+        pairs = listing(f"{own} to {name}" for name, own in same.items())
+        warnings.append(f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}.")
+    errors, spare = np.full(len(index), np.nan), 0
+    for name, own in same.items():
+        header, rows = columns[own]
+        wanted = ((index["series"] == name) & index["index"].notna()).to_numpy()
+        values = years.map(index["index"][wanted].set_axis(index["year"][wanted]))
+        spare += int((rows & values.isna() & ~each(table.cells[header], is_missing)).sum())
+        if (rows := rows & values.notna()).any():
+            found = spreads.log_errors(table.part(rows), header, values[rows], beside=False)
+            errors[wanted] = index["year"][wanted].map(found.set_axis(years[rows]))
+        table.used.setdefault(header, f"standard error of {name}")
+    if spare:
+        table.notes.append(f"Standard errors with no index value were ignored: {spare}.")
+    return errors

@@ -1,0 +1,58 @@
+"""What became of each column and row of a table, and what must be said about it."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from bayesfish.text import listing
+
+
+@dataclass
+class Account:
+    """Three kinds of sentence, by who needs them.
+
+    `facts` say how the file was decoded. `notes` say what was passed over or reordered with no effect on the numbers,
+    and show in every fit. `warnings` say what was summed, converted or left out of the data.
+    """
+
+    facts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    fates: dict[str, np.ndarray] = field(default_factory=dict)  # what became of the rows that are not observations
+    left_out: dict[str, str] = field(default_factory=dict)  # header to why it is not used, where that is known
+    units: dict[str, str] = field(default_factory=dict)  # header to a unit that it does not hold itself
+
+    def copy(self) -> "Account":
+        return Account(*(getattr(self, part.name).copy() for part in fields(self)))
+
+    def record(self, fate: str, rows: Any) -> None:
+        if len(rows):
+            self.fates[fate] = np.concatenate([self.fates.get(fate, np.empty(0, int)), np.asarray(rows, int)])
+
+    def restore(self, rows: Any) -> None:
+        """These rows are read after all."""
+        self.fates = {fate: np.setdiff1d(own, rows) for fate, own in self.fates.items()}
+
+
+def spans(rows: Any, most: int = 6) -> str:
+    """Row numbers or years, with runs shortened: 2 to 9, 12 and 15."""
+    rows = np.asarray(rows, int)
+    if not (np.diff(rows) > 0).all():
+        rows = np.unique(rows)
+    if not len(rows):
+        return ""
+    breaks = np.flatnonzero(np.diff(rows) > 1)
+    firsts, lasts = rows[np.append(0, breaks + 1)], rows[np.append(breaks, -1)]
+    runs = [
+        text
+        for first, last in zip(firsts[:most], lasts[:most], strict=True)
+        for text in ([f"{first} to {last}"] if last > first + 1 else map(str, range(first, last + 1)))
+    ]
+    if len(firsts) > most:
+        runs.append(f"{(lasts - firsts + 1)[most:].sum():,} more")
+    return listing(runs, 2 * most + 1)
+
+
+def rows_named(rows: Any) -> str:
+    return f"row{'s' * (len(rows) > 1)} {spans(rows)}"

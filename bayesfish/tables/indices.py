@@ -1,0 +1,268 @@
+"""A column is an index only with evidence. Limits, errors and times belong to an index; the rest is left out."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.errors import InputError
+from bayesfish.tables import headers, spreads
+from bayesfish.tables.kinds import vocabulary, words
+from bayesfish.tables.table import Table
+from bayesfish.tables.totals import last_digit
+from bayesfish.text import listing
+
+Role = Literal["error", "lower", "upper", "log", "time", "size", "covariate", "catch", "effort", "index"]
+
+_WORDS: dict[Role, frozenset[str]] = {
+    "error": vocabulary(
+        "se sd cv cvs stderr stdev stdevi stddev error err sem sigma var variance rse pse logse selog logsd sdlog lse"
+    ),
+    "lower": vocabulary("lower lwr low lo lcl lci lcb lb min inf lowerci cilow"),
+    "upper": vocabulary("upper upr upp up high hi ucl uci ucb ub max sup upperci cihigh"),
+    "log": vocabulary("log ln logest logindex logcpue"),
+    "time": vocabulary("year yr years time timei timec timee timing month quarter date doy day season annee ano"),
+    "size": vocabulary("n nobs ntows nhauls nsets num no nb tows hauls stations sets samples trips vessels records"),
+    "covariate": vocabulary(
+        "depth temp temperature sst sbt sal salinity lat latitude lon longitude oxygen chl chla chlorophyll nao amo "
+        "pdo enso soi wind rain rainfall flow discharge price prop proportion positive positives zeros coverage "
+        "length anomaly moon profondeur profundidad temperatura"
+    ),
+    "catch": vocabulary("catch catches landings landed discards yield tac quota captures captura capturas obsc"),
+    "effort": vocabulary("effort hooks esfuerzo anzuelos hours days obse"),
+    "index": vocabulary(
+        "index indices indice idx cpue lpue npue wpue pue abundance biomass density est estimate estimated obsi "
+        "survey acoustic standardized standardised std"
+    ),
+}
+_GEARS = vocabulary(
+    "trawl longline ll line gillnet seine ps bb trap pot dredge egg larval ibts commercial recreational"
+)
+_GENERIC = _WORDS["index"] | vocabulary("of the for standard ci conf cl limit bound mean value fit obs % q p pct t kg")
+_NAMED = headers.ALIASES["index"] | {"est", "estimate", "obsi", "fit", "biomass", "standardized", "standardised"}
+_REASONS = {
+    "size": "a sample size",
+    "covariate": "a covariate",
+    "catch": "a catch",
+    "effort": "an effort",
+    "time": "a time",
+}
+
+
+@dataclass
+class Index:
+    """One series, and the columns that belong to it."""
+
+    header: str
+    errors: list[str] = field(default_factory=list)
+    limits: dict[str, str] = field(default_factory=dict)
+    time: str | None = None
+
+
+def role_of(header: str) -> Role | None:
+    """By the header alone. Units in brackets say nothing of the role."""
+    own = set(words(headers.without_brackets(header))) or set(words(header))
+    if {"catch", "rate"} <= own or {"catch", "per"} <= own or "per" in own:
+        own = own - _WORDS["catch"] - _WORDS["effort"] - _WORDS["size"] - _WORDS["time"] | {"index"}
+    if own & _WORDS["index"]:  # as in cpue_n, or landings_cpue
+        own -= _WORDS["catch"] | _WORDS["effort"] | {"depth", "length", "season", "quarter", "day"}
+        own -= set() if words(header)[0] in _WORDS["size"] else {"n", "no", "num"}
+    if {"std", "dev"} <= own or (own == {"std"}):
+        return "error"
+    return next((role for role, known in _WORDS.items() if own & known), None)
+
+
+def holds_times(column: pd.Series, years: pd.Series) -> bool:
+    """Whether its numbers are the rows' own years, or another rising run of years."""
+    given = column.dropna()
+    if len(given) < 2 or not given.between(1800, 2200).all():
+        return False
+    steps = given.diff().dropna()
+    return bool((given - years[given.index]).abs().max() < 2 or (len(given) > 3 and steps.between(0.2, 1.3).all()))
+
+
+def _quiet_numbers(table: Table, header: str) -> pd.Series | None:
+    """None for a column with cells that are not numbers: it is judged only if it is used."""
+    try:
+        return table.take(slice(None)).numbers(header, "any", allow_empty=True)
+    except InputError:
+        return None
+
+
+def _derived_from(own: pd.Series, other: pd.Series) -> str | None:
+    both = own.notna() & (other > 0)
+    if both.sum() < max(4, 0.9 * own.count()) or other[both].nunique() < 3:
+        return None
+    own, other = own[both], other[both]
+    slack = last_digit(other) / other + 1e-4
+    for logarithm in (np.log, np.log10):
+        if ((own - logarithm(other)).abs() <= last_digit(own) + slack).all():
+            return "the logarithm of"
+    if own.min() > 0:
+        slack = (slack + last_digit(own) / own).clip(upper=0.01)
+        if (np.log(own / other) - np.log(own / other).median()).abs().le(slack).all() and np.log(own).std() > 0.05:
+            return "a multiple of"
+    return None
+
+
+def _limits_of(middle: pd.Series, low: pd.Series, high: pd.Series) -> bool:
+    """Whether two columns lie evenly about a third, on its own scale or that of its logarithm."""
+    rows = (middle > 0) & low.notna() & high.notna()
+    if rows.sum() < 4 or not ((low <= middle) & (middle <= high))[rows].all():
+        return False
+    even = ((low, middle, high), (np.log(own.where(own > 0)) for own in (low, middle, high)))
+    return any(((a + c - 2 * b).abs() / (c - a))[rows].quantile(0.9) < 0.04 for a, b, c in even)
+
+
+def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | None:
+    """The index that a column belongs to: by the rest of its name, or else by its place."""
+    rest = set(words(header)) - _WORDS[role] - _WORDS["log"] - {"std", "dev"}
+    specific = {word for word in rest - _GENERIC if not (word.isdecimal() and role in ("lower", "upper"))}
+    for same in (lambda own: own == rest, lambda own: specific and own - _GENERIC == specific):
+        if len(named := [index for index in indices if same(set(words(index)))]) == 1:
+            return named[0]
+    if len(indices) == 1:
+        return indices[0] if specific <= set(words(indices[0])) or all(map(str.isdecimal, specific)) else None
+    if len(named := [index for index in indices if specific and specific <= set(words(index))]) == 1:
+        return named[0]
+    if not all(word.isdecimal() or len(word) == 1 for word in specific):
+        return None
+    place = list(table.cells).index
+    if role == "time":
+        return next((index for index in indices if place(index) == place(header) + 1), None)
+    return next((index for index in reversed(indices) if place(index) < place(header)), None)
+
+
+def candidates_in(table: Table) -> list[str]:
+    """Unread columns of numbers, empty ones, and errors written with a percent sign."""
+    numeric = table.others(keep_empty=True)
+    is_signed = {header: table.cells[header].astype(str).str.endswith("%").any() for header in table.spare()}
+    return [h for h in table.spare() if h in numeric or (is_signed[h] and role_of(h) == "error")]
+
+
+def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: list[str]) -> list[Index]:
+    """The indices among `candidates`; or those already `chosen`, with what belongs to them."""
+    everything = list(dict.fromkeys([*chosen, *candidates]))
+    if everything == chosen:
+        return [Index(header) for header in chosen]
+    numbers = {header: column for header in everything if (column := _quiet_numbers(table, header)) is not None}
+    roles = {header: None if header in chosen else role_of(header) for header in everything}
+    reasons: dict[str, str] = {}
+    for header, column in numbers.items():
+        if header in chosen:
+            continue
+        is_small = column.dropna().between(0, 366).all() and set(words(header)) - _GENERIC <= _WORDS["time"]
+        if holds_times(column, years):
+            roles[header] = "time"
+        elif (roles[header] == "size" and (column % 1 > 0).any()) or (
+            roles[header] == "time" and not is_small and not column.dropna().between(1800, 2200).all()
+        ):
+            roles[header] = None  # as in N_Sea, or Season1
+        elif roles[header] in (None, "index") and column[column < 0].nunique() > 1:
+            roles[header] = "covariate"
+        elif roles[header] is None and column.nunique() == 1 < column.count() and len(everything) > 1:
+            reasons[header] = "constant"
+
+    def standing() -> list[str]:
+        return [h for h in everything if roles[h] in (None, "index") and h not in reasons]
+
+    _find_derived(numbers, roles, reasons, chosen)
+    for header in [h for h in everything if roles[h] in ("lower", "upper") and h in numbers]:
+        sign = 1 if roles[header] == "upper" else -1
+        beyond = [(sign * (numbers[header] - numbers[other])).dropna() for other in standing() if other in numbers]
+        if not any(len(gap) and (gap >= 0).all() for gap in beyond):
+            roles[header] = None  # as in upper_bay
+    found = chosen or _with_evidence(table, standing(), reasons)
+    indices = {header: Index(header) for header in found}
+    for header in (h for h in everything if h not in found and h not in reasons):
+        role = roles[header]
+        owner = _owner(table, header, found, role) if role in ("error", "lower", "upper", "time") and found else None
+        if owner and role == "error":
+            indices[owner].errors.append(header)
+        elif owner and role == "time":
+            if header in numbers and numbers[header].dropna().between(1800, 2200).all():
+                indices[owner].time = header
+            else:
+                reasons[header] = f"the timing of {owner}"
+        elif role in ("lower", "upper"):
+            reasons[header] = f"a limit of {owner or 'an index'}"
+            if owner and header in numbers:
+                indices[owner].limits[str(role)] = header
+        elif role in ("error", "log") and not chosen and not (role == "log" and found):
+            table.refuse(
+                None,
+                f"{header} looks like {'a standard error' if role == 'error' else 'a logarithm'}, but of no index here "
+                f"({listing(found) or 'there is none'}). Name it after its index, or set columns.index.",
+            )
+        elif not chosen:
+            reasons[header] = _REASONS.get(str(role), "a logarithm")
+    table.account.left_out |= reasons
+    if reasons and not chosen:
+        table.warn(
+            f"{listing((f'{header} ({why})' for header, why in reasons.items()), 12)}: left out, as not an index. "
+            "To choose the indices yourself, set columns.index."
+        )
+    return list(indices.values())
+
+
+def _find_derived(
+    numbers: dict[str, pd.Series], roles: dict[str, Role | None], reasons: dict[str, str], chosen: list[str]
+) -> None:
+    """Logarithms, rescaled copies and limits show in the numbers, whatever their headers."""
+    if len(numbers) > 40:
+        return
+    plain = [header for header in numbers if roles[header] in (None, "index", "log") and header not in reasons]
+    plain.sort(key=lambda header: (header not in chosen, roles[header] == "log"))
+    unsure = [header for header in plain if roles[header] != "log"]
+    for trio in combinations(unsure, 3) if len(unsure) < 13 else ():
+        low, middle, high = sorted(trio, key=lambda header: numbers[header].median())
+        if not {low, high} & set(chosen) and _limits_of(numbers[middle], numbers[low], numbers[high]):
+            roles[low], roles[high] = "lower", "upper"
+    plain = [header for header in plain if roles[header] not in ("lower", "upper")]
+    for first, second in combinations(plain, 2):
+        for own, other in ((second, first), (first, second)):
+            is_open = own not in chosen and not {own, other} & set(reasons)
+            if is_open and (how := _derived_from(numbers[own], numbers[other])):
+                reasons[own] = f"{how} {other}"
+
+
+def _with_evidence(table: Table, standing: list[str], reasons: dict[str, str]) -> list[str]:
+    """Beside a column that is named as the index, a further index must say so in its own name."""
+    nominal = [header for header in standing if {"nominal", "raw", "unstandardized"} & set(words(header))]
+    if len(nominal) < len(standing):
+        reasons |= dict.fromkeys(nominal, "the index before it was standardised")
+    if any(headers.key_without_units(header).rstrip("0123456789") in _NAMED for header in standing):
+        for header in standing:
+            is_named = headers.key_without_units(header).rstrip("0123456789") in _NAMED
+            if not (is_named or role_of(header) == "index" or _GEARS & set(words(header))):
+                reasons.setdefault(header, "nothing marks it as an index")
+    return [header for header in standing if header not in reasons]
+
+
+def errors_of(table: Table, index: Index, values: pd.Series, use: bool = True) -> pd.Series | float:
+    """The standard error of its logarithm, from the plainest of its error columns."""
+    hint = None
+    if len(index.limits) == 2:
+        low, high = (table.numbers(index.limits[end], "any", allow_empty=True) for end in ("lower", "upper"))
+        hint = (np.log(high / low.where(low > 0)) / 3.92).fillna((high - low) / values / 3.92)
+    ranked = sorted(index.errors, key=lambda h: (not spreads.LOG & set(words(h)), not spreads.is_cv(h)))
+    for header in ranked[use:]:
+        table.account.left_out[header] = f"another error of {index.header}"
+    if not (ranked and use):
+        return np.nan
+    errors = spreads.log_errors(table, ranked[0], values, hint)
+    table.used.setdefault(ranked[0], f"the error of {index.header}")
+    return errors
+
+
+def years_of(table: Table, index: Index, years: pd.Series) -> pd.Series:
+    """Its own time column, where it has one, says which year each value belongs to."""
+    if index.time is None:
+        return years
+    table.used[index.time] = f"the time of {index.header}"
+    times = table.numbers(index.time, allow_empty=True)
+    if (times % 1 > 0).any():
+        table.warn("Some indices have times within the year. Each value was put at the start of its year.")
+    return np.floor(times).fillna(years)

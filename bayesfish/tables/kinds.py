@@ -1,0 +1,78 @@
+"""What a column that no method asks for says of its rows, from the words of its header."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+from bayesfish.tables.headers import without_brackets
+
+Kind = Literal["stock", "site", "survey", "share", "fleet", "time", "haul"]
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# In order of precedence: a "vessel size class" is a fleet.
+_KINDS: dict[Kind, frozenset[str]] = {
+    # Different things, wherever they are found.
+    "stock": vocabulary(
+        "species specie spp sp spec spcode speccode taxon taxa espece especes especie especies stock stocks fishstock "
+        "stockkeylabel population poblacion scientific sciname scientificname commonname common latin aphia aphiaid"
+    ),
+    # Different populations, unless the method maps places.
+    "site": vocabulary(
+        "site sites lake lakes river rivers stream creek brook reach reservoir pond waterbody location loc locality "
+        "section experiment trial lac riviere etang lieu rio lago sitio localidad tramo"
+    ),
+    "survey": vocabulary("survey surveys cruise campagne campana crucero"),
+    # Parts of a whole, each with an effort of its own.
+    "fleet": vocabulary(
+        "fleet fleets flottille flotte flota gear engin arte vessel boat ship navire barco buque country nation pays "
+        "pais flag pavillon bandera metier port puerto sector fisher crew"
+    ),
+    "haul": vocabulary(
+        "haul hauls tow tows set station stn net trap trip sample replicate rep event trait lance estacion maree"
+    ),
+    "time": vocabulary(
+        "quarter qtr trimestre month mois mes season saison temporada semester week semaine semana day jour dia "
+        "date fecha"
+    ),
+    # Parts of one catch, which share its effort.
+    "share": vocabulary(
+        "sex sexe sexo gender length len lngt lngtclass tl fl longueur talla size taille maturity stage lifestage age "
+        "edad category categorie categoria grade fate disposition"
+    ),
+}
+_FILLER = vocabulary(
+    "id code cd name names no nr num number type class classe clase group grp bin label key unit fao valid fish "
+    "fishing catch life study sampling de du d nom nombre cm mm total fork"
+)
+
+TOTAL = vocabulary(
+    "total totals tot totaux totales subtotal sum somme suma all tous toutes todos todas ensemble combined overall "
+    "pooled both whole"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """In lower case and without accents: NoAtAge2 gives no, at, age and 2."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
+    return tuple(re.findall(r"[^\W\d_]+|\d+|%", parted.casefold()))
+
+
+def kind_of(header: str) -> Kind | None:
+    """None if the header has any other word: a target species or a mean length does not say what a row is."""
+    own = {word for word in words(without_brackets(header)) if not word.isdecimal()} - _FILLER
+    if len(own) > 1 and own & {"size", "length"} and not own <= _KINDS["share"] | _KINDS["fleet"]:
+        return None  # a stock size, or a tow's length
+    if own <= frozenset().union(*_KINDS.values()):
+        return next((kind for kind, known in _KINDS.items() if own & known), None)
+    return None
+
+
+def names_a_total(name: str) -> bool:
+    return bool(TOTAL & set(words(name)))

@@ -1,0 +1,131 @@
+"""Units of area and weight, from headers and from columns that name each row's unit."""
+
+import re
+import unicodedata
+
+import pandas as pd
+
+from bayesfish.tables import headers, values
+from bayesfish.tables.kinds import kind_of, vocabulary, words
+from bayesfish.tables.table import Table
+from bayesfish.text import listing
+
+Unit = tuple[str, float]  # a name, and its size in square metres or kilograms
+
+_LENGTHS = {"km|kilomet(?:er|re)s?": ("km2", 1e6), "nmi?|nautical miles?": ("nm2", 1852.0**2)}
+_LENGTHS |= {"mi|miles?": ("mi2", 1609.344**2), "m|met(?:er|re)s?": ("m2", 1.0)}
+_AREAS = {rf"(?:{name}) ?2|(?:sq|square) ?(?:{name})|(?:{name}) ?sq": unit for name, unit in _LENGTHS.items()}
+_AREAS |= {"ha|hectares?|hectareas?": ("ha", 1e4), "acres?": ("acres", 4046.8564)}
+_WEIGHTS = {
+    "kt|kilotonnes?": ("kt", 1e6),
+    "kgs?|kilos?|kilograms?": ("kg", 1.0),
+    "m?t|tonnes?|(?:metric )?tons?|toneladas?": ("t", 1e3),
+    "lbs?|pounds?": ("lb", 0.45359237),
+    "g|grams?": ("g", 1e-3),
+}
+_NUMBERS = vocabulary("n no nr number numbers fish individuals")
+_EFFORTS = vocabulary("hooks hook days day hours hour hrs sets trips tows hauls traps pots boats nets fdays minutes")
+_AMOUNTS = ("catch", "count", "total", "effort", "index", "biomass", "density")
+_MARKERS = vocabulary("unit units unite unidad unidades uom type measure")
+
+
+def _find(text: str, known: dict[str, Unit]) -> Unit | None:
+    """With any multiplier, as in 1000 t."""
+    plain = re.sub(r"(?<=\d),(?=000)|\^-?|(?<=m)\s?[-−](?=2)", "", unicodedata.normalize("NFKC", text))
+    plain = " ".join(words(plain))
+    for pattern, (name, size) in known.items():
+        if found := re.search(rf"(?:\b(10+|000|thousands?|millions?) (?:of )?)?\b(?:{pattern})\b", plain):
+            times = {"000": 1000, "tho": 1000, "mil": 10**6}.get((found[1] or "")[:3]) or int(found[1] or 1)
+            return (name if times == 1 else f"{times:,} {name}"), size * times
+    return None
+
+
+def written(table: Table, header: str) -> str:
+    return f"{header} {table.account.units.get(header, '')}"
+
+
+def area_unit(table: Table, header: str) -> Unit | None:
+    return _find(written(table, header), _AREAS)
+
+
+def weight_unit(table: Table, header: str) -> Unit | None:
+    if header in table.account.units:
+        return _find(table.account.units[header], _WEIGHTS)
+    return _find(header, _WEIGHTS)
+
+
+def counts_fish(table: Table, header: str) -> bool:
+    stated = headers.unit(header) or table.account.units.get(header, "")
+    return bool(_NUMBERS & set(words(stated))) or words(header)[-1:] in (("numbers",), ("number",))
+
+
+def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per: bool = False) -> float:
+    """What turns a column's values into another unit; 1 unless both are known. With `per`, the unit divides."""
+    if own is None or wanted is None or own == wanted or table.settings.as_is:
+        return 1.0
+    table.warn(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
+    return wanted[1] / own[1] if per else own[1] / wanted[1]
+
+
+def common_weight(table: Table, columns: list[str]) -> list[float]:
+    """For each of some columns that are to be added, what turns it into the first one's unit."""
+    weights = {header: weight_unit(table, header) for header in columns}
+    counted = [header for header in columns if not weights[header] and counts_fish(table, header)]
+    if counted and any(weights.values()) and not table.settings.as_is:
+        table.refuse(
+            None,
+            f"{listing(counted)} counts fish and {listing(h for h in columns if weights[h])} weighs them, so they "
+            "cannot be added. Give both as weights, or choose with columns.catch.",
+        )
+    first = next(filter(None, weights.values()), None)
+    return [factor(table, header, weights[header], first) for header in columns]
+
+
+def _is_unit(name: str) -> bool:
+    own = set(words(name))
+    return bool(_find(name, _WEIGHTS) or own & (_NUMBERS | _EFFORTS)) and len(own) < 4
+
+
+def _measured_by(table: Table, header: str, names: list[str]) -> str | None:
+    """The column in use whose unit this one gives, if any."""
+    own = set(words(header))
+    amounts = {used: role for used, role in table.used.items() if role in _AMOUNTS}
+    if own & _MARKERS and (rest := own - _MARKERS - {"of", "de", "d", "code", "id"}):
+        named = [used for used, role in amounts.items() if rest <= {*words(used), role} or role[:3] == "".join(rest)]
+        # A catch type is landings or discards, and an effort type is a unit.
+        is_unit = "type" not in own or all(map(_is_unit, names)) or any(amounts[used] == "effort" for used in named)
+        if named or "type" in own:
+            return named[0] if named and is_unit else None
+    if not all(map(_is_unit, names)) or any(len(name) < 2 and name != "t" for name in names):
+        return None
+    if any(word.isdecimal() for word in own) or kind_of(header):
+        return None
+    role = "effort" if any(set(words(name)) & _EFFORTS for name in names) else "catch"
+    fallback = next(iter(amounts), None) if role == "catch" else None
+    return next((used for used in amounts if amounts[used] == role), fallback)
+
+
+def unify_rows(table: Table) -> None:
+    """Where a column gives each row's unit and they differ, convert weights to the commonest, and refuse the rest."""
+    for header in table.spare():
+        names = table.levels(header, most=12)
+        if len(names) < 2 or (all(map(values.is_number, names)) and not set(words(header)) & _MARKERS):
+            continue
+        if (measured := _measured_by(table, header, names)) is None:
+            continue
+        apart = [table.codes(h) for h, role in table.used.items() if role in ("series", "a factor")]
+        if apart and table.codes(header).groupby(apart).nunique().max() == 1:
+            continue  # each has a catchability of its own
+        weights = {name: _find(name, _WEIGHTS) for name in names}
+        if not all(weights.values()) or any("/" in name or " per " in name for name in names):
+            table.refuse(
+                None,
+                f"{header} shows that {measured} is in different units ({listing(names)}), which cannot be added or "
+                f'compared. Choose with data.where = {{ {values.as_key(header)} = "{names[0]}" }}, or convert them.',
+            )
+        labels = table.labels(header).astype(str)
+        common = weights[labels.mode()[0]]
+        sizes = labels.map({name: unit[1] / common[1] for name, unit in weights.items() if unit and common})
+        table.put(measured, table.numbers(measured, allow_empty=True) * pd.to_numeric(sizes))
+        table.used[header] = f"the unit of {measured}"
+        table.warn(f"{measured} is in {listing(names)}, as {header} says. All were converted to {labels.mode()[0]}.")
