@@ -1,20 +1,35 @@
 """The command line: a thin layer over the Python interface, which each command imports only when it runs."""
 
+import errno
 import gc
 import os
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from bayesfish import __version__
-from bayesfish.errors import ConvergenceWarning, InputError, SamplingError
+from bayesfish.errors import ConvergenceWarning, InputError, SamplingError, StorageError
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+_AS_IT_WAS = "Any earlier result is as it was."
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Typer would end an interrupted command without a word."""
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as stop:
+            _stop(" ".join(["Interrupted.", *getattr(stop, "__notes__", ["No result is half written."])]), INTERRUPTED)
+
 
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -71,28 +86,35 @@ def _method_for_file(method: str, file: Path, settings: list[str] | None) -> Any
     return from_study(make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ()))
 
 
-def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path]) -> Path:
-    """The output folder, checked before any work."""
+def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path], study: Any = None, *more: Any) -> Any:
+    """The output folder, checked before any work. By default it is one that no other source's result has."""
+    from bayesfish.storage.destination import Destination, default_folder, origin_digest
     from bayesfish.storage.folders import check_destination
 
     named = Path(source)
     stem = named.absolute().parent.name + "-again" if named.name == "study.toml" else named.stem
-    folder = out or Path("results", stem if kind in ("fit", "papers") else f"{stem}-{kind}")
+    facts = [study.method.lower().replace("_", "-"), study.data.sheet, study.data.where] if study else []
+    origin = origin_digest([named, *inputs], *facts, *more)
+    if out is None and kind == "papers":
+        out = Path("results", stem)
+    folder = out or default_folder(
+        stem, kind, origin, [named.absolute().parent.name * bool(named.parent.name), *facts[:1]]
+    )
     check_destination(folder, kind, [named, *inputs])
-    return folder
+    return Destination(folder, origin)
 
 
-def _finish(result: Any, folder: Path, shown: list[str] | None = None) -> None:
+def _finish(result: Any, folder: Any, shown: list[str] | None = None) -> None:
     result.save(folder)
     _show(result, folder, shown)
 
 
-def _show(result: Any, folder: Path, shown: list[str] | None = None) -> None:
+def _show(result: Any, folder: Any, shown: list[str] | None = None) -> None:
     from bayesfish import terminal
 
     print(result.text())
     terminal.warn([warning for warning in result.warnings if warning not in (shown or ())])
-    print(f"\nWritten to {folder}. Open {folder / 'report.html'}")
+    print(f"\nWritten to {Path(folder)}. Open {Path(folder, 'report.html')}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
 
@@ -100,9 +122,12 @@ def _show(result: Any, folder: Path, shown: list[str] | None = None) -> None:
 def _fit(method: Any, source: Any, out: Path | None) -> None:
     from bayesfish import terminal
 
-    folder = _destination(out, source, "fit", method.input_files())
+    destination = partial(_destination, out, source, "fit", method.input_files(), method.study)
+    destination()
+    terminal.warn(method.remarks, "note")
     terminal.warn(method.warnings)
-    _finish(method.fit(), folder, method.warnings)
+    fit = method.fit()
+    _finish(fit, destination(), method.warnings)  # another command may have taken the default folder meanwhile
 
 
 @app.command()
@@ -117,7 +142,8 @@ def papers(
 ) -> None:
     """Every shipped study, with published figures beside their posteriors."""
     folder = _destination(out, "papers", "papers", [])
-    markdown = markdown and _destination(markdown, "papers", "markdown", [])
+    if markdown:
+        _destination(markdown, "papers", "markdown", [])
     from bayesfish.analyses.published import papers as compare_papers
 
     result = compare_papers(settings=settings or (), workers=workers, scheduler=scheduler)
@@ -139,11 +165,23 @@ def fit(method: MethodName, file: TableFile, out: Out = None, settings: Settings
 
 
 @app.command()
-def check(method: MethodName, file: TableFile, settings: Settings = None) -> None:
-    """Show how a table is read, and the classical estimates. No sampling."""
+def check(
+    method: Annotated[str, typer.Argument(metavar="STUDY | METHOD", help="A study, or a method if FILE follows.")],
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A CSV, TSV or Excel table.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Show what becomes of each column and row, and the classical estimates. No sampling."""
     from bayesfish import terminal
+    from bayesfish.methods import BUILT_IN
 
-    checked = _method_for_file(method, file, settings)
+    if file is None and method in BUILT_IN and not Path(method).exists():
+        raise InputError(f"check {method} needs a table, as in: bayesfish check {method} catch.csv")
+    checked = _method(method, settings) if file is None else _method_for_file(method, file, settings)
+    if getattr(checked.options, "Z_from", None) and checked.options.Z is None:
+        checked.warnings.append("The classical estimates need Z, which options.Z_from gives only once it is fitted.")
+        print(terminal.check_text(checked, None))
+        terminal.warn(checked.warnings)
+        return
     classical = checked.classical()
     print(terminal.check_text(checked, classical))
     terminal.warn([*checked.warnings, *classical.warnings])
@@ -159,7 +197,7 @@ def sensitivity(
 ) -> None:
     """Fit a study's scenarios, and measure the influence of its priors."""
     method = _method(study, settings)
-    folder = _destination(out, study, "sensitivity", method.input_files())
+    folder = _destination(out, study, "sensitivity", method.input_files(), method.study)
     from bayesfish.analyses.sensitivities import sensitivity as analyse
 
     _show(analyse(method, out=folder, workers=workers, scheduler=scheduler), folder)
@@ -176,7 +214,7 @@ def retro(
 ) -> None:
     """Retrospective analysis and hindcasts of a production model."""
     method = _method(study, settings)
-    folder = _destination(out, study, "retro", method.input_files())
+    folder = _destination(out, study, "retro", method.input_files(), method.study)
     from bayesfish.analyses.retrospective import retro as analyse
 
     _finish(analyse(method, peels, workers=workers, scheduler=scheduler), folder)
@@ -223,7 +261,7 @@ def project(
     out: Out = None,
 ) -> None:
     """Project saved production fits under constant catches or harvest rates. No refit."""
-    folder = _destination(out, results[0], "projection", [])
+    folder = _destination(out, results[0], "projection", results[1:])
     from bayesfish.analyses.projection import project as run_projection
 
     projection = run_projection(
@@ -267,11 +305,9 @@ def batch(
     from bayesfish.analyses.batches import batch as run_batch
     from bayesfish.study import read_study
 
-    folder = _destination(out, study, "batch", [])
-    _show(
-        run_batch(read_study(study, settings or ()), by, priors, folder, workers=workers, scheduler=scheduler),
-        folder,
-    )
+    read = read_study(study, settings or ())
+    folder = _destination(out, study, "batch", [Path(read.data.file or "")], read, by or read.batch.by)
+    _show(run_batch(read, by, priors, folder, workers=workers, scheduler=scheduler), folder)
 
 
 @app.command()
@@ -285,7 +321,7 @@ def calibrate(
 ) -> None:
     """Check by simulation that a study's intervals hold the truth as often as they claim."""
     method = _method(study, settings)
-    folder = _destination(out, study, "calibration", method.input_files())
+    folder = _destination(out, study, "calibration", method.input_files(), method.study)
     from bayesfish.analyses.calibration import calibrate as analyse
 
     _finish(analyse(method, runs, workers=workers, scheduler=scheduler), folder)
@@ -310,14 +346,12 @@ def run_app() -> None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the verdict is printed instead
             app(prog_name="bayesfish")
     except (InputError, SamplingError) as error:
-        _stop(f"error: {error}", BAD_INPUT)
+        _stop(" ".join([f"error: {error}", *getattr(error, "__notes__", ())]), BAD_INPUT)
     except OSError as error:
-        _stop(
-            f"error: {error}. Any earlier result is as it was. Free some space, or choose another --out.",
-            FAILED,
-        )
-    except KeyboardInterrupt:
-        _stop("Interrupted. Any earlier result is as it was.", INTERRUPTED)
+        cause = str(error) if isinstance(error, StorageError) else f"{error}."
+        state = getattr(error, "__notes__", [] if isinstance(error, StorageError) else [_AS_IT_WAS])
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        _stop(" ".join([f"error: {cause}", *state, *["Free some space, or choose another --out."] * is_full]), FAILED)
 
 
 def _stop(message: str, status: int) -> None:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,12 +21,13 @@ from bayesfish.methods.base import Method
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import csv_bytes, json_bytes
-from bayesfish.storage.folders import check_destination, read_manifest, safe_name, write_folder
+from bayesfish.storage.folders import check_destination, origin_of, read_manifest, safe_name, write_folder
 from bayesfish.study import Study, make_study, read_study
 from bayesfish.text import plural
 
 Outcome = dict[str, Any]  # what the batch's own table needs of a fit, as JSON holds it
 _RECORD = "batch.json"
+_RESUME = "Run the same command again to resume."
 _ROWS_A_FIGURE = 65
 MOST_DRAWN = 520
 
@@ -175,7 +178,7 @@ def batch(
     study: str | Path | Study | Mapping[str, Any],
     by: str | None = None,
     priors: Any = None,
-    out: str | Path | None = None,
+    out: "str | os.PathLike[str] | None" = None,
     *,
     table: Any = None,
     workers: int | None = None,
@@ -209,39 +212,60 @@ def batch(
     waiting = [name for name in methods if name not in kept]
     for name in waiting if folder else ():
         check_destination(homes[name], "fit", [Path(study.data.file or ".")])
-    if folder and read_manifest(folder) is None:
-        write_folder(folder, BatchResult.kind, {})
-    runner = Runner(workers, scheduler).suited_to(next(iter(methods.values())))
-    for position, result in runner.each(
-        partial(_fit_group, bool(folder)), [methods[name].portable() for name in waiting], "Groups"
-    ):
-        name = waiting[position]
-        outcomes[name] = result if isinstance(result, Failure) else result[0]
-        if folder and not isinstance(result, Failure):
-            files = result[1] | {_RECORD: json_bytes(result[0])}
-            write_folder(
-                homes[name],
-                "fit",
-                files,
-                fingerprint=prints[name],
-                sizes={n: len(c) for n, c in files.items()},
-            )
+    title, runner = f"Batch: {study.title or study.method}", Runner(workers, scheduler)
+    runner = runner.suited_to(next(iter(methods.values())))
+    work, tasks = partial(_fit_group, bool(folder)), [methods[name].portable() for name in waiting]
+    with _resumable(folder):
+        for position, result in runner.each(work, tasks, "Groups"):
+            name = waiting[position]
+            outcomes[name] = result if isinstance(result, Failure) else result[0]
+            if out and not isinstance(result, Failure):
+                _mark_unfinished(out, title)
+                files = result[1] | {_RECORD: json_bytes(result[0])}
+                sizes = {file: len(content) for file, content in files.items()}
+                write_folder(homes[name], "fit", files, fingerprint=prints[name], sizes=sizes)
 
-    outcomes |= kept
-    current = {homes[name] for name in homes if not isinstance(outcomes[name], Failure)}
-    if folder and (stale := [home for home in folder.glob("groups/[!.]*") if home not in current]):
-        notes.append(
-            f"groups/ also holds {plural(len(stale), 'earlier result')} that this run did not repeat, "
-            f"such as {stale[0].name}."
-        )
-    finished = BatchResult(
-        f"Batch: {study.title or study.method}",
-        by,
-        {name: outcomes[name] for name in found},
-        list(kept),
-        notes,
-        folder,
-    )
-    if folder:
-        finished.save(folder)
+        outcomes |= kept
+        current = {homes[name] for name in homes if not isinstance(outcomes[name], Failure)}
+        if folder and (stale := [home for home in folder.glob("groups/[!.]*") if home not in current]):
+            notes.append(
+                f"groups/ also holds {plural(len(stale), 'earlier result')} that this run did not repeat, "
+                f"such as {stale[0].name}."
+            )
+        finished = BatchResult(title, by, {name: outcomes[name] for name in found}, list(kept), notes, folder)
+        if out:
+            finished.save(out)
     return finished
+
+
+def _is_unfinished(folder: Path) -> bool:
+    return bool((read_manifest(folder) or {}).get("unfinished"))
+
+
+def _mark_unfinished(out: "str | os.PathLike[str]", title: str) -> None:
+    """Before the first group changes, the folder's own table and report give way to a notice."""
+    folder = Path(out)
+    if _is_unfinished(folder):
+        return
+    notice = f"This batch is unfinished: groups/ may hold fits of this run and of an earlier one. {_RESUME}"
+    files = {
+        "UNFINISHED.txt": f"{notice}\n".encode(),
+        "diagnostics.json": json_bytes({"converged": False, "unfinished": True, "warnings": [notice], "failures": {}}),
+        "report.html": Page(title, notice, "UNFINISHED. It has no table of results yet.", False, []).html(),
+    }
+    if (folder / "batch.csv").is_file():
+        files["earlier-batch.csv"] = (folder / "batch.csv").read_bytes()
+    write_folder(folder, BatchResult.kind, files, unfinished=True, **origin_of(out))
+
+
+@contextmanager
+def _resumable(folder: Path | None) -> Iterator[None]:
+    """Whatever stops a batch says what state its folder is in."""
+    try:
+        yield
+    except BaseException as error:
+        if folder and _is_unfinished(folder):
+            error.add_note(f"The batch in {folder} is unfinished, and the groups that were done are kept. {_RESUME}")
+        elif folder:
+            error.add_note(f"No group in {folder} was changed. {_RESUME}")
+        raise

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesfish import progress
+from bayesfish.analyses.cluster import on_cluster
 from bayesfish.errors import InputError, SamplingError
 from bayesfish.inference import nuts
 
@@ -21,7 +22,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _WORTH_PROCESSES = 7  # fewer fits finish sooner here, with their chains spread over the cores
-_CONNECT_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Runner:
         """Each task's position and result, as it finishes."""
         with self.started(len(tasks)) as runner:
             if self.scheduler and tasks:
-                results = _on_cluster(work, tasks, self.scheduler)
+                results = on_cluster(partial(_as_worker, work), tasks, self.scheduler, Failure)
             elif runner.pool:
                 results = _in_processes(work, tasks, runner.pool)
             else:
@@ -94,6 +94,8 @@ def _attempt(work: Callable[[T], R], task: T) -> R | Failure:
         return work(task)
     except (InputError, SamplingError) as error:
         return Failure(str(error))
+    except MemoryError:
+        return Failure("This fit ran out of memory. Use fewer workers or draws, or give the workers more memory.")
     except (ArithmeticError, ValueError, LookupError) as error:
         return Failure(f"The fit failed with an unexpected {type(error).__name__}: {error}")
 
@@ -142,28 +144,3 @@ def _prepare_process() -> None:
     if sys.platform != "win32" and multiprocessing.parent_process():
         threading.Thread(target=leave_with_parent, daemon=True).start()
     import_module("bayesfish.inference.engine")  # while the parent prepares the tasks
-
-
-def _on_cluster(work: Callable[[T], R], tasks: Sequence[T], address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install bayesfish with its dask extra.") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: there is no Dask scheduler at {address} ({error}). Check the address."
-        ) from None
-    with client:
-        if not client.nthreads():
-            print("The Dask scheduler has no workers yet. Waiting for one.", file=sys.stderr)
-        # Bound into the function, where Dask does not look for keys or tasks of its own.
-        waiting = {client.submit(partial(_as_worker, work, task), pure=False): i for i, task in enumerate(tasks)}
-        for future in distributed.as_completed(waiting, loop=client.loop):
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = Failure("Each worker that tried this fit died. Give the workers more memory.")
-            yield waiting.pop(future), result
-            future.release()

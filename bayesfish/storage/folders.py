@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 
 from bayesfish.errors import InputError
 from bayesfish.storage.atomic import exchange, write_through
+from bayesfish.storage.renames import move_into_place, recover
 from bayesfish.text import listing
 
 MANIFEST = ".bayesfish.json"  # the kind of result, and the files that are ours to replace
@@ -32,10 +33,15 @@ class Saveable(ABC):
     def input_files(self) -> list[Path]:
         return []
 
-    def save(self, folder: str | Path) -> Path:
+    def save(self, folder: "str | os.PathLike[str]") -> Path:
         """Write the result folder. An earlier result there is replaced in one step; other files are kept."""
         check_destination(Path(folder), self.kind, self.input_files())
-        return write_folder(Path(folder), self.kind, self.files())
+        return write_folder(Path(folder), self.kind, self.files(), **origin_of(folder))
+
+
+def origin_of(folder: object) -> dict[str, str]:
+    """For the manifest: what a folder that a command chose is a result of."""
+    return {"origin": origin} if (origin := getattr(folder, "origin", None)) else {}
 
 
 def safe_name(name: str) -> str:
@@ -93,13 +99,6 @@ def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> N
             raise InputError(f"{folder} holds {path.name}, an input of this run, which would be replaced. {remedy}")
 
 
-def recover(target: Path) -> None:
-    """Put back an earlier result that a kill left aside, on a system that cannot swap folders in one step."""
-    aside = target.with_name(f".{target.name}.previous") if target.name else target
-    if not target.exists() and aside.is_dir():
-        aside.rename(target)
-
-
 def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: object) -> Path:
     check_destination(folder, kind)
     target = folder.resolve()
@@ -113,9 +112,8 @@ def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: o
             write_through(draft / name, content)
         if target.exists():
             _carry_over(target, draft)
-            _swap(draft, target)
-        else:
-            draft.rename(target)
+        if not (target.exists() and exchange(draft, target)):
+            move_into_place(draft, target)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     return folder
@@ -146,20 +144,6 @@ def _carry_over(target: Path, draft: Path) -> None:
             f"{target} holds {listing(clashes)}, which bayesfish did not write and would replace. Move it."
         )
     shutil.copymode(target, draft)
-
-
-def _swap(draft: Path, target: Path) -> None:
-    """Afterwards `draft` is the old folder."""
-    if exchange(draft, target):
-        return
-    aside = target.with_name(f".{target.name}.previous")
-    shutil.rmtree(aside, ignore_errors=True)
-    try:
-        target.rename(aside)
-        draft.rename(target)
-    finally:
-        recover(target)
-    aside.rename(draft)
 
 
 def _clear_abandoned(target: Path) -> None:
