@@ -14,8 +14,10 @@ PARTS = {
     "commands": "whole commands against `import pymc`",
     "scaling": "ten times the years, indices and scenarios",
     "large": "the Pacific longline fit, and a logbook of 5 million rows",
+    "halves": "whether the density index's intervals hold between random halves of the Pacific squares",
     "stocks": "124 European stocks in one batch",
     "truths": "every method's defaults on fixed truths",
+    "forecasts": "hidden index values of the European stocks",
     "calibration": "simulation-based calibration of every method and form",
     "assumptions": "coverage when an assumption fails, and how often `retro` warns",
 }
@@ -33,6 +35,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200, help="simulations of each design")
     parser.add_argument("--only", nargs="*", default=[], help="only the rows whose names hold one of these words")
     parser.add_argument("--resume", type=Path, metavar="FOLDER", help="keep the runs of `truths` here, and reuse them")
+    parser.add_argument("--back", type=int, nargs="+", default=[0], help="forecasts: final index values to cut first")
     settings = parser.parse_args()
     for part in set(settings.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")

@@ -46,23 +46,29 @@ def _total(sampler: Sampler) -> int:
     return (sampler.draws or 0) * (sampler.chains or 0)
 
 
-def _width(inputs: Inputs) -> int:
+def _width(inputs: Inputs, unstored: tuple[str, ...] = ()) -> int:
     """Roughly how many values a draw keeps."""
-    return sum(len(labels) for dim, labels in inputs.coords.items() if dim != "obs") + 20
+    return sum(len(labels) for dim, labels in inputs.coords.items() if dim not in ("obs", *unstored)) + 20
 
 
 def stored_values(method: "Method") -> int:
-    return _total(attempts(method, method.study.sampler)[0]) * _width(method.inputs())
+    return _total(attempts(method, method.study.sampler)[0]) * _width(method.blueprint().inputs, method.unstored_dims)
 
 
 def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True, brief: bool = False) -> Fit:
     """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios."""
     ladder = attempts(method, sampler or method.study.sampler, brief)
     method = method.settled()
-    blueprint = method.blueprint()
-    width = _width(blueprint.inputs)
+    blueprint = method.for_sampling()
+    width = _width(blueprint.inputs, method.unstored_dims)
     limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
-    ladder = [step for step in ladder if _total(step) * width <= limits.STORED_VALUES]
+    # The sampler holds the unstored values too, so they limit the longer attempts.
+    ladder[1:] = [
+        step
+        for step in ladder[1:]
+        if _total(step) * _width(blueprint.inputs) <= 2 * limits.STORED_VALUES
+        and _total(step) * width <= limits.STORED_VALUES
+    ]
     classical = method.classical()
 
     started, compiles = time.perf_counter(), cache.compiles
@@ -77,7 +83,7 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         seconds["sample"] += time.perf_counter() - started
         thinning = -(-_total(step) // _most_pointwise(kernel))
         # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.
-        expanded = kernel.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1))
+        expanded = kernel.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1), method.unstored_dims)
         draws = _posterior(method, kernel, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
         meanings = _reported(method, draws)

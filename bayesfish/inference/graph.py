@@ -1,7 +1,7 @@
 """What a model is built from, kept apart from its structure so that one compile serves every data set."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -73,12 +73,14 @@ class Blueprint:
             sorted(self.prior_dims.items()),
         ]
 
-    def build(self) -> "Graph":
+    def build(self, derive: Callable[[dict[str, Any]], dict[str, Any]] | None = None) -> "Graph":
         import pymc as pm
 
         with pm.Model(coords=self.inputs.coords) as model:
             graph = Graph(self, model)
             self.define(graph)
+            if derive:
+                graph.report_derived(derive)
         return graph
 
 
@@ -179,6 +181,17 @@ class Graph:
 
         return pm.Deterministic(name, value, dims=dims or None)
 
+    def report_derived(self, derive: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+        """Add a method's further quantities, by handing it the model's variables as a single draw."""
+        variables = {var.name: var[None] for var in self.model.free_RVs + self.model.deterministics}
+        try:
+            derived = derive(variables)
+        except (TypeError, ValueError, AttributeError, NotImplementedError):  # written for NumPy alone
+            return
+        for name, (dims, values) in derived.items():
+            if name not in self.model.named_vars and hasattr(values, "owner"):
+                self.report(name, values[0], *dims)
+
     def _arguments(self, name: str) -> dict[str, Any]:
         return {key: self[f"{name}_prior_{key}"] for key in self._blueprint.priors[name].arguments}
 
@@ -187,3 +200,12 @@ class Graph:
 
         family = getattr(pm, str(self._blueprint.priors[name].family))
         return pm.logp(family.dist(**self._arguments(name)), value, warn_rvs=False)
+
+
+def arrays_of(draws: Mapping[str, Any]) -> Any:
+    """NumPy for draws, and pytensor.tensor for a model's variables, so that one formula serves both."""
+    if all(isinstance(values, np.ndarray) for values in draws.values()):
+        return np
+    import pytensor.tensor as pt
+
+    return pt

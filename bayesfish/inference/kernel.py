@@ -76,9 +76,16 @@ class Kernel:
         _CALL(self.program.logp.address)(self.size, *addresses)
         return float(density[0]), gradient
 
-    def expand(self, points: np.ndarray, groups: tuple[str, ...]) -> dict[str, Draws]:
-        """The outputs whose group starts with one of `groups`, at each of an array of points."""
-        wanted = {key: value for key, value in self.outputs.items() if key[0].startswith(groups)}
+    def expand(self, points: np.ndarray, groups: tuple[str, ...], without: tuple[str, ...] = ()) -> dict[str, Draws]:
+        """The outputs whose group starts with one of `groups`, at each of an array of points.
+
+        Variables along a dim in `without` are left out.
+        """
+        wanted = {
+            key: value
+            for key, value in self.outputs.items()
+            if key[0].startswith(groups) and set(without).isdisjoint(self.dims.get(key[1], ()))
+        }
         flat = np.ascontiguousarray(points, float).reshape(-1, self.size)
         kept = {key: np.empty((len(flat), place.stop - place.start)) for key, (place, _) in wanted.items()}
         block = np.empty((min(len(flat), max(1, 500_000 // self._width)), self._width))

@@ -14,8 +14,13 @@ if TYPE_CHECKING:
 _MOST_ROUNDS = 100
 
 
-def simulate_prior(method: "Method", coords: dict[str, Any], count: int, rng: np.random.Generator) -> Draws:
-    """Up to `count` joint draws of parameters and data that the model allows; fewer if those are rare."""
+def simulate_prior(
+    method: "Method", coords: dict[str, Any], count: int, rng: np.random.Generator, fixed: Draws | None = None
+) -> Draws:
+    """Up to `count` joint draws of parameters and data that the model allows; fewer if those are rare.
+
+    Values in `fixed` take the place of draws, except where they are NaN.
+    """
     batches, found = [], 0
     for _ in range(_MOST_ROUNDS):
         truth = {
@@ -23,6 +28,9 @@ def simulate_prior(method: "Method", coords: dict[str, Any], count: int, rng: np
             for name, prior in method.priors.items()
         }
         with np.errstate(all="ignore"):
+            for name, values in sorted((fixed or {}).items(), key=lambda item: item[0] not in method.priors):
+                drawn = truth[name] if name in truth else method.simulate(truth, rng)[name]
+                truth[name] = np.where(np.isnan(values), drawn, values)
             truth |= method.simulate(truth, rng)
         allowed = np.all([np.isfinite(v.reshape(count, -1)).all(axis=1) for v in truth.values()], axis=0)
         batches.append({name: values[allowed] for name, values in truth.items()})

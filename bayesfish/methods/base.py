@@ -56,6 +56,7 @@ class Method(ABC):
     table_keys: ClassVar[tuple[str, ...]] = ("file",)
     fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
     low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
+    unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
     prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
     reads_dropped_years = False  # whether `read` still needs the rows of data.drop_years
     options: Any
@@ -125,7 +126,7 @@ class Method(ABC):
         return list(self.quantities() or self.priors)[:3]
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        """Further quantities of each draw, with their dims."""
+        """Further quantities of each draw, with their dims. Written with `arrays_of`, they are in `build()` too."""
         return {}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
@@ -138,6 +139,10 @@ class Method(ABC):
     def as_observed(self, simulated: Draws) -> Self:
         """This study had one draw of `simulate` been observed: use `with_tables`."""
         raise NotImplementedError
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        """What a calibration can fix, with its dims: the parameters, and what else `simulate` takes if it is given."""
+        return {name: self.parameter_table[name].dims for name in self.priors}
 
     def for_calibration(self) -> tuple[Self, list[str]]:
         """The nearest study whose priors can all be drawn from, and how it differs."""
@@ -251,6 +256,15 @@ class Method(ABC):
             raise InputError("priors: every parameter is fixed, so there is nothing to estimate. Free at least one.")
         return priors
 
+    def set_aside_priors(self, given: str, *shared: str) -> None:
+        """A prior for each element of a vector takes the place of the priors that the elements would share."""
+        if unused := [f"priors.{name}" for name in shared if name in self.study.priors]:
+            self.warnings.append(
+                f"priors.{given} makes each value independent, so no use is made of {listing(unused)}."
+            )
+            kept = {name: spec for name, spec in self.study.priors.items() if name not in shared}
+            self.study = self.study.model_copy(update={"priors": kept})
+
     def check_priors(self) -> None:
         """Refuse, before any sampling, priors that cannot be meant for these data."""
         for name, parameter in self.parameter_table.items():
@@ -337,13 +351,18 @@ class Method(ABC):
         light._frames = {}
         return light
 
+    def for_sampling(self) -> Blueprint:
+        """The model that is sampled: the plain one, or the same density in variables that mix faster."""
+        return self.blueprint()
+
     def blueprint(self) -> Blueprint:
         dims = {name: self.parameter_table[name].dims for name in self.priors}
         return Blueprint(type(self).define, self.inputs(), self.priors, dims)
 
     def build(self) -> Any:
-        """An ordinary pm.Model with named dims, to inspect or extend."""
-        return self.settled().blueprint().build().model
+        """An ordinary generative pm.Model with named dims, whose variables have summary.csv's names."""
+        method = self.settled()
+        return method.blueprint().build(method.derive).model
 
     def fit(self, seed: int | None = None, **sampler: Any) -> "Fit":
         """Sample the posterior. Keywords are those of a study's [sampler] section."""
