@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperGroup
 
 from bayesfish import __version__
-from bayesfish.errors import ConvergenceWarning, InputError, SamplingError, StorageError
+from bayesfish.core.errors import ConvergenceWarning, InputError, SamplingError, StorageError
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _AS_IT_WAS = "Any earlier result is as it was."
@@ -81,7 +81,7 @@ def _method(study: str, settings: list[str] | None) -> Any:
 
 def _method_for_file(method: str, file: Path, settings: list[str] | None) -> Any:
     from bayesfish.methods import from_study
-    from bayesfish.study import make_study
+    from bayesfish.study.file import make_study
 
     return from_study(make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ()))
 
@@ -110,7 +110,7 @@ def _finish(result: Any, folder: Any, shown: list[str] | None = None) -> None:
 
 
 def _show(result: Any, folder: Any, shown: list[str] | None = None) -> None:
-    from bayesfish import terminal
+    from bayesfish.report import terminal
 
     print(result.text())
     terminal.warn([warning for warning in result.warnings if warning not in (shown or ())])
@@ -120,7 +120,7 @@ def _show(result: Any, folder: Any, shown: list[str] | None = None) -> None:
 
 
 def _fit(method: Any, source: Any, out: Path | None) -> None:
-    from bayesfish import terminal
+    from bayesfish.report import terminal
 
     destination = partial(_destination, out, source, "fit", method.input_files(), method.study)
     destination()
@@ -171,8 +171,8 @@ def check(
     settings: Settings = None,
 ) -> None:
     """Show what becomes of each column and row, and the classical estimates. No sampling."""
-    from bayesfish import terminal
     from bayesfish.methods import BUILT_IN
+    from bayesfish.report import terminal
 
     if file is None and method in BUILT_IN and not Path(method).exists():
         raise InputError(f"check {method} needs a table, as in: bayesfish check {method} catch.csv")
@@ -303,7 +303,7 @@ def batch(
 ) -> None:
     """One fit for each group of a table. Run again with the same --out to resume."""
     from bayesfish.analyses.batches import batch as run_batch
-    from bayesfish.study import read_study
+    from bayesfish.study.file import read_study
 
     read = read_study(study, settings or ())
     folder = _destination(out, study, "batch", [Path(read.data.file or "")], read, by or read.batch.by)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.draws import DrawSet
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import number, suggestion
 from bayesfish.methods import method_class
 from bayesfish.methods.classical import Classical
+from bayesfish.sampling.draws import DrawSet
+from bayesfish.sampling.summary import quantiles, shares, stack
 from bayesfish.storage.folders import Saveable
-from bayesfish.study import Study
-from bayesfish.summary import quantiles, shares, stack
-from bayesfish.text import number, suggestion
+from bayesfish.study.file import Study
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
@@ -206,7 +206,7 @@ class Fit(Saveable):
     def text(self) -> str:
         """The answer, the verdict and the main estimates, for a terminal."""
         from bayesfish.report.fit_page import main_rows, verdict
-        from bayesfish.terminal import table_text
+        from bayesfish.report.terminal import table_text
 
         head = "\n".join([self.title, self.answer(), verdict(self)])
         if not self.converged:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import bayesfish as bf
-from bayesfish import simulated
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.inference.engine import fit_method
+from bayesfish.methods import simulated
+from bayesfish.sampling.engine import fit_method
 from benchmarks.measure import Rows, wanted
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from benchmarks.measure import Rows, wanted
 
 LOSSES = {"reporting": bf.between(0.6, 0.95), "tag_survival": bf.between(0.8, 0.98), "shedding": bf.between(0.05, 0.3)}

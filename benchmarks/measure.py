@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayesfish.text import number
+from bayesfish.core.text import number
 
 Rows = Iterator[dict[str, Any]]
 BAYESFISH = (sys.executable, "-m", "bayesfish")

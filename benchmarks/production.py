@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import bayesfish as bf
-from bayesfish.inference.convergence import MIN_ESS, diagnose
+from bayesfish.sampling.convergence import MIN_ESS, diagnose
 from benchmarks import rivals
 from benchmarks.measure import BAYESFISH, Rows, diagnostics, run, shared, typical, wanted
 

@@ -5,7 +5,7 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from benchmarks.measure import BAYESFISH, Cost, Rows, diagnostics, run, typical, wanted
 
 FIXED_DRAWS = ("--set", "sampler.draws=1000")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "data"

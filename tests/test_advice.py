@@ -9,9 +9,9 @@ import tomli_w
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish import simulated
 from bayesfish.analyses.residuals import runs_p
-from bayesfish.inference import cache
+from bayesfish.methods import simulated
+from bayesfish.sampling.accelerator import cache
 from tests.helpers import BASS, simulated_stock, stock_table
 
 

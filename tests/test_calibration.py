@@ -71,7 +71,7 @@ def test_intervals_hold_the_truth_as_often_as_they_claim(design):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_simulates_data_that_it_can_read_back(design):
-    from bayesfish.inference.predictive import simulate_prior
+    from bayesfish.sampling.predictive import simulate_prior
 
     method = (
         DESIGNS[design]().varied({"options.Z_from": None, "options.Z_se": 0.1})

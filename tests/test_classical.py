@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from tests.helpers import BASS, DATA, releases
 
 

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from bayesfish import limits
+from bayesfish.core import limits
 from tests.helpers import BASS, DATA, SHARED
 
 TAGS, LOGBOOK = "age,released,recaptured,catch\n", "year,quarter,lat,lon,catch,effort\n2000,1,0,0,5,10\n"
@@ -116,7 +116,7 @@ def test_help_check_and_refusals_never_import_pymc(arguments, tmp_path):
 @pytest.mark.skipif(not SHARED.is_dir(), reason="needs public data that the project does not ship")
 def test_the_european_stocks_load_as_they_are():
     from bayesfish.analyses.groups import methods_by_group
-    from bayesfish.study import make_study
+    from bayesfish.study.file import make_study
 
     study = make_study({"method": "production", "data": {"file": str(SHARED / "public" / "european_stocks.csv")}})
     methods = methods_by_group(study, "Stock", {}, SHARED / "public" / "european_stocks_info.csv", [])

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from bayesfish.methods.densities import draw_tweedie
 from bayesfish.methods.density.figures import unbroken_longitudes
 from tests.helpers import assert_recovers

@@ -11,8 +11,9 @@ import pytest
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish.inference import cache, convergence, engine
-from bayesfish.inference.kernel import Kernel
+from bayesfish.sampling import convergence, engine
+from bayesfish.sampling.accelerator import cache
+from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import BASS, COMMAND, simulated_stock
 
 
@@ -54,7 +55,7 @@ def test_one_chain_does_not_pass_however_well_it_mixes():
 
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
     first, other = (bf.Depletion(BASS).fit(seed=seed).values("N0") for seed in (5, 6))
-    monkeypatch.setattr("bayesfish.inference.nuts.threads", 1)
+    monkeypatch.setattr("bayesfish.sampling.accelerator.nuts.threads", 1)
     assert np.array_equal(first, bf.Depletion(BASS).fit(seed=5).values("N0"))
     assert not np.array_equal(first, other)
 

@@ -14,7 +14,7 @@ import pytest
 import bayesfish as bf
 from bayesfish.analyses import batches
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.errors import StorageError
+from bayesfish.core.errors import StorageError
 from bayesfish.storage import folders, renames
 from bayesfish.storage.folders import write_folder
 from tests.helpers import BASS

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import special, stats
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from tests.helpers import BASS, assert_recovers, grid_quantiles, releases
 
 

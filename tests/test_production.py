@@ -5,8 +5,8 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish import simulated
-from bayesfish.inference.kernel import Kernel
+from bayesfish.methods import simulated
+from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import assert_recovers, grid_quantiles, simulated_stock, stock_table
 
 

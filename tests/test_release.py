@@ -11,7 +11,7 @@ import typer
 
 import bayesfish as bf
 from bayesfish import cli
-from bayesfish.study import Study
+from bayesfish.study.file import Study
 from bayesfish.tables import Table
 from tests.helpers import ROOT
 

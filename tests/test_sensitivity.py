@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish import simulated
 from bayesfish.analyses.scenarios import scenarios_of
-from bayesfish.inference import cache
-from bayesfish.locations import shipped_studies
+from bayesfish.core.locations import shipped_studies
+from bayesfish.methods import simulated
+from bayesfish.sampling.accelerator import cache
 from tests.helpers import BASS
 
 

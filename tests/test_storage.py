@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
-from bayesfish import simulated
+from bayesfish.methods import simulated
 from bayesfish.storage import folders
 from bayesfish.storage.folders import safe_name, write_folder
 from tests.helpers import BASS, ROOT, stock_table

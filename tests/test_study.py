@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish.families import FAMILIES, POSITIVE, UNIT
-from bayesfish.priors import read_prior
-from bayesfish.study import make_study, read_study
+from bayesfish.study.families import FAMILIES, POSITIVE, UNIT
+from bayesfish.study.file import make_study, read_study
+from bayesfish.study.priors import read_prior
 from tests.helpers import BASS
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
-from bayesfish import simulated
-from bayesfish.inference.kernel import Kernel
+from bayesfish.methods import simulated
+from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import BASS, DATA, stock_table
 
 AGES = pd.DataFrame({"age": range(6), "catch": [310, 170, 81, 47, 18, 11]})

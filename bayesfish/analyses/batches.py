@@ -16,14 +16,14 @@ from bayesfish import __version__
 from bayesfish.analyses.groups import methods_by_group
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import plural
 from bayesfish.methods.base import Method
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import check_destination, origin_of, read_manifest, safe_name, write_folder
-from bayesfish.study import Study, make_study, read_study
-from bayesfish.text import plural
+from bayesfish.study.file import Study, make_study, read_study
 
 Outcome = dict[str, Any]  # what the batch's own table needs of a fit, as JSON holds it
 _RECORD = "batch.json"
@@ -141,7 +141,7 @@ class BatchResult(Analysis):
 
 
 def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, bytes]]:
-    from bayesfish.inference.engine import fit_method
+    from bayesfish.sampling.engine import fit_method
 
     fit = fit_method(method)
     outcome = {

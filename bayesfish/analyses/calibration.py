@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits
 from bayesfish.analyses.result import Analysis, Figures
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.errors import InputError
-from bayesfish.inference.predictive import simulate_prior
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
 from bayesfish.methods import from_study
 from bayesfish.methods.base import Draws, Method
 from bayesfish.report import charts
 from bayesfish.report.page import Page
-from bayesfish.text import listing
+from bayesfish.sampling.predictive import simulate_prior
 
 LEVELS = (0.5, 0.8, 0.95)
 FALSE_ALARMS = 0.01  # the chance that a right model is flagged, over all of its tests
@@ -164,7 +164,7 @@ def _held(level: float) -> str:
 
 
 def _one_run(method: Method, task: tuple[int, Draws]) -> Run | Failure:
-    from bayesfish.inference.engine import fit_method
+    from bayesfish.sampling.engine import fit_method
 
     seed, truth = task
     observed = method.as_observed(truth)

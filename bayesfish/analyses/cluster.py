@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 
 _CONNECT_SECONDS = 20
 

@@ -11,14 +11,14 @@ import pandas as pd
 
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, unlike_likelihoods
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, suggestion
 from bayesfish.fit import Fit, load
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import json_bytes
 from bayesfish.storage.folders import recover, safe_name
 from bayesfish.storage.netcdf import FORMAT_VERSION, check_version, netcdf_bytes
-from bayesfish.text import listing, number, suggestion
 
 MEMBERS = "members.json"
 MOST_DRAWS = 20_000

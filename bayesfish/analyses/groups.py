@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish import limits
 from bayesfish.analyses.runner import Failure
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, plural, suggestion
 from bayesfish.methods import method_class
 from bayesfish.methods.base import Method
 from bayesfish.methods.sources import open_tables
-from bayesfish.study import Batch, Study
+from bayesfish.study.file import Batch, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.headers import key as header_key
 from bayesfish.tables.values import name_key
-from bayesfish.text import listing, plural, suggestion
 
 _PARTS = {
     "low": "lower",

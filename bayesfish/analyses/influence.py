@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesfish.text import listing
+from bayesfish.core.text import listing
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses.events import events_of, same_data
-from bayesfish.text import listing
+from bayesfish.core.text import listing
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

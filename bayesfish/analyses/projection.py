@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.production.forecast import Stock, as_production
 from bayesfish.report import charts
 from bayesfish.report.page import Page
-from bayesfish.summary import shares
-from bayesfish.text import listing, number, percent
+from bayesfish.sampling.summary import shares
 
 Rule = tuple[str, float]
 Levels = float | Sequence[float] | None

@@ -11,9 +11,10 @@ import pandas as pd
 
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.errors import SamplingError
+from bayesfish.core.errors import SamplingError
+from bayesfish.core.locations import shipped_studies
+from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
-from bayesfish.locations import shipped_studies
 from bayesfish.methods import from_study
 from bayesfish.methods.base import Method
 from bayesfish.report import charts
@@ -21,7 +22,6 @@ from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.fit_page import printed
 from bayesfish.report.page import Page
 from bayesfish.storage.folders import write_folder
-from bayesfish.text import listing, number
 
 REPRODUCES_WITHIN = 0.02  # the papers' own arithmetic was by hand, from rounded tables
 _DEFAULT = [f"default_{column}" for column in INTERVAL]
@@ -225,7 +225,7 @@ class Papers(Analysis):
 
 
 def _fit_study(methods: Any, task: tuple[str, bool]) -> tuple[Fit, dict[str, bytes]]:
-    from bayesfish.inference.engine import fit_method
+    from bayesfish.sampling.engine import fit_method
 
     name, with_report = task
     fit = fit_method(methods[task], predict=with_report)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
-from bayesfish.text import listing
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

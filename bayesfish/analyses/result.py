@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, suggestion
 from bayesfish.report import charts
 from bayesfish.report.page import Page
+from bayesfish.report.terminal import table_text
 from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import Saveable
-from bayesfish.terminal import table_text
-from bayesfish.text import listing, suggestion
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

@@ -10,14 +10,14 @@ import pandas as pd
 
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.errors import InputError, SamplingError
+from bayesfish.core.errors import InputError, SamplingError
+from bayesfish.core.text import listing, plural
 from bayesfish.fit import Fit
 from bayesfish.methods import from_study
 from bayesfish.methods.production import Production
 from bayesfish.methods.production.forecast import Stock, as_production
 from bayesfish.report import charts
 from bayesfish.report.page import Page
-from bayesfish.text import listing, plural
 
 QUANTITIES = ("B_Bmsy", "F_Fmsy")
 RHO_LIMITS = (-0.15, 0.20)  # for long-lived stocks (Hurtado-Ferro and others 2015)

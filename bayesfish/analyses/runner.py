@@ -9,10 +9,10 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayesfish import progress
 from bayesfish.analyses.cluster import on_cluster
-from bayesfish.errors import InputError, SamplingError
-from bayesfish.inference import nuts
+from bayesfish.core import progress
+from bayesfish.core.errors import InputError, SamplingError
+from bayesfish.sampling.accelerator import nuts
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
@@ -84,7 +84,7 @@ class Runner:
 
 
 def _fit(task: tuple["Method", bool]) -> "Fit":
-    from bayesfish.inference.engine import fit_method
+    from bayesfish.sampling.engine import fit_method
 
     return fit_method(task[0], brief=task[1])
 
@@ -143,4 +143,4 @@ def _prepare_process() -> None:
 
     if sys.platform != "win32" and multiprocessing.parent_process():
         threading.Thread(target=leave_with_parent, daemon=True).start()
-    import_module("bayesfish.inference.engine")  # while the parent prepares the tasks
+    import_module("bayesfish.sampling.engine")  # while the parent prepares the tasks

@@ -5,11 +5,11 @@ import json
 import math
 from typing import Any
 
-from bayesfish import limits
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
 from bayesfish.methods.base import Method
-from bayesfish.priors import Prior
-from bayesfish.study import Study
+from bayesfish.study.file import Study
+from bayesfish.study.priors import Prior
 
 BASE = "base"
 Changes = dict[str, Any]

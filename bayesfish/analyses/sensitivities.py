@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits
 from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
 from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflict_warnings, influence_sentence, prior_influence
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets, unlike_likelihoods
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.analyses.scenarios import BASE, count_scenarios, scenarios_of
-from bayesfish.errors import SamplingError
+from bayesfish.core import limits
+from bayesfish.core.errors import SamplingError
+from bayesfish.core.text import number, plural
 from bayesfish.fit import Fit
-from bayesfish.inference.engine import stored_values
 from bayesfish.methods import from_study
 from bayesfish.methods.base import Method
 from bayesfish.report import charts
 from bayesfish.report.page import Page
+from bayesfish.sampling.engine import stored_values
 from bayesfish.storage.folders import check_destination
 from bayesfish.storage.netcdf import netcdf_bytes
-from bayesfish.study import leaves
-from bayesfish.text import number, plural
+from bayesfish.study.file import leaves
 
 MOST_DRAWN = 60
 

@@ -5,8 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayesfish.errors import InputError
-from bayesfish.text import suggestion
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import suggestion
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
@@ -49,7 +49,7 @@ def method_class(name: str) -> type["Method"]:
 
 def from_study(study: Any, settings: Iterable[str] = ()) -> "Method":
     """The method that a study file, or the name of a shipped study, describes. `settings` are as for --set."""
-    from bayesfish.study import Study, read_study
+    from bayesfish.study.file import Study, read_study
 
     if isinstance(study, str | Path):
         study = read_study(study, settings)

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish import study as studies
-from bayesfish.errors import ConvergenceWarning, InputError
-from bayesfish.inference.graph import Blueprint, Graph, Inputs
+from bayesfish.core.errors import ConvergenceWarning, InputError
+from bayesfish.core.text import listing, suggestion
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.densities import count_unit
 from bayesfish.methods.sources import open_tables, select_rows
-from bayesfish.priors import Parameter, Prior, check_units, resolve
-from bayesfish.study import TABLE_KEYS, Study
+from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.study import file as studies
+from bayesfish.study.file import TABLE_KEYS, Study
+from bayesfish.study.priors import Parameter, Prior, check_units, resolve
 from bayesfish.tables import Table
 from bayesfish.tables.headers import unit
 from bayesfish.tables.table import refuse
-from bayesfish.text import listing, suggestion
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
@@ -366,7 +366,7 @@ class Method(ABC):
 
     def fit(self, seed: int | None = None, **sampler: Any) -> "Fit":
         """Sample the posterior. Keywords are those of a study's [sampler] section."""
-        from bayesfish.inference.engine import fit_method
+        from bayesfish.sampling.engine import fit_method
 
         given = {key: value for key, value in dict(sampler, seed=seed).items() if value is not None}
         settings = studies.validate(studies.Sampler, self.study.sampler.model_dump() | given, "sampler")

@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.families import POSITIVE
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.production import Production
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
-from bayesfish.priors import Parameter
 from bayesfish.report import charts
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import POSITIVE
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
-from bayesfish.text import listing, number
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

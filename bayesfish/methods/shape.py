@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bayesfish.priors import Parameter
+from bayesfish.study.priors import Parameter
 
 Shape = Annotated[
     Literal["schaefer", "fox", "estimate"] | Annotated[float, Field(ge=0, le=20, strict=True)],

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from bayesfish.errors import InputError
-from bayesfish.study import TABLE_KEYS, Data, Source, Study
+from bayesfish.core.errors import InputError
+from bayesfish.study.file import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
 

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
 from bayesfish.methods import from_study
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
-from bayesfish.priors import Parameter
 from bayesfish.report import charts
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
-from bayesfish.text import listing, number
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

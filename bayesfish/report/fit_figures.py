@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesfish.analyses.residuals import Observed, observed_series
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import suggestion
 from bayesfish.report import charts
-from bayesfish.text import suggestion
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

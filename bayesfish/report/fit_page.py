@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesfish.core.text import number
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.page import Page
-from bayesfish.text import number
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

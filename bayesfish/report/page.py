@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesfish import __version__
+from bayesfish.core.text import number
 from bayesfish.report import charts
-from bayesfish.text import number
 
 MOST_ROWS = 1500
 

@@ -12,10 +12,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
 from bayesfish.storage.atomic import exchange, write_through
 from bayesfish.storage.renames import move_into_place, recover
-from bayesfish.text import listing
 
 MANIFEST = ".bayesfish.json"  # the kind of result, and the files that are ours to replace
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.I)

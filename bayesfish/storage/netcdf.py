@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.draws import DrawSet
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 from bayesfish.fit import Fit
 from bayesfish.methods.classical import Classical
+from bayesfish.sampling.draws import DrawSet
+from bayesfish.sampling.summary import COLUMNS
 from bayesfish.storage.renames import recover
-from bayesfish.study import Study
-from bayesfish.summary import COLUMNS
+from bayesfish.study.file import Study
 
 FORMAT_VERSION = 1
 TABLES_GROUP = "constant_data"

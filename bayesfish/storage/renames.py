@@ -11,7 +11,7 @@ import warnings
 from itertools import count
 from pathlib import Path
 
-from bayesfish.errors import InputError, StorageError
+from bayesfish.core.errors import InputError, StorageError
 
 _PAUSES = (0.1, 0.3, None)  # a virus scanner soon lets go of a new file
 

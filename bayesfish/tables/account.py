@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.text import listing
+from bayesfish.core.text import listing
 
 
 @dataclass

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesfish import limits
-from bayesfish.errors import InputError
-from bayesfish.files import decode_text, read_bytes
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.files import decode_text, read_bytes
 from bayesfish.tables.account import Account
 from bayesfish.tables.plain_text import from_aligned, from_lowestoft
 from bayesfish.tables.settings import ReadSettings

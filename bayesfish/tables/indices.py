@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
 from bayesfish.tables import headers, spreads
 from bayesfish.tables.kinds import vocabulary, words
 from bayesfish.tables.table import Table
 from bayesfish.tables.totals import last_digit
-from bayesfish.text import listing
 
 Role = Literal["error", "lower", "upper", "log", "time", "size", "covariate", "catch", "effort", "index"]
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, plural
 from bayesfish.tables import header_rows
 from bayesfish.tables.account import Account
 from bayesfish.tables.dates import full_year
@@ -16,7 +17,6 @@ from bayesfish.tables.decode import Grid
 from bayesfish.tables.headers import ALIASES, count_known, key
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import each, is_error, is_missing, is_number, label, tidy, to_number
-from bayesfish.text import listing, plural
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub-?|sous-)?(totals?|totaux|totales|sum|somme|suma|mean|average|moyenne|media|promedio)"

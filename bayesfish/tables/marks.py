@@ -15,8 +15,8 @@ from functools import cache, partial
 from posixpath import normpath
 from xml.etree import ElementTree
 
-from bayesfish import limits
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
 
 UNREADABLE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, struct.error, LookupError, ValueError, EOFError)
 

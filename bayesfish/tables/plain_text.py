@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 from bayesfish.tables.account import Account
 from bayesfish.tables.values import is_missing, is_number
 

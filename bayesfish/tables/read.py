@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesfish import limits
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
 from bayesfish.tables import layout
 from bayesfish.tables.decode import read_grid
 from bayesfish.tables.settings import ReadSettings

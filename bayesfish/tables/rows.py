@@ -6,12 +6,12 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing, number
 from bayesfish.tables import units, values
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import Kind, kind_of
 from bayesfish.tables.table import Table
 from bayesfish.tables.totals import drop_total_rows
-from bayesfish.text import listing, number
 
 PARTS: tuple[Kind, ...] = ("share", "fleet", "time")
 _THINGS = ("stock", "site", "survey")

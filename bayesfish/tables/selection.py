@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 from bayesfish.tables import dates, values
 from bayesfish.tables.table import Table
 

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import number
 from bayesfish.tables.kinds import vocabulary, words
 from bayesfish.tables.table import Table
-from bayesfish.text import number
 
 Scale = Literal["log", "natural", "cv", "percent"]
 

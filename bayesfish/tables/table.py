@@ -8,13 +8,13 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, suggestion
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import Account, rows_named
 from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import each
-from bayesfish.text import listing, suggestion
 
 Sign = Literal["any", "not negative", "positive"]
 _LARGEST = 1e30

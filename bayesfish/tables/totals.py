@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import names_a_total
 from bayesfish.tables.table import Table
 from bayesfish.tables.values import as_key
-from bayesfish.text import listing
 
 _MOST_PARTS = 60
 _ALL_SUBSETS = 10  # of more parts than this, only the likely subsets are tried

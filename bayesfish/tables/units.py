@@ -5,10 +5,10 @@ import unicodedata
 
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables import headers, values
 from bayesfish.tables.kinds import kind_of, vocabulary, words
 from bayesfish.tables.table import Table
-from bayesfish.text import listing
 
 Unit = tuple[str, float]  # a name, and its size in square metres or kilograms
 

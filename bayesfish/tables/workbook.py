@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from bayesfish import limits
-from bayesfish.errors import InputError
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.account import Account
 from bayesfish.tables.headers import count_known
 from bayesfish.tables.marks import UNREADABLE, Marks, address, marks_reader
 from bayesfish.tables.values import as_shown
-from bayesfish.text import listing, suggestion
 
 
 def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Account) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.methods.classical import Classical, Line
-from bayesfish.text import listing
 
 
 def regression(x: np.ndarray, catch: np.ndarray, level: float, what: str) -> Classical:

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, percent
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures
 from bayesfish.methods.catch_curve.table import read_ages, read_rates
 from bayesfish.methods.classical import Classical
-from bayesfish.priors import Parameter
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.text import listing, number, percent
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

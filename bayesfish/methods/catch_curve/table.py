@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.tables import Table, order
 from bayesfish.tables.kinds import kind_of, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import each, is_missing, is_number, label, to_age
-from bayesfish.text import listing, number
 
 Span = tuple[int, int] | None
 

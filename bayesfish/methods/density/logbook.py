@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables import Table, rows
 from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.totals import drop_total_rows
 from bayesfish.tables.values import is_number
-from bayesfish.text import listing
 
 _MOST_NAMES = 200
 _SAMPLE = 200_000  # rows, of the first years, in which a split by an unknown column is looked for

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesfish import limits, study
-from bayesfish.inference.graph import Inputs
+from bayesfish.core import limits
+from bayesfish.core.text import listing
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.density import figures, model, validity
 from bayesfish.methods.density.honma import Design, classical_index, honma
 from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
-from bayesfish.priors import Parameter
+from bayesfish.sampling.graph import Inputs
+from bayesfish.study import file as study
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.text import listing
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.inference.graph import Graph
 from bayesfish.methods import densities
 from bayesfish.methods.density.honma import Design
+from bayesfish.sampling.graph import Graph
 
 
 def define(g: Graph) -> None:

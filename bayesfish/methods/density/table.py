@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, plural
 from bayesfish.methods.density import logbook
 from bayesfish.tables import Table
 from bayesfish.tables.positions import read_positions
 from bayesfish.tables.rows import leave_out
-from bayesfish.text import listing, number, plural
 
 RESERVED = ("year", "quarter", "lat", "lon", "area", "size", "catch", "effort")
 _WEIGHT = re.compile(r"(?<![a-z])(mt|t|kg|lbs?|tons?|tonnes?|weight|wt|poids|peso)(?![a-z])", re.I)

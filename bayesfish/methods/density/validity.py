@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.methods.density.honma import Design
-from bayesfish.summary import shares
-from bayesfish.text import listing
+from bayesfish.sampling.summary import shares
 
 TERMS = ("square by quarter", "year by square", "year by quarter")
 NEGLIGIBLE = 0.1  # log sd: a pattern that moves by under a tenth from year to year counts as the same

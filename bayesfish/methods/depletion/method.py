@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.families import POSITIVE, REAL, UNIT
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import number
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import estimators
 from bayesfish.methods.depletion.table import read_periods
-from bayesfish.priors import Parameter, read_prior
 from bayesfish.report import charts
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import POSITIVE, REAL, UNIT
+from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
-from bayesfish.text import number
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

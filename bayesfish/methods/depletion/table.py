@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables import Table, order
 from bayesfish.tables.kinds import words
 from bayesfish.tables.rows import check_one_thing, one_row_each, refuse_mixture, spare_of, summed_over
 from bayesfish.tables.values import is_number
-from bayesfish.text import listing
 
 _PASS = r"(?:pass|passage|pasada|pase|run|removal|catch|count|shock|sweep|p|c|r|n|x)"
 _ORDINALS = {"first": "1", "second": "2", "third": "3", "fourth": "4", "fifth": "5"}

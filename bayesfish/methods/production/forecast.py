@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 from bayesfish.methods.production.dynamics import FLOOR, surplus
 from bayesfish.methods.production.method import Production
 

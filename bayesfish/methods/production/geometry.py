@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesfish.inference.graph import Inputs
 from bayesfish.methods.production import ridge
 from bayesfish.methods.production.rough import LATER, PSI, K, M, R, RoughFit
+from bayesfish.sampling.graph import Inputs
 
 MOST_YEARS = 300  # the basis is dense, so its cost grows as the square of the years
 _WIDEST = 0.25  # above this sigma_proc the dynamics are far from linear, and the sampler's steps stop growing with it

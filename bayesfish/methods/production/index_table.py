@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables import Table, indices, spreads
 from bayesfish.tables.indices import Index
 from bayesfish.tables.kinds import kind_of, names_a_total
 from bayesfish.tables.rows import one_row_each
 from bayesfish.tables.values import each, is_missing, is_number
-from bayesfish.text import listing
 
 
 def series_column(

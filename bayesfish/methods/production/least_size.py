@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesfish.methods.classical import root
 from bayesfish.methods.production.dynamics import surplus
-from bayesfish.priors import Prior
+from bayesfish.study.priors import Prior
 
 _NODES = {"r": 16, "psi": 8, "m": 6}
 _MOST = {"r": 2.0, "psi": 2.0, "m": 6.0}  # beyond these a stock overshoots, and the cliff is no longer smooth

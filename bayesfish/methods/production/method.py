@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.families import POSITIVE
-from bayesfish.inference.graph import Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, percent, suggestion
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.production import figures, geometry, model
@@ -19,9 +18,11 @@ from bayesfish.methods.production.likelihood import maximum_likelihood
 from bayesfish.methods.production.rough import Observations
 from bayesfish.methods.production.table import read_stock
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
-from bayesfish.priors import Parameter
+from bayesfish.sampling.graph import Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import POSITIVE
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.text import listing, number, percent, suggestion
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

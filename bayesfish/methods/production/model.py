@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.inference.graph import Graph
 from bayesfish.methods.production.dynamics import FLOOR
+from bayesfish.sampling.graph import Graph
 
 _SOFTNESS = 0.3  # of the bend below the overshoot, in log depletion
 

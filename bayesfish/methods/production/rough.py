@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesfish.methods.production.dynamics import surplus
-from bayesfish.priors import Prior
+from bayesfish.study.priors import Prior
 
 # A point holds the logs of r, K and m, and then of the depletion in each year, of which the first is psi.
 R, K, M, PSI = range(4)

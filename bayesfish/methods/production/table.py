@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.methods.production.index_table import index_beside, index_table, series_column, standard_errors
 from bayesfish.tables import Table, indices, spreads, totals, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import one_row_each
-from bayesfish.text import listing
 
 _NOT_LANDED = {"tac", "quota"}
 

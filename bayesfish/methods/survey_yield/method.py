@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits, study
-from bayesfish.errors import InputError
-from bayesfish.families import UNIT
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.survey_yield.table import read_survey
-from bayesfish.priors import Parameter
 from bayesfish.report import charts
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import UNIT
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.text import listing, number
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from bayesfish.core.text import listing
 from bayesfish.tables import Table, spreads, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import check_one_thing, kind_in, one_row_each, refuse_mixture, spare_of, summed_over
 from bayesfish.tables.totals import drop_total_rows
 from bayesfish.tables.values import each, is_missing, is_number
-from bayesfish.text import listing
 
 
 def read_survey(tables: dict[str, Table], cv: float | None, warnings: list[str]) -> dict[str, pd.DataFrame]:

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish import limits, study
-from bayesfish.families import UNIT
-from bayesfish.inference.graph import Graph, Inputs
+from bayesfish.core import limits
+from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.tagging import estimators, figures
 from bayesfish.methods.tagging.table import read_cohort, read_releases
-from bayesfish.priors import Parameter
+from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import UNIT
+from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.text import listing, number, percent
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit

@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesfish import __version__, limits
+from bayesfish import __version__
 from bayesfish.analyses.residuals import residual_warnings
-from bayesfish.draws import DrawSet
+from bayesfish.core import limits
 from bayesfish.fit import Fit
-from bayesfish.inference import cache, convergence, predictive
-from bayesfish.inference.graph import Inputs
-from bayesfish.inference.kernel import Draws, Kernel
-from bayesfish.inference.nuts import BACKENDS, Settings
-from bayesfish.study import Sampler
-from bayesfish.summary import summarise
+from bayesfish.sampling import convergence, predictive
+from bayesfish.sampling.accelerator import cache
+from bayesfish.sampling.accelerator.kernel import Draws, Kernel
+from bayesfish.sampling.accelerator.nuts import BACKENDS, Settings
+from bayesfish.sampling.draws import DrawSet
+from bayesfish.sampling.graph import Inputs
+from bayesfish.sampling.summary import summarise
+from bayesfish.study.file import Sampler
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.priors import Prior
+from bayesfish.study.priors import Prior
 
 
 @dataclass

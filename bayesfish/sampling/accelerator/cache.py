@@ -12,18 +12,18 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from bayesfish.inference.graph import Blueprint
-from bayesfish.inference.machine import Program
-from bayesfish.progress import status
+from bayesfish.core.progress import status
+from bayesfish.sampling.accelerator.machine import Program
+from bayesfish.sampling.graph import Blueprint
 
 MOST_ENTRIES = 400
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 # All the code that can change a model's graph. Methods keep theirs in modules with these names.
 _GRAPH_SOURCES = (
-    "inference/graph.py",
-    "inference/compiler.py",
-    "inference/machine.py",
-    "inference/refcounts.py",
+    "sampling/graph.py",
+    "sampling/accelerator/compiler.py",
+    "sampling/accelerator/machine.py",
+    "sampling/accelerator/refcounts.py",
     "methods/densities.py",
 )
 
@@ -127,7 +127,7 @@ def _one_at_a_time(entry: Path) -> Iterator[None]:
 def _compile(blueprint: Blueprint) -> Program:
     global compiles
     with status("Compiling the model (once for each kind of model)"):
-        from bayesfish.inference.compiler import compile_model
+        from bayesfish.sampling.accelerator.compiler import compile_model
 
         compiles += 1
         return compile_model(blueprint)

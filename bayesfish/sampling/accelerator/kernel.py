@@ -6,10 +6,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from bayesfish.errors import SamplingError
-from bayesfish.inference.cache import program_for
-from bayesfish.inference.graph import Blueprint
-from bayesfish.inference.machine import Routine
+from bayesfish.core.errors import SamplingError
+from bayesfish.sampling.accelerator.cache import program_for
+from bayesfish.sampling.accelerator.machine import Routine
+from bayesfish.sampling.graph import Blueprint
 
 _CALL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesfish.inference.kernel import Draws, Kernel
 from bayesfish.methods.densities import REPLICATES
+from bayesfish.sampling.accelerator.kernel import Draws, Kernel
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method

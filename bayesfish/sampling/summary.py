@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesfish.draws import DrawSet
-from bayesfish.errors import InputError
-from bayesfish.inference.convergence import diagnose
+from bayesfish.core.errors import InputError
+from bayesfish.sampling.convergence import diagnose
+from bayesfish.sampling.draws import DrawSet
 
 COLUMNS = ["median", "lower", "upper", "mean", "sd", "ess_bulk", "ess_tail", "r_hat"]
 

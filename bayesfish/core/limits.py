@@ -1,6 +1,6 @@
 """Sizes past which bayesfish refuses at once, instead of running out of time or memory later."""
 
-from bayesfish.errors import InputError
+from bayesfish.core.errors import InputError
 
 FILE_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 500_000_000  # unzipped

@@ -3,9 +3,9 @@
 import codecs
 from pathlib import Path
 
-from bayesfish import limits
-from bayesfish.errors import InputError
-from bayesfish.text import suggestion
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

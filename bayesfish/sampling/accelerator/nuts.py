@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish import progress
-from bayesfish.errors import SamplingError
-from bayesfish.inference.kernel import Draws, Kernel
+from bayesfish.core import progress
+from bayesfish.core.errors import SamplingError
+from bayesfish.sampling.accelerator.kernel import Draws, Kernel
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {

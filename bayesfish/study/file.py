@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from bayesfish import limits
-from bayesfish.errors import InputError
-from bayesfish.files import decode_text, read_bytes
-from bayesfish.locations import shipped_studies
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.files import decode_text, read_bytes
+from bayesfish.core.locations import shipped_studies
+from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.settings import ReadSettings, Section, Value
-from bayesfish.text import listing, suggestion
 
 TABLE_KEYS = ("file", "index", "se", "strata")
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from bayesfish.text import listing
+from bayesfish.core.text import listing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.errors import InputError
-from bayesfish.families import FAMILIES, POSITIVE, REAL, UNIT, standard_arguments
-from bayesfish.text import listing, number, suggestion
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, suggestion
+from bayesfish.study.families import FAMILIES, POSITIVE, REAL, UNIT, standard_arguments
 
 Z95 = NormalDist().inv_cdf(0.975)
 FORMS = (

@@ -23,10 +23,10 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.tensor.random.type import RandomType
 
-from bayesfish.errors import InputError
-from bayesfish.inference.graph import Blueprint, Graph
-from bayesfish.inference.machine import Program, Routine
-from bayesfish.inference.refcounts import object_code
+from bayesfish.core.errors import InputError
+from bayesfish.sampling.accelerator.machine import Program, Routine
+from bayesfish.sampling.accelerator.refcounts import object_code
+from bayesfish.sampling.graph import Blueprint, Graph
 
 _COSTLY_REWRITES = ["local_dimshuffle_lift"]  # repeats a computation for each shape in which it is used
 
