@@ -240,11 +240,16 @@ def test_weeks_between_catch_rates_become_days():
     assert bf.CatchCurve(read("week,cpue 51,9 52,6 1,4 3,2"), form="time").x.tolist() == [0, 7, 14, 28]
 
 
-@pytest.mark.parametrize("header", ["NoAtAge", "CANoAtLngt", "n_fish", "Number caught", "freq"])
+@pytest.mark.parametrize("header", ["NoAtAge", "NOATAGE", "CANoAtLngt", "n_fish", "Number caught", "freq"])
 def test_rows_with_a_count_are_not_single_fish(header):
     assert_same(
         bf.CatchCurve(parts(AGES, "catch", length=[20, 21, 22]).rename(columns={"catch": header})), bf.CatchCurve(AGES)
     )
+
+
+def test_an_empty_count_column_does_not_make_the_rows_single_fish():
+    with pytest.raises(bf.InputError, match="NoAtAge is empty"):
+        bf.CatchCurve(parts(AGES, "catch", length=[20, 21, 22]).drop(columns="catch").assign(NoAtAge=np.nan))
 
 
 def test_single_fish_are_counted_whatever_numbers_stand_beside_them():
@@ -337,11 +342,26 @@ POSITIONS = {
     "columns": {"lat": 7.5, "lon": 22.5, "NS": np.where(NORTH, "N", "S"), "EW": np.where(EAST, "E", "W")},
     "quadrants": {"lat": 5, "lon": 20, "QuadID": np.where(NORTH, np.where(EAST, 1, 4), np.where(EAST, 2, 3))},
 }
+POSITIONS["decimal quadrants"] = POSITIONS["quadrants"] | {
+    "QuadID": [f"{q}.0" for q in POSITIONS["quadrants"]["QuadID"]]
+}
 
 
 @pytest.mark.parametrize("written", POSITIONS)
 def test_positions_as_the_commissions_write_them(written):
     assert_same(bf.Density(LOGBOOK.assign(**POSITIONS[written])), bf.Density(LOGBOOK))
+
+
+def test_a_users_own_method_is_told_of_mixed_species():
+    class Own(bf.Depletion):
+        fields = None
+
+        def read(self, tables):
+            return {"file": PASSES[["catch", "effort"]]}
+
+    mixed = PASSES.assign(species=["trout", "char"] * 4)
+    assert "species (trout and char) was not used" in said(Own(mixed))
+    assert "one population" not in said(Own(mixed, sum_over="species"))
 
 
 def test_iccats_own_headers():

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 
 import bayesfish as bf
 from tests.tables import PASSES, STOCK, assert_same
@@ -53,6 +54,21 @@ def test_a_failed_formula_is_not_a_zero_catch(book, cell):
     with pytest.raises(bf.InputError, match=r"row 6: catch is .*formula with an error or no stored value"):
         bf.Production(path, empty_catch="zero")
     assert bf.Production(path, years=[2000, 2020]).years[0] == 2000
+
+
+def test_an_old_workbook_keeps_its_percentages_and_its_errors(tmp_path):
+    workbook = xlwt.Workbook()
+    sheet = workbook.add_sheet("stock", cell_overwrite_ok=True)
+    for i, row in enumerate(ROWS):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+        sheet.write(i, 3, 0.25 if i else "CV (%)", xlwt.easyxf(num_format_str="0%"))
+    workbook.save(path := str(tmp_path / "t.xls"))
+    assert bf.Production(path).tables["index"]["se"].tolist() == pytest.approx([np.sqrt(np.log1p(0.25**2))] * 20)
+    sheet.row(5).set_cell_error(1, "#REF!")
+    workbook.save(path)
+    with pytest.raises(bf.InputError, match="row 6: catch is #REF!"):
+        bf.Production(path, empty_catch="zero")
 
 
 def test_an_error_in_the_last_rows_year_is_not_a_footnote(book):

@@ -23,6 +23,7 @@ from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Parameter, Prior, check_units, resolve
 from bayesfish.tables import Table
 from bayesfish.tables.headers import unit
+from bayesfish.tables.rows import warn_of_mixture
 from bayesfish.tables.table import refuse
 
 if TYPE_CHECKING:
@@ -227,6 +228,8 @@ class Method(ABC):
         self._names = {key: table.name for key, table in found.items()}
         self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
         self.tables = self.edit(self.read(found), study.data)
+        for table in found.values() if self.fields is None else ():
+            warn_of_mixture(table)
         self.notes = [note for table in found.values() for note in table.describe()]
         self.remarks = [remark for table in found.values() for remark in table.remarks()]
         self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())

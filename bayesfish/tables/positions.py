@@ -61,7 +61,7 @@ def read_positions(table: Table, square_size: float | None) -> tuple[pd.Series, 
     if header is None or (lat < 0).any() or (lon < 0).any() or table.settings.as_is:
         return lat, lon, square_size
     table.used[header] = "the quadrant"
-    quadrant = table.labels(header, allow_empty=True).astype(str).str.upper()
+    quadrant = table.labels(header, allow_empty=True).astype(str).str.upper().str.replace(r"[.,]0+$", "", regex=True)
     table.check(
         ~quadrant.isin([*_QUADRANTS, "", "NA"]), f"{header} must be 1 (NE), 2 (SE), 3 (SW) or 4 (NW). Correct the cell."
     )

@@ -65,6 +65,17 @@ def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = No
     units.unify_rows(table)
 
 
+def warn_of_mixture(table: Table) -> None:
+    """For a method that states no key, as a user's own may not: say what its rows mix."""
+    for header in spare_of(table, "stock") if not table.settings.as_is else ():
+        names = table.levels(header, most=len(table.cells) // 2)
+        if names and header not in summed_over(table):
+            table.warn(
+                f"{header} ({listing(names, 4)}) was not used, so its groups were read as one population. Choose one "
+                f'with data.where, or set data.sum_over = "{header}".'
+            )
+
+
 def _distinct(keys: pd.DataFrame, table: Table, headers: Sequence[str]) -> int:
     """How many different rows the keys and these columns make."""
     codes = {f"by {header}": table.codes(header) for header in headers}

@@ -110,6 +110,12 @@ def _with_effort(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.Da
     return frame.assign(effort=table.numbers(effort, "positive")) if effort else frame
 
 
+def _names_a_count(header: str) -> bool:
+    own = set(words(header))
+    is_run_together = re.fullmatch(f"({'|'.join(_COUNTS)})(at|of|per|by)?(age|fish|length)", "".join(words(header)))
+    return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
+
+
 def _count_column(table: Table, keys: pd.DataFrame) -> str | None:
     """None if each row is one fish."""
 
@@ -125,9 +131,7 @@ def _count_column(table: Table, keys: pd.DataFrame) -> str | None:
         del table.used[header]
         table.account.left_out[header] = "each fish's own number"
     others = [header for header in table.others() if header in table.spare()]
-    named = [
-        h for h in others if _COUNTS & set(words(h)) and set(words(h)) <= _COUNTS | _OF_FISH and kind_of(h) != "haul"
-    ]
+    named = [h for h in table.others(keep_empty=True) if h in table.spare() and _names_a_count(h)]
     named = [header for header in named if not numbers_the_rows(header)]
     if len(named) == 1 and not table.settings.as_is:
         table.used[named[0]] = "count"

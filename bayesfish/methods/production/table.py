@@ -158,8 +158,8 @@ def _without_totals(table: Table, headers: list[str]) -> list[str]:
     if 0 < len(doubtful) < len(kept) and "catch" not in table.columns:
         table.refuse(
             None,
-            f"{listing(doubtful)} is named as a total, but is not the sum of other columns, so a catch may be "
-            "counted twice. List the columns to add as columns.catch.",
+            f"{listing(doubtful)} is named as a total, but is not the sum of other columns (an empty cell counts as "
+            "zero), so a catch may be counted twice. Fill in its parts, or list the columns to add as columns.catch.",
         )
     for header in set(headers) - set(kept):
         del table.used[header]
