@@ -314,6 +314,10 @@ def batch(
 def calibrate(
     study: StudyName,
     runs: Annotated[int, typer.Option(help="Simulated data sets.")] = 200,
+    truth: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Fix a true value, as in N0=80, instead of drawing it from its prior."),
+    ] = None,
     out: Out = None,
     settings: Settings = None,
     workers: Workers = None,
@@ -323,8 +327,9 @@ def calibrate(
     method = _method(study, settings)
     folder = _destination(out, study, "calibration", method.input_files(), method.study)
     from bayesfish.analyses.calibration import calibrate as analyse
+    from bayesfish.analyses.truths import parse_truths
 
-    _finish(analyse(method, runs, workers=workers, scheduler=scheduler), folder)
+    _finish(analyse(method, runs, truth=parse_truths(truth or ()), workers=workers, scheduler=scheduler), folder)
 
 
 def main() -> None:
