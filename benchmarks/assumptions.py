@@ -47,8 +47,6 @@ CASES: dict[str, tuple[Callable[[int], bf.Method], str, float]] = {
         "N0",
         1000,
     ),
-    "catch curve, constant recruitment": (partial(ages, recruitment_sd=0), "Z", 0.5),
-    "catch curve, recruitment sd 0.6": (partial(ages, recruitment_sd=0.6), "Z", 0.5),
     "Poisson catch curve, recruitment sd 0.6": (partial(ages, recruitment_sd=0.6, likelihood="poisson"), "Z", 0.5),
     "equilibrium, declining stock": (partial(declining, method=bf.Equilibrium), "MSY", 100),
     "equilibrium with k = 4, declining stock": (partial(declining, method=bf.Equilibrium, k=4), "MSY", 100),

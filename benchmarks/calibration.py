@@ -65,7 +65,7 @@ DESIGNS: dict[str, Callable[[], bf.Method]] = {
     ),
     **{
         f"catch curve, ages, {name}": partial(bf.CatchCurve, AGES, likelihood=name)
-        for name in ("negative-binomial", "poisson", "lognormal")
+        for name in ("poisson-lognormal", "negative-binomial", "poisson", "lognormal")
     },
     "catch curve, cohorts": partial(shipped, "morita_mortality", z_by_age=False),
     "catch curve, cohorts, Z by age": partial(shipped, "morita_mortality"),

@@ -1,4 +1,4 @@
-"""The catch-curve method. All three forms are one model: a level for each group, decaying at rate Z."""
+"""The catch-curve method: its ranges, priors and answer."""
 
 import math
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -11,10 +11,10 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
-from bayesfish.methods.catch_curve import estimators, figures
+from bayesfish.methods.catch_curve import estimators, figures, model
 from bayesfish.methods.catch_curve.table import read_ages, read_rates
 from bayesfish.methods.classical import Classical
-from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
@@ -22,7 +22,7 @@ from bayesfish.tables import Table
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
-_COUNTS = ("poisson", "negative-binomial")
+_COUNTS = ("poisson", "poisson-lognormal", "negative-binomial")
 
 
 class CatchCurve(Method):
@@ -34,8 +34,9 @@ class CatchCurve(Method):
     class Options(study.Options):
         form: Literal["ages", "cohorts", "time"] = "ages"
         ages: study.Span | None = None
-        likelihood: Literal["negative-binomial", "poisson", "lognormal", "tweedie"] | None = None
+        likelihood: Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "tweedie"] | None = None
         z_by_age: bool = False
+        year_effects: bool | None = None
         count_unit: study.PositiveFloat | None = None
         zero_below: study.PositiveFloat | None = None
 
@@ -50,8 +51,12 @@ class CatchCurve(Method):
     def prepare(self) -> None:
         """Each observation gets a catch, a time `x` since its level applied, a level, and an effort."""
         options = self.options
-        if options.z_by_age and options.form != "cohorts":
-            raise InputError('options.z_by_age needs options.form = "cohorts". Set that, or remove it.')
+        for name in ("z_by_age", "year_effects"):
+            if getattr(options, name) and options.form != "cohorts":
+                raise InputError(f'options.{name} needs options.form = "cohorts". Set that, or remove it.')
+        if options.form == "cohorts" and options.year_effects is None:
+            # A stored study has every other option written out, and was fitted without them.
+            options.year_effects = not self.study.options.keys() >= {"ages", "likelihood", "z_by_age", "check_priors"}
         self._prepare_time() if options.form == "time" else self._prepare_ages()
         limits.enforce(len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"])
         if not self.catch.any():
@@ -63,7 +68,7 @@ class CatchCurve(Method):
         if options.likelihood is None:
             counted = options.form == "ages" and unit
             options.likelihood = (
-                "tweedie" if options.form == "time" else "negative-binomial" if counted else "lognormal"
+                "tweedie" if options.form == "time" else "poisson-lognormal" if counted else "lognormal"
             )
         self.unit = 1.0
         if options.likelihood in _COUNTS:
@@ -162,11 +167,36 @@ class CatchCurve(Method):
             "M": Parameter(None, "natural mortality", may_be_zero=True),
         }
         if options.likelihood != "poisson":
-            scatter = 0.6 if options.likelihood == "tweedie" else 0.25
-            parameters["sigma"] = Parameter({"median": scatter, "sigma": 0.8}, "scatter about the curve, as a CV")
+            parameters["sigma"] = Parameter(self._scatter(), "scatter about the curve, as a CV")
+        if options.year_effects:
+            parameters["sigma_year"] = Parameter({"median": 0.15, "sigma": 0.8}, "log sd of catchability between years")
         if options.likelihood == "tweedie":
             parameters["typical"] = Parameter(self.catch.mean(), "the catch at which the scatter is sigma")
         return parameters
+
+    def _scatter(self) -> dict[str, Any]:
+        """Across ages the scatter is that of recruitment, whose log sd may be anything up to 1 or more."""
+        if self.options.likelihood == "tweedie":
+            return {"median": 0.6, "sigma": 0.8}
+        if self.options.form == "cohorts":
+            return {"median": 0.25, "sigma": 0.8}
+        # With no counting error beneath it, a scatter near zero would make a spike of the posterior.
+        return (
+            {"dist": "HalfNormal", "sigma": 1.0}
+            if self.options.likelihood in _COUNTS
+            else {"median": 0.6, "sigma": 0.8}
+        )
+
+    def _chapman_robson(self) -> Classical:
+        unit = self.options.count_unit or densities.count_unit(self.catch)
+        if unit and np.allclose(counts := self.catch / unit, np.round(counts), rtol=0, atol=1e-6):
+            return estimators.chapman_robson(self.ages, np.round(counts), self.level)
+        return Classical(
+            warnings=[
+                "Chapman and Robson's estimate is left out: it needs the number of fish aged, and these catches are "
+                "not counts. If they are scaled counts, set options.count_unit to what one fish is worth."
+            ]
+        )
 
     def classical(self) -> Classical:
         form = self.options.form
@@ -182,7 +212,8 @@ class CatchCurve(Method):
                 )
         elif form == "ages":
             result = estimators.regression(self.ages, self.catch, self.level, "age")
-            beside = estimators.chapman_robson(self.ages, self.catch, self.level)
+            beside = self._chapman_robson()
+            result.warnings += beside.warnings
             result.estimates |= beside.estimates
             result.intervals |= beside.intervals
         else:
@@ -200,8 +231,8 @@ class CatchCurve(Method):
             result.intervals["S"] = (float(np.exp(-ends[1])), float(np.exp(-ends[0])))
         return result
 
-    def _rates(self, Z: Any) -> Draws:
-        return {"S": np.exp(-Z)} | ({} if self.options.form == "time" else {"A": -np.expm1(-Z)})
+    def _rates(self, Z: Any, xp: Any = np) -> Draws:
+        return {"S": xp.exp(-Z)} | ({} if self.options.form == "time" else {"A": -xp.expm1(-Z)})
 
     def inputs(self) -> Inputs:
         inputs = Inputs(
@@ -220,53 +251,43 @@ class CatchCurve(Method):
         )
         if self.options.z_by_age:
             inputs.coords["age"] = self.ages[:-1]
-            inputs.data["lived"] = (("obs", "age"), self.x[:, None] > np.arange(len(self.ages) - 1))
+            inputs.data["lived"] = (("obs", "age"), self._lived)
+        if self.options.year_effects:
+            inputs.coords["year"] = self.years
+            inputs.data["obs_year"] = ("obs", np.repeat(range(len(self.years)), len(self.ages)))
         return inputs
 
-    @staticmethod
-    def define(g: Graph) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    define = staticmethod(model.define)
 
-        decay = (g["lived"] * g.prior("Z_age")).sum(axis=1) if g.has("Z_age") else g.prior("Z") * g["x"]
-        log_mean = pt.log(g.prior("level")[g["obs_group"]] * g["exposure"]) - decay
-        if g.has("M"):
-            g.prior("M")
-        data = {"observed": g["observed"], "dims": "obs"}
-        match g.flags["likelihood"]:
-            case "poisson":
-                pm.Poisson("catch", pt.exp(log_mean), **data)
-            case "negative-binomial":
-                pm.NegativeBinomial("catch", mu=pt.exp(log_mean), alpha=g.prior("sigma") ** -2, **data)
-            case "lognormal":
-                densities.censored_lognormal("catch", log_mean, g.prior("sigma"), g["zero_below"], **data)
-            case _:
-                densities.tweedie(
-                    "catch", pt.exp(log_mean), g.prior("sigma") ** 2 * pt.sqrt(g.prior("typical")), **data
-                )
-
-    def expected_rates(self, draws: Draws) -> np.ndarray:
+    def expected_rates(self, draws: Draws) -> Any:
         """Expected catch at mean effort, for each observation."""
-        if self.options.z_by_age:
-            decay = np.pad(draws["Z_age"].cumsum(axis=1), ((0, 0), (1, 0)))[:, self.x.astype(int)]
-        else:
-            decay = np.outer(draws["Z"], self.x)
-        return np.asarray(draws["level"][:, self.group] * np.exp(-decay))
+        decay = draws["Z_age"] @ self._lived.T if self.options.z_by_age else draws["Z"][:, None] * self.x
+        return draws["level"][:, self.group] * arrays_of(draws).exp(-decay)
+
+    @property
+    def _lived(self) -> np.ndarray:
+        """For each observation, the ages that its fish have lived through."""
+        return (self.x[:, None] > np.arange(len(self.ages) - 1)).astype(float)
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        derived = {}
+        xp, derived = arrays_of(draws), {}
         if self.options.z_by_age:  # Morita's ratio, of the expected catch rates
             before, after = estimators.survivors(
-                self.expected_rates(draws).reshape(-1, len(self.years), len(self.ages))
+                self.expected_rates(draws).reshape((-1, len(self.years), len(self.ages)))
             )
-            derived["Z"] = np.log(before.sum(axis=1) / after.sum(axis=1))
+            derived["Z"] = xp.log(before.sum(axis=1) / after.sum(axis=1))
         Z = (draws | derived)["Z"]
-        derived |= self._rates(Z) | ({"F": Z - draws["M"]} if "M" in draws else {})
+        derived |= self._rates(Z, xp) | ({"F": Z - draws["M"]} if "M" in draws else {})
         return {name: ((), values) for name, values in derived.items()}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         mean, likelihood = self.expected_rates(truth) * self.effort / self.unit, self.options.likelihood
         sigma = truth["sigma"][:, None] if "sigma" in truth else None
+        if "sigma_year" in truth:
+            effects = rng.lognormal(0, truth["sigma_year"][:, None], (len(mean), len(self.years)))
+            mean *= np.repeat(effects, len(self.ages), axis=1)
+        if likelihood == "poisson-lognormal":
+            return {"catch": densities.draw_poisson_lognormal(rng, np.log(mean), sigma)}
         if likelihood in _COUNTS:
             return {"catch": densities.draw_counts(rng, mean, sigma)}
         if likelihood == "lognormal":

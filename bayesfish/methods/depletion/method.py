@@ -1,6 +1,7 @@
-"""The depletion method: its table, priors and model."""
+"""The depletion method: its choice of form, priors and answer."""
 
 import copy
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,10 +13,10 @@ from bayesfish.core.text import number
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.depletion import estimators
+from bayesfish.methods.depletion import estimators, model
 from bayesfish.methods.depletion.table import read_periods
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE, REAL, UNIT
 from bayesfish.study.priors import Parameter, read_prior
@@ -24,7 +25,9 @@ from bayesfish.tables import Table
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
-_OBSERVED = {"leslie": "cpue", "delury": "log_cpue", "removal": "catch"}
+_FEW_PASSES = 6
+_MANY_FISH = 100  # beyond this, a pass's own luck (some 15% of its rate) outweighs the binomial error
+_WEIGHT = re.compile(r"\b(k?gs?|t|mt|lbs?|(kilo)?gram(me)?s?|kilos?|ton(ne)?s?|pounds?)\b", re.IGNORECASE)
 
 
 class Depletion(Method):
@@ -74,6 +77,8 @@ class Depletion(Method):
                 f"options.M is {options.M:g} a period, which leaves no fish after {len(table)} periods. "
                 "Give it for one period."
             )
+        if "form" not in self.study.options and self._is_a_few_counts():
+            self._choose_removal()
         if options.form == "delury" and not catch.all():
             self.refuse(
                 table.index[catch == 0],
@@ -90,9 +95,27 @@ class Depletion(Method):
             )
         self.total = float(catch.sum())
 
+    def _is_a_few_counts(self) -> bool:
+        """Passes of equal effort, in a study with no setting that only a line would use."""
+        catch, effort = self.series.catch, self.series.effort
+        wants_line = self.options.weighted or not self.options.braaten or "sigma" in self.study.priors
+        is_counted = densities.count_unit(catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
+        return is_counted and len(catch) <= _FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0] and not wants_line
+
+    def _choose_removal(self) -> None:
+        options = self.options
+        options.form = "removal"
+        if "overdispersed" not in self.study.options:
+            options.overdispersed = bool(self.series.catch.sum() > _MANY_FISH) or "rho" in self.study.priors
+        self.warnings.append(
+            f"The table is {len(self.series.catch)} whole counts at equal effort, so the removal likelihood was used"
+            + ", with a chance of capture that varies between passes" * options.overdispersed
+            + '. For weights, or for Leslie\'s line, set options.form = "leslie".'
+        )
+
     def parameters(self) -> dict[str, Parameter]:
         series, options = self.series, self.options
-        least = self.total if options.form == "removal" else float(series.raised.sum())
+        least = self.total - 0.5 if options.form == "removal" else float(series.raised.sum())
         parameters = {
             "N0": Parameter(
                 {"median": 2 * series.raised.sum(), "sigma": 1.2},
@@ -125,9 +148,15 @@ class Depletion(Method):
     def classical(self) -> Classical:
         form = self.options.form
         if form == "removal":
-            result = estimators.moran_zippin(self.series, self.level)
-        else:
-            result = getattr(estimators, form)(self.series, self.options.weighted, self.level)
+            result = estimators.above_the_catch(estimators.moran_zippin(self.series, self.level), self.total)
+            line = estimators.above_the_catch(estimators.leslie(self.series, False, self.level), self.total)
+            for name in line.intervals:
+                result.estimates[f"{name}_leslie"], result.intervals[f"{name}_leslie"] = (
+                    line[name],
+                    line.intervals[name],
+                )
+            return result
+        result = getattr(estimators, form)(self.series, self.options.weighted, self.level)
         return estimators.above_the_catch(result, self.total)
 
     def _noise(self) -> np.ndarray:
@@ -143,7 +172,8 @@ class Depletion(Method):
             "observed": observed,
             "effort": series.effort,
             "survival": series.survival,
-            "removed": series.catch.cumsum() - series.catch if form == "removal" else series.so_far(series.raised),
+            "removed": series.so_far(series.raised),
+            "first": np.zeros(count, int),
             "noise": self._noise(),
             "is_first": np.arange(count) == 0,
             "elapsed": np.linspace(0, 1, count),
@@ -155,31 +185,16 @@ class Depletion(Method):
             flags={"form": form},
         )
 
-    @staticmethod
-    def define(g: Graph) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    define = staticmethod(model.define)
 
-        N0, q, f, form = g.prior("N0"), g.prior("q"), g["effort"], str(g.flags["form"])
-        g.report("fraction_removed", g["total"] / N0)
-        if g.has("first_ratio"):
-            q = q * pt.exp(pt.log(g.prior("first_ratio")) * g["is_first"])
-        if g.has("drift"):
-            q = q * pt.exp(g.prior("drift") * g["elapsed"])
-        F, data = q * f, {"observed": g["observed"], "dims": "obs"}
-        if form == "removal":
-            # Fish that died naturally stay among those not yet caught, which lowers the chance for the rest.
-            Z = F + g["M"]
-            alive = pt.exp(Z - Z.cumsum())
-            died = alive * g["M"] / Z * -pt.expm1(-Z)
-            p = alive / (alive + died.cumsum() - died) * F / Z * -pt.expm1(-Z)
-            densities.removal("catch", N0 - g["removed"], p, *[g.prior("rho")] if g.has("rho") else [], **data)
-            return
-        if form == "leslie":
-            expected = q * (N0 - g["removed"]) * g["survival"]
-        else:
-            expected = pt.log(q * N0 * g["survival"]) - (F.cumsum() - (1 - g["within"]) * F)
-        pm.Normal(_OBSERVED[form], expected, g.prior("sigma") * g["noise"], **data)
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """In the removal form, N0 within half a fish of the catch means that every fish was caught."""
+        if self.options.form != "removal":
+            return {}
+        xp = arrays_of(draws)
+        total = xp.floor(draws["fraction_removed"] * draws["N0"] + 0.5)
+        N0 = xp.where(draws["N0"] < total + 0.5, total, draws["N0"])
+        return {"N0": ((), N0), "fraction_removed": ((), total / N0)}
 
     def _catchability(self, draws: Draws) -> np.ndarray:
         q = np.outer(draws["q"], np.ones(len(self.series.catch)))
@@ -192,12 +207,9 @@ class Depletion(Method):
         catch = np.zeros_like(q)
         if form == "removal":
             chances = estimators.capture_chances(q * f, series.M)
-            for t in range(len(f)):
-                p = np.clip(chances[:, t] / np.maximum(1 - chances[:, :t].sum(axis=1), 1e-300), 0, 1)
-                catch[:, t] = densities.draw_removal(
-                    rng, N0 - catch.sum(axis=1), p, *[truth["rho"]] if "rho" in truth else []
-                )
-            observed = catch
+            p = chances / np.maximum(1 - chances.cumsum(axis=1) + chances, 1e-300)
+            rho = [truth["rho"][:, None]] if "rho" in truth else []
+            observed = catch = densities.draw_removal(rng, N0[:, None], p, 0, *rho)
         else:
             errors = truth["sigma"][:, None] * self._noise() * rng.standard_normal(q.shape)
             if form == "delury":
@@ -214,7 +226,8 @@ class Depletion(Method):
                 observed = catch / f
             possible = (catch >= 0).all(axis=1) & (catch @ np.exp(series.M * (np.arange(len(f)) + 0.5)) < N0)
             observed = np.where(possible[:, None], observed, np.nan)
-        return {_OBSERVED[form]: observed, "catch": catch, "fraction_removed": catch.sum(axis=1) / N0}
+        name = "cpue" if form == "leslie" else "log_cpue" if form == "delury" else "catch"
+        return {name: observed, "catch": catch, "fraction_removed": catch.sum(axis=1) / N0}
 
     def as_observed(self, simulated: Draws) -> Self:
         return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"])})
@@ -241,6 +254,10 @@ class Depletion(Method):
         if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & set(fit.classical.warnings):
             return f"{answer} The data set no upper limit on it: that limit comes from the prior."
         return answer
+
+    def findings(self, fit: "Fit") -> list[str]:
+        line = fit.classical.get("N0_leslie")
+        return [f"Leslie's line gives N0 = {number(line)}."] if line else []
 
     def figures(self) -> dict[str, Plot]:
         return {"depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)}

@@ -9,6 +9,7 @@ import numpy as np
 from bayesfish.methods.classical import Classical, Line, root
 
 MOST_F = 10.0  # a cohort that needs more than this cannot supply the catch
+_NEWTON_STEPS = 5
 
 
 def share_caught(F: Any, Z: Any, years: int = 1) -> Any:
@@ -48,31 +49,59 @@ def _none(reason: str) -> Classical:
     return Classical(warnings=[f"There is no classical estimate: {reason}."])
 
 
-def first_year_size(N2: Any, catch: float, M: Any) -> Any:
+def _baranov_rate(share: Any, M: Any, xp: Any) -> Any:
+    """The F that catches this share. Newton's steps on log(1 - share), which is nearly straight, are few enough
+    to be written into a model. With `share` and M negative, time runs backwards."""
+    goal = xp.log1p(-share)
+    F = -xp.log1p(-share * xp.exp(xp.minimum(M, 0)))  # too small, so no step overshoots
+    for _ in range(_NEWTON_STEPS):
+        Z = F + M
+        dying = -xp.expm1(-Z) / Z
+        left, slope = 1 - F * dying, (M * dying + F * xp.exp(-Z)) / Z
+        F = F + (xp.log(left) - goal) * left / slope
+    return F
+
+
+def first_year_size(N2: Any, catch: float, M: Any, xp: Any = np) -> Any:
     """N1, from the survivors and the first year's catch."""
-    F = root(lambda F: N2 * np.exp(F + M) * share_caught(F, F + M) - catch, np.zeros_like(N2), 40.0)
-    return N2 * np.exp(F + M)
+    return N2 * xp.exp(M - _baranov_rate(-catch / N2, -M, xp))
 
 
-def _fishing_rate(N: np.ndarray, catch: float, M: Any) -> Any:
-    return root(lambda F: N * share_caught(F, F + M) - catch, np.zeros_like(N), MOST_F) * (catch > 0)
-
-
-def cohort_analysis(N1: Any, catches: np.ndarray, M: Any) -> tuple[np.ndarray, np.ndarray]:
+def cohort_analysis(N1: Any, catches: np.ndarray, M: Any, xp: Any = np) -> tuple[Any, Any]:
     """Numbers and F at each age (the last axis). F stops at MOST_F where the catch cannot be supplied."""
-    numbers, rates, N = [], [], np.asarray(N1, float)
+
+    def a_year(catch: Any, N: Any, M: Any) -> tuple[Any, Any, Any]:
+        most = MOST_F / (MOST_F + M) * -xp.expm1(-MOST_F - M)
+        F = _baranov_rate(xp.minimum(catch / xp.maximum(N, 1e-200), most), M, xp)
+        return N * xp.exp(-F - M), N, F
+
+    if xp is not np:  # written out age by age, the model would take minutes to compile
+        from pytensor import scan
+
+        _, N, F = scan(a_year, xp.as_tensor(catches), [N1, None, None], M, return_updates=False)
+        return N.T, F.T
+    years = []
     for catch in catches:
-        F = _fishing_rate(N, catch, M)
-        numbers.append(N)
-        rates.append(F)
-        N = N * np.exp(-F - M)
-    return np.stack(numbers, axis=-1), np.stack(rates, axis=-1)
+        years.append(a_year(catch, N1, M))
+        N1 = years[-1][0]
+    _, N, F = np.moveaxis(np.array(years), 0, -1)
+    return N, F
 
 
 def return_chances(F: np.ndarray, loss: np.ndarray, released_in: np.ndarray, caught_in: np.ndarray) -> np.ndarray:
     """The chance that a tag at large comes back in each cell, from rates by year on the last axis."""
     before = loss.cumsum(axis=-1) - loss
     return np.asarray(np.exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in])
+
+
+def rough_rates(cells: Any, seen: float, other_losses: float) -> np.ndarray:
+    """F by year, as each year's returns over the tags at large. Half a return keeps it above zero."""
+    returns, F = np.bincount(cells.caught_in, cells.returns) + 0.5, np.full(len(cells.years), 0.1)
+    for _ in range(30):
+        chances = seen * return_chances(F, F + other_losses, cells.released_in, cells.caught_in)
+        expected = np.bincount(cells.caught_in, chances * cells.released[cells.release])
+        F = np.clip(F * np.sqrt(returns / np.maximum(expected, 1e-300)), 1e-6, 3.0)
+    return F
 
 
 def hoenig(cells: Any, seen: float, shedding: float, known_M: float | None, level: float) -> Classical:

@@ -1,6 +1,6 @@
 """The tagging method: its two forms share one multinomial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -10,9 +10,9 @@ from bayesfish.core import limits
 from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.tagging import estimators, figures
+from bayesfish.methods.tagging import estimators, fast, figures, model
 from bayesfish.methods.tagging.table import read_cohort, read_releases
-from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
@@ -34,11 +34,6 @@ class Cells:
     released_in: np.ndarray
     caught_in: np.ndarray
     returns: np.ndarray
-
-    @property
-    def earlier(self) -> np.ndarray:
-        """For each cell, which cells of the same release come before it."""
-        return np.equal.outer(self.release, self.release) & np.greater.outer(self.caught_in, self.caught_in)
 
 
 class Tagging(Method):
@@ -72,6 +67,8 @@ class Tagging(Method):
                 self.warnings.append(
                     "The tags say nothing of M, so N1 and the cohort analysis rest on its default prior. Set priors.M."
                 )
+        elif "F" in self.study.priors:
+            self.set_aside_priors("F", "F_level", "F_spread")
         first = table["release_year"].min()
         limits.enforce(
             table["year"].max() - first + 1,
@@ -90,15 +87,20 @@ class Tagging(Method):
         )
 
     def parameters(self) -> dict[str, Parameter]:
-        fishing = {"median": 0.2, "sigma": 1.5}
+        fishing = {"median": 0.1, "sigma": 2.0}
         if self.is_cohort:
             rates = {
                 "F1": Parameter(fishing, "fishing mortality in the release year"),
                 "F2": Parameter(fishing, "fishing mortality in later years"),
                 "X": Parameter({"median": 0.4, "sigma": 1.2}, "other losses of tagged fish in later years, Z2 - F2"),
             }
-        else:
-            rates = {"F": Parameter({"median": 0.3, "sigma": 1.0}, "fishing mortality", dims=("year",))}
+        elif "F" in self.study.priors:
+            rates = {"F": Parameter(fishing, "fishing mortality", dims=("year",))}
+        else:  # a prior for each year would add up to a strong one on their level, and so on M
+            rates = {
+                "F_level": Parameter(fishing, "the median of the years' fishing mortalities"),
+                "F_spread": Parameter({"median": 0.4, "sigma": 0.7}, "log sd of fishing mortality between years"),
+            }
         return rates | {
             "M": Parameter({"median": 0.2, "sigma": 0.5 if self.is_cohort else 1.0}, "natural mortality, a year"),
             "reporting": Parameter(1.0, "share of recaptured tags that are reported", UNIT),
@@ -156,14 +158,13 @@ class Tagging(Method):
 
     def inputs(self) -> Inputs:
         cells = self.cells
-        count = range(len(cells.returns))
         return Inputs(
-            coords={"year": cells.years, "obs": count, "other_obs": count}
+            coords={"year": cells.years, "obs": range(len(cells.returns))}
             | ({"age": self.ages} if self.is_cohort else {}),
             data={
                 "returns": ("obs", cells.returns),
-                "at_large": ("obs", cells.released[cells.release] - cells.earlier @ cells.returns),
-                "earlier": (("obs", "other_obs"), cells.earlier),
+                "released": ("obs", cells.released[cells.release]),
+                "first": ("obs", np.searchsorted(cells.release, cells.release)),
                 "released_in": ("obs", cells.released_in),
                 "caught_in": ("obs", cells.caught_in),
                 "is_first": ("year", cells.years == cells.years[0]),
@@ -172,37 +173,30 @@ class Tagging(Method):
             },
         )
 
-    @staticmethod
-    def define(g: Graph) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    define = staticmethod(model.define)
 
-        M = g.prior("M")
-        if g.has("F"):
-            F = g.prior("F")
-            Z = F + M
-        else:
-            F1, F2, X = g.prior("F1"), g.prior("F2"), g.prior("X")
-            Z2 = g.report("Z2", F2 + X)
-            Z1 = g.report("Z1", pt.switch(pt.eq(g["case"], 1), F1 + X, F1 * Z2 / F2))
-            F, Z = pt.switch(g["is_first"], F1, F2), pt.switch(g["is_first"], Z1, Z2)
-            g.report("N2", g["later_catch"] / (F2 / Z2 * -pt.expm1(-(F.shape[0] - 1) * Z2)))
-        loss = Z + g.prior("shedding")
-        before = loss.cumsum() - loss
-        chance = (
-            pt.exp(before[g["released_in"]] - before[g["caught_in"]]) * (F / loss * -pt.expm1(-loss))[g["caught_in"]]
-        )
-        chance *= g.prior("reporting") * g.prior("tag_survival")
-        # The multinomial, as a binomial a year among the tags not yet seen: each count gets its own likelihood.
-        given_unseen = chance / (1 - (g["earlier"] * chance).sum(axis=1))
-        pm.Binomial("recaptured", g["at_large"].astype("int64"), given_unseen, observed=g["returns"], dims="obs")
+    def for_sampling(self) -> Blueprint:
+        plain, cells = self.blueprint(), self.cells
+        if "F_level" not in self.priors:
+            return plain
+        usual = {name: prior.median for name, prior in self.priors.items()}
+        seen, M = usual["reporting"] * usual["tag_survival"], self.classical().get("M", usual["M"])
+        rough = np.log(estimators.rough_rates(cells, seen, M + usual["shedding"]))
+        returns = np.bincount(cells.caught_in, cells.returns)
+        data = plain.inputs.data | {"rough_log_F": ("year", rough), "year_returns": ("year", returns)}
+        start = {"F_level": np.exp(np.average(rough, weights=returns + 0.5)), "F_raw": np.zeros(len(rough))}
+        return replace(plain, define=fast.define, inputs=replace(plain.inputs, data=data, start=start))
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         if not self.is_cohort:
             return {"Z": (("year",), draws["F"] + draws["M"][:, None])}
-        N1 = estimators.first_year_size(draws["N2"], self.catch[0], draws["M"])
-        N, F = estimators.cohort_analysis(N1, self.catch, draws["M"])
+        xp = arrays_of(draws)
+        N1 = estimators.first_year_size(draws["N2"], self.catch[0], draws["M"], xp)
+        N, F = estimators.cohort_analysis(N1, self.catch, draws["M"], xp)
         return {"N1": ((), N1), "N": (("age",), N), "F": (("age",), F)}
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        return super().settable() | ({} if self.is_cohort else {"F": ("year",)})
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         cells, simulated = self.cells, {}
@@ -212,7 +206,11 @@ class Tagging(Method):
             F, Z = np.column_stack([F1, *[F2] * later]), np.column_stack([Z1, *[Z2] * later])
             simulated = {"Z1": Z1, "Z2": Z2, "N2": self._later_catch / estimators.share_caught(F2, Z2, later)}
         else:
-            F, Z = truth["F"], truth["F"] + truth["M"][:, None]
+            if "F" not in truth:
+                deviations = truth["F_spread"][:, None] * rng.standard_normal((len(truth["M"]), len(cells.years)))
+                simulated = {"F": truth["F_level"][:, None] * np.exp(deviations)}
+            F = (truth | simulated)["F"]
+            Z = F + truth["M"][:, None]
         chances = estimators.return_chances(F, Z + truth["shedding"][:, None], cells.released_in, cells.caught_in)
         chances *= (truth["reporting"] * truth["tag_survival"])[:, None]
         returns = np.empty_like(chances)
@@ -229,7 +227,7 @@ class Tagging(Method):
 
     def quantities(self) -> dict[str, str]:
         if not self.is_cohort:
-            return {"M": "", "F": "", "Z": "total mortality"}
+            return {"M": "", "F": "fishing mortality", "Z": "total mortality"}
         return {
             "N1": "the cohort at the start of the release year",
             "N2": "the cohort a year later",
