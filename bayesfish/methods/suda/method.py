@@ -1,0 +1,287 @@
+"""Suda's method: recruitment, natural mortality and catchability from catch, effort and one total mortality."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
+from bayesfish.methods import from_study
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.classical import Classical, Line
+from bayesfish.methods.suda import fast, model
+from bayesfish.report import charts
+from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.study import file as study
+from bayesfish.study.families import UNIT
+from bayesfish.study.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.tables.rows import one_row_a_year
+
+if TYPE_CHECKING:
+    from bayesfish.fit import Fit
+
+MOST_ITERATIONS = 200
+
+
+def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """N/R and Z in each year (the last axis), for a stock that is unfished before the first."""
+    Z = np.asarray(M)[..., None] + np.multiply.outer(q, effort)
+    N = np.empty_like(Z)
+    N[..., 0] = 1 / -np.expm1(-np.asarray(M))
+    for t in range(1, len(effort)):
+        N[..., t] = N[..., t - 1] * np.exp(-Z[..., t - 1]) + 1
+    return N, Z
+
+
+def _mortality_of(fit: "Fit") -> dict[str, float]:
+    if fit.study.method != "catch-curve" or fit.study.options.get("form") == "time":
+        raise InputError("options.Z_from must be a catch curve of ages or cohorts, which gives Z for a year. Name one.")
+    if not fit.converged:
+        raise InputError(
+            "options.Z_from: that catch-curve fit did not converge. Refit it, or give options.Z and options.Z_se."
+        )
+    return {"Z": float(np.median(fit.values("Z"))), "Z_se": float(fit.values("Z").std())}
+
+
+class Suda(Method):
+    """Constant recruitment R, natural mortality M and catchability q. `Z` may be a fitted CatchCurve."""
+
+    name = "suda"
+    fields = ("year", "catch", "effort")
+    reads_dropped_years = True
+
+    class Options(study.Options):
+        Z: study.PositiveFloat | None = None
+        Z_se: study.PositiveFloat | None = None
+        Z_from: str | None = None
+        Z_effort: study.PositiveFloat
+        years: study.Span | None = None
+        autocorrelated: bool | None = None
+        printed_iterations: dict[str, tuple[float, float, float]] = {}
+
+    @classmethod
+    def plain_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        options = super().plain_options(options)
+        for key in ("Z", "Z_from"):
+            if hasattr(options.get(key), "draws"):  # a fit
+                options = _mortality_of(options.pop(key)) | options
+        return options
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        return {"file": one_row_a_year(tables["file"])}
+
+    def edit(self, tables: Tables, data: study.Data) -> Tables:
+        """A dropped year's effort still acts on the stock; only its catch is no longer fitted."""
+        self.check_years_exist(data.drop_years, tables["file"]["year"])
+        self._unfitted = data.drop_years
+        return super().edit(tables, data.model_copy(update={"drop_years": []}))
+
+    def filled_study(self) -> study.Study:
+        filled = super().filled_study()
+        filled.data.drop_years = self._unfitted
+        return filled
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        """A scenario that moves the prior for sigma keeps the errors as they are."""
+        if ("priors", "sigma") in dict(study.leaves(changes)):
+            changes = {"options.autocorrelated": self.options.autocorrelated, **changes}
+        return super().varied(changes)
+
+    def prepare(self) -> None:
+        table, options = self.tables["file"], self.options
+        if options.autocorrelated is None:  # a study's own sigma, as in every stored one, is for independent errors
+            options.autocorrelated = "sigma" not in self.study.priors or "rho" in self.study.priors
+        limits.enforce(len(table), limits.YEARS, "years", "Check the year column.", self._names["file"])
+        self.years, self.catch, self.effort = (table[column].to_numpy() for column in ("year", "catch", "effort"))
+        if missing := sorted(set(range(self.years[0], self.years[-1])) - set(self.years)):
+            self.refuse(
+                None,
+                f"{listing(missing)} is missing, and the stock is followed year by year. "
+                "Add it, with effort 0 if unfished.",
+            )
+        if not options.Z_from and None in (options.Z, options.Z_se):
+            raise InputError(
+                "options.Z and options.Z_se are needed: a total mortality and its standard error. "
+                "Give them, or name a catch-curve study or result as options.Z_from."
+            )
+        if options.Z_from and not Path(options.Z_from).exists():
+            raise InputError(f"options.Z_from: there is no {options.Z_from}. Name a catch-curve study or result.")
+        options.years = options.years or (int(self.years[0]), int(self.years[-1]))
+        chosen = table["year"].between(*options.years).to_numpy() & ~np.isin(self.years, self._unfitted)
+        self.used = chosen & (self.catch > 0)
+        if (empty := chosen & ~self.used).any():
+            self.warnings.append(f"The catch is zero in {listing(self.years[empty])}, which the fit leaves out.")
+        if self.used.sum() < 3 or np.ptp(self.effort[self.used]) == 0:
+            self.refuse(
+                None,
+                f"options.years = {list(options.years)} must hold at least three years with catches, "
+                "at different efforts. Widen it.",
+            )
+        if options.check_priors and not self.effort[self.used].min() / 30 < options.Z_effort < 30 * self.effort.max():
+            raise InputError(
+                f"options.Z_effort is {number(options.Z_effort)}, "
+                f"but the table's efforts run up to {number(self.effort.max())}, "
+                "so it seems to be in other units. Correct it, or set options.check_priors = false."
+            )
+
+    def settled(self) -> Self:
+        if not self.options.Z_from:
+            return self
+        from bayesfish.fit import load
+
+        source = Path(self.options.Z_from)
+        if source.suffix == ".toml":
+            curve = from_study(source)
+            if curve.name != "catch-curve":
+                raise InputError(f"options.Z_from: {source.name} is not a catch-curve study. Name one that is.")
+        found = _mortality_of(curve.fit() if source.suffix == ".toml" else load(source))
+        settled = copy.copy(self)
+        given = self.options.model_dump(include={"Z", "Z_se"}, exclude_none=True)
+        settled.options = self.options.model_copy(update=found | given | {"Z_from": None})
+        settled.study = self.study.model_copy(update={"options": settled.options.model_dump(exclude_none=True)})
+        settled.notes = [
+            *self.notes,
+            f"{source.name} gives Z = {number(found['Z'])} with sd {number(found['Z_se'])}.",
+        ]
+        return settled
+
+    def parameters(self) -> dict[str, Parameter]:
+        # The catches fix R q, so the priors for R and q act on one unknown and add up.
+        parameters = {
+            "R": Parameter({"median": 2 * np.nanmax(self.catch), "sigma": 2.0}, "recruits a year", in_data_units=True),
+            "M": Parameter({"median": 0.3, "sigma": 0.8}, "natural mortality, a year", in_data_units=True),
+            "q": Parameter({"median": 0.3 / self.options.Z_effort, "sigma": 1.5}, "catchability", in_data_units=True),
+            "sigma": Parameter({"median": 0.15, "sigma": 0.8}, "scatter of the catch (log sd)"),
+        }
+        if self.options.autocorrelated:
+            parameters["rho"] = Parameter({"lower": 0.15, "upper": 0.95}, "correlation of successive errors", UNIT)
+        return parameters
+
+    def classical(self) -> Classical:
+        Z, f = self.options.Z or self.settled().options.Z, self.effort[self.used]
+        equilibrium, rows = self.catch[self.used], []
+        for iteration in range(1, MOST_ITERATIONS + 1):
+            line = Line.through(f, f / equilibrium)
+            if min(line.slope, line.intercept) <= 0:
+                return Classical(
+                    warnings=[
+                        f"There is no classical estimate: at iteration {iteration} the line gives no positive R and M."
+                    ]
+                )
+            M_over_q = line.intercept / line.slope
+            q = Z / (M_over_q + self.options.Z_effort)
+            rows.append((iteration, 1 / line.slope, q * M_over_q, q))
+            if iteration > 1 and np.allclose(rows[-1][1:], rows[-2][1:], rtol=1e-7, atol=0):
+                break
+            N, total = numbers_per_recruit(q * M_over_q, q, self.effort)
+            equilibrium = (self.catch / (-np.expm1(-total) * N))[self.used]
+        else:
+            return Classical(
+                warnings=[f"There is no classical estimate: it had not settled after {MOST_ITERATIONS} iterations."]
+            )
+        table = pd.DataFrame(rows, columns=["iteration", "R", "M", "q"])
+        for label, printed in self.options.printed_iterations.items():
+            row = int(label) - 1 if label.isdecimal() and 0 < int(label) <= len(table) else len(table) - 1
+            table.loc[row, ["printed_R", "printed_M", "printed_q"]] = printed
+        return Classical(dict(zip(("R", "M", "q"), rows[-1][1:], strict=True)), tables={"iterations": table})
+
+    def inputs(self) -> Inputs:
+        options, log_catch = self.options, np.log(self.catch[self.used])
+        return Inputs(
+            coords={"year": self.years, "earlier": self.years, "obs": self.years[self.used]},
+            data={
+                "effort": ("year", self.effort),
+                "fitted": ("obs", np.flatnonzero(self.used)),
+                "log_catch_data": ("obs", log_catch),
+                "previous": ("obs", np.maximum(np.arange(len(log_catch)) - 1, 0)),
+                "gap": ("obs", np.diff(self.years[self.used], prepend=self.years[self.used][0]).astype(float)),
+                "is_recruited": (("year", "earlier"), np.tri(len(self.years), dtype=bool)),
+                "is_first": ("earlier", self.years == self.years[0]),
+                "Z_data": options.Z,
+                "Z_se": options.Z_se,
+                "Z_effort": options.Z_effort,
+            },
+        )
+
+    define = staticmethod(model.define)
+
+    def for_sampling(self) -> Blueprint:
+        return replace(self.blueprint(), define=fast.define) if "rho" in self.priors else self.blueprint()
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        per_recruit, Z = numbers_per_recruit(truth["M"], truth["q"], self.effort)
+        N, at_reference = truth["R"][:, None] * per_recruit, truth["M"] + truth["q"] * self.options.Z_effort
+        catch = (N * np.outer(truth["q"], self.effort) / Z * -np.expm1(-Z))[:, self.used]
+        observed = rng.normal(at_reference, self.options.Z_se)
+        errors = rng.standard_normal(catch.shape)
+        for t, gap in enumerate(np.diff(self.years[self.used]), 1):
+            carried = truth.get("rho", 0) ** gap
+            errors[:, t] = carried * errors[:, t - 1] + np.sqrt(1 - carried**2) * errors[:, t]
+        return {
+            "N": N,
+            "Z": at_reference,
+            "log_catch": np.log(catch) + truth["sigma"][:, None] * errors,
+            "Z_observed": np.where(observed > 0, observed, np.nan),
+        }
+
+    def as_observed(self, simulated: Draws) -> Self:
+        table = self.tables["file"].copy()
+        table.loc[self.used, "catch"] = np.exp(simulated["log_catch"])
+        return self.with_tables({"file": table}, Z=float(simulated["Z_observed"]))
+
+    def quantities(self) -> dict[str, str]:
+        return {
+            "R": "",
+            "M": "",
+            "q": "",
+            "Z": "total mortality at Z_effort",
+            "sigma": "",
+            "N": "fish at the start of the year",
+        }
+
+    def layout(self) -> Layout:
+        return Layout(self.years[self.used], "Year", self.labelled("Catch"), logged=True)
+
+    def answer(self, fit: "Fit") -> str:
+        return (
+            f"Recruitment is {fit.phrase('R', self.suffix())} a year, "
+            f"M is {fit.phrase('M')} and q is {fit.phrase('q')}."
+        )
+
+    def _sustainable(self, fit: "Fit") -> pd.DataFrame:
+        f = np.linspace(0, 1.5 * self.effort.max(), 61)
+        F = np.outer(fit.values("q"), f)
+        median, lower, upper = fit.band(fit.values("R")[:, None] * F / (fit.values("M")[:, None] + F))
+        return pd.DataFrame({"effort": f, "median": median, "lower": lower, "upper": upper})
+
+    def exports(self, fit: "Fit") -> Tables:
+        return {"sustainable_catch": self._sustainable(fit)}
+
+    def figures(self) -> dict[str, Plot]:
+        caption = (
+            "The sustainable catch at each effort, with the years observed. Years above the curve draw down the stock."
+        )
+        return {"yield": (caption, self._draw_curve)}
+
+    def _draw_curve(self, fit: "Fit", figure: Any) -> None:
+        (axes,) = charts.panels(figure, 1)
+        f, *band = self._sustainable(fit).to_numpy().T
+        charts.band(axes, f, band, "Sustainable catch")
+        if point := fit.classical:
+            axes.plot(
+                f,
+                point["R"] * f / (point["M"] / point["q"] + f),
+                "--",
+                color=charts.ORANGE,
+                label="Classical",
+            )
+        charts.years_path(axes, self.effort, self.catch, self.years)
+        charts.label(axes, self.labelled("Effort", "effort"), self.labelled("Catch"), from_zero=True)
+        charts.legend(axes)
