@@ -1,8 +1,9 @@
 """Potential yield from a survey's biomass, by Gulland's and Cadima's formulas."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
-from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
+from bayesfish.methods.survey_yield import fast, model
 from bayesfish.methods.survey_yield.table import read_survey
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
@@ -42,6 +43,7 @@ class SurveyYield(Method):
         Z: study.PositiveFloat | None = None
         catch: study.NonNegativeFloat | None = None
         cv: study.PositiveFloat | None = None
+        likelihood: Literal["generalised-gamma", "tweedie", "centred-lognormal", "lognormal"] | None = None
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return read_survey(tables, self.options.cv, self.warnings)
@@ -82,26 +84,49 @@ class SurveyYield(Method):
         self.rate = given[0]
         if self.rate == "Z" and self.catch:
             self.warnings.append("Z already includes fishing, so the catch was not used.")
+        usual, earlier = ("generalised-gamma", "tweedie") if self.from_tows else ("centred-lognormal", "lognormal")
+        if not self.options.likelihood:  # a stored study that names none has all of its priors written out
+            written = {"mean", "sigma", "typical"} if self.from_tows else {"mean", "fraction", "efficiency"}
+            self.options.likelihood = earlier if self.study.priors.keys() >= written else usual
+        if self.options.likelihood not in (usual, earlier):
+            raise InputError(f'options.likelihood does not suit this table. Use "{usual}" or "{earlier}".')
+        self.is_centred = self.options.likelihood == "centred-lognormal"
+        if "mean" in self.study.priors:
+            self.set_aside_priors("mean", "level", "spread")
 
     def parameters(self) -> dict[str, Parameter]:
         meaning = "natural mortality, a year" if self.rate == "M" else "total mortality, a year"
-        size = {"median": self.observed.mean(), "sigma": 2.0 if self.from_tows else 5.0}
         parameters = {
             "fraction": Parameter(
                 {"lower": 0.25, "upper": 0.55}, "share of the yearly deaths that can be caught", UNIT
             ),
             self.rate: Parameter(getattr(self.options, self.rate), meaning),
             "efficiency": Parameter(1.0, "share of the fish in its path that the survey counts"),
-            "mean": Parameter(
-                size,
-                "true density of a stratum" if self.from_tows else "true value of a survey estimate",
-                dims=("stratum",),
-                in_data_units=True,
-            ),
         }
-        if self.from_tows:
+        typical = self.observed.mean()
+        if not self.from_tows or "mean" in self.study.priors:
+            meaning = "true density of a stratum" if self.from_tows else "true value of a survey estimate"
+            parameters["mean"] = Parameter(
+                {"median": typical, "sigma": 5.0}, meaning, dims=("stratum",), in_data_units=True
+            )
+        else:
+            parameters["level"] = Parameter(
+                {"median": typical, "sigma": 2.0}, "the density about which strata vary", in_data_units=True
+            )
+            # Strata are drawn to differ, and the sampler cannot follow them to a spread of nothing.
+            parameters["spread"] = Parameter({"median": 3.0, "sigma": 1.0}, "CV between strata", (0.25, math.inf))
+        if self.options.likelihood == "tweedie":
             parameters["sigma"] = Parameter({"median": 0.8, "sigma": 0.6}, "CV of a tow of typical density")
-            parameters["typical"] = Parameter(self.observed.mean(), "the density at which the CV is sigma")
+            parameters["typical"] = Parameter(typical, "the density at which the CV is sigma")
+        elif self.from_tows:
+            parameters |= {
+                "sigma": Parameter({"median": 1.0, "sigma": 0.7}, "scatter of the tows that catch fish"),
+                "sigma_spread": Parameter({"median": 0.18, "sigma": 0.7}, "log sd of that scatter between strata"),
+                "power": Parameter({"lower": 0.005, "upper": 0.97}, "the tows' tail: 0 is lognormal, 1 gamma", UNIT),
+                "patches": Parameter({"median": 3.0, "sigma": 1.5}, "patches that a typical tow meets, x sigma^2"),
+                "patch_power": Parameter({"lower": 0.15, "upper": 0.85}, "how patches grow with density", UNIT),
+                "typical": Parameter(typical, "the density of a typical tow"),
+            }
         return parameters
 
     def classical(self) -> Classical:
@@ -135,41 +160,50 @@ class SurveyYield(Method):
                 "obs_stratum": ("obs", self.stratum),
                 "log_sd": ("obs", self.log_sd),
                 "area": ("stratum", self.areas),
+                "is_centred": self.is_centred,
                 "catch": self.catch,
             },
-            start={"mean": np.maximum(means, 1e-3 * means.max())},
+            start={"mean": np.where(means > 0, means, 1e-3 * self.observed.mean())},
         )
 
-    @staticmethod
-    def define(g: Graph) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    define = staticmethod(model.define)
 
-        mean, data = g.prior("mean"), {"observed": g["observed"], "dims": "obs"}
-        if g.has("sigma"):
-            densities.tweedie(
-                "density", mean[g["obs_stratum"]], g.prior("sigma") ** 2 * pt.sqrt(g.prior("typical")), **data
-            )
-        else:
-            pm.LogNormal("estimate", pt.log(mean[g["obs_stratum"]]), g["log_sd"], **data)
-        B = g.report("biomass", (g["area"] * mean).sum() / g.prior("efficiency"))
-        deaths = g.prior("Z") * B if g.has("Z") else g["catch"] + g.prior("M") * B
-        g.report("MSY", g.prior("fraction") * deaths)
+    def for_sampling(self) -> Blueprint:
+        plain = self.blueprint()
+        if "level" not in self.priors:
+            return plain
+        log_start = np.log(plain.inputs.start["mean"])
+        seen_above = log_start + np.log(np.where(np.bincount(self.stratum, self.observed) > 0, 1e-3, 10))
+        data, start = {"seen_above": ("stratum", seen_above)}, {"mean_raw": fast.raw_of(log_start, seen_above)}
+        inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
+        return replace(plain, define=fast.define, inputs=inputs)
+
+    def first_attempt(self) -> dict[str, float]:
+        """A few skewed tows give the posterior steep edges, at which the usual steps diverge."""
+        return {"target_accept": 0.96, "draws": 750} if self.from_tows else {}
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        return super().settable() | {"mean": ("stratum",)}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        B, mean = truth["mean"] @ self.areas / truth["efficiency"], truth["mean"][:, self.stratum]
-        simulated = {"biomass": B, "MSY": potential_yield(truth["fraction"], B, truth, self.catch)}
+        if (mean := truth.get("mean")) is None:
+            level, shape = truth["level"][:, None], truth["spread"][:, None] ** -2
+            mean = np.maximum(rng.gamma(shape, level / shape, (len(level), len(self.strata))), 1e-130)
+        B = mean @ self.areas / truth["efficiency"]
+        simulated = {"mean": mean, "biomass": B, "MSY": potential_yield(truth["fraction"], B, truth, self.catch)}
         if self.from_tows:
-            phi = truth["sigma"] ** 2 * np.sqrt(truth["typical"])
-            return simulated | {"density": densities.draw_tweedie(rng, mean, phi[:, None])}
-        return simulated | {"estimate": rng.lognormal(np.log(mean), self.log_sd)}
+            return simulated | {"density": model.draw_tows(truth, mean, self.stratum, rng)}
+        own = mean[:, self.stratum]
+        centre = np.log(own) + self.is_centred * model.skew(own, self.log_sd, np)
+        return simulated | {"estimate": rng.lognormal(centre, self.log_sd)}
 
     def as_observed(self, simulated: Draws) -> Self:
         column = {"density": simulated["density"]} if self.from_tows else {"biomass": simulated["estimate"]}
         return self.with_tables({"file": self.tables["file"].assign(**column)})
 
     def quantities(self) -> dict[str, str]:
-        return {"MSY": "potential yield, a year", "biomass": "biomass of the stock"}
+        pooled = {"mean": "true density of a stratum"} if "level" in self.priors else {}
+        return {"MSY": "potential yield, a year", "biomass": "biomass of the stock"} | pooled
 
     def layout(self) -> Layout | None:
         if not self.from_tows:
@@ -194,9 +228,21 @@ class SurveyYield(Method):
         parts = slopes**2 * logs.var(axis=0)
         return pd.DataFrame({"input": list(inputs), "share": parts / parts.sum()}).sort_values("share", ascending=False)
 
+    def _empty_strata(self, fit: "Fit") -> list[str]:
+        empty = np.bincount(self.stratum, self.observed) == 0
+        if not empty.any():
+            return []
+        parts = fit.values("mean") * self.areas
+        median, _, upper = fit.band(parts[:, empty].sum(axis=1) / parts.sum(axis=1))
+        return [
+            f"No tow caught a fish in {listing(np.array(self.strata)[empty], 5)}. That ground holds {median:.0%} of "
+            f"the biomass, and at most {upper:.0%}: a limit that rests on how patchy the other strata are."
+        ]
+
     def findings(self, fit: "Fit") -> list[str]:
         shares = listing(f"{row.share:.0%} from {row.input}" for row in self._shares(fit).itertuples())
         return [
+            *self._empty_strata(fit),
             f"Of the variance in log MSY, {shares}.",
             f"The classical formula gives {number(fit.classical['MSY'])} with the fraction "
             f"{fit.classical['fraction']:g}, "
