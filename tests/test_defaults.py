@@ -68,7 +68,7 @@ def test_a_prior_for_each_years_f_takes_the_place_of_the_shared_level():
 def test_three_passes_are_fitted_as_removals_and_match_a_sum_over_whole_fish():
     fit = bf.Depletion({"catch": [20, 10, 5]}).fit()
     N0, q = np.meshgrid(np.arange(35, 1500), np.geomspace(0.005, 3, 300), indexing="ij")
-    density = stats.lognorm.logpdf(N0, 1.2, scale=70) + stats.norm.logpdf(np.log(q), np.log(0.7 / 3), 1.5)
+    density = stats.lognorm.logpdf(N0, 1.2, scale=70) + np.log(q) - q
     density += special.gammaln(N0 + 1) - special.gammaln(N0 - 34) + 35 * np.log(-np.expm1(-q)) - q * (3 * N0 - 85)
     assert fit.converged and fit.series("N0").ravel()[:2] == approx(grid_quantiles(N0[:, 0], density, 0)[:2], rel=0.03)
     assert fit.study.options["form"] == "removal" and "removal likelihood" in fit.warnings[0]

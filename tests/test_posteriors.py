@@ -66,7 +66,7 @@ def test_removal_matches_quadrature():
         (np.linspace(np.log(239.01), 6.6, 500), np.linspace(-2.6, 0, 500)),
     )
     N0, q = np.meshgrid(*map(np.exp, axes), indexing="ij")
-    density = log_prior(method, N0=N0, q=q) + special.gammaln(N0 + 1) - special.gammaln(N0 - 239 + 1)
+    density = log_prior(method, N0=N0) + np.log(q) - q + special.gammaln(N0 + 1) - special.gammaln(N0 - 239 + 1)
     density += 239 * np.log(1 - np.exp(-q)) - q * (catch @ np.arange(5) + 5 * (N0 - 239))
     assert method.fit().series("N0").ravel() == approx(np.exp(grid_quantiles(axes[0], density, 0)), rel=0.025)
 

@@ -77,7 +77,9 @@ class Depletion(Method):
                 f"options.M is {options.M:g} a period, which leaves no fish after {len(table)} periods. "
                 "Give it for one period."
             )
-        if "form" not in self.study.options and self._is_a_few_counts():
+        effort = self.series.effort
+        self.is_a_few_passes = len(effort) <= _FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0]
+        if "form" not in self.study.options and self.is_a_few_passes and self._is_plain_counts():
             self._choose_removal()
         if options.form == "delury" and not catch.all():
             self.refuse(
@@ -95,12 +97,11 @@ class Depletion(Method):
             )
         self.total = float(catch.sum())
 
-    def _is_a_few_counts(self) -> bool:
-        """Passes of equal effort, in a study with no setting that only a line would use."""
-        catch, effort = self.series.catch, self.series.effort
+    def _is_plain_counts(self) -> bool:
+        """Numbers of fish, in a study with no setting that only a line would use."""
         wants_line = self.options.weighted or not self.options.braaten or "sigma" in self.study.priors
-        is_counted = densities.count_unit(catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
-        return is_counted and len(catch) <= _FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0] and not wants_line
+        is_counted = densities.count_unit(self.series.catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
+        return is_counted and not wants_line
 
     def _choose_removal(self) -> None:
         options = self.options
@@ -116,6 +117,9 @@ class Depletion(Method):
     def parameters(self) -> dict[str, Parameter]:
         series, options = self.series, self.options
         least = self.total - 0.5 if options.form == "removal" else float(series.raised.sum())
+        q: dict[str, Any] = {"median": 0.7 / series.effort.sum(), "sigma": 1.5}
+        if options.form == "removal" and self.is_a_few_passes:  # any share caught in a pass is as likely as another
+            q = {"dist": "Exponential", "lam": series.effort[0]}
         parameters = {
             "N0": Parameter(
                 {"median": 2 * series.raised.sum(), "sigma": 1.2},
@@ -123,11 +127,7 @@ class Depletion(Method):
                 (least, np.inf),
                 in_data_units=True,
             ),
-            "q": Parameter(
-                {"median": 0.7 / series.effort.sum(), "sigma": 1.5},
-                "catchability of a unit of effort",
-                in_data_units=True,
-            ),
+            "q": Parameter(q, "catchability of a unit of effort", in_data_units=True),
         }
         if options.form == "leslie":
             scatter = {"median": 0.15 * np.mean(series.catch / series.effort), "sigma": 1.0}
