@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from bayesfish.core.locations import shipped_studies
+from bayesfish.core.installation import shipped_studies
 
 
 def test_papers_compares_every_printed_figure(cli, tmp_path):

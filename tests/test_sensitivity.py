@@ -5,7 +5,7 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.analyses.scenarios import scenarios_of
-from bayesfish.core.locations import shipped_studies
+from bayesfish.core.installation import shipped_studies
 from bayesfish.methods import simulated
 from bayesfish.sampling.accelerator import cache
 from tests.helpers import BASS

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import SamplingError
-from bayesfish.core.locations import shipped_studies
+from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
 from bayesfish.methods import from_study

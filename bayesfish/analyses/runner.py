@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from bayesfish.analyses.cluster import on_cluster
 from bayesfish.core import progress
 from bayesfish.core.errors import InputError, SamplingError
-from bayesfish.sampling.accelerator import nuts
+from bayesfish.sampling import target
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
@@ -40,7 +40,7 @@ class Runner:
     @contextmanager
     def started(self, count: int) -> Iterator["Runner"]:
         """A runner for `count` tasks. Its processes, if it needs any, start while the caller prepares the tasks."""
-        workers = min(self.workers or nuts.available_cores(), count)
+        workers = min(self.workers or target.available_cores(), count)
         if self.pool or self.scheduler or workers < 2 or not (self.workers or count >= _WORTH_PROCESSES):
             yield self
             return
@@ -101,7 +101,7 @@ def _attempt(work: Callable[[T], R], task: T) -> R | Failure:
 
 
 def _as_worker(work: Callable[[T], R], task: T) -> R | Failure:
-    progress.enabled, nuts.threads = False, 1
+    progress.enabled, target.threads = False, 1
     return _attempt(work, task)
 
 

@@ -8,6 +8,15 @@ from dataclasses import dataclass
 
 _showing = threading.Lock()
 enabled = True
+said: list[str] = []
+
+
+def say_once(note: str) -> None:
+    """A worker keeps it for its parent to say."""
+    if note not in said:
+        said.append(note)
+        if enabled:
+            print(f"note: {note}", file=sys.stderr)
 
 
 @dataclass

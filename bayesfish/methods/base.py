@@ -360,12 +360,11 @@ class Method(ABC):
 
     def blueprint(self) -> Blueprint:
         dims = {name: self.parameter_table[name].dims for name in self.priors}
-        return Blueprint(type(self).define, self.inputs(), self.priors, dims)
+        return Blueprint(type(self).define, self.inputs(), self.priors, dims, self.derive)
 
     def build(self) -> Any:
         """An ordinary generative pm.Model with named dims, whose variables have summary.csv's names."""
-        method = self.settled()
-        return method.blueprint().build(method.derive).model
+        return self.settled().blueprint().build(with_derived=True).model
 
     def fit(self, seed: int | None = None, **sampler: Any) -> "Fit":
         """Sample the posterior. Keywords are those of a study's [sampler] section."""

@@ -10,14 +10,15 @@ import pandas as pd
 from bayesfish import __version__
 from bayesfish.analyses.residuals import residual_warnings
 from bayesfish.core import limits
+from bayesfish.core.installation import versions
 from bayesfish.fit import Fit
 from bayesfish.sampling import convergence, predictive
-from bayesfish.sampling.accelerator import cache
-from bayesfish.sampling.accelerator.kernel import Draws, Kernel
-from bayesfish.sampling.accelerator.nuts import BACKENDS, Settings
 from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.graph import Inputs
+from bayesfish.sampling.public import with_pymc
+from bayesfish.sampling.route import target_for
 from bayesfish.sampling.summary import summarise
+from bayesfish.sampling.target import Draws, Settings, Target
 from bayesfish.study.file import Sampler
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def attempts(method: "Method", sampler: Sampler, brief: bool = False) -> list[Sa
     given = sampler.model_dump(exclude_none=True)
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
     steps[0] |= method.first_attempt()
-    if given.keys() - {"seed", "backend"}:
+    if given.keys() - {"seed", "backend", "accelerate"}:
         steps = steps[:1]
     elif brief and method.brief_attempt():
         steps.insert(0, steps[0] | method.brief_attempt())
@@ -73,20 +74,20 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
     ]
     classical = method.classical()
 
-    started, compiles = time.perf_counter(), cache.compiles
-    kernel = Kernel(blueprint)
+    started = time.perf_counter()
+    target = target_for(blueprint, ladder[0].accelerate)
     seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
     needed = math.inf
     for tried, most in enumerate(ladder, 1):  # noqa: B007
         step = most.model_copy(update={"draws": int(min(most.draws or 0, needed))})
         started = time.perf_counter()
-        settings = Settings(**step.model_dump(exclude={"backend"}), low_rank=method.low_rank)
-        points, statistics = BACKENDS[step.backend](kernel, settings)
+        settings = Settings(**step.model_dump(exclude={"backend", "accelerate"}), low_rank=method.low_rank)
+        points, statistics = with_pymc(target, settings) if step.backend == "pymc" else target.sample(settings)
         seconds["sample"] += time.perf_counter() - started
-        thinning = -(-_total(step) // _most_pointwise(kernel))
+        thinning = -(-_total(step) // _most_pointwise(target))
         # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.
-        expanded = kernel.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1), method.unstored_dims)
-        draws = _posterior(method, kernel, expanded, points.shape[:2])
+        expanded = target.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1), method.unstored_dims)
+        draws = _posterior(method, target, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
         meanings = _reported(method, draws)
         summary = summarise(draws, list(meanings), method.level)
@@ -98,9 +99,9 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
     censored_below = {}
     if predict:
         draws.thinning, kept = thinning, points[:, ::thinning]
-        pointwise = expanded if thinning == 1 else kernel.expand(kept, POINTWISE)
-        _add_predictions(method, kernel, kept, pointwise, draws, np.random.default_rng(step.seed))
-        censored_below = _censoring_limits(kernel, pointwise)
+        pointwise = expanded if thinning == 1 else target.expand(kept, POINTWISE)
+        _add_predictions(method, target, kept, pointwise, draws, np.random.default_rng(step.seed))
+        censored_below = _censoring_limits(target, pointwise)
     diagnostics = {
         "converged": not faults,
         "divergences": divergences,
@@ -111,12 +112,13 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         "notes": method.notes,
         "remarks": method.remarks,
         "seconds": seconds,
-        "likelihoods": kernel.program.families,
+        "likelihoods": target.contents.families,
         **({"censored_below": censored_below} if censored_below else {}),
         "attempts": tried,
         "draws": _total(step),
-        "compiled": cache.compiles > compiles,
-        "versions": {"bayesfish": __version__} | cache.versions(),
+        "compiled": target.was_compiled,
+        "accelerated": target.is_accelerated,
+        "versions": {"bayesfish": __version__} | versions(),
     }
     study = method.filled_study().model_copy(update={"sampler": step})
     fit = Fit(study, method.tables, draws, summary, classical, diagnostics, meanings, method)
@@ -133,9 +135,9 @@ def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
     return max(1000, 500 * math.ceil(draws * factor / 500)) if ess > 0 else math.inf
 
 
-def _posterior(method: "Method", kernel: Kernel, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:
+def _posterior(method: "Method", target: Target, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:
     groups = {group: expanded[group] for group in POSTERIOR if group in expanded}
-    draws = DrawSet(groups, dict(kernel.dims), dict(kernel.blueprint.inputs.coords))
+    draws = DrawSet(groups, dict(target.dims), dict(target.coords))
     with np.errstate(all="ignore"):
         derived = method.derive({name: draws.flat(name) for name in expanded["posterior"]})
     for name, (dims, values) in derived.items():
@@ -151,32 +153,32 @@ def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
     return {name: meanings.get(name) or of_priors.get(name, "") for name in meanings | of_priors if name in posterior}
 
 
-def _censoring_limits(kernel: Kernel, pointwise: dict[str, Draws]) -> dict[str, Any]:
+def _censoring_limits(target: Target, pointwise: dict[str, Draws]) -> dict[str, Any]:
     """What a zero stands for in each `densities.censored_lognormal`, whose third argument is the limit."""
     found = {}
-    for name, family in kernel.program.families.items():
+    for name, family in target.contents.families.items():
         if family == "censored" and name in pointwise.get("argument2", ()):
             limit = pointwise["argument2"][name][0, 0]
             found[name] = limit.tolist() if np.ptp(limit) else float(limit.flat[0])
     return found
 
 
-def _most_pointwise(kernel: Kernel) -> int:
+def _most_pointwise(target: Target) -> int:
     """How many draws may keep a value for each observation."""
-    return max(200, limits.POINTWISE_VALUES // max(kernel.width("observed_data"), 1))
+    return max(200, limits.POINTWISE_VALUES // max(target.width("observed_data"), 1))
 
 
 def _add_predictions(
     method: "Method",
-    kernel: Kernel,
+    target: Target,
     kept: np.ndarray,
     pointwise: dict[str, Draws],
     draws: DrawSet,
     rng: np.random.Generator,
 ) -> None:
     draws.groups["log_likelihood"] = pointwise["log_likelihood"]
-    draws.groups["posterior_predictive"] = predictive.replicate(kernel, kept, pointwise, rng)
-    draws.groups["observed_data"] = observed = kernel.expand(kept[0, 0], ("observed_data",))["observed_data"]
-    prior = predictive.prior_draws(method, kernel, min(PRIOR_DRAWS, _most_pointwise(kernel) // 2), rng)
+    draws.groups["posterior_predictive"] = predictive.replicate(target, kept, pointwise, rng)
+    draws.groups["observed_data"] = observed = target.expand(kept[0, 0], ("observed_data",))["observed_data"]
+    prior = predictive.prior_draws(method, target, min(PRIOR_DRAWS, _most_pointwise(target) // 2), rng)
     for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed)):
         draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

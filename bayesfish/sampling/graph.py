@@ -32,6 +32,8 @@ class Blueprint:
     inputs: Inputs
     priors: dict[str, Prior]
     prior_dims: dict[str, tuple[str, ...]]
+    derive: Callable[[dict[str, Any]], dict[str, Any]] | None = None  # further quantities, for a user to see
+    extensions: tuple[Callable[[Any], Any], ...] = ()
 
     @cached_property
     def data(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -73,14 +75,16 @@ class Blueprint:
             sorted(self.prior_dims.items()),
         ]
 
-    def build(self, derive: Callable[[dict[str, Any]], dict[str, Any]] | None = None) -> "Graph":
+    def build(self, with_derived: bool = False) -> "Graph":
         import pymc as pm
 
-        with pm.Model(coords=self.inputs.coords) as model:
+        with pm.Model(coords=self.inputs.coords, model=None) as model:
             graph = Graph(self, model)
             self.define(graph)
-            if derive:
-                graph.report_derived(derive)
+            if self.derive and (with_derived or self.extensions):
+                graph.report_derived(self.derive)
+        for function in self.extensions:
+            graph.extend(function)
         return graph
 
 
@@ -95,32 +99,34 @@ class Graph:
     """A method's view of its model while it defines it: `g["catch"]` is data, `g.prior("K")` a variable."""
 
     def __init__(self, blueprint: Blueprint, model: Any) -> None:
-        self._blueprint = blueprint
+        self.blueprint = blueprint
         self.model = model
         self.flags = blueprint.inputs.flags
-        self.log_priors: dict[str, Any] = {}
+        self.stated: list[str] = []  # the parameters that have been given their priors
+        self.derived: list[str] = []
+        self.added: list[str] = []  # by extensions
 
     def __getitem__(self, name: str) -> Any:
         import pymc as pm
 
         if name not in self.model.named_vars:
-            dims, values = self._blueprint.data[name]
-            pm.Data(name, values, dims=dims if all(dims) and dims else None)
+            dims, values = self.blueprint.data[name]
+            pm.Data(name, values, dims=dims if all(dims) and dims else None, model=self.model)
         return self.model[name]
 
     def has(self, name: str) -> bool:
         """Whether a parameter has a prior in this model."""
-        return name in self._blueprint.priors
+        return name in self.blueprint.priors
 
     def is_fixed(self, name: str) -> bool:
-        return self._blueprint.priors[name].is_fixed
+        return self.blueprint.priors[name].is_fixed
 
     def prior(self, name: str) -> Any:
         """The PyMC variable for a parameter."""
         import pymc as pm
         import pytensor.tensor as pt
 
-        prior, dims = self._blueprint.priors[name], self._blueprint.prior_dims[name]
+        prior, dims = self.blueprint.priors[name], self.blueprint.prior_dims[name]
         if prior.family is None:
             shape = [self.model.dim_lengths[dim] for dim in dims]
             return self.report(name, pt.full(shape, self[f"{name}_prior_value"]), *dims)
@@ -130,7 +136,7 @@ class Graph:
             # PyMC 6 gives LogitNormal no transform, and the sampler would meet its ends as walls.
             free = {"default_transform": pm.distributions.transforms.logodds} if prior.family == "LogitNormal" else {}
             variable = getattr(pm, prior.family)(name, **self._arguments(name), **free, dims=dims or None)
-        self.log_priors[name] = self._log_density(name, variable).sum()
+        self.stated.append(name)
         return variable
 
     def _cut(self, name: str) -> Any:
@@ -139,7 +145,7 @@ class Graph:
         import pytensor.tensor as pt
         from pymc.distributions.transforms import Interval
 
-        prior = self._blueprint.priors[name]
+        prior = self.blueprint.priors[name]
         family, keys, finite = getattr(pm, str(prior.family)), list(prior.arguments), _cuts(prior) or ()
 
         def logp(value: Any, low: Any, high: Any, _median: Any, *arguments: Any) -> Any:
@@ -161,7 +167,7 @@ class Graph:
             random=random,
             support_point=lambda rv, _size, _low, _high, median, *_: pt.full(rv.shape, median),
             default_transform=Interval(bounds_fn=ends),
-            dims=self._blueprint.prior_dims[name] or None,
+            dims=self.blueprint.prior_dims[name] or None,
             class_name=f"Cut{prior.family}",
         )
 
@@ -170,10 +176,10 @@ class Graph:
         import pymc as pm
         import pytensor.tensor as pt
 
-        self.log_priors[name] = self._log_density(name, value).sum()
+        self.stated.append(name)
         inside = pt.all((value > self[f"{name}_prior_low"]) & (value < self[f"{name}_prior_high"]))
-        pm.Potential(f"{name}_prior", self.log_priors[name] + pt.switch(inside, 0.0, -np.inf))
-        return self.report(name, value, *self._blueprint.prior_dims[name])
+        pm.Potential(f"{name}_prior", self._log_density(name, value).sum() + pt.switch(inside, 0.0, -np.inf))
+        return self.report(name, value, *self.blueprint.prior_dims[name])
 
     def report(self, name: str, value: Any, *dims: str) -> Any:
         """Keep a derived value in the posterior."""
@@ -191,14 +197,39 @@ class Graph:
         for name, (dims, values) in derived.items():
             if name not in self.model.named_vars and hasattr(values, "owner"):
                 self.report(name, values[0], *dims)
+                self.derived.append(name)
+
+    def extend(self, function: Callable[[Any], Any]) -> None:
+        """Run a user's function inside the model. It may return a changed model, as `pm.do` makes."""
+        import pymc as pm
+
+        before = set(self.model.named_vars)
+        with self.model:
+            changed = function(self.model)
+        self.model = changed if isinstance(changed, pm.Model) else self.model
+        self.added += [name for name in self.model.named_vars if name not in before]
+
+    def log_prior(self, name: str) -> Any:
+        return self._log_density(name, self.model[name]).sum()
+
+    def starts(self) -> dict[Any, Any]:
+        """Where the chains start, for the variables whose start is given."""
+        import pytensor.tensor as pt
+
+        model = self.model
+        return {
+            rv: pt.broadcast_to(self[f"{rv.name}_start"], [model.dim_lengths[dim] for dim in dims])
+            for rv in model.free_RVs
+            if rv.name in self.blueprint.starts and len(dims := model.named_vars_to_dims.get(rv.name, ())) == rv.ndim
+        }
 
     def _arguments(self, name: str) -> dict[str, Any]:
-        return {key: self[f"{name}_prior_{key}"] for key in self._blueprint.priors[name].arguments}
+        return {key: self[f"{name}_prior_{key}"] for key in self.blueprint.priors[name].arguments}
 
     def _log_density(self, name: str, value: Any) -> Any:
         import pymc as pm
 
-        family = getattr(pm, str(self._blueprint.priors[name].family))
+        family = getattr(pm, str(self.blueprint.priors[name].family))
         return pm.logp(family.dist(**self._arguments(name)), value, warn_rvs=False)
 
 

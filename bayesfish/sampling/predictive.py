@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesfish.methods.densities import REPLICATES
-from bayesfish.sampling.accelerator.kernel import Draws, Kernel
+from bayesfish.sampling.target import Draws, Target
 
 if TYPE_CHECKING:
     from bayesfish.methods.base import Method
@@ -44,13 +44,13 @@ def simulate_prior(
     return draws
 
 
-def prior_draws(method: "Method", kernel: Kernel, count: int, rng: np.random.Generator) -> Draws:
+def prior_draws(method: "Method", target: Target, count: int, rng: np.random.Generator) -> Draws:
     try:
-        return simulate_prior(method, kernel.blueprint.inputs.coords, count, rng)
+        return simulate_prior(method, target.blueprint.inputs.coords, count, rng)
     except NotImplementedError:
         import pymc as pm
 
-        with kernel.blueprint.build().model as model, warnings.catch_warnings():
+        with target.blueprint.build().model as model, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             variables = model.basic_RVs + model.deterministics
             drawn = pm.draw(variables, count, random_seed=rng)
@@ -58,25 +58,25 @@ def prior_draws(method: "Method", kernel: Kernel, count: int, rng: np.random.Gen
         return draws | {name: values for name, (_, values) in method.derive(draws).items()}
 
 
-def replicate(kernel: Kernel, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator) -> Draws:
+def replicate(target: Target, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator) -> Draws:
     """Posterior predictive draws, from each observed variable's arguments at each point."""
     draws = {}
-    for name, family in kernel.program.families.items():
+    for name, family in target.contents.families.items():
         arguments = [
             values[name] for group, values in expanded.items() if group.startswith("argument") and name in values
         ]
         if family not in REPLICATES or not arguments:
-            return _replicate_with_pymc(kernel, points, rng)
+            return _replicate_with_pymc(target, points, rng)
         draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)
     return draws
 
 
-def _replicate_with_pymc(kernel: Kernel, points: np.ndarray, rng: np.random.Generator) -> Draws:
+def _replicate_with_pymc(target: Target, points: np.ndarray, rng: np.random.Generator) -> Draws:
     import pymc as pm
     import xarray as xr
 
-    model, values = kernel.blueprint.build().model, kernel.expand(points, ("posterior",))["posterior"]
-    free = {rv.name: (("chain", "draw", *kernel.dims[rv.name]), values[rv.name]) for rv in model.free_RVs}
+    model, values = target.blueprint.build().model, target.expand(points, ("posterior",))["posterior"]
+    free = {rv.name: (("chain", "draw", *target.dims[rv.name]), values[rv.name]) for rv in model.free_RVs}
     coords = {"chain": range(points.shape[0]), "draw": range(points.shape[1])}
     with model, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -84,6 +84,6 @@ def _replicate_with_pymc(kernel: Kernel, points: np.ndarray, rng: np.random.Gene
             xr.Dataset(free, coords), random_seed=rng, progressbar=False, return_inferencedata=False
         )
     return {
-        name: np.reshape(array, (*points.shape[:2], *kernel.outputs["observed_data", name][1]))
+        name: np.reshape(array, (*points.shape[:2], *target.outputs["observed_data", name][1]))
         for name, array in drawn.items()
     }

@@ -12,9 +12,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
+from bayesfish.core.atomic import exchange, write_through
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
-from bayesfish.storage.atomic import exchange, write_through
 from bayesfish.storage.renames import move_into_place, recover
 
 MANIFEST = ".bayesfish.json"  # the kind of result, and the files that are ours to replace

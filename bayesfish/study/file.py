@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.files import decode_text, read_bytes
-from bayesfish.core.locations import shipped_studies
+from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.settings import ReadSettings, Section, Value
 
@@ -66,6 +66,7 @@ class Sampler(Section):
     chains: Annotated[int, Field(ge=1, le=64)] | None = None
     target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     backend: Literal["nutpie", "pymc"] = "nutpie"
+    accelerate: bool | None = None
 
 
 class Report(Section):

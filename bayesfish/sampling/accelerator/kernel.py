@@ -1,105 +1,93 @@
 """A compiled model joined to one data set."""
 
 import ctypes
-import math
-from collections import defaultdict
 
 import numpy as np
 
 from bayesfish.core.errors import SamplingError
-from bayesfish.sampling.accelerator.cache import program_for
-from bayesfish.sampling.accelerator.machine import Routine
+from bayesfish.sampling.accelerator import cache, nuts
+from bayesfish.sampling.accelerator.machine import Program
 from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.target import Draws, Settings, Target
 
 _CALL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 
-Draws = dict[str, np.ndarray]
 
+class Kernel(Target):
+    is_accelerated = True
 
-class Kernel:
-    """Points are flat vectors on the unconstrained scale that the sampler moves in."""
-
-    def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint = blueprint
-        self.program = program = program_for(blueprint)
-        self._lengths = {dim: np.array(len(labels)) for dim, labels in blueprint.inputs.coords.items()}
+    def __init__(self, blueprint: Blueprint, program: Program | None = None) -> None:
+        before = cache.compiles
+        self.program = program = program or cache.program_for(blueprint, _compile)
+        self.was_compiled = cache.compiles > before
+        super().__init__(blueprint, program.contents)
         for name, (dims, array) in blueprint.data.items():
-            # Compiled code does not check bounds.
-            if all(dims) and array.shape != self._shape(dims):
-                raise ValueError(f"{name} has shape {array.shape}, but its dims {dims} are {self._shape(dims)}")
-
-        self.free: dict[str, tuple[slice, tuple[int, ...]]] = {}
-        self.size = 0
-        sampled = {}
-        for name, value_name, names, fewer in program.free:
-            shape = sampled[name] = tuple(n - less for n, less in zip(self._shape(names), fewer, strict=True))
-            self.free[value_name] = (slice(self.size, self.size + math.prod(shape)), shape)
-            self.size += math.prod(shape)
-
-        self.outputs: dict[tuple[str, str], tuple[slice, tuple[int, ...]]] = {}
-        self._width = 0
-        for group, name, names in program.outputs:
-            shape = sampled[name] if group == "start" else self._shape(names)
-            self.outputs[group, name] = (slice(self._width, self._width + math.prod(shape)), shape)
-            self._width += math.prod(shape)
-
-        self.dims = {name: tuple(names) for group, name, names in program.outputs if group != "log_likelihood"}
-        self.logp_table = self._table(program.logp)
-        self._expand_table = self._table(program.expand)
-
-    def _shape(self, dims: list[str] | tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(int(self._lengths[dim]) for dim in dims)
-
-    def _table(self, routine: Routine) -> np.ndarray:
-        table: list[int] = []
-        for kind, name in routine.sources:
+            if all(dims) and array.shape != self.shape(dims):
+                raise ValueError(f"{name} has shape {array.shape}, but its dims {dims} are {self.shape(dims)}")
+        self.arrays, table = list[np.ndarray](), list[int]()
+        for kind, name in program.sources:
             if kind == "free":
                 place, shape = self.free[name]
                 table += [8 * place.start, *shape]
             else:
-                array = self._lengths[name] if kind == "length" else self.blueprint.data[name][1]
+                array = np.asarray(len(self.coords[name]) if kind == "length" else blueprint.data[name][1], float)
+                self.arrays.append(array)
                 table += [array.ctypes.data, *array.shape]
-        return np.array(table, np.int64)
-
-    def width(self, group: str) -> int:
-        """How many values of a group each draw has."""
-        return sum(math.prod(shape) for key, (_, shape) in self.outputs.items() if key[0] == group)
-
-    def start(self) -> np.ndarray:
-        starts = self.expand(np.zeros((1, self.size)), ("start",))["start"]
-        return np.concatenate([values.ravel() for values in starts.values()])
+        self.table = np.array(table, np.int64)
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
         point, gradient, density = np.array(point, float), np.zeros(self.size), np.full(1, -np.inf)
-        addresses = (array.ctypes.data for array in (point, gradient, density, self.logp_table))
-        _CALL(self.program.logp.address)(self.size, *addresses)
+        addresses = (array.ctypes.data for array in (point, gradient, density, self.table))
+        _CALL(self.program.addresses["logp"])(self.size, *addresses)
         return float(density[0]), gradient
 
-    def expand(self, points: np.ndarray, groups: tuple[str, ...], without: tuple[str, ...] = ()) -> dict[str, Draws]:
-        """The outputs whose group starts with one of `groups`, at each of an array of points.
+    def allows(self, point: np.ndarray) -> bool:
+        density, gradient = self.logp(point)
+        return bool(np.isfinite(density) and np.isfinite(gradient).all() and gradient.all())  # as nutpie asks
 
-        Variables along a dim in `without` are left out.
-        """
-        wanted = {
-            key: value
-            for key, value in self.outputs.items()
-            if key[0].startswith(groups) and set(without).isdisjoint(self.dims.get(key[1], ()))
-        }
-        flat = np.ascontiguousarray(points, float).reshape(-1, self.size)
-        kept = {key: np.empty((len(flat), place.stop - place.start)) for key, (place, _) in wanted.items()}
-        block = np.empty((min(len(flat), max(1, 500_000 // self._width)), self._width))
-        call, table = _CALL(self.program.expand.address), self._expand_table.ctypes.data
-        source, destination = flat.ctypes.data, block.ctypes.data
-        for first in range(0, len(flat), len(block)):
-            count = min(len(block), len(flat) - first)
-            for i in range(count):
-                point = source + 8 * self.size * (first + i)
-                if call(self.size, self._width, point, destination + 8 * self._width * i, table):
-                    raise SamplingError("The model's derived values could not be computed. Check their dims.")
-            for key, (place, _) in wanted.items():
-                kept[key][first : first + count] = block[:count, place]
-        result: dict[str, Draws] = defaultdict(dict)
-        for (group, name), (_, shape) in wanted.items():
-            result[group][name] = kept[group, name].reshape((*points.shape[:-1], *shape))
-        return result
+    def write_outputs(self, points: np.ndarray, rows: np.ndarray) -> None:
+        call, table = _CALL(self.program.addresses["outputs"]), self.table.ctypes.data
+        source, destination = points.ctypes.data, rows.ctypes.data
+        for i in range(len(points)):
+            if call(self.size, self.length, source + 8 * self.size * i, destination + 8 * self.length * i, table):
+                raise SamplingError("The model's derived values could not be computed. Check their dims.")
+
+    def sample(self, settings: Settings) -> tuple[np.ndarray, Draws]:
+        return nuts.sample(self, self.program.addresses, self.table.ctypes.data, settings)
+
+
+def _compile(blueprint: Blueprint) -> Program:
+    """No program is used or stored until it has agreed with PyTensor."""
+    from bayesfish.sampling.accelerator.compiler import compile_model
+
+    program, plain = compile_model(blueprint)
+    kernel = Kernel(blueprint, program)
+    try:
+        point = kernel.chain_start(0)
+    except SamplingError:  # the priors' fault, unless PyTensor finds a density there
+        point = kernel.start()
+    with np.errstate(all="ignore"):
+        expected = np.concatenate([np.ravel(values) for values in plain(*kernel.split(point), *kernel.arrays)])
+    kernel.write_outputs(point[None], outputs := np.empty((1, kernel.length)))
+    density, gradient = kernel.logp(point)
+    found = np.concatenate([[density], gradient, outputs[0]])[: None if np.isfinite(density) else 1]
+    noise = 1e-7 * (1 + np.abs(gradient[np.isfinite(gradient)]).max(initial=0))
+    if not np.allclose(found, expected[: len(found)], rtol=1e-5, atol=noise, equal_nan=True):
+        raise ArithmeticError("its machine code disagrees with PyTensor")
+    return program
+
+
+_has_sampled = False
+
+
+def checked_kernel(blueprint: Blueprint) -> Kernel:
+    """The first in a process also takes a few draws, to see that nutpie's core is as expected."""
+    global _has_sampled
+    kernel = Kernel(blueprint)
+    if not _has_sampled:
+        points, statistics = kernel.sample(Settings(2, 1, 1, 0.8, seed=0, low_rank=False))
+        if not np.isclose(statistics["lp"][0, -1], kernel.logp(points[0, -1])[0]):
+            raise ArithmeticError("nutpie's core does not give back the model's density")
+        _has_sampled = True
+    return kernel

@@ -1,57 +1,66 @@
-"""Compiled models as machine code: their stored form, and linking them into this process."""
+"""Compiled models as machine code: making it, its stored form, and linking it into this process."""
 
+import ctypes
 import hashlib
 import json
-from dataclasses import dataclass
+import sys
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
+import llvmlite.binding as llvm
 
-@dataclass
-class Routine:
-    sources: list[tuple[str, str]]  # (free, data or length; name) of each argument
-    symbol: str
-    needs: list[str]  # symbols that the process must supply
-    code: bytes  # an object file; empty if the code holds addresses of this process
-    address: int = 0
-    owner: Any = None  # keeps the memory behind `address` alive
+from bayesfish.sampling.contents import Contents
 
-    def link(self) -> None:
-        import llvmlite.binding as llvm
+ROUTINES = ("logp", "outputs", "keep")
 
-        _start_runtime()
-        # An engine of its own, because routines compiled in different processes may reuse symbol names.
-        target = llvm.Target.from_default_triple().create_target_machine(jit=True)
-        self.owner = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
-        # LLVM ends the process on a missing symbol, so look first.
-        if missing := [name for name in self.needs if not llvm.address_of_symbol(name)]:
-            raise ValueError(f"unknown symbols: {missing}")
-        self.owner.add_object_file(llvm.ObjectFileRef.from_data(self.code))
-        self.owner.finalize_object()
-        self.address = self.owner.get_function_address(self.symbol)
-        if not self.address:
-            raise ValueError("no entry point")
+
+@cache
+def processor() -> tuple[str, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _machine() -> Any:
+    triple, name, features = processor()
+    return llvm.Target.from_triple(triple).create_target_machine(cpu=name, features=features, jit=True)
+
+
+def object_code(source: str) -> tuple[bytes, list[str]]:
+    """An object file for this processor, and the functions that it needs from the C library."""
+    machine, module = _machine(), llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = options.loop_interleaving = False  # series are short, and unrolling triples the wait
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    needs = [item.name for item in module.functions if item.is_declaration and not item.name.startswith("llvm.")]
+    return machine.emit_object(module), [*needs, "memcpy", "memmove", "memset"]
 
 
 @dataclass
 class Program:
-    logp: Routine
-    expand: Routine
-    free: list[tuple[str, str, list[str], list[int]]]  # name, sampled name, dims, values dropped an axis
-    outputs: list[tuple[str, str, list[str]]]  # group, name, dims
-    families: dict[str, str]  # of each observed variable
+    code: bytes
+    needs: list[str]
+    sources: list[tuple[str, str]]  # (free, data or length; name) of each array in the routines' table
+    contents: Contents
 
-    @property
-    def storable(self) -> bool:
-        return bool(self.logp.code and self.expand.code)
+    def __post_init__(self) -> None:
+        # LLVM ends the process on a missing symbol, so each is found here, where a miss is an AttributeError.
+        library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())  # it owns the memory
+        for name in self.needs:
+            llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
+        self._engine.finalize_object()
+        self.addresses = {name: self._engine.get_function_address(name) for name in ROUTINES}
+        if not all(self.addresses.values()):
+            raise ValueError("the machine code has no entry point")
 
     def to_bytes(self, key: str) -> bytes:
-        routines = (self.logp, self.expand)
-        header = {
-            "routines": [(r.sources, r.symbol, r.needs, len(r.code)) for r in routines],
-            "layout": (self.free, self.outputs, self.families),
-        }
-        body = json.dumps(header).encode() + b"\n" + b"".join(r.code for r in routines)
+        body = json.dumps([self.needs, self.sources, asdict(self.contents)]).encode() + b"\n" + self.code
         return _seal(key, body) + body
 
     @classmethod
@@ -61,22 +70,9 @@ class Program:
         if seal != _seal(key, body):
             raise ValueError("checksum differs")
         line, _, code = body.partition(b"\n")
-        header, routines = json.loads(line), []
-        for sources, symbol, needs, size in header["routines"]:
-            routines.append(Routine(sources, symbol, needs, code[:size]))
-            routines[-1].link()
-            code = code[size:]
-        return cls(routines[0], routines[1], *header["layout"])
+        needs, sources, contents = json.loads(line)
+        return cls(code, needs, sources, Contents(**contents))
 
 
 def _seal(key: str, body: bytes) -> bytes:
     return hashlib.sha256(key.encode() + body).digest()
-
-
-@cache
-def _start_runtime() -> None:
-    """Register the allocator and maths helpers that numba's code calls."""
-    from numba.core.registry import cpu_target
-    from numba.core.runtime import rtsys
-
-    rtsys.initialize(cpu_target.target_context)
