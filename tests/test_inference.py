@@ -1,9 +1,4 @@
-"""Sampling, its checks, and the compiled models kept on disk."""
-
-import json
-import os
-import shutil
-import subprocess
+"""Sampling and its checks."""
 
 import numpy as np
 import pandas as pd
@@ -12,9 +7,7 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.sampling import convergence, engine
-from bayesfish.sampling.accelerator import cache
-from bayesfish.sampling.accelerator.kernel import Kernel
-from tests.helpers import BASS, COMMAND, simulated_stock
+from tests.helpers import BASS
 
 
 def test_r_hat_and_ess_match_arviz():
@@ -55,7 +48,7 @@ def test_one_chain_does_not_pass_however_well_it_mixes():
 
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
     first, other = (bf.Depletion(BASS).fit(seed=seed).values("N0") for seed in (5, 6))
-    monkeypatch.setattr("bayesfish.sampling.accelerator.nuts.threads", 1)
+    monkeypatch.setattr("bayesfish.sampling.target.threads", 1)
     assert np.array_equal(first, bf.Depletion(BASS).fit(seed=5).values("N0"))
     assert not np.array_equal(first, other)
 
@@ -87,41 +80,3 @@ def test_arviz_gets_every_group(stock_fit):
     mean, sd = np.log(draw["q"].item() * draw["biomass"].to_numpy()), np.hypot(0.05, draw["sigma_obs"].item())
     expected = stats.norm.logpdf(data.observed_data["log_index"], mean, sd)
     assert data.log_likelihood["log_index"][1, 7].to_numpy() == approx(expected)
-
-
-def test_other_data_priors_and_lengths_reuse_the_compiled_model(stock_fit):
-    before = cache.compiles
-    other = Kernel(simulated_stock(seed=2, years=17, priors={"r": bf.between(0.1, 0.9)}).blueprint())
-    assert other.program is Kernel(stock_fit.method.blueprint()).program
-    assert cache.compiles == before
-
-
-def start(folder, out):
-    arguments = [*COMMAND, "fit", "depletion", BASS, "--out", out]
-    return subprocess.Popen(arguments, env=os.environ | {"BAYESFISH_CACHE": str(folder)}, stdout=subprocess.DEVNULL)
-
-
-def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothing(tmp_path):
-    method = bf.Depletion(BASS)
-    expected, name = method.fit().values("N0"), f"{cache.stored_key(method.blueprint())}.model"
-    (tmp_path / "cache").mkdir()
-    entry = shutil.copy(cache.folder() / name, tmp_path / "cache")
-    with open(entry, "r+b") as file:
-        file.seek(-2000, os.SEEK_END)
-        file.write(b"damage")
-    outs = [tmp_path / "a", tmp_path / "b"]
-    assert [process.wait() for process in [start(tmp_path / "cache", out) for out in outs]] == [0, 0]
-    assert sorted(json.loads((out / "diagnostics.json").read_text())["compiled"] for out in outs) == [False, True]
-    assert all(np.array_equal(bf.load(out).values("N0"), expected) for out in outs)
-
-
-def test_an_entry_of_another_model_or_version_is_not_used(tmp_path, monkeypatch):
-    blueprint = bf.Depletion(BASS).blueprint()
-    key, entry = cache.stored_key(blueprint), tmp_path / "entry.model"
-    Kernel(blueprint)
-    shutil.copy(cache.folder() / f"{key}.model", entry)
-    assert cache._read(entry, key) is not None
-    monkeypatch.setattr(cache, "_environment", lambda: ["other versions"])
-    assert cache._read(entry, cache.stored_key(blueprint)) is None
-    entry.chmod(0o666)
-    assert cache._read(entry, key) is None

@@ -7,7 +7,6 @@ import bayesfish as bf
 from bayesfish.analyses.scenarios import scenarios_of
 from bayesfish.core.installation import shipped_studies
 from bayesfish.methods import simulated
-from bayesfish.sampling.accelerator import cache
 from tests.helpers import BASS
 
 
@@ -42,9 +41,7 @@ def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_
     assert methods["without survey1"].series == ["survey2"]
     low, base, wide = (methods[name].priors["r"] for name in ("r lower", "base", "r wider"))
     assert (low.median, wide.median, wide.arguments["sigma"]) == approx((base.quantile(0.158655), 0.3, 1.4), rel=1e-4)
-    assert {id(cache.program_for(m.blueprint())) for m in methods.values()} == {
-        id(cache.program_for(stock_fit.method.blueprint()))
-    }
+    assert len({str(m.for_sampling().structure()) for m in [*methods.values(), stock_fit.method]}) == 1
 
 
 def test_a_scenario_that_fails_with_few_draws_is_sampled_in_full(stock_fit, monkeypatch, tmp_path):

@@ -1,4 +1,4 @@
-"""Sampling through the documented interfaces of PyMC and nutpie alone. It works anywhere, and compiles in each process."""
+"""Sampling through the documented interfaces of PyMC and nutpie alone. It compiles again in each process."""
 
 import inspect
 import json
@@ -38,9 +38,8 @@ class _Compiled:
         self.model = model = self.graph.model
         self.contents, outputs = contents_of(self.graph)
         settings = {"inputs": [model.rvs_to_values[rv] for rv in model.free_RVs], "on_unused_input": "ignore"}
-        self.logp = model.compile_fn(model.logp(), point_fn=False, **settings)
-        flat = pt.concatenate([pt.cast(output, "float64").ravel() for output in outputs])
-        self.outputs = model.compile_fn(flat, point_fn=False, mode="NUMBA", **settings)
+        flat = pt.concatenate([pt.cast(output, "float64").ravel() for output in (*outputs, model.logp())])
+        self.evaluate = model.compile_fn(flat, point_fn=False, mode="NUMBA", **settings)  # the density comes last
 
     @cached_property
     def for_nutpie(self) -> Any:
@@ -83,13 +82,13 @@ class Public(Target):
 
     def allows(self, point: np.ndarray) -> bool:
         with np.errstate(all="ignore"):
-            return bool(np.isfinite(self._functions().logp(*self.split(point))))
+            return bool(np.isfinite(self._functions().evaluate(*self.split(point))[-1]))
 
     def write_outputs(self, points: np.ndarray, rows: np.ndarray) -> None:
-        outputs = self._functions().outputs
+        evaluate = self._functions().evaluate
         with np.errstate(all="ignore"):
             for point, row in zip(points, rows, strict=True):
-                row[:] = outputs(*self.split(point))
+                row[:] = evaluate(*self.split(point))[:-1]
 
     def sample(self, settings: Settings) -> tuple[np.ndarray, Draws]:
         try:
@@ -140,7 +139,6 @@ def with_pymc(target: Target, settings: Settings) -> tuple[np.ndarray, Draws]:
                 {rv.name: constrained[rv.name][chain] for rv in model.free_RVs} for chain in range(settings.chains)
             ],
             random_seed=settings.seed,
-            var_names=list(target.free),
             compile_kwargs={"mode": "NUMBA"},
             progressbar=False,
             compute_convergence_checks=False,

@@ -7,6 +7,7 @@ compiles in seconds, and serves series of any length, in this process and in lat
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ import pytensor.tensor as pt
 from llvmlite import ir
 from pytensor.compile import Mode, SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import graph_inputs
 
 from bayesfish.core import progress
 from bayesfish.sampling.accelerator.code import WHOLE, Array, Code, Value
 from bayesfish.sampling.accelerator.machine import Program, object_code
-from bayesfish.sampling.accelerator.tensors import evaluated
+from bayesfish.sampling.accelerator.tensors import evaluate
 from bayesfish.sampling.contents import building, contents_of
 from bayesfish.sampling.graph import Blueprint
 
@@ -50,7 +52,8 @@ def compile_model(blueprint: Blueprint) -> tuple[Program, Callable[..., list[np.
         sources += [("data" if name in blueprint.data else "length", name) for name in data]
         program = Program(*object_code(str(module)), sources, contents)
         bar.reach(4)
-        plain = pytensor.function(inputs, logp + outputs, Mode("py", None), on_unused_input="ignore")
+        short = rewrite_graph(logp + outputs, include=[], custom_rewrite=in2out(_in_short_sums))
+        plain = pytensor.function(inputs, short, Mode("py", None), on_unused_input="ignore")
     return program, lambda *arrays: plain(*(np.asarray(a, var.dtype) for a, var in zip(arrays, inputs, strict=True)))
 
 
@@ -63,7 +66,7 @@ def _density(model: Any) -> Any:
 
 
 def _with_inputs(outputs: list[Any], blueprint: Blueprint) -> tuple[list[Any], dict[str, Any]]:
-    """Data become inputs: by name, as PyMC's graph operations leave several copies of each. An extension's are fixed."""
+    """Data become inputs: by name, as PyMC leaves several copies of each. An extension's are fixed."""
     shared = [var for var in graph_inputs(outputs) if isinstance(var, SharedVariable) and hasattr(var, "ndim")]
     known = blueprint.data.keys() | blueprint.inputs.coords.keys()
     inputs = {var.name: var.type() for var in sorted(shared, key=lambda var: var.name or "") if var.name in known}
@@ -73,6 +76,12 @@ def _with_inputs(outputs: list[Any], blueprint: Blueprint) -> tuple[list[Any], d
 
 def _simplified(outputs: list[Any], *more: str) -> list[Any]:
     return list(rewrite_graph(clone_replace(outputs), include=[*_REWRITES, *more], exclude=_COSTLY_REWRITES))
+
+
+@node_rewriter([pt.add, pt.mul])
+def _in_short_sums(_graph: Any, node: Any) -> list[Any] | None:
+    """In Python, PyTensor cannot add more than 31 terms at once."""
+    return [reduce(node.op, node.inputs).astype(node.outputs[0].dtype)] if len(node.inputs) > 30 else None
 
 
 def _arrays(code: Code, inputs: Sequence[Any], free: int, point: Value, table: Value) -> dict[Any, Array]:
@@ -99,7 +108,8 @@ def _write_all(code: Code, arrays: Sequence[Array], address: Value, length: Valu
 # These three follow nutpie's calling conventions.
 def _write_logp(code: Code, outputs: list[Any], inputs: list[Any], free: int) -> None:
     size, point, gradient, destination, table = code.arguments
-    with evaluated(code, outputs, _arrays(code, inputs, free, point, table)) as (density, *slopes):
+    with code.scope():
+        density, *slopes = evaluate(code, outputs, _arrays(code, inputs, free, point, table))
         code.copy(density, code.view(destination, []))
         _write_all(code, slopes, gradient, size)
     for values in (code.view(destination, []), code.view(gradient, [size])):
@@ -110,8 +120,8 @@ def _write_logp(code: Code, outputs: list[Any], inputs: list[Any], free: int) ->
 
 def _write_outputs(code: Code, outputs: list[Any], inputs: list[Any], free: int) -> None:
     _, length, point, destination, table = code.arguments
-    with evaluated(code, outputs, _arrays(code, inputs, free, point, table)) as arrays:
-        _write_all(code, arrays, destination, length)
+    with code.scope():
+        _write_all(code, evaluate(code, outputs, _arrays(code, inputs, free, point, table)), destination, length)
     code.builder.ret(WHOLE(0))
 
 

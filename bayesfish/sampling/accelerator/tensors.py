@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,8 @@ from bayesfish.sampling.accelerator.indexing import common_shape, read_part, spr
 from bayesfish.sampling.accelerator.scalars import scalar_function
 
 
-@contextmanager
-def evaluated(code: Code, outputs: Sequence[Any], known: dict[Any, Any]) -> Iterator[list[Array]]:
-    """The arrays of these variables, given those that are known. They are freed on leaving."""
+def evaluate(code: Code, outputs: Sequence[Any], known: dict[Any, Any]) -> list[Array]:
+    """The arrays of these variables, given those that are known."""
     nodes, known = list(toposort(outputs, blockers=list(known))), dict(known)
     readers = [node for node in nodes if not type(node.op).__name__.startswith("Shape")]
     reads = Counter([*outputs, *(var for node in readers for var in node.inputs)])
@@ -30,18 +28,17 @@ def evaluated(code: Code, outputs: Sequence[Any], known: dict[Any, Any]) -> Iter
             known[var] = constant(code, var.data)
         return known[var]
 
-    with code.scope():
-        for node in nodes:
-            operation = next(filter(None, (_OPERATIONS.get(kind.__name__) for kind in type(node.op).__mro__)), None)
-            if operation is None:
-                raise NotImplementedError(f"it does not know the operation {node.op}")
-            results = operation(code, node, *map(array, node.inputs))
-            for var, result in zip(node.outputs, results if isinstance(results, list) else [results], strict=True):
-                if isinstance(result, Array) and all(unit_axes(var)):
-                    result = filled([1] * len(result.shape), result.item())
-                known[var] = code.stored(result) if reads[var] > 1 and isinstance(result, Array) else result
-            code.end_step()
-        yield [array(var) for var in outputs]
+    for node in nodes:
+        operation = next(filter(None, (_OPERATIONS.get(kind.__name__) for kind in type(node.op).__mro__)), None)
+        if operation is None:
+            raise NotImplementedError(f"it does not know the operation {node.op}")
+        results = operation(code, node, *map(array, node.inputs))
+        for var, result in zip(node.outputs, results if isinstance(results, list) else [results], strict=True):
+            if isinstance(result, Array) and all(unit_axes(var)):
+                result = filled([1] * len(result.shape), result.item())
+            known[var] = code.stored(result) if reads[var] > 1 and isinstance(result, Array) else result
+        code.end_step()
+    return [array(var) for var in outputs]
 
 
 def constant(code: Code, data: Any) -> Any:
@@ -181,13 +178,15 @@ def _arange(code: Code, _node: Any, *ends: Array) -> Array:
     return Array([length], lambda index: start + step * code.number(index[0]).real(), True)
 
 
-def _check(code: Code, node: Any, x: Array, *conditions: Array) -> Array:
-    """A parameter outside its range has no density. Any other failed check is an error."""
-    holds = math.prod(condition.item().test("!=", 0.0).real() for condition in conditions).test("!=", 0.0)  # type: ignore[attr-defined]
-    if type(node.op).__name__ == "CheckParameterValue":
-        return Array(x.shape, lambda index: holds.choose(x.at(index), -math.inf))
-    code.require(holds)
+def _check(code: Code, _node: Any, x: Array, *conditions: Array) -> Array:
+    for condition in conditions:
+        code.require(condition.item().test("!=", 0.0))
     return x
+
+
+def _subgraph(code: Code, node: Any, *arrays: Array) -> list[Array]:
+    inner = dict(zip(node.op.inner_inputs, map(code.stored, arrays), strict=True))
+    return evaluate(code, node.op.inner_outputs, inner)
 
 
 def _scan(code: Code, node: Any, steps: Array, *arrays: Array) -> list[Array]:
@@ -225,10 +224,9 @@ def _scan(code: Code, node: Any, steps: Array, *arrays: Array) -> list[Array]:
         places = [
             (buffer, first + tap) for buffer, first, own in zip(buffers, firsts, writes, strict=True) for tap in own
         ]
-        with evaluated(code, node.op.inner_outputs, inner) as results:
-            for (buffer, shift), result in zip(places, results, strict=True):
-                with code.each(buffer.shape[1:]) as index:
-                    buffer.put([t + shift, *index], result.at(index))
+        for (buffer, shift), result in zip(places, evaluate(code, node.op.inner_outputs, inner), strict=True):
+            with code.each(buffer.shape[1:]) as index:
+                buffer.put([t + shift, *index], result.at(index))
     return list(buffers)
 
 
@@ -249,6 +247,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Split": _split,
     "ARange": _arange,
     "CheckAndRaise": _check,
+    "OpFromGraph": _subgraph,
     "Scan": _scan,
     "MakeSlice": lambda _code, _node, *ends: slice(*ends),
     "MakeVector": lambda code, _node, *items: _vector(code, [item.item() for item in items]),
