@@ -1,7 +1,10 @@
 """Bayesian fish stock assessment: each classic method as a PyMC model, beside its classical estimator."""
 
+import sys
 from importlib import import_module
 from typing import Any
+
+from bayesfish.core.moved import OldModules
 
 __version__ = "0.1.0"
 
@@ -17,9 +20,9 @@ _HOMES = {
     "SurveyYield": "methods.survey_yield",
     "Method": "methods.base",
     "Options": "study.file",
-    "Classical": "methods.classical",
-    "register": "methods",
-    "from_study": "methods",
+    "Classical": "core.estimates",
+    "register": "registry",
+    "from_study": "registry",
     "Graph": "sampling.graph",
     "Inputs": "sampling.graph",
     "Parameter": "study.priors",
@@ -29,7 +32,7 @@ _HOMES = {
     "distribution": "study.priors",
     "fixed": "study.priors",
     "Fit": "fit",
-    "load": "fit",
+    "load": "registry",
     "InputError": "core.errors",
     "ConvergenceWarning": "core.errors",
     "sensitivity": "analyses.sensitivities",
@@ -43,6 +46,7 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
+sys.meta_path.append(OldModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -74,13 +74,13 @@ def _root(
 
 
 def _method(study: str, settings: list[str] | None) -> Any:
-    from bayesfish.methods import from_study
+    from bayesfish.registry import from_study
 
     return from_study(study, settings or ())
 
 
 def _method_for_file(method: str, file: Path, settings: list[str] | None) -> Any:
-    from bayesfish.methods import from_study
+    from bayesfish.registry import from_study
     from bayesfish.study.file import make_study
 
     return from_study(make_study({"method": method, "title": file.stem, "data": {"file": str(file)}}, settings or ()))
@@ -171,7 +171,8 @@ def check(
     settings: Settings = None,
 ) -> None:
     """Show what becomes of each column and row, and the classical estimates. No sampling."""
-    from bayesfish.methods import BUILT_IN
+    from bayesfish.analyses.account import check_text
+    from bayesfish.registry import BUILT_IN
     from bayesfish.report import terminal
 
     if file is None and method in BUILT_IN and not Path(method).exists():
@@ -179,11 +180,11 @@ def check(
     checked = _method(method, settings) if file is None else _method_for_file(method, file, settings)
     if getattr(checked.options, "Z_from", None) and checked.options.Z is None:
         checked.warnings.append("The classical estimates need Z, which options.Z_from gives only once it is fitted.")
-        print(terminal.check_text(checked, None))
+        print(check_text(checked, None))
         terminal.warn(checked.warnings)
         return
     classical = checked.classical()
-    print(terminal.check_text(checked, classical))
+    print(check_text(checked, classical))
     terminal.warn([*checked.warnings, *classical.warnings])
 
 

@@ -1,31 +1,36 @@
-"""A fitted model: its summary, comparison with point estimates, figures and saving."""
+"""A posterior with its method: fitting one, and its checks, figures and files."""
 
-import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayesfish import __version__
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import number, suggestion
-from bayesfish.methods import method_class
-from bayesfish.methods.classical import Classical
+from bayesfish.core.estimates import Classical
+from bayesfish.core.installation import versions
+from bayesfish.core.moved import names_moved_from
+from bayesfish.report.fit_figures import draw_figure, figures_of
+from bayesfish.report.fit_page import fit_page, main_rows, verdict
+from bayesfish.report.residuals import check_residuals, residual_warnings
+from bayesfish.report.terminal import table_text
+from bayesfish.sampling import engine
 from bayesfish.sampling.draws import DrawSet
-from bayesfish.sampling.summary import quantiles, shares, stack
+from bayesfish.sampling.posterior import Posterior
+from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import Saveable
-from bayesfish.study.file import Study
+from bayesfish.storage.netcdf import netcdf_bytes
+from bayesfish.study.file import Sampler, Study
 
-if TYPE_CHECKING:
-    from bayesfish.methods.base import Method
+__getattr__ = names_moved_from(__name__)
 
 
-class Fit(Saveable):
+class Fit(Posterior, Saveable):
     """Made by `Method.fit` or `bayesfish.load`. Look at `converged` before using any number."""
 
     kind = "fit"
+    _method_class: Callable[[str], Any]  # by its name, for a fit that was loaded
 
     def __init__(
         self,
@@ -36,42 +41,18 @@ class Fit(Saveable):
         classical: Classical,
         diagnostics: dict[str, Any],
         meanings: dict[str, str],
-        method: "Method | None" = None,
+        method: Any = None,
     ) -> None:
-        self.study, self.tables, self.draws, self._summary = study, tables, draws, summary
-        self.classical, self.diagnostics, self.meanings, self._method = (
-            classical,
-            diagnostics,
-            meanings,
-            method,
-        )
+        super().__init__(study, tables, draws, summary, classical, diagnostics, meanings)
+        self._method = method
 
     @property
-    def converged(self) -> bool:
-        return bool(self.diagnostics["converged"])
-
-    @property
-    def faults(self) -> list[str]:
-        """The convergence checks that failed."""
-        return list(self.diagnostics["faults"])
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.diagnostics["warnings"]  # type: ignore[no-any-return]
-
-    @property
-    def title(self) -> str:
-        return (self.study.title or self.study.method) + " (simulated data)" * (
-            self.study.report.simulated and "simulated" not in self.study.title.lower()
-        )
-
-    @property
-    def method(self) -> "Method":
+    def method(self) -> Any:
         if self._method is None:
-            self._method = method_class(self.study.method).from_study(self.study, self.tables)
+            self._method = self._method_class(self.study.method).from_study(self.study, self.tables)
         return self._method
 
-    def of(self, method: "Method") -> "Fit":
+    def of(self, method: Any) -> "Fit":
         """This fit, back from a worker, joined again to the method that knows its files."""
         self._method = method
         return self
@@ -79,135 +60,41 @@ class Fit(Saveable):
     def input_files(self) -> list[Path]:
         return self._method.input_files() if self._method else []
 
-    @cached_property
-    def idata(self) -> Any:
-        """For ArviZ: a DataTree, or an InferenceData under ArviZ 0.x."""
-        import arviz
-
-        if arviz.__version__.startswith("0."):
-            return arviz.InferenceData(**self.draws.datasets())
-        return self.datatree()
-
-    def datatree(self) -> Any:
-        import xarray as xr
-
-        return xr.DataTree.from_dict(self.draws.datasets())
-
-    def summary(self, interval: float | None = None) -> pd.DataFrame:
-        """A row a quantity. The interval is equal-tailed, 95% unless the study or this call says otherwise."""
-        table = self._summary.copy()
-        if interval is not None:
-            table[["median", "lower", "upper"]] = quantiles(stack(self.draws, list(self.meanings))[1], interval)
-        table["classical"] = [self.classical.get(label, math.nan) for label in table.index]
-        printed = np.array([_ends(self.study.published.get(label, math.nan)) for label in table.index])
-        table["published"] = printed.mean(axis=1)
-        table[["published_lower", "published_upper"]] = np.where(printed[:, :1] < printed[:, 1:], printed, np.nan)
-        return table
-
-    @cached_property
-    def _elements(self) -> dict[str, tuple[str, int]]:
-        return {label: (name, i) for name in self.meanings for i, label in enumerate(self.draws.labels(name))}
-
-    def values(self, quantity: str, group: str = "posterior") -> np.ndarray:
-        """All draws of a variable, such as "K" or "biomass", or of one element, such as "biomass[1990]"."""
-        variables = self.draws.groups.get(group, {})
-        if quantity in variables:
-            return self.draws.flat(quantity, group)
-        if quantity not in self._elements or self._elements[quantity][0] not in variables:
-            raise InputError(f"{quantity!r} is not in this fit's {group}. {suggestion(quantity, variables)}")
-        name, position = self._elements[quantity]
-        values = self.draws.flat(name, group)
-        return values.reshape(len(values), -1)[:, position]
-
-    def __contains__(self, quantity: str) -> bool:
-        return quantity in self._elements or quantity in self.draws.groups["posterior"]
-
-    def reports(self, label: str) -> bool:
-        """Whether the summary has this row."""
-        return label in self._elements
-
-    def meaning(self, label: str) -> str:
-        return self.meanings[self._elements[label][0]]
-
-    def band(self, values: np.ndarray) -> np.ndarray:
-        """Median, lower and upper over the first axis."""
-        return np.asarray(np.quantile(values, shares(self.study.report.interval), axis=0))
-
-    def series(self, name: str) -> np.ndarray:
-        """Median, lower and upper of each element of a reported variable."""
-        return np.asarray(self._summary.loc[self.draws.labels(name)].to_numpy()[:, :3].T)
-
-    def phrase(self, quantity: str, unit: str = "") -> str:
-        """A median with its interval, for a sentence."""
-        median, lower, upper = map(number, self._summary.loc[quantity].iloc[:3])
-        return f"{median}{unit} ({100 * self.study.report.interval:g}% interval {lower} to {upper})"
-
-    def contraction(self, quantity: str) -> float:
-        """The share of the prior's variance that the data removed, on the log scale for a positive quantity."""
-        try:
-            prior, posterior = self.values(quantity, "prior"), self.values(quantity)
-        except InputError:
-            return math.nan
-        if min(prior.min(), posterior.min()) > 0:
-            prior, posterior = np.log(prior), np.log(posterior)
-        return float(1 - posterior.var() / prior.var()) if len(prior) > 20 and np.ptp(prior) > 0 else math.nan
-
-    def compare(self, estimates: Mapping[str, Any] | None = None, /, **named: Any) -> pd.DataFrame:
-        """Where point estimates or ranges fall in the posterior; with none given, the published ones."""
-        rows = {}
-        for quantity, estimate in ({**(estimates or {}), **named} or self.study.published).items():
-            draws, (low, high) = self.values(quantity), _ends(estimate)
-            if draws.ndim > 1:
-                raise InputError(
-                    f"{quantity} is a series. Name one element, such as {self.draws.labels(quantity)[0]!r}."
-                )
-            median, lower, upper = self.band(draws)
-            percentile = 100 * np.mean(draws <= (low + high) / 2)
-            rows[quantity] = (
-                (low + high) / 2,
-                median,
-                lower,
-                upper,
-                percentile,
-                low <= upper and high >= lower,
-            )
-        columns = ["value", "median", "lower", "upper", "percentile", "inside"]
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), columns)
-
-    def answer(self) -> str:
-        """The result in a sentence."""
-        if not self.converged:
-            return "This fit did not converge, so it gives no answer. Do not use its numbers."
-        return self.method.answer(self)
-
     def checks(self) -> pd.DataFrame:
         """Runs tests and posterior predictive p-values, for each series of observations."""
-        from bayesfish.analyses.residuals import check_residuals
-
         return check_residuals(self)
+
+    def predict_index(self, interval: float = 0.95) -> pd.DataFrame:
+        """`series, year, median, lower, upper` for a new value of each index in every catch year, seen or not."""
+        if not hasattr(self.method, "predict_index"):
+            raise InputError(f"A forecast of the index needs a production fit, and this one is {self.study.method}.")
+        return self.method.predict_index(self, interval)
 
     def plots(self) -> list[str]:
         """The names that `plot` takes."""
-        from bayesfish.report.fit_figures import figures_of
-
         return list(figures_of(self))
 
     def plot(self, name: str) -> Any:
         """One of the report's figures, as a matplotlib Figure."""
-        from bayesfish.report.fit_figures import draw_figure
-
         return draw_figure(self, name)
 
     def files(self) -> dict[str, bytes]:
-        from bayesfish.storage.result import result_files
-
-        return result_files(self)
+        # The study names copies of the tables, so it repeats the result wherever the folder goes.
+        copies = {key: f"data/{key}.csv" for key in self.tables}
+        study = self.study.model_copy(update={"data": self.study.data.model_copy(update=copies)})
+        exports = {"classical": self.classical.frame(), **self.classical.tables, **self.method.exports(self)}
+        return {
+            "summary.csv": csv_bytes(self.summary().assign(converged=self.converged)),
+            "diagnostics.json": json_bytes(self.diagnostics),
+            "posterior.nc": netcdf_bytes(self),
+            "study.toml": study.to_toml().encode(),
+            "report.html": fit_page(self).html(),
+            **{name: csv_bytes(self.tables[key]) for key, name in copies.items()},
+            **{f"{stem}.csv": csv_bytes(table) for stem, table in exports.items()},
+        }
 
     def text(self) -> str:
         """The answer, the verdict and the main estimates, for a terminal."""
-        from bayesfish.report.fit_page import main_rows, verdict
-        from bayesfish.report.terminal import table_text
-
         head = "\n".join([self.title, self.answer(), verdict(self)])
         if not self.converged:
             return head
@@ -219,13 +106,20 @@ class Fit(Saveable):
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])
 
 
-def _ends(estimate: Any) -> tuple[float, float]:
-    values = np.atleast_1d(np.asarray(estimate, float))
-    return float(values.min()), float(values.max())
-
-
-def load(path: str | Path) -> Fit:
-    """Open a result folder, or its posterior.nc alone."""
-    from bayesfish.storage.netcdf import read_fit
-
-    return read_fit(Path(path))
+def fit_method(method: Any, sampler: Sampler | None = None, predict: bool = True, brief: bool = False) -> Fit:
+    """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios."""
+    ladder = engine.attempts(method, sampler or method.study.sampler, brief)
+    method = method.settled()
+    classical, run = method.classical(), engine.sample(method, ladder, predict)
+    diagnostics = run.diagnostics | {
+        "warnings": [*run.diagnostics["faults"], *method.warnings, *classical.warnings],
+        "notes": method.notes,
+        "remarks": method.remarks,
+        "versions": {"bayesfish": __version__} | versions(),
+    }
+    study = method.filled_study().model_copy(update={"sampler": run.sampler})
+    fit = Fit(study, method.tables, run.draws, run.summary, classical, diagnostics, run.meanings, method)
+    if predict:
+        fit.warnings.extend(method.cautions(fit))
+        fit.warnings.extend(residual_warnings(fit.checks()) if fit.converged and method.layout() else ())
+    return fit

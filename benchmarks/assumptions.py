@@ -11,8 +11,8 @@ import pandas as pd
 
 import bayesfish as bf
 from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
-from bayesfish.sampling.engine import fit_method
 from benchmarks.measure import Rows, wanted
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.sampling.engine import fit_method
+from bayesfish.fit import fit_method
 from benchmarks.designs import Design, all_designs
 from benchmarks.measure import Rows, wanted
 

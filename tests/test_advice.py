@@ -9,8 +9,8 @@ import tomli_w
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish.analyses.residuals import runs_p
 from bayesfish.methods import simulated
+from bayesfish.report.residuals import runs_p
 from bayesfish.sampling.accelerator import cache
 from tests.helpers import BASS, simulated_stock, stock_table
 

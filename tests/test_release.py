@@ -1,5 +1,6 @@
 """The two promises. tests/fixtures/release is as release 239bc0c wrote it, with its interface. Never write it again."""
 
+import importlib
 import inspect
 import json
 import shutil
@@ -133,3 +134,25 @@ def test_released_study_keys_options_and_flags_remain():
     commands = typer.main.get_command(cli.app).commands
     for name, flags in INTERFACE["commands"].items():
         assert set(flags) <= {flag for own in commands[name].params for flag in (*own.opts, *own.secondary_opts)}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "errors.SamplingError",
+        "priors.between",
+        "study.read_study",
+        "simulated.stock",
+        "fit.load",
+        "methods.register",
+        "methods.base.Layout",
+        "methods.classical.Classical",
+        "inference.graph.Inputs",
+        "inference.engine.fit_method",
+    ],
+)
+def test_names_are_found_in_the_modules_that_released_them(name):
+    module, _, attribute = f"bayesfish.{name}".rpartition(".")
+    found = getattr(importlib.import_module(module), attribute)
+    assert found is getattr(importlib.import_module(found.__module__), attribute)
+    assert not hasattr(importlib.import_module(module), "no_such_name")

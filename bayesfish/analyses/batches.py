@@ -18,7 +18,9 @@ from bayesfish.analyses.result import INTERVAL, Analysis, Figures
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import plural
+from bayesfish.fit import fit_method
 from bayesfish.methods.base import Method
+from bayesfish.registry import method_class
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import csv_bytes, json_bytes
@@ -141,8 +143,6 @@ class BatchResult(Analysis):
 
 
 def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, bytes]]:
-    from bayesfish.sampling.engine import fit_method
-
     fit = fit_method(method)
     outcome = {
         "rows": fit.summary()[INTERVAL].reset_index().to_numpy().tolist(),
@@ -175,7 +175,7 @@ def _finished(folder: Path, fingerprint: str) -> Outcome | None:
 
 
 def batch(
-    study: str | Path | Study | Mapping[str, Any],
+    study: str | Path | Study | Method | Mapping[str, Any],
     by: str | None = None,
     priors: Any = None,
     out: "str | os.PathLike[str] | None" = None,
@@ -184,31 +184,32 @@ def batch(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> BatchResult:
-    """Fit each group. `study` is a study file, or its content as a dict; `table` may stand in for its data.file.
+    """Fit each group. `study` is a study file, its content as a dict, or one group's method. `table`
+    may stand in for its data.file.
 
     `priors` is a table with a row for each group. With `out`, each fit is saved there and kept when run again.
     """
-    study = (
-        read_study(study)
-        if isinstance(study, str | Path)
-        else study
-        if isinstance(study, Study)
-        else make_study(dict(study))
-    )
+    study, kind, frames = _shared_study(study)
     if not (by := by or study.batch.by):
         raise InputError("The column that names the groups is not given. Add --by COLUMN, or batch.by to the study.")
+    if kind:  # made from one group's rows
+        study = study.overridden({"data.where": {k: v for k, v in study.data.where.items() if k.lower() != by.lower()}})
     if table is not None:
         study = study.model_copy(update={"data": study.data.model_copy(update={"file": None})})
     folder, notes = None if out is None else Path(out), list[str]()
     if folder:
         check_destination(folder, BatchResult.kind)
-    found = methods_by_group(study, by, {"file": table}, study.batch.table if priors is None else priors, notes)
+    frames = frames if table is None else frames | {"file": table}
+    settings = study.batch.table if priors is None else priors
+    found = methods_by_group(kind or method_class(study.method), study, by, frames, settings, notes)
     methods = {name: method.settled() for name, method in found.items() if isinstance(method, Method)}
     outcomes: dict[str, Outcome | Failure] = {name: m for name, m in found.items() if isinstance(m, Failure)}
 
     homes = {name: folder / "groups" / safe_name(name) for name in methods} if folder else {}
     prints = {name: _fingerprint(methods[name]) for name in homes}
     kept = {name: outcome for name, home in homes.items() if (outcome := _finished(home, prints[name]))}
+    if study.extensions:  # no fingerprint can tell whether the user's functions have changed
+        kept = {}
     waiting = [name for name in methods if name not in kept]
     for name in waiting if folder else ():
         check_destination(homes[name], "fit", [Path(study.data.file or ".")])
@@ -236,6 +237,15 @@ def batch(
         if out:
             finished.save(out)
     return finished
+
+
+def _shared_study(given: Any) -> tuple[Study, type[Method] | None, dict[str, Any]]:
+    """And a method's own class and tables in memory."""
+    if isinstance(given, Method):
+        return given.study, type(given), given._frames
+    if isinstance(given, str | Path):
+        return read_study(given), None, {}
+    return given if isinstance(given, Study) else make_study(dict(given)), None, {}
 
 
 def _is_unfinished(folder: Path) -> bool:

@@ -15,8 +15,8 @@ from bayesfish.analyses.truths import checked_truths
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
-from bayesfish.methods import from_study
 from bayesfish.methods.base import Draws, Method
+from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.sampling.predictive import simulate_prior
@@ -205,7 +205,7 @@ def _ends(level: float) -> tuple[str, str]:
 
 
 def _one_run(fixed: list[str], task: tuple[int, Draws, Method]) -> Run | Failure:
-    from bayesfish.sampling.engine import fit_method
+    from bayesfish.fit import fit_method
 
     seed, truth, method = task
     fit = fit_method(method, method.study.sampler.model_copy(update={"seed": seed}), predict=False)
@@ -255,6 +255,8 @@ def calibrate(
         raise InputError(f"--runs is {runs}. Give at least 2; 200 shows a fault of a few percent.")
     limits.enforce(runs, limits.RUNS, "runs", "Lower --runs.")
     method, notes = from_study(study).settled().for_calibration()
+    if method.study.extensions:
+        raise InputError("calibrate cannot simulate what an extension adds. Calibrate the method without it.")
     if Method.simulate is type(method).simulate or Method.as_observed is type(method).as_observed:
         raise InputError(f"{method.name} cannot be calibrated. Write its simulate and as_observed methods.")
     rng, coords = np.random.default_rng(method.study.sampler.seed), method.inputs().coords

@@ -13,7 +13,8 @@ from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, unlike
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, suggestion
-from bayesfish.fit import Fit, load
+from bayesfish.fit import Fit
+from bayesfish.registry import load
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import json_bytes

@@ -11,7 +11,6 @@ from bayesfish.analyses.runner import Failure
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, plural, suggestion
-from bayesfish.methods import method_class
 from bayesfish.methods.base import Method
 from bayesfish.methods.sources import open_tables
 from bayesfish.study.file import Batch, Study
@@ -126,11 +125,10 @@ class GroupSettings:
 
 
 def methods_by_group(
-    study: Study, by: str, frames: dict[str, Any], settings: Any, notes: list[str]
+    kind: type[Method], study: Study, by: str, frames: dict[str, Any], settings: Any, notes: list[str]
 ) -> dict[str, Method | Failure]:
     """Each file is read once. A further table without the group column serves every group."""
-    kind = method_class(study.method)
-    tables = open_tables(study, frames, kind)
+    tables = open_tables(study, frames, kind.name, kind.table_keys)
     headers = {key: table.header(by) for key, table in tables.items()} | {"file": tables["file"].named(by, "--by")}
     spellings: dict[str, str] = {}
     rows = {key: _rows_by_group(tables[key], header, spellings) for key, header in headers.items() if header}
@@ -146,6 +144,8 @@ def methods_by_group(
     limits.enforce(len(names), limits.GROUPS, "groups", f"Check that {by} names the groups.")
     shared = study.model_copy(update={"batch": Batch(), "data": study.data.model_copy(update=dict.fromkeys(tables))})
 
+    parameters: set[str] = set()
+
     def build(name: str) -> Method:
         for key in (key for key in rows if name not in rows[key]):
             tables[key].refuse(None, f"no row has {by} {name!r}. {suggestion(name, list(rows[key])[:2000])}")
@@ -160,11 +160,9 @@ def methods_by_group(
         if own is None or name not in own.rows:
             return kind.from_study(shared.overridden(changes), parts)
         changes |= own.years_of(name)
-        parameters = (
-            kind.from_study(shared.overridden(changes | {"options.check_priors": False}), parts).parameter_table
-            if own.recognised
-            else {}
-        )
+        if own.recognised and not parameters:  # the first group that can be read names them for all
+            trial = kind.from_study(shared.overridden(changes | {"options.check_priors": False}), parts)
+            parameters.update(trial.parameter_table)
         return kind.from_study(shared.overridden(changes | own.priors_of(name, parameters)), parts)
 
     methods: dict[str, Method | Failure] = {}

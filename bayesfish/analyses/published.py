@@ -15,8 +15,8 @@ from bayesfish.core.errors import SamplingError
 from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
-from bayesfish.methods import from_study
 from bayesfish.methods.base import Method
+from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.fit_page import printed
@@ -225,7 +225,7 @@ class Papers(Analysis):
 
 
 def _fit_study(methods: Any, task: tuple[str, bool]) -> tuple[Fit, dict[str, bytes]]:
-    from bayesfish.sampling.engine import fit_method
+    from bayesfish.fit import fit_method
 
     name, with_report = task
     fit = fit_method(methods[task], predict=with_report)

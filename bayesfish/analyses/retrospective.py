@@ -13,9 +13,9 @@ from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import listing, plural
 from bayesfish.fit import Fit
-from bayesfish.methods import from_study
 from bayesfish.methods.production import Production
 from bayesfish.methods.production.forecast import Stock, as_production
+from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 

@@ -1,22 +1,19 @@
 """Many fits at once: in local processes, or on a Dask cluster. Every task carries its own data and seed."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from bayesfish.analyses.cluster import on_cluster
 from bayesfish.core import progress
 from bayesfish.core.errors import InputError, SamplingError
+from bayesfish.fit import Fit, fit_method
+from bayesfish.methods.base import Method
 from bayesfish.sampling import target
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
-    from bayesfish.methods.base import Method
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -29,6 +26,12 @@ class Failure:
     """Stands in for the result of a task that could not be done, so that the others go on."""
 
     reason: str
+
+
+@dataclass(frozen=True)
+class _Remote:
+    value: Any
+    notes: list[str]  # for the parent to say, once for all its workers
 
 
 @dataclass(frozen=True)
@@ -60,22 +63,22 @@ class Runner:
             else:
                 results = ((position, _attempt(work, task)) for position, task in enumerate(tasks))
             with closing(results), progress.bar(label, len(tasks)) as bar:
-                for done, result in enumerate(results, 1):
+                for done, (position, result) in enumerate(results, 1):
                     bar.reach(done)
-                    yield result
+                    for note in result.notes if isinstance(result, _Remote) else ():
+                        progress.say_once(note)
+                    yield position, result.value if isinstance(result, _Remote) else result
 
     def map(self, work: Callable[[T], R], tasks: Sequence[T], label: str) -> list[R | Failure]:
         results = dict(self.each(work, tasks, label))
         return [results[position] for position in range(len(tasks))]
 
-    def suited_to(self, method: "Method") -> "Runner":
-        """A user's own model is not kept on disk, so every process would compile it again."""
+    def suited_to(self, method: Method) -> "Runner":
+        """A user's own method is not kept on disk, so every process would compile it again."""
         is_ours = type(method).define.__module__.startswith("bayesfish.")
         return self if is_ours or self.workers else Runner(1, self.scheduler)
 
-    def fits(
-        self, methods: Sequence["Method"], label: str, brief: bool = False
-    ) -> Iterator[tuple[int, "Fit | Failure"]]:
+    def fits(self, methods: Sequence[Method], label: str, brief: bool = False) -> Iterator[tuple[int, Fit | Failure]]:
         """Each method's position and fit, as it finishes. The first is the study itself, and is never `brief`."""
         methods = [method.settled() for method in methods]  # here, where the files are
         tasks = [(method.portable(), brief and position > 0) for position, method in enumerate(methods)]
@@ -83,9 +86,7 @@ class Runner:
             yield position, fit if isinstance(fit, Failure) else fit.of(methods[position])
 
 
-def _fit(task: tuple["Method", bool]) -> "Fit":
-    from bayesfish.sampling.engine import fit_method
-
+def _fit(task: tuple[Method, bool]) -> Fit:
     return fit_method(task[0], brief=task[1])
 
 
@@ -100,9 +101,9 @@ def _attempt(work: Callable[[T], R], task: T) -> R | Failure:
         return Failure(f"The fit failed with an unexpected {type(error).__name__}: {error}")
 
 
-def _as_worker(work: Callable[[T], R], task: T) -> R | Failure:
+def _as_worker(work: Callable[[T], R], task: T) -> _Remote:
     progress.enabled, target.threads = False, 1
-    return _attempt(work, task)
+    return _Remote(_attempt(work, task), list(progress.said))
 
 
 def _start_pool(workers: int) -> Any:
@@ -132,15 +133,18 @@ def _prepare_process() -> None:
     import threading
     import time
 
+    import psutil
+
     gc.set_threshold(200_000, 20, 100)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers
-    parent = os.getppid()
+    parent = psutil.Process(os.getppid())
 
     def leave_with_parent() -> None:
-        while os.getppid() == parent:
+        # Windows gives an orphan no new parent, and elsewhere a dead one may linger unreaped.
+        while os.getppid() == parent.pid and parent.is_running():
             time.sleep(0.5)
         os._exit(1)
 
-    if sys.platform != "win32" and multiprocessing.parent_process():
+    if multiprocessing.parent_process():
         threading.Thread(target=leave_with_parent, daemon=True).start()
-    import_module("bayesfish.sampling.engine")  # while the parent prepares the tasks
+    import_module("bayesfish.fit")  # while the parent prepares the tasks

@@ -17,8 +17,8 @@ from bayesfish.core import limits
 from bayesfish.core.errors import SamplingError
 from bayesfish.core.text import number, plural
 from bayesfish.fit import Fit
-from bayesfish.methods import from_study
 from bayesfish.methods.base import Method
+from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.sampling.engine import stored_values
@@ -180,7 +180,7 @@ def sensitivity(
         methods = scenarios_of(method, notes)
         shares_of(list(methods), method.study.weights or None)
         limits.enforce(
-            len(methods) * stored_values(method.settled()),
+            len(methods) * stored_values(method.settled(), method.study.sampler),
             limits.STORED_BY_SCENARIOS,
             "stored values over all scenarios",
             "Use fewer scenarios, or lower sampler.draws.",

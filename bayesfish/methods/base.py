@@ -1,52 +1,32 @@
-"""What every method shares. A new one writes `read`, `parameters`, `classical`, `inputs` and `define`."""
+"""What every method gets. A new one writes `read`, `parameters`, `classical`, `inputs` and `define`: see hooks/."""
 
 import copy
 import os
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
-
-import numpy as np
-import pandas as pd
+from typing import Any, ClassVar, Self
 
 from bayesfish.core.errors import ConvergenceWarning, InputError
-from bayesfish.core.text import listing, suggestion
-from bayesfish.methods.classical import Classical
-from bayesfish.methods.densities import count_unit
+from bayesfish.core.text import suggestion
+from bayesfish.fit import Fit, fit_method
+from bayesfish.methods.hooks.classical import ClassicalHooks
+from bayesfish.methods.hooks.model import ModelHooks
+from bayesfish.methods.hooks.story import Plot, StoryHooks
+from bayesfish.methods.hooks.table import Tables
 from bayesfish.methods.sources import open_tables, select_rows
-from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.sampling.protocols import Layout
+from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
 from bayesfish.study.file import TABLE_KEYS, Study
-from bayesfish.study.priors import Parameter, Prior, check_units, resolve
-from bayesfish.tables import Table
+from bayesfish.study.priors import Prior, resolve
 from bayesfish.tables.headers import unit
 from bayesfish.tables.rows import warn_of_mixture
-from bayesfish.tables.table import refuse
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
-
-Draws = dict[str, np.ndarray]  # arrays whose first axis is the draw
-Tables = dict[str, pd.DataFrame]
-Plot = tuple[str, Callable[["Fit", Any], None]]  # a caption, and what draws it on a matplotlib Figure
+__all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
 
 
-@dataclass
-class Layout:
-    """Where the observations go in the figures and checks of the fit."""
-
-    x: Any
-    x_label: str
-    y_label: str
-    panels: Any = None  # a name for each observation's panel
-    logged: bool = False  # the observed variable is the logarithm of what y_label names
-    ordered: bool = True  # x is a sequence, so runs of residuals mean something
-
-
-class Method(ABC):
+class Method(ModelHooks, ClassicalHooks, StoryHooks):
     """A table, a classical estimator and a PyMC model of the same assumptions.
 
     Keywords are the method's options, or keys of a study's [data] section such as `index` and `where`.
@@ -54,13 +34,6 @@ class Method(ABC):
 
     name: ClassVar[str]
     Options: ClassVar[type[studies.Options]] = studies.Options
-    table_keys: ClassVar[tuple[str, ...]] = ("file",)
-    fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
-    low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
-    unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
-    prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
-    reads_dropped_years = False  # whether `read` still needs the rows of data.drop_years
-    options: Any
 
     def __init__(self, table: Any, **settings: Any) -> None:
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
@@ -90,141 +63,21 @@ class Method(ABC):
         method._start(study, dict(frames or {}))
         return method
 
-    # What a method writes.
-
-    @abstractmethod
-    def read(self, tables: dict[str, Table]) -> Tables:
-        """Checked tables under standard headers. They are stored with a result, and must read back the same."""
-
-    def prepare(self) -> None:  # noqa: B027
-        """Check `self.tables` as a whole, derive arrays from them, and fill in options that follow the data."""
-
-    @abstractmethod
-    def parameters(self) -> dict[str, Parameter]:
-        """What takes a prior. Defaults are weak, and follow the units of the data."""
-
-    @abstractmethod
-    def classical(self) -> Classical:
-        """The published estimator."""
-
-    @abstractmethod
-    def inputs(self) -> Inputs:
-        """The model's dimensions, data and structural choices."""
-
-    @staticmethod
-    @abstractmethod
-    def define(g: Graph) -> None:
-        """The PyMC model, from `g` alone, so that it is compiled once and serves any data."""
-
-    # What it may add.
-
-    def quantities(self) -> dict[str, str]:
-        """What summary.csv reports, in order, with meanings. Left empty, it is all that the model holds."""
-        return {}
-
-    def headline(self) -> list[str]:
-        """The few quantities that answer the question, most important first."""
-        return list(self.quantities() or self.priors)[:3]
-
-    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        """Further quantities of each draw, with their dims. Written with `arrays_of`, they are in `build()` too."""
-        return {}
-
-    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        """From draws of the priors to the model's other variables and observations, in NumPy alone.
-
-        A draw that the model rules out is marked with NaN.
-        """
-        raise NotImplementedError
-
-    def as_observed(self, simulated: Draws) -> Self:
-        """This study had one draw of `simulate` been observed: use `with_tables`."""
-        raise NotImplementedError
-
-    def settable(self) -> dict[str, tuple[str, ...]]:
-        """What a calibration can fix, with its dims: the parameters, and what else `simulate` takes if it is given."""
-        return {name: self.parameter_table[name].dims for name in self.priors}
-
-    def for_calibration(self) -> tuple[Self, list[str]]:
-        """The nearest study whose priors can all be drawn from, and how it differs."""
-        return self, []
-
-    def first_attempt(self) -> dict[str, float]:
-        """Sampler settings that suit this model better than the usual first ones."""
-        return {}
-
-    def brief_attempt(self) -> dict[str, float]:
-        """Changes to those that a scenario tries before them, where fewer draws are likely to pass the same checks."""
-        return {}
-
-    def layout(self) -> Layout | None:
-        return None
-
-    def answer(self, fit: "Fit") -> str:
-        """The result in a sentence."""
-        return listing(f"{name} is {fit.phrase(name)}" for name in self.headline()) + "."
-
-    def findings(self, fit: "Fit") -> list[str]:
-        """More that a reader of the result should know."""
-        return []
-
-    def cautions(self, fit: "Fit") -> list[str]:
-        """Reasons, seen in the posterior, to distrust the result."""
-        return []
-
-    def exports(self, fit: "Fit") -> Tables:
-        """Further tables for the result folder, by file stem."""
-        return {}
-
-    def figures(self) -> dict[str, Plot]:
-        return {}
-
-    def droppable(self) -> list[str]:
-        """The series that data.drop_index can name."""
-        return []
-
-    def edit(self, tables: Tables, data: studies.Data) -> Tables:
-        """Apply data.scale_catch, data.years and data.drop_years."""
-        edited = dict(tables)
-        if data.scale_catch != 1:
-            if "catch" not in tables["file"]:
-                raise InputError("data.scale_catch: this table has no catch to scale. Remove the setting.")
-            edited["file"] = tables["file"].assign(catch=tables["file"]["catch"] * data.scale_catch)
-        if (data.years or data.drop_years) and "year" not in edited["file"] and self._removed_years is not None:
-            self.check_years_exist(data.drop_years, ())
-        elif data.years or data.drop_years:
-            table = edited["file"]
-            if "year" not in table:
-                raise InputError("data.years and data.drop_years need a year column. Remove the setting.")
-            self.check_years_exist(data.drop_years, table["year"])
-            edited["file"] = table[
-                table["year"].between(*(data.years or (0, 9999))) & ~table["year"].isin(data.drop_years)
-            ]
-            if edited["file"].empty:
-                raise InputError("data.years and data.drop_years leave no rows. Keep some of the table's years.")
-        return edited
-
-    def settled(self) -> Self:
-        """This method with any input that must itself be fitted filled in."""
-        return self
-
     @classmethod
     def plain_options(cls, options: dict[str, Any]) -> dict[str, Any]:
         """Options given in Python, as a study file would write them."""
         return {key: os.fspath(value) if isinstance(value, Path) else value for key, value in options.items()}
 
-    # What every method gets.
-
     def _start(self, study: Study, frames: dict[str, Any]) -> None:
         self.study, self._frames = study, frames
         self.options = studies.validate(self.Options, study.options, "options")
         self.level = study.report.interval
-        self.warnings: list[str] = []
+        self.warnings = []
         for key in study.columns if self.fields is not None else ():
             if key not in (self.fields or ()):
                 raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
 
-        found = open_tables(study, frames, type(self))
+        found = open_tables(study, frames, self.name, self.table_keys)
         self._names = {key: table.name for key, table in found.items()}
         self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
         self.tables = self.edit(self.read(found), study.data)
@@ -235,9 +88,7 @@ class Method(ABC):
         self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())
         self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
         headed = {what: unit(header) for table in found.values() for header, what in table.used.items()}
-        self.units: dict[Any, str] = {
-            k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)
-        } | study.data.units
+        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | study.data.units
         if study.data.drop_index and "index" not in self.table_keys:
             raise InputError(f"data.drop_index: {self.name} has no indices to drop. Remove the setting.")
         self.prepare()
@@ -258,48 +109,6 @@ class Method(ABC):
         if all(prior.is_fixed for prior in priors.values()):
             raise InputError("priors: every parameter is fixed, so there is nothing to estimate. Free at least one.")
         return priors
-
-    def set_aside_priors(self, given: str, *shared: str) -> None:
-        """A prior for each element of a vector takes the place of the priors that the elements would share."""
-        if unused := [f"priors.{name}" for name in shared if name in self.study.priors]:
-            self.warnings.append(
-                f"priors.{given} makes each value independent, so no use is made of {listing(unused)}."
-            )
-            kept = {name: spec for name, spec in self.study.priors.items() if name not in shared}
-            self.study = self.study.model_copy(update={"priors": kept})
-
-    def check_priors(self) -> None:
-        """Refuse, before any sampling, priors that cannot be meant for these data."""
-        for name, parameter in self.parameter_table.items():
-            if self.options.check_priors and parameter.in_data_units and name in self.study.priors:
-                check_units(name, self.priors[name], parameter)
-
-    def refuse(self, rows: Any, problem: str, table: str = "file") -> NoReturn:
-        """Stop at these rows (an index of one of `self.tables`, or None for all of it)."""
-        refuse(self._names.get(table, self._names["file"]), () if rows is None else rows, problem)
-
-    def check_years_exist(self, wanted: list[int], years: Any) -> None:
-        if absent := sorted(set(wanted) - set(years) - (self._removed_years or set())):
-            raise InputError(f"data.drop_years: there are no data to drop in {listing(absent)}. Correct the years.")
-
-    def counted_in(self, catch: np.ndarray, given: float | None, instead: str) -> float:
-        """What one count is worth, for a likelihood of counts. `instead` is the likelihood for other catches."""
-        unit = given or count_unit(catch)
-        if not unit or not np.allclose(catch / unit, np.round(catch / unit), rtol=0, atol=1e-6):
-            self.refuse(None, f'this likelihood needs whole counts of fish. Use options.likelihood = "{instead}".')
-        if unit != 1 and not given:
-            self.warnings.append(
-                f"Every catch is a multiple of {unit:,.0f}, so that was taken as one count. "
-                "To count single fish, set options.count_unit = 1."
-            )
-        return unit
-
-    def labelled(self, text: str, kind: str = "catch") -> str:
-        """An axis label with the units of the catch, effort or index."""
-        return f"{text} ({self.units.get(kind, f'units of the {kind}')})"
-
-    def suffix(self, kind: str = "catch") -> str:
-        return f" {self.units[kind]}" if kind in self.units else ""
 
     def filled_study(self) -> Study:
         """The study of `self.tables`, with every default written out and no file named."""
@@ -344,6 +153,21 @@ class Method(ABC):
         """This study with these priors alone; the rest go back to their defaults."""
         return self.from_study(self.study.model_copy(update={"priors": dict(priors)}), self._frames)
 
+    def extend(self, function: Callable[[Any], Any]) -> Self:
+        """This method with `function(model)` run inside its PyMC model, to add observations or variables.
+
+        It may return a dict that gives expressions for the model's pm.Data, or a changed model, as `pm.do` makes.
+        If it has an argument `method`, that is given the method being fitted: a peel, a scenario or a group.
+        """
+        if not callable(function):
+            raise InputError(f"extend takes a function of the PyMC model, not {type(function).__name__}.")
+        functions, name = list(self.study.extensions or ()), studies.name_of(function)
+        place = functions.index(name) if name in functions else len(functions)  # a saved study keeps only names
+        functions[place : place + 1] = [function]
+        extended = copy.copy(self)
+        extended.study = self.study.model_copy(update={"extensions": functions})
+        return extended
+
     def input_files(self) -> list[Path]:
         sources = (getattr(self.study.data, key) for key in TABLE_KEYS)
         return [Path(getattr(source, "file", source)) for source in sources if source]
@@ -354,22 +178,12 @@ class Method(ABC):
         light._frames = {}
         return light
 
-    def for_sampling(self) -> Blueprint:
-        """The model that is sampled: the plain one, or the same density in variables that mix faster."""
-        return self.blueprint()
-
-    def blueprint(self) -> Blueprint:
-        dims = {name: self.parameter_table[name].dims for name in self.priors}
-        return Blueprint(type(self).define, self.inputs(), self.priors, dims, self.derive)
-
     def build(self) -> Any:
         """An ordinary generative pm.Model with named dims, whose variables have summary.csv's names."""
         return self.settled().blueprint().build(with_derived=True).model
 
-    def fit(self, seed: int | None = None, **sampler: Any) -> "Fit":
+    def fit(self, seed: int | None = None, **sampler: Any) -> Fit:
         """Sample the posterior. Keywords are those of a study's [sampler] section."""
-        from bayesfish.sampling.engine import fit_method
-
         given = {key: value for key, value in dict(sampler, seed=seed).items() if value is not None}
         settings = studies.validate(studies.Sampler, self.study.sampler.model_dump() | given, "sampler")
         fit = fit_method(self, settings)

@@ -1,18 +1,15 @@
 """The tables that a study names, opened with its settings."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesfish.core.errors import InputError
 from bayesfish.study.file import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
 
-if TYPE_CHECKING:
-    from bayesfish.methods.base import Method
 
-
-def open_tables(study: Study, frames: Mapping[str, Any], method: type["Method"]) -> dict[str, Table]:
+def open_tables(study: Study, frames: Mapping[str, Any], method: str, keys: tuple[str, ...]) -> dict[str, Table]:
     """`frames` stand in for keys of [data] that name no file."""
     data, tables = study.data, {}
     shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
@@ -20,8 +17,8 @@ def open_tables(study: Study, frames: Mapping[str, Any], method: type["Method"])
         source = getattr(data, key) or frames.get(key)
         if source is None:
             continue
-        if key not in method.table_keys:
-            raise InputError(f"data.{key}: {method.name} takes no such table. Remove the setting.")
+        if key not in keys:
+            raise InputError(f"data.{key}: {method} takes no such table. Remove the setting.")
         own: dict[str, Any] = {}
         if key != "file":  # settings that point at a row are about the main table
             own = {"header_row": None, "totals_row": False if data.totals_row is False else None}

@@ -1,22 +1,20 @@
 """The figures that every fit has: priors against posteriors, the fit to the data, and residuals."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesfish.analyses.residuals import Observed, observed_series
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import suggestion
 from bayesfish.report import charts
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
+from bayesfish.report.residuals import Observed, observed_series
+from bayesfish.sampling.posterior import Posterior
 
 MOST_PANELS = 12
 
 
-def figures_of(fit: "Fit") -> dict[str, tuple[str, charts.Drawing]]:
+def figures_of(fit: Posterior) -> dict[str, tuple[str, charts.Drawing]]:
     """Each figure's caption and drawing, by name."""
     level = f"{100 * fit.study.report.interval:g}%"
     plots = dict(fit.method.figures())
@@ -37,7 +35,7 @@ def figures_of(fit: "Fit") -> dict[str, tuple[str, charts.Drawing]]:
     return {name: (caption, partial(_marked, fit, draw)) for name, (caption, draw) in plots.items()}
 
 
-def _marked(fit: "Fit", draw: Any, figure: Any) -> None:
+def _marked(fit: Posterior, draw: Any, figure: Any) -> None:
     """A figure may be copied out of its page, so it carries the verdict itself."""
     draw(fit, figure)
     if not fit.converged:
@@ -56,14 +54,14 @@ def _marked(fit: "Fit", draw: Any, figure: Any) -> None:
         figure.text(0.995, 0.995, "Simulated data", size=8, color=charts.GREY, ha="right", va="top")
 
 
-def draw_figure(fit: "Fit", name: str) -> Any:
+def draw_figure(fit: Posterior, name: str) -> Any:
     figures = figures_of(fit)
     if name not in figures:
         raise InputError(f"This fit has no figure {name!r}. {suggestion(name, figures)}")
     return charts.make(figures[name][1])
 
 
-def _priors(fit: "Fit", figure: Any) -> None:
+def _priors(fit: Posterior, figure: Any) -> None:
     method = fit.method
     free = [
         fit.draws.labels(name) for name, prior in method.priors.items() if not prior.is_fixed and name in fit.meanings
@@ -120,7 +118,7 @@ def _each_panel(figure: Any, data: Observed) -> list[tuple[Any, np.ndarray]]:
     return [(axes, rows) for axes, (_, rows) in zip(made, series, strict=True)]
 
 
-def _predictions(fit: "Fit", figure: Any) -> None:
+def _predictions(fit: Posterior, figure: Any) -> None:
     data = observed_series(fit)
     layout = data.layout
     scale = np.exp if layout.logged else np.asarray
@@ -138,7 +136,7 @@ def _predictions(fit: "Fit", figure: Any) -> None:
         charts.label(axes, layout.x_label, layout.y_label, from_zero=predicted.min() >= 0)
 
 
-def _residuals(fit: "Fit", figure: Any) -> None:
+def _residuals(fit: Posterior, figure: Any) -> None:
     data = observed_series(fit)
     (axes,) = charts.panels(figure, 1, height=3.2)
     x = np.asarray(data.layout.x, float)

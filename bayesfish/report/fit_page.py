@@ -1,18 +1,16 @@
 """A fit's report: the answer, whether it can be trusted, and then the evidence."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
-from bayesfish.core.text import number
+from bayesfish.core.text import listing, number
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.page import Page
+from bayesfish.report.residuals import check_residuals
+from bayesfish.sampling.posterior import Posterior
+from bayesfish.study.file import name_of
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
-
-def verdict(fit: "Fit") -> str:
+def verdict(fit: Posterior) -> str:
     found = fit.diagnostics
     if not fit.converged:
         explicit = found["attempts"] == 1
@@ -34,7 +32,7 @@ def printed(value: float | tuple[float, float] | None) -> str:
     return " to ".join(f"{end:,.10g}" for end in ends)
 
 
-def main_rows(fit: "Fit") -> list[str]:
+def main_rows(fit: Posterior) -> list[str]:
     """The quantities that fit on a screen: all but long series and fixed parameters."""
     summary, headline = fit.summary(), fit.method.headline()
     short = [label for name in fit.meanings if len(labels := fit.draws.labels(name)) <= 7 for label in labels]
@@ -42,7 +40,7 @@ def main_rows(fit: "Fit") -> list[str]:
     return [label for label in summary.index if label in wanted]
 
 
-def fit_page(fit: "Fit") -> Page:
+def fit_page(fit: Posterior) -> Page:
     study, summary = fit.study, fit.summary()
     warnings = [warning for warning in fit.warnings if warning not in fit.faults]
     page = Page(fit.title, fit.answer(), verdict(fit), fit.converged, warnings)
@@ -82,7 +80,7 @@ def fit_page(fit: "Fit") -> Page:
             "A small runs p means that residuals come in runs. "
             "A predictive p near 0 means more scatter than the model expects."
         )
-        page.table(fit.checks())
+        page.table(check_residuals(fit))
 
     page.heading("Priors and settings")
     method = fit.method  # which may have gained priors since a stored fit was made
@@ -95,5 +93,7 @@ def fit_page(fit: "Fit") -> Page:
     options = ", ".join(f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict))
     sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler)
     page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
+    if study.extensions:
+        page.say(f"The model was extended in Python by {listing(map(name_of, study.extensions))}.")
     page.say(f"Source: {study.report.source}" if study.report.source else "")
     return page

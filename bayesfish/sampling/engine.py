@@ -1,28 +1,25 @@
-"""From a method to a fit: sample, check, and try again with more care a bounded number of times."""
+"""From a model to its draws: sample, check, and try again with more care a bounded number of times."""
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesfish import __version__
-from bayesfish.analyses.residuals import residual_warnings
 from bayesfish.core import limits
-from bayesfish.core.installation import versions
-from bayesfish.fit import Fit
 from bayesfish.sampling import convergence, predictive
+from bayesfish.sampling.contents import building
 from bayesfish.sampling.draws import DrawSet
-from bayesfish.sampling.graph import Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.protocols import Model
 from bayesfish.sampling.public import with_pymc
 from bayesfish.sampling.route import target_for
 from bayesfish.sampling.summary import summarise
 from bayesfish.sampling.target import Draws, Settings, Target
 from bayesfish.study.file import Sampler
-
-if TYPE_CHECKING:
-    from bayesfish.methods.base import Method
 
 # The most draws a chain, tuning steps and target acceptance, for each attempt.
 ATTEMPTS = ((1000, 400, 0.9), (2000, 600, 0.98), (3000, 800, 0.996), (6000, 1000, 0.999))
@@ -31,7 +28,16 @@ PRIOR_DRAWS = 1000
 POSTERIOR, POINTWISE = ("posterior", "log_prior"), ("log_likelihood", "argument")
 
 
-def attempts(method: "Method", sampler: Sampler, brief: bool = False) -> list[Sampler]:
+@dataclass
+class Run:
+    draws: DrawSet
+    summary: pd.DataFrame
+    meanings: dict[str, str]
+    diagnostics: dict[str, Any]
+    sampler: Sampler  # the settings of the last attempt
+
+
+def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampler]:
     """The settings to try in turn. Explicit ones are tried once."""
     given = sampler.model_dump(exclude_none=True)
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
@@ -54,15 +60,22 @@ def _width(inputs: Inputs, unstored: tuple[str, ...] = ()) -> int:
     return sum(len(labels) for dim, labels in inputs.coords.items() if dim not in ("obs", *unstored)) + 20
 
 
-def stored_values(method: "Method") -> int:
-    return _total(attempts(method, method.study.sampler)[0]) * _width(method.blueprint().inputs, method.unstored_dims)
+def stored_values(method: Model, sampler: Sampler) -> int:
+    return _total(attempts(method, sampler)[0]) * _width(method.blueprint().inputs, method.unstored_dims)
 
 
-def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool = True, brief: bool = False) -> Fit:
-    """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios."""
-    ladder = attempts(method, sampler or method.study.sampler, brief)
-    method = method.settled()
-    blueprint = method.for_sampling()
+def _to_sample(method: Model) -> Blueprint:
+    """The faster form shares only the named variables, so it serves an extension that adds to them and no more."""
+    fast = method.for_sampling()
+    if fast.extensions and fast.define is not (plain := method.blueprint()).define:
+        with building(), suppress(Exception):  # the plain form raises it again, if it is the extension's own fault
+            return plain if fast.build().is_rewired else fast
+        return plain
+    return fast
+
+
+def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
+    blueprint = _to_sample(method)
     width = _width(blueprint.inputs, method.unstored_dims)
     limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
     # The sampler holds the unstored values too, so they limit the longer attempts.
@@ -72,7 +85,6 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         if _total(step) * _width(blueprint.inputs) <= 2 * limits.STORED_VALUES
         and _total(step) * width <= limits.STORED_VALUES
     ]
-    classical = method.classical()
 
     started = time.perf_counter()
     target = target_for(blueprint, ladder[0].accelerate)
@@ -89,7 +101,7 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         expanded = target.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1), method.unstored_dims)
         draws = _posterior(method, target, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
-        meanings = _reported(method, draws)
+        meanings = _reported(method, draws, target.contents.added)
         summary = summarise(draws, list(meanings), method.level)
         divergences = int(statistics["diverging"].sum())
         if not (faults := convergence.faults(summary, divergences, _total(step), len(points))):
@@ -108,9 +120,6 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         "max_r_hat": summary["r_hat"].max(),
         "min_ess": summary[["ess_bulk", "ess_tail"]].min(axis=None),
         "faults": faults,
-        "warnings": [*faults, *method.warnings, *classical.warnings],
-        "notes": method.notes,
-        "remarks": method.remarks,
         "seconds": seconds,
         "likelihoods": target.contents.families,
         **({"censored_below": censored_below} if censored_below else {}),
@@ -118,14 +127,8 @@ def fit_method(method: "Method", sampler: Sampler | None = None, predict: bool =
         "draws": _total(step),
         "compiled": target.was_compiled,
         "accelerated": target.is_accelerated,
-        "versions": {"bayesfish": __version__} | versions(),
     }
-    study = method.filled_study().model_copy(update={"sampler": step})
-    fit = Fit(study, method.tables, draws, summary, classical, diagnostics, meanings, method)
-    if predict:
-        fit.warnings.extend(method.cautions(fit))
-        fit.warnings.extend(residual_warnings(fit.checks()) if fit.converged and method.layout() else ())
-    return fit
+    return Run(draws, summary, meanings, diagnostics, step)
 
 
 def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
@@ -135,7 +138,7 @@ def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
     return max(1000, 500 * math.ceil(draws * factor / 500)) if ess > 0 else math.inf
 
 
-def _posterior(method: "Method", target: Target, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:
+def _posterior(method: Model, target: Target, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:
     groups = {group: expanded[group] for group in POSTERIOR if group in expanded}
     draws = DrawSet(groups, dict(target.dims), dict(target.coords))
     with np.errstate(all="ignore"):
@@ -146,10 +149,11 @@ def _posterior(method: "Method", target: Target, expanded: dict[str, Draws], sha
     return draws
 
 
-def _reported(method: "Method", draws: DrawSet) -> dict[str, str]:
+def _reported(method: Model, draws: DrawSet, added: list[str]) -> dict[str, str]:
     posterior = draws.groups["posterior"]
     meanings = method.quantities() or dict.fromkeys(posterior, "")
     of_priors = {name: method.parameter_table[name].meaning for name in method.priors}
+    of_priors |= dict.fromkeys(added, "added by an extension")
     return {name: meanings.get(name) or of_priors.get(name, "") for name in meanings | of_priors if name in posterior}
 
 
@@ -169,7 +173,7 @@ def _most_pointwise(target: Target) -> int:
 
 
 def _add_predictions(
-    method: "Method",
+    method: Model,
     target: Target,
     kept: np.ndarray,
     pointwise: dict[str, Draws],
@@ -177,8 +181,9 @@ def _add_predictions(
     rng: np.random.Generator,
 ) -> None:
     draws.groups["log_likelihood"] = pointwise["log_likelihood"]
-    draws.groups["posterior_predictive"] = predictive.replicate(target, kept, pointwise, rng)
+    draws.groups["posterior_predictive"] = predictive.replicate(method, target, kept, pointwise, rng)
     draws.groups["observed_data"] = observed = target.expand(kept[0, 0], ("observed_data",))["observed_data"]
     prior = predictive.prior_draws(method, target, min(PRIOR_DRAWS, _most_pointwise(target) // 2), rng)
-    for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed)):
+    is_own = not target.blueprint.extensions  # `simulate` knows nothing of an extension's observations
+    for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed if is_own else {})):
         draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

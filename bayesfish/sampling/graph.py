@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesfish.core.errors import InputError
 from bayesfish.study.priors import Prior
 
 
@@ -33,7 +34,7 @@ class Blueprint:
     priors: dict[str, Prior]
     prior_dims: dict[str, tuple[str, ...]]
     derive: Callable[[dict[str, Any]], dict[str, Any]] | None = None  # further quantities, for a user to see
-    extensions: tuple[Callable[[Any], Any], ...] = ()
+    extensions: tuple[Any, ...] = ()
 
     @cached_property
     def data(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -105,6 +106,7 @@ class Graph:
         self.stated: list[str] = []  # the parameters that have been given their priors
         self.derived: list[str] = []
         self.added: list[str] = []  # by extensions
+        self.is_rewired = False  # whether one changed more than the data
 
     def __getitem__(self, name: str) -> Any:
         import pymc as pm
@@ -199,14 +201,23 @@ class Graph:
                 self.report(name, values[0], *dims)
                 self.derived.append(name)
 
-    def extend(self, function: Callable[[Any], Any]) -> None:
-        """Run a user's function inside the model. It may return a changed model, as `pm.do` makes."""
+    def extend(self, function: Callable[[Any], Any] | str) -> None:
+        """Run a user's function inside the model: see `Method.extend`."""
         import pymc as pm
 
-        before = set(self.model.named_vars)
+        if isinstance(function, str):
+            raise InputError(
+                f"This study's model was extended by the Python function {function}, which a saved result does not "
+                f"hold. Give it again, with .extend({function}), or remove `extensions` from the study."
+            )
+        before, data = set(self.model.named_vars), {var.name for var in self.model.data_vars}
         with self.model:
-            changed = function(self.model)
-        self.model = changed if isinstance(changed, pm.Model) else self.model
+            change = function(self.model)
+        if isinstance(change, Mapping):
+            self.is_rewired |= not data.issuperset(change)
+            self.model = pm.do(self.model, change)
+        elif isinstance(change, pm.Model) and change is not self.model:
+            self.model, self.is_rewired = change, True
         self.added += [name for name in self.model.named_vars if name not in before]
 
     def log_prior(self, name: str) -> Any:

@@ -1,21 +1,18 @@
 """Draws from the prior and replicates of the data, in NumPy where the method allows, to spare two compiles."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesfish.methods.densities import REPLICATES
+from bayesfish.sampling.contents import building
+from bayesfish.sampling.protocols import Model
 from bayesfish.sampling.target import Draws, Target
-
-if TYPE_CHECKING:
-    from bayesfish.methods.base import Method
 
 _MOST_ROUNDS = 100
 
 
 def simulate_prior(
-    method: "Method", coords: dict[str, Any], count: int, rng: np.random.Generator, fixed: Draws | None = None
+    method: Model, coords: dict[str, Any], count: int, rng: np.random.Generator, fixed: Draws | None = None
 ) -> Draws:
     """Up to `count` joint draws of parameters and data that the model allows; fewer if those are rare.
 
@@ -44,30 +41,31 @@ def simulate_prior(
     return draws
 
 
-def prior_draws(method: "Method", target: Target, count: int, rng: np.random.Generator) -> Draws:
+def prior_draws(method: Model, target: Target, count: int, rng: np.random.Generator) -> Draws:
     try:
         return simulate_prior(method, target.blueprint.inputs.coords, count, rng)
     except NotImplementedError:
-        import pymc as pm
+        with building(), method.blueprint().build().model as model:
+            import pymc as pm
 
-        with target.blueprint.build().model as model, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
             variables = model.basic_RVs + model.deterministics
             drawn = pm.draw(variables, count, random_seed=rng)
         draws = {variable.name: values for variable, values in zip(variables, drawn, strict=True)}
         return draws | {name: values for name, (_, values) in method.derive(draws).items()}
 
 
-def replicate(target: Target, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator) -> Draws:
+def replicate(
+    method: Model, target: Target, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator
+) -> Draws:
     """Posterior predictive draws, from each observed variable's arguments at each point."""
     draws = {}
     for name, family in target.contents.families.items():
         arguments = [
             values[name] for group, values in expanded.items() if group.startswith("argument") and name in values
         ]
-        if family not in REPLICATES or not arguments:
+        if family not in method.replicates or not arguments:
             return _replicate_with_pymc(target, points, rng)
-        draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)
+        draws[name] = np.asarray(method.replicates[family](rng, *arguments), float)
     return draws
 
 
@@ -75,11 +73,10 @@ def _replicate_with_pymc(target: Target, points: np.ndarray, rng: np.random.Gene
     import pymc as pm
     import xarray as xr
 
-    model, values = target.blueprint.build().model, target.expand(points, ("posterior",))["posterior"]
-    free = {rv.name: (("chain", "draw", *target.dims[rv.name]), values[rv.name]) for rv in model.free_RVs}
+    values = target.expand(points, ("posterior",))["posterior"]
+    free = {name: (("chain", "draw", *dims), values[name]) for name, _, dims, _ in target.contents.free}
     coords = {"chain": range(points.shape[0]), "draw": range(points.shape[1])}
-    with model, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with building(), target.blueprint.build().model:
         drawn = pm.sample_posterior_predictive(
             xr.Dataset(free, coords), random_seed=rng, progressbar=False, return_inferencedata=False
         )

@@ -148,11 +148,9 @@ def _carry_over(target: Path, draft: Path) -> None:
 
 def _clear_abandoned(target: Path) -> None:
     """Remove drafts of this folder whose process was killed."""
-    for path in target.parent.iterdir() if os.name == "posix" else ():
-        if found := re.fullmatch(rf"\.{re.escape(target.name)}\.(\d{{1,7}})-[0-9a-f]{{8}}\.partial", path.name):
-            try:
-                os.kill(int(found[1]), 0)
-            except ProcessLookupError:
+    for path in target.parent.iterdir():
+        if found := re.fullmatch(rf"\.{re.escape(target.name)}\.(\d{{1,9}})-[0-9a-f]{{8}}\.partial", path.name):
+            from psutil import pid_exists  # on Windows, os.kill(pid, 0) would end the process
+
+            if not pid_exists(int(found[1])):
                 shutil.rmtree(path, ignore_errors=True)
-            except OSError:
-                continue

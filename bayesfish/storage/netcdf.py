@@ -4,21 +4,22 @@ import hashlib
 import io
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.fit import Fit
-from bayesfish.methods.classical import Classical
+from bayesfish.core.estimates import Classical
 from bayesfish.sampling.draws import DrawSet
+from bayesfish.sampling.posterior import Posterior
 from bayesfish.sampling.summary import COLUMNS
 from bayesfish.storage.renames import recover
 from bayesfish.study.file import Study
 
 FORMAT_VERSION = 1
 TABLES_GROUP = "constant_data"
+P = TypeVar("P", bound=Posterior)
 
 
 def _frame_to_json(frame: pd.DataFrame) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def _checksum(record: str, groups: dict[str, dict[str, np.ndarray]]) -> str:
     return digest.hexdigest()
 
 
-def netcdf_bytes(fit: Fit) -> bytes:
+def netcdf_bytes(fit: Posterior) -> bytes:
     import h5py
 
     draws = fit.draws
@@ -123,7 +124,7 @@ def _write_group(
             variable.attrs["dtype"] = "bool"
 
 
-def read_fit(path: Path) -> Fit:
+def read_fit(path: Path, kind: type[P]) -> P:
     import h5py
 
     recover(path.absolute())
@@ -142,7 +143,7 @@ def read_fit(path: Path) -> Fit:
             }
         if _checksum(attributes["record"], groups) != attributes["checksum"]:
             raise ValueError("its content does not match its checksum")
-        return _assemble(json.loads(attributes["record"]), groups)
+        return _assemble(kind, json.loads(attributes["record"]), groups)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError, MemoryError) as error:
@@ -176,7 +177,7 @@ def check_version(file: Path, version: int) -> None:
         )
 
 
-def _assemble(record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) -> Fit:
+def _assemble(kind: type[P], record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) -> P:
     data = groups.pop(TABLES_GROUP)
     tables = {
         key: pd.DataFrame({header: data[name] for header, name in columns.items()})
@@ -192,7 +193,7 @@ def _assemble(record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) 
     )
     study = Study.model_validate(record["study"])
     study.data.as_is = True  # these are the tables that were fitted, whatever a reader would now make of them
-    return Fit(
+    return kind(
         study,
         tables,
         DrawSet(groups, dims, record["coords"], record["thinning"]),

@@ -3,11 +3,11 @@
 import copy
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_serializer
 
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
@@ -84,6 +84,10 @@ class Batch(Section):
     only_listed: bool = True
 
 
+def name_of(function: Any) -> str:
+    return function if isinstance(function, str) else str(getattr(function, "__name__", type(function).__name__))
+
+
 class Study(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -100,13 +104,18 @@ class Study(Section):
     grid: dict[str, Any] = {}
     weights: dict[str, Annotated[float, Field(ge=0)]] = {}
     batch: Batch = Field(default_factory=Batch)
+    extensions: list[str | Callable[[Any], Any]] | None = None  # functions, of which a file holds only the names
+
+    @field_serializer("extensions")
+    def _names(self, functions: list[Any] | None) -> list[str] | None:
+        return functions and list(map(name_of, functions))
 
     def plain(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
 
     def overridden(self, changes: Mapping[str, Any]) -> "Study":
         """A copy with dotted keys, or nested tables of them, replaced."""
-        content = self.plain()
+        content = self.plain() | {"extensions": self.extensions}
         for path, value in leaves(changes):
             assign(content, path, value)
         return validate(Study, content)
@@ -218,7 +227,7 @@ def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Pa
         for name, changes in study.scenarios.items()
     }
     study.grid = {".".join(path): _anchored(".".join(path), value, folder) for path, value in leaves(study.grid)}
-    content = study.plain()
+    content = study.plain() | {"extensions": study.extensions}
     for section, key in (dotted.split(".") for dotted in _PATHS):
         if key in content[section]:
             content[section][key] = _anchored(f"{section}.{key}", content[section][key], folder)

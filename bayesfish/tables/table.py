@@ -185,7 +185,13 @@ class Table:
         return chosen
 
     def take(self, rows: Any, *notes: str) -> "Table":
-        taken = replace(self, cells=self.cells[rows], account=self.account.copy(), used=dict(self.used))
+        """Some rows, by a mask or by their positions, with an account of their own."""
+        taken = replace(
+            self,
+            cells=self.cells.iloc[np.arange(len(self.cells))[rows]],
+            account=self.account.copy(),
+            used=dict(self.used),
+        )
         taken.notes.extend(notes)
         return taken
 
@@ -201,8 +207,7 @@ class Table:
         elif by and others:
             names = set(map(values.name_key, self.cells[by].iloc[positions].unique()))
             others = others.take(each(others.cells[by], lambda cell: values.name_key(cell) in names))
-        cells = self.cells.iloc[positions]
-        return replace(self, cells=cells, account=self.account.copy(), used=dict(self.used), with_others=others)
+        return replace(self.take(positions), with_others=others)
 
     def _convert(self, header: str, read: Callable[[Any], Any], kind: str, settle: str = "") -> tuple[Any, list[Any]]:
         """Codes, and each distinct cell read once."""

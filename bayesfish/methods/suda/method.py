@@ -12,14 +12,17 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
-from bayesfish.methods import from_study
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.catch_curve import CatchCurve
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.suda import fast, model
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.storage.netcdf import read_fit
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
+from bayesfish.study.file import read_study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
@@ -134,14 +137,12 @@ class Suda(Method):
     def settled(self) -> Self:
         if not self.options.Z_from:
             return self
-        from bayesfish.fit import load
-
         source = Path(self.options.Z_from)
         if source.suffix == ".toml":
-            curve = from_study(source)
-            if curve.name != "catch-curve":
+            curve = read_study(source)
+            if curve.method.strip().lower().replace("_", "-") != CatchCurve.name:
                 raise InputError(f"options.Z_from: {source.name} is not a catch-curve study. Name one that is.")
-        found = _mortality_of(curve.fit() if source.suffix == ".toml" else load(source))
+        found = _mortality_of(CatchCurve.from_study(curve).fit() if source.suffix == ".toml" else read_fit(source, Fit))
         settled = copy.copy(self)
         given = self.options.model_dump(include={"Z", "Z_se"}, exclude_none=True)
         settled.options = self.options.model_copy(update=found | given | {"Z_from": None})

@@ -4,22 +4,19 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
-    from bayesfish.methods.base import Layout
+from bayesfish.sampling.posterior import Posterior
+from bayesfish.sampling.protocols import Layout
 
 
 @dataclass
 class Observed:
-    layout: "Layout"
+    layout: Layout
     values: np.ndarray
     replicates: np.ndarray  # (draw, observation)
 
@@ -40,7 +37,7 @@ class Observed:
         return np.array([NormalDist().inv_cdf(place) for place in places])
 
 
-def observed_series(fit: "Fit") -> Observed:
+def observed_series(fit: Posterior) -> Observed:
     layout = fit.method.layout()
     if layout is None:
         raise InputError("This study has no series of observations to check. Use a method with one.")
@@ -62,7 +59,7 @@ def runs_p(residuals: np.ndarray) -> float:
     return count / math.comb(above + below, above)
 
 
-def check_residuals(fit: "Fit") -> pd.DataFrame:
+def check_residuals(fit: Posterior) -> pd.DataFrame:
     data = observed_series(fit)
     mean, variance = data.replicates.mean(axis=0), np.maximum(data.replicates.var(axis=0), 1e-300)
     rows = []

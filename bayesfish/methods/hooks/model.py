@@ -1,0 +1,103 @@
+"""A method's priors and PyMC model, how it is best sampled, and how it is simulated."""
+
+from abc import abstractmethod
+from functools import partial
+from inspect import signature
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bayesfish.core.text import listing
+from bayesfish.methods.densities import REPLICATES
+from bayesfish.methods.hooks.table import TableHooks
+from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.sampling.target import Draws
+from bayesfish.study.priors import Parameter, Prior, check_units
+
+
+class ModelHooks(TableHooks):
+    low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
+    unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
+    prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
+    replicates = REPLICATES
+    parameter_table: dict[str, Parameter]
+    priors: dict[str, Prior]
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Parameter]:
+        """What takes a prior. Defaults are weak, and follow the units of the data."""
+
+    @abstractmethod
+    def inputs(self) -> Inputs:
+        """The model's dimensions, data and structural choices."""
+
+    @staticmethod
+    @abstractmethod
+    def define(g: Graph) -> None:
+        """The PyMC model, from `g` alone, so that it is compiled once and serves any data."""
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """Further quantities of each draw, with their dims. Written with `arrays_of`, they are in `build()` too."""
+        return {}
+
+    def settled(self) -> Self:
+        """This method with any input that must itself be fitted filled in."""
+        return self
+
+    def check_priors(self) -> None:
+        """Refuse, before any sampling, priors that cannot be meant for these data."""
+        for name, parameter in self.parameter_table.items():
+            if self.options.check_priors and parameter.in_data_units and name in self.study.priors:
+                check_units(name, self.priors[name], parameter)
+
+    def set_aside_priors(self, given: str, *shared: str) -> None:
+        """A prior for each element of a vector takes the place of the priors that the elements would share."""
+        if unused := [f"priors.{name}" for name in shared if name in self.study.priors]:
+            self.warnings.append(
+                f"priors.{given} makes each value independent, so no use is made of {listing(unused)}."
+            )
+            kept = {name: spec for name, spec in self.study.priors.items() if name not in shared}
+            self.study = self.study.model_copy(update={"priors": kept})
+
+    def blueprint(self) -> Blueprint:
+        dims = {name: self.parameter_table[name].dims for name in self.priors}
+        extensions = tuple(
+            partial(own, method=self) if callable(own) and "method" in signature(own).parameters else own  # type: ignore[call-arg]
+            for own in self.study.extensions or ()
+        )
+        return Blueprint(type(self).define, self.inputs(), self.priors, dims, self.derive, extensions)
+
+    # For speed.
+
+    def for_sampling(self) -> Blueprint:
+        """The model that is sampled: the plain one, or the same density in variables that mix faster."""
+        return self.blueprint()
+
+    def first_attempt(self) -> dict[str, float]:
+        """Sampler settings that suit this model better than the usual first ones."""
+        return {}
+
+    def brief_attempt(self) -> dict[str, float]:
+        """Changes to those that a scenario tries before them, where fewer draws are likely to pass the same checks."""
+        return {}
+
+    # For calibration.
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        """From draws of the priors to the model's other variables and observations, in NumPy alone.
+
+        A draw that the model rules out is marked with NaN.
+        """
+        raise NotImplementedError
+
+    def as_observed(self, simulated: Draws) -> Self:
+        """This study had one draw of `simulate` been observed: use `with_tables`."""
+        raise NotImplementedError
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        """What a calibration can fix, with its dims: the parameters, and what else `simulate` takes if it is given."""
+        return {name: self.parameter_table[name].dims for name in self.priors}
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        """The nearest study whose priors can all be drawn from, and how it differs."""
+        return self, []
