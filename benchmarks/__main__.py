@@ -12,6 +12,8 @@ from benchmarks.measure import markdown
 PARTS = {
     "production": "bayesfish, JAGS and plain PyMC on three stocks",
     "commands": "whole commands against `import pymc`",
+    "first": "the first run and the first `papers`, with every cache empty, against another checkout",
+    "libraries": "what a warm run would cost with ArviZ and xarray in place of our own code",
     "scaling": "ten times the years, indices and scenarios",
     "large": "the Pacific longline fit, and a logbook of 5 million rows",
     "halves": "whether the density index's intervals hold between random halves of the Pacific squares",
@@ -36,6 +38,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", default=[], help="only the rows whose names hold one of these words")
     parser.add_argument("--resume", type=Path, metavar="FOLDER", help="keep the runs of `truths` here, and reuse them")
     parser.add_argument("--back", type=int, nargs="+", default=[0], help="forecasts: final index values to cut first")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="first: time this checkout too")
     settings = parser.parse_args()
     for part in set(settings.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")

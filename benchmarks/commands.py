@@ -61,12 +61,3 @@ def rows(settings: Namespace) -> Rows:
                     "times `import pymc`": cost.seconds / yardstick.seconds,
                     "peak MB": cost.megabytes,
                 }
-        if wanted("first", settings):
-            cost = run(*BAYESFISH, "run", albacore, "--out", out / "fit", BAYESFISH_CACHE=str(out / "empty"))
-            yardstick = run(sys.executable, "-c", "import pymc")
-            yield {
-                "command": "`run` albacore, first time",
-                "seconds": cost.seconds,
-                "times `import pymc`": cost.seconds / yardstick.seconds,
-                "peak MB": cost.megabytes,
-            }

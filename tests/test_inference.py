@@ -80,3 +80,13 @@ def test_arviz_gets_every_group(stock_fit):
     mean, sd = np.log(draw["q"].item() * draw["biomass"].to_numpy()), np.hypot(0.05, draw["sigma_obs"].item())
     expected = stats.norm.logpdf(data.observed_data["log_index"], mean, sd)
     assert data.log_likelihood["log_index"][1, 7].to_numpy() == approx(expected)
+
+
+def test_the_summary_matches_numpys_and_arvizs(stock_fit):
+    from arviz_stats.base import array_stats
+
+    for label, draws in (("K", stock_fit.values("K")), ("biomass[1990]", stock_fit.values("biomass[1990]"))):
+        row, chains = stock_fit.summary().loc[label], draws.reshape(4, -1)
+        assert row[["lower", "upper"]].tolist() == approx(array_stats.eti(draws, 0.95).tolist())
+        assert row[["median", "mean", "sd"]].tolist() == approx([np.median(draws), draws.mean(), draws.std(ddof=1)])
+        assert row["ess_bulk"] == approx(array_stats.ess(chains, method="bulk"), rel=0.02)

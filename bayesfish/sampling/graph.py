@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesfish.core.errors import InputError
+from bayesfish.core.text import suggestion
 from bayesfish.study.priors import Prior
 
 
@@ -214,6 +215,8 @@ class Graph:
         with self.model:
             change = function(self.model)
         if isinstance(change, Mapping):
+            for name in change.keys() - self.model.named_vars.keys():
+                raise InputError(f"An extension sets {name!r}, which the model lacks. {suggestion(name, before)}")
             self.is_rewired |= not data.issuperset(change)
             self.model = pm.do(self.model, change)
         elif isinstance(change, pm.Model) and change is not self.model:

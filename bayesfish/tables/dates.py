@@ -1,9 +1,11 @@
-"""Cells to dates, in the usual spellings."""
+"""Cells to dates. pandas makes them, once we know which part is the day: it would guess, and knows only English."""
 
 import datetime as dt
 import re
 from collections.abc import Iterable
 from typing import Any
+
+import pandas as pd
 
 from bayesfish.tables.headers import key
 from bayesfish.tables.values import AmbiguousError, is_missing, label, tidy
@@ -12,10 +14,9 @@ _MONTHS = (
     "jan ene", "feb fev", "mar", "apr avr abr", "may mai", "jun juin",
     "jul juil", "aug aou ago", "sep set", "oct", "nov", "dec dic",
 )  # fmt: skip
-_CLOCK = re.compile(r"[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
+_CLOCK = re.compile(r"[T ]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AP]M)?)\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/. ]*(?:de )?([^\W\d_]{3,})\.?|([^\W\d_]{3,})[-/. ]*(\d\d?)")
-_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 
 
 def month_number(word: str) -> int:
@@ -62,14 +63,12 @@ def to_date(cell: Any, day_first: bool | None, any_day: bool = False) -> dt.date
         return None
     if any_day:
         day_first = day_comes_first([cell]) or False
-    text, time = tidy(label(cell)), dt.timedelta()
+    text, time = tidy(label(cell)), ""
     if clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
-        text = text[: clock.start()]
-        time = dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=int(clock[3] or 0))
+        text, time = text[: clock.start()], clock[1]
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
-        return _EXCEL_EPOCH + dt.timedelta(days=float(text.replace(",", ".")))
-    return dt.datetime(*_year_month_day(text, day_first)) + time
+        return pd.Timestamp("1899-12-30") + dt.timedelta(days=float(text.replace(",", ".")))  # as Excel counts
+    return pd.Timestamp("{:04}-{:02}-{:02} {}".format(*_year_month_day(text, day_first), time).strip())
 
 
 def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
