@@ -1,5 +1,6 @@
 """Many fits at once: in local processes, or on a Dask cluster. Every task carries its own data and seed."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing, contextmanager
@@ -43,7 +44,7 @@ class Runner:
     @contextmanager
     def started(self, count: int) -> Iterator["Runner"]:
         """A runner for `count` tasks. Its processes, if it needs any, start while the caller prepares the tasks."""
-        workers = min(self.workers or target.available_cores(), count)
+        workers = min(self.workers or target.available_cores(), count, 60 if sys.platform == "win32" else count)
         if self.pool or self.scheduler or workers < 2 or not (self.workers or count >= _WORTH_PROCESSES):
             yield self
             return

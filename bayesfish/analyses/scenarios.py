@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from pathlib import PureWindowsPath
 from typing import Any
 
 from bayesfish.core import limits
@@ -57,7 +58,7 @@ def _written(study: Study) -> dict[str, Changes]:
 def _text(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + " ".join(f"{key} {_text(item)}" for key, item in value.items()) + "}"
-    return value.rpartition("/")[2] if isinstance(value, str) else json.dumps(value)
+    return (PureWindowsPath(value).name or value) if isinstance(value, str) else json.dumps(value)
 
 
 def _automatic(method: Method) -> dict[str, Changes]:
