@@ -16,7 +16,7 @@ from tests.helpers import BASS
 
 
 @pytest.fixture
-def windows(monkeypatch):
+def windows(monkeypatch, tmp_path):  # pytest itself needs getuid to make tmp_path
     def refuse(*_, **__):
         raise NotImplementedError
 

@@ -34,6 +34,8 @@ class Kernel(Target):
                 self.arrays.append(array)
                 table += [array.ctypes.data, *array.shape]
         self.table = np.array(table, np.int64)
+        # Once it has freed a block this large, glibc stops handing a gradient's scratch memory back after each call.
+        np.empty(4_000_000)
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
