@@ -71,15 +71,26 @@ def test_loo_matches_arviz_and_prefers_the_model_that_fits(right_and_wrong, thin
         fits[name] = altered(fit, log_likelihood=kept)
     table = bf.compare(fits)
     assert list(table.index) == ["right", "wrong"] and table.loc["wrong", "difference"] < -4
-    for name, fit in fits.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            theirs = arviz_stats.loo(fit.datatree(), pointwise=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        scores = {name: arviz_stats.loo(fit.datatree(), pointwise=True) for name, fit in fits.items()}
+        ranked = arviz_stats.compare(scores, method="pseudo-bma")
+    assert table["difference"].abs().tolist() == approx(ranked["elpd_diff"].abs().tolist(), abs=0.051)
+    assert table["difference_se"].tolist() == approx(ranked["dse"].tolist(), abs=0.051)  # some versions round
+    for name, theirs in scores.items():
         k = theirs.pareto_k.to_numpy()
         columns = ["elpd_loo", "se", "p_loo", "max_pareto_k", "pareto_k_limit", "high_pareto_k"]
         expected = [theirs.elpd, theirs.se, theirs.p, k.max(), theirs.good_k, (k > theirs.good_k).sum()]
         assert table.loc[name, columns].tolist() == approx(expected)
     assert (table["pareto_k_limit"] < 0.7).all() == (thinning > 1)
+
+
+def test_loo_scores_a_likelihood_that_never_varies_and_draws_thinned_a_hundredfold(right_and_wrong):
+    fit = right_and_wrong["right"]
+    ((name, scores),) = fit.draws.groups["log_likelihood"].items()
+    kept = scores[:, ::100].copy()
+    fits = [altered(fit, log_likelihood={name: np.where(np.arange(6) == 0, fixed, kept)}) for fixed in (-1.0, -3.0)]
+    assert bf.compare(fits)["difference"].tolist() == approx([0, -2])
 
 
 def test_an_outlier_raises_the_pareto_k_warning():

@@ -1,4 +1,8 @@
-"""Compare fits of the same data by Pareto-smoothed leave-one-out cross-validation (Vehtari and others 2017)."""
+"""Compare fits of the same data by Pareto-smoothed leave-one-out cross-validation (Vehtari and others 2017).
+
+ArviZ scores each observation. The sums and differences are taken here, since its `loo` and `compare` make a
+comparison slower by over a tenth, and fail on an observation whose likelihood never varies. Tests hold them to its.
+"""
 
 import math
 import warnings
@@ -59,7 +63,8 @@ def _relative_efficiency(fit: "Fit") -> float:
 
     parts = [values.reshape(*values.shape[:2], -1) for values in fit.draws.groups["posterior"].values()]
     sizes = array_stats.ess(np.concatenate(parts, axis=2), chain_axis=0, draw_axis=1, method="mean")
-    return float(np.nanmean(sizes) / _draws_scored(fit))
+    # The cap leaves a tail of six draws to fit, where very many were thinned to very few.
+    return min(float(np.nanmean(sizes)) / _draws_scored(fit), _draws_scored(fit) / 4)
 
 
 def _pointwise(fit: "Fit") -> list[np.ndarray]:
