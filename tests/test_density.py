@@ -6,7 +6,9 @@ from scipy import integrate
 import bayesfish as bf
 from bayesfish.methods import simulated
 from bayesfish.methods.densities import draw_tweedie
+from bayesfish.methods.density import terms
 from bayesfish.methods.density.figures import unbroken_longitudes
+from benchmarks.designs.density import logbook
 from tests.helpers import assert_recovers
 
 
@@ -45,6 +47,94 @@ def test_weights_with_zeros_recover_the_power_of_a_gear():
     assert_recovers(
         bf.Density(rows, factors="gear").fit(), 0.3, **{"power[gear=1]": 2, "index[2000]": 1 / truth.mean()}
     )
+
+
+def cells(years=6, squares=4, seed=0, shifts=0.0):
+    """Every square in every quarter, with about 400 fish each, from a stock that does not change."""
+    rng = np.random.default_rng(seed)
+    rows = pd.DataFrame(np.ndindex(years, 4, squares), columns=["year", "quarter", "area"])
+    mean = 400 * rng.lognormal(0, shifts, (years, squares))[rows["year"], rows["area"]]
+    catch = rng.poisson(mean * rng.gamma(100, 0.01, len(rows)))
+    return rows.assign(year=rows["year"] + 2001, quarter=rows["quarter"] + 1, effort=1000.0, catch=catch)
+
+
+def test_year_by_square_variation_reaches_the_exported_standard_errors():
+    fit = bf.Density(cells(10, 16, shifts=0.5)).fit()
+    assert_recovers(fit, 0.2, sigma_year_square=0.5, sigma=0.1)
+    # A year's mean over 16 squares of 4 cells each, less the mean of the 10 years.
+    expected = np.sqrt((0.5**2 + (0.1**2 + 1 / 400) / 4) / 16 * (1 - 1 / 10))
+    assert fit.method.exports(fit)["se"]["index"].mean() == pytest.approx(expected, rel=0.15)
+    assert "year_square_effect" not in fit
+
+
+def test_the_priors_of_many_years_and_squares_do_not_flatten_a_fall_that_the_fleet_moves_with():
+    misses = []
+    for seed in range(4):
+        method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08)
+        index = np.log(method.fit().values("index"))
+        change = index[:, -1] - index[:, 0]
+        misses.append((change.mean() - np.log(truth["index"][-1] / truth["index"][0])) / change.std())
+    assert abs(np.mean(misses)) < 1.5  # three standard errors of a mean of four
+
+
+def test_a_spread_fixed_at_zero_takes_its_term_out():
+    plain = bf.Density(cells(shifts=0.5), priors={"sigma_year_square": 0, "sigma_year_quarter": 0})
+    assert not {"year_square_effect", "year_quarter_effect"} & {rv.name for rv in plain.build().free_RVs}
+    assert "too narrow" in plain.classical().warnings[0]
+    assert "allow for it" in bf.Density(cells(shifts=0.5)).classical().warnings[0]
+
+
+def test_squares_share_their_yearly_effects_when_there_are_too_many(monkeypatch):
+    monkeypatch.setattr(terms, "MOST_YEAR_SQUARES", 20)
+    method = bf.Density(cells())
+    assert len(method.inputs().coords["year_square"]) == 12 and "each 2 in a row" in method.notes[-1]
+
+
+def test_a_year_with_no_catch_is_neither_exported_nor_in_the_answer(tmp_path):
+    rows = cells(8)
+    fit = bf.Density(rows.assign(catch=rows["catch"] * (rows["year"] != 2008))).fit()
+    assert fit.converged and any(warning.startswith("2008: there is effort but no catch") for warning in fit.warnings)
+    assert fit.answer().endswith("in 2007. Nothing was caught in 2008.")
+    folder = fit.save(tmp_path / "index")
+    stock = bf.Production(folder / "catch.csv", index=folder / "index.csv", se=folder / "se.csv")
+    kept = stock.tables["index"]
+    assert len(kept) == 7 and np.ptp(np.log(pd.read_csv(folder / "index.csv")["index"].dropna())) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("change", "years"),
+    [
+        (lambda rows, end: rows, (2001, 2006)),
+        (lambda rows, end: rows[~end | (rows["area"] == 0)], (2002, 2005)),
+        (lambda rows, end: rows.assign(effort=np.where(end, 50, 1000)), (2002, 2005)),
+        (lambda rows, end: rows.assign(catch=np.where(end, 2, rows["catch"])), (2001, 2006)),
+        (lambda rows, end: rows.assign(area=rows["area"] + 4 * (rows["year"] == 2006)), (2001, 2005)),
+    ],
+    ids=["even", "few squares", "little effort", "few fish", "other grounds"],
+)
+def test_the_headline_compares_the_first_and_last_well_sampled_years(change, years):
+    rows = cells()
+    method = bf.Density(change(rows, rows["year"].isin([2001, 2006])))
+    assert method.headline()[:2] == [f"index[{years[1]}]", f"index[{years[0]}]"]
+
+
+def test_a_factor_is_named_only_if_it_is_confounded_with_year():
+    rows = cells()
+    overnight = rows.assign(gear=np.where(rows["year"] < 2004, "shallow", "deep"))
+    (warning,) = bf.Density(overnight, factors="gear").warnings
+    assert warning.startswith("gear is confounded with year (shallow only in 2001 to 2003; deep only in 2004 to 2006)")
+    gradual = rows.assign(gear=np.where(rows["year"] + rows["area"] % 2 < 2004, "shallow", "deep"))
+    assert not bf.Density(gradual, factors="gear").warnings
+
+
+def test_a_confounded_gear_leaves_the_change_in_the_stock_open():
+    rows = cells(20).assign(gear=lambda rows: rows["year"] > 2010)
+    # The stock falls to a third just as the gear changes, and the new gear is no better.
+    fit = bf.Density(rows.assign(catch=rows["catch"] / np.where(rows["gear"], 3.1, 1.1)), factors="gear").fit()
+    index = fit.values("index")
+    lower, upper = np.quantile(index[:, 10:].mean(axis=1) / index[:, :10].mean(axis=1), [0.025, 0.975])
+    assert fit.converged and lower < 1.1 / 3.1 < 1 < upper
+    assert "cannot tell that change from the change of gear" in fit.answer()
 
 
 def test_the_tweedie_density_has_total_one_and_the_stated_moments():

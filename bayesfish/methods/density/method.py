@@ -13,10 +13,13 @@ from bayesfish.core.text import listing
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.density import figures, model, validity
+from bayesfish.methods.density import fast, figures, model, support, validity
 from bayesfish.methods.density.honma import Design, classical_index, honma
+from bayesfish.methods.density.rough import rough_fit
+from bayesfish.methods.density.simulation import simulate
 from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
-from bayesfish.sampling.graph import Inputs
+from bayesfish.methods.density.terms import WAVES, Terms
+from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
@@ -33,6 +36,7 @@ class Density(Method):
     name = "density"
     fields = (*RESERVED, "month", "date")
     low_rank = False
+    unstored_dims = ("square_quarter", "year_square")
     define = staticmethod(model.define)
 
     class Options(study.Options):
@@ -90,18 +94,27 @@ class Density(Method):
                 "are in squares and "
                 "quarters never fished in the standard years. Effective effort and the classical index leave them out."
             )
-        if apart := self._unlinked_years():
+        self.terms = Terms.of(design, [codes for _, codes in self.factors])
+        if self.terms.joined > 1:
+            self.notes.append(
+                f"There are so many squares that each {self.terms.joined} in a row share a year-by-square effect."
+            )
+        self._warn_of_years()
+
+    def _warn_of_years(self) -> None:
+        design = self.design
+        if len(apart := design.years[support.unlinked(design)]):
             self.warnings.append(
                 f"{listing(apart)}: no square and quarter links these years to the rest, "
                 "so their index rests on the priors."
             )
-
-    def _unlinked_years(self) -> list[int]:
-        fished = self.design.by_year_and_place(self.design.effort) > 0
-        linked = np.arange(len(fished)) == fished.sum(axis=1).argmax()
-        while (grown := fished[:, fished[linked].any(axis=0)].any(axis=1)).sum() > linked.sum():
-            linked = grown
-        return list(self.design.years[~linked])
+        if len(empty := design.years[support.without_catch(design)]):
+            self.warnings.append(
+                f"{listing(empty)}: there is effort but no catch, so the data set only an upper limit on the index. "
+                "It is left empty in index.csv and se.csv. If the catch went unrecorded, use data.drop_years."
+            )
+        for name, (levels, codes) in zip(self.options.factors, self.factors, strict=True):
+            self.warnings += support.confounding(design, name, levels, codes)
 
     def parameters(self) -> dict[str, Parameter]:
         design = self.design
@@ -117,9 +130,27 @@ class Density(Method):
             parameters["sigma_square_quarter"] = Parameter(
                 {"median": 0.3, "sigma": 0.7}, "square-by-quarter spread (log sd)"
             )
+        # A study that was stored, every default written out, before the model had these terms goes without them.
+        given = {*self.study.options, *self.study.priors}
+        is_older = given >= {"true_index", "check_priors", *parameters} and "sigma_drift" not in given
+        meaning = "prior drift over the series in the years, and in the squares and levels fished"
+        parameters["sigma_drift"] = Parameter(0.0 if is_older else 2.0, meaning, may_be_zero=True)
+        # With one square, or one cell in each group, an interaction is the cells' own scatter.
+        squares, terms = len(design.squares) > 1, self.terms
+        for name, median, meaning, is_seen in (
+            ("year_square", 0.2, "year-by-square spread", np.bincount(terms.year_square).max() > 1),
+            ("year_quarter", 0.1, "year-by-quarter spread", len(design.quarters) > 1),
+        ):
+            if squares and is_seen:
+                prior = 0.0 if is_older else {"median": median, "sigma": 0.7}
+                parameters[f"sigma_{name}"] = Parameter(prior, f"{meaning} (log sd)", may_be_zero=True)
         if not self.counts:
             parameters["typical"] = Parameter(design.catch.mean(), "the catch at which the scatter is sigma")
         return parameters
+
+    def _has(self, spread: str) -> bool:
+        """Whether a term is in the model. Fixing its spread at zero takes it out."""
+        return spread in self.priors and self.priors[spread].median > 0
 
     @cached_property
     def anova(self) -> validity.Anova:
@@ -132,21 +163,28 @@ class Density(Method):
         result.add("availability", design.quarters[design.mapped_quarters], found["availability"])
         for name in _BY_YEAR:
             result.add(name, design.years, found[name])
-        valid, verdict = self.anova.verdict()
+        valid, verdict = self.anova.verdict(self._has("sigma_year_square") and self._has("sigma_year_quarter"))
         result.warnings += [verdict] * (not valid)
         if not self.anova.table.empty:
             result.tables["validity"] = self.anova.table
         return result
 
     def inputs(self) -> Inputs:
-        design = self.design
+        design, terms = self.design, self.terms
         names = design.squares["name"].to_numpy()
-        centring, start = model.rough_fit(
-            replace(design, catch=design.catch / self.unit, effort=design.effort / self.unit), self.counts
-        )
+        by_observation = {
+            "observed": np.round(design.catch / self.unit) if self.counts else design.catch,
+            "effort": design.effort / self.unit,
+            "obs_year": design.year,
+            "obs_place": design.place,
+            "obs_year_quarter": terms.year_quarter,
+            "obs_year_square": terms.year_square,
+            **{f"obs_factor{i}": codes for i, (_, codes) in enumerate(self.factors)},
+        }
         return Inputs(
             coords={
                 "year": design.years,
+                **{f"factor{i}": levels for i, (levels, _) in enumerate(self.factors)},
                 "quarter": design.quarters,
                 "standard_quarter": design.quarters[design.mapped_quarters],
                 "square": names,
@@ -154,27 +192,40 @@ class Density(Method):
                     f"{names[s]} Q{design.quarters[q]}"
                     for s, q in zip(design.place_square, design.place_quarter, strict=True)
                 ],
+                "square_quarter": range(len(design.place_square)),
+                "year_square": range(terms.year_square.max() + 1),
+                "wave": range(WAVES),
                 "obs": range(len(design.catch)),
-                **{f"factor{i}": levels for i, (levels, _) in enumerate(self.factors)},
                 **({"factor_level": self._factor_labels()} if self.factors else {}),
             },
             data={
-                "observed": ("obs", np.round(design.catch / self.unit) if self.counts else design.catch),
-                "effort": ("obs", design.effort / self.unit),
-                "obs_year": ("obs", design.year),
-                "obs_place": ("obs", design.place),
+                **{name: ("obs", values) for name, values in by_observation.items()},
                 "place_square": ("place", design.place_square),
                 "place_quarter": ("place", design.place_quarter),
-                **{f"obs_factor{i}": ("obs", codes) for i, (_, codes) in enumerate(self.factors)},
-                **centring,
+                **{f"{dim}_waves": ((dim, "wave"), waves) for dim, waves in terms.waves.items()},
             },
-            flags={"quarters": len(design.quarters) > 1, "factors": len(self.factors)},
-            start={name: value for name, value in start.items() if name in self.priors or not name.startswith("sigma")},
+            flags={
+                "quarters": len(design.quarters) > 1,
+                "factors": len(self.factors),
+                **{name: self._has(f"sigma_{name}") for name in model.INTERACTIONS},
+            },
         )
 
+    def for_sampling(self) -> Blueprint:
+        design, plain = self.design, self.blueprint()
+        data, start = rough_fit(
+            replace(design, catch=design.catch / self.unit, effort=design.effort / self.unit),
+            self.terms,
+            [codes for _, codes in self.factors],
+            self.counts,
+            {name: prior.median for name, prior in self.priors.items() if name.startswith("sigma") and self._has(name)},
+        )
+        inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
+        return replace(plain, define=fast.define, inputs=inputs)
+
     def first_attempt(self) -> dict[str, float]:
-        """With many cells the posterior is close to normal, and longer steps halve the time."""
-        return {"tune": 300, "target_accept": 0.75} if len(self.design.catch) > 1500 else {}
+        """With many cells the posterior is close to normal, so longer steps and fewer draws serve."""
+        return {"draws": 750, "tune": 250, "target_accept": 0.75} if len(self.design.catch) > 1500 else {}
 
     def _factor_labels(self) -> list[str]:
         return [
@@ -184,43 +235,18 @@ class Density(Method):
         ]
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        found, year = honma(self.design, draws["density"]), np.exp(draws["year_effect"])
+        xp = arrays_of(draws)
+        found, year = honma(self.design, draws["density"]), xp.exp(draws["year_effect"])
         # Expected catch over intensity is the year effect itself, wherever the fleet went.
         derived = {"index": (("year",), year / year.mean(axis=1, keepdims=True))}
         derived |= {name: (("year",), found[name]) for name in _BY_YEAR}
         if self.factors:
             effects = [draws[f"factor{i}_effect"] for i in range(len(self.factors))]
-            derived["power"] = (("factor_level",), np.exp(np.hstack(effects)))
+            derived["power"] = (("factor_level",), xp.exp(xp.concatenate(effects, axis=1)))
         return derived | {"availability": (("standard_quarter",), found["availability"])}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        design, count = self.design, len(truth["level"])
-
-        def effects(sd: np.ndarray, size: int, zero_sum: bool = False) -> np.ndarray:
-            values = sd[:, None] * rng.standard_normal((count, size))
-            return values - values.mean(axis=1, keepdims=True) * zero_sum
-
-        simulated = {"year_effect": effects(truth["sigma_year"], len(design.years), zero_sum=True)}
-        logs = effects(truth["sigma_square"], len(design.squares))[:, design.place_square]
-        if len(design.quarters) > 1:
-            simulated["quarter_effect"] = effects(truth["sigma_quarter"], len(design.quarters), zero_sum=True)
-            logs += simulated["quarter_effect"][:, design.place_quarter] + effects(
-                truth["sigma_square_quarter"], logs.shape[1]
-            )
-        simulated["density"] = truth["level"][:, None] * np.exp(logs)
-        mean = (
-            design.effort
-            / self.unit
-            * np.exp(simulated["year_effect"])[:, design.year]
-            * simulated["density"][:, design.place]
-        )
-        for i, (levels, codes) in enumerate(self.factors):
-            simulated[f"factor{i}_effect"] = effects(np.ones(count), len(levels), zero_sum=True)
-            mean *= np.exp(simulated[f"factor{i}_effect"])[:, codes]
-        sigma = truth["sigma"][:, None]
-        if self.counts:
-            return simulated | {"catch": densities.draw_counts(rng, mean, sigma)}
-        return simulated | {"catch": densities.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])}
+        return simulate(self.design, self.terms, [codes for _, codes in self.factors], self.unit, truth, rng)
 
     def as_observed(self, simulated: Draws) -> Self:
         return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"] * self.unit)})
@@ -236,21 +262,25 @@ class Density(Method):
         }
 
     def headline(self) -> list[str]:
-        return [
-            f"index[{self.design.years[-1]}]",
-            f"index[{self.design.years[0]}]",
-            f"effectiveness[{self.design.years[-1]}]",
-        ]
+        first, last = self.design.years[support.compared_years(self.design)]
+        return list(dict.fromkeys([f"index[{last}]", f"index[{first}]", f"effectiveness[{last}]"]))
 
     def layout(self) -> Layout:
         return Layout(self.design.years[self.design.year], "Year", self.labelled("Catch"), ordered=False)
 
     def answer(self, fit: "Fit") -> str:
-        first, last = self.design.years[[0, -1]]
-        return (
-            f"The standardised index, with mean 1, went from {fit.phrase(f'index[{first}]')} in {first} to "
-            f"{fit.phrase(f'index[{last}]')} in {last}."
-        )
+        design = self.design
+        ends = support.compared_years(design)
+        first, last = (f"{fit.phrase(f'index[{year}]')} in {year}" for year in design.years[ends])
+        if ends[0] == ends[1]:
+            return f"The standardised index, with mean 1, was {first}.{support.passed_over(design)}"
+        hidden = [
+            name
+            for name, (_, codes) in zip(self.options.factors, self.factors, strict=True)
+            if np.ptp(support.linked_sets(design.year, codes)[ends])
+        ]
+        doubt = f", but the data cannot tell that change from the change of {listing(hidden)}" * bool(hidden)
+        return f"The standardised index, with mean 1, went from {first} to {last}{doubt}.{support.passed_over(design)}"
 
     def findings(self, fit: "Fit") -> list[str]:
         valid, verdict = self.anova.verdict()
@@ -282,9 +312,13 @@ class Density(Method):
         efficiency = places.assign(
             median=median, lower=lower, upper=upper, classical=honma(design, observed)["efficiency"]
         )
+        series = {"index": fit.series("index")[0], "se": np.log(fit.values("index")).std(axis=0)}
+        empty = support.without_catch(design)
         return {
-            "index": pd.DataFrame({"year": design.years, "index": fit.series("index")[0]}),
-            "se": pd.DataFrame({"year": design.years, "index": np.log(fit.values("index")).std(axis=0)}),
+            **{
+                stem: pd.DataFrame({"year": design.years, "index": np.where(empty, np.nan, values)})
+                for stem, values in series.items()
+            },
             "catch": pd.DataFrame({"year": design.years, "catch": np.bincount(design.year, design.catch)}),
             "efficiency": efficiency[design.is_mapped],
             "coverage": design.coverage(),

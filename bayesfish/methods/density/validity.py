@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.methods.density.honma import Design
+from bayesfish.methods.density.terms import pairs
 from bayesfish.sampling.summary import shares
 
 TERMS = ("square by quarter", "year by square", "year by quarter")
@@ -25,10 +26,6 @@ def _residual_squares(columns: np.ndarray, groups: list[np.ndarray], weights: np
     return np.array([lsqr(matrix, root * y, atol=1e-8, btol=1e-8, iter_lim=3000)[3] ** 2 for y in columns])
 
 
-def _pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-
-
 def _rank(groups: list[np.ndarray]) -> int:
     sizes = [int(group.max()) + 1 for group in groups]
     columns = np.hstack([np.equal.outer(group, np.arange(size)) for group, size in zip(groups, sizes, strict=True)])
@@ -39,7 +36,8 @@ def _rank(groups: list[np.ndarray]) -> int:
 class Anova:
     table: pd.DataFrame  # empty if the design cannot test the interactions
 
-    def verdict(self) -> tuple[bool | None, str]:
+    def verdict(self, modelled: bool = True) -> tuple[bool | None, str]:
+        """`modelled` is whether the Bayesian model has the interactions with year."""
         if self.table.empty:
             return (
                 None,
@@ -49,9 +47,14 @@ class Anova:
         shifting = rows.loc[list(TERMS[1:])]
         if len(clear := shifting[shifting["sd_lower"] > NEGLIGIBLE]):
             sizes = listing(f"{term} (log sd {sd:.2f})" for term, sd in clear["sd"].items())
+            effect = (
+                "The classical index assumes that it does not. The model's index and its intervals allow for it."
+                if modelled
+                else "The index's intervals leave this out, and are too narrow."
+            )
             return False, (
                 f"The validity test fails: the pattern of density changes between years, with interactions of {sizes}. "
-                "The index's intervals leave this out, and are too narrow."
+                f"{effect}"
             )
         if not (shifting["sd_upper"] < 2 * NEGLIGIBLE).all():
             return (
@@ -79,7 +82,7 @@ def analyse(design: Design, level: float) -> Anova:
     # A cell alone in one of its groups is fitted exactly, and tells nothing.
     while len(year):
         square, quarter = design.place_square[place], design.place_quarter[place]
-        groups = [_pairs(square, quarter), _pairs(year, square), _pairs(year, quarter)]
+        groups = [pairs(square, quarter), pairs(year, square), pairs(year, quarter)]
         shared = np.all([np.bincount(group)[group] > 1 for group in groups], axis=0)
         if shared.all():
             break

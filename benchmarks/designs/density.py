@@ -1,0 +1,62 @@
+"""Small logbooks. The truth is the stock's density by year, with mean 1, and all years are judged together."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import bayesfish as bf
+from benchmarks.designs import Design, Trial
+
+
+def logbook(
+    rng: np.random.Generator,
+    years: int = 6,
+    squares: int = 5,
+    rate: float = 50,
+    fall: float = 3,
+    shifts: float = 0.0,
+    trends: float = 0.0,
+    skew: float = 0.3,
+    empty: float = 0.0,
+    weighed: bool = False,
+    reach: float | None = None,
+) -> Trial:
+    """A stock that falls to 1 / `fall`. `rate` is a typical cell's catch, and the share `empty` catch nothing.
+
+    `shifts` is the log sd of year by square, and twice that of year by quarter; `trends` is that of each square's
+    own change over the series; `skew` that of a cell. With a `reach`, the fleet moves from the richest squares to
+    the poorest, and fishes only those within that share of the grounds from where it is.
+    """
+    year, square, quarter = np.indices((years, squares, 4)).reshape(3, -1)
+    time, stock = np.linspace(-0.5, 0.5, years), fall ** -np.linspace(-0.5, 0.5, years)
+    seasons = rng.normal(0, shifts / 2, (years, 4))
+    logs = (
+        np.sort(rng.normal(0, 0.7, squares))[::-1][square]
+        + np.log([1.3, 1.0, 0.7, 1.1])[quarter]
+        + rng.normal(0, 0.25, (squares, 4))[square, quarter]
+        + rng.normal(0, shifts, (years, squares))[year, square]
+        + (seasons - seasons.mean(axis=1, keepdims=True))[year, quarter]
+        + rng.normal(0, trends, squares)[square] * time[year]
+        + rng.normal(-(skew**2) / 2, skew, len(year))
+    )
+    effort = rng.lognormal(0, 0.6, len(year))
+    mean = rate * effort * stock[year] * np.exp(logs) * (rng.random(len(year)) >= empty)
+    fished = rng.random(len(year)) < 0.85
+    if reach:
+        fished &= np.abs(np.linspace(-0.5, 0.5, squares)[square] - time[year]) <= reach
+    catch = 0.03 * mean if weighed else rng.poisson(mean)
+    rows = pd.DataFrame({"year": 2001 + year, "quarter": 1 + quarter, "area": square, "effort": effort, "catch": catch})
+    return bf.Density(rows[fished]), {"index": stock / stock.mean()}
+
+
+DESIGNS: dict[str, Design] = {
+    "density, 4 squares, a steady pattern": partial(logbook, squares=4),
+    "density, half the cells without a fish": partial(logbook, rate=0.7),
+    "density, year-by-square sd 0.5": partial(logbook, shifts=0.5),
+    "density, weights with 30% zeros and log sd 1.2": partial(logbook, weighed=True, empty=0.3, skew=1.2),
+    "density, squares with their own trends": partial(logbook, trends=0.8),
+    "density, a twentyfold fall while the fleet moves": partial(
+        logbook, years=12, squares=12, fall=20, shifts=0.3, reach=0.1
+    ),
+}
