@@ -70,7 +70,9 @@ def test_year_by_square_variation_reaches_the_exported_standard_errors():
 def test_the_priors_of_many_years_and_squares_do_not_flatten_a_fall_that_the_fleet_moves_with():
     misses = []
     for seed in range(4):
-        method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08)
+        method, truth = logbook(
+            np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08, weighed=False
+        )
         index = np.log(method.fit().values("index"))
         change = index[:, -1] - index[:, 0]
         misses.append((change.mean() - np.log(truth["index"][-1] / truth["index"][0])) / change.std())
