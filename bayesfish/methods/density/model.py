@@ -15,17 +15,21 @@ INTERACTIONS = ("year_square", "year_quarter")
 
 @dataclass
 class Effects:
-    """The two kinds of normal effect. fast.py has the same distributions in coordinates that mix faster."""
+    """The two kinds of normal effect.
+
+    fast.py has the same distributions in coordinates that mix faster. It alone uses `added_to`, which is the rest of
+    each cell's log rate.
+    """
 
     g: Graph
 
     def pooled(self, name: str, mean: Any, sd: Any, added_to: Any = None) -> Any:
-        """Normal about a mean. `added_to` is the rest of each cell's log rate, which only fast.py has a use for."""
+        """Normal about a mean."""
         import pymc as pm
 
         return pm.Normal(f"{name}_effect", mean, sd, dims=name)
 
-    def zero_sum(self, name: str, mean: Any, sd: Any) -> Any:
+    def zero_sum(self, name: str, mean: Any, sd: Any, added_to: Any = None) -> Any:
         """Normal about a mean, and like that mean summing to zero over each dim in its name."""
         import pymc as pm
 
@@ -56,16 +60,16 @@ def define(g: Graph, kind: type[Effects] = Effects) -> None:
         place = effects.pooled("square_quarter", place + quarter[g["place_quarter"]], g.prior("sigma_square_quarter"))
     g.report("density", pt.exp(place), "place")
 
-    # What changes: the stock, its seasons, the gear, and where the fish are.
-    year = effects.zero_sum("year", sigma_year * drift("year"), sigma_year)
-    if g.flags["year_quarter"]:
-        seasons = effects.zero_sum("year_quarter", 0.0, spreads["year_quarter"])
-        log_rate = (year[:, None] + seasons).ravel()[g["obs_year_quarter"]]
-    else:
-        log_rate = year[g["obs_year"]]
-    log_rate += place[g["obs_place"]]
+    # What changes: the gear, the stock, its seasons, and where the fish are.
+    log_rate = place[g["obs_place"]]
     for factor in (f"factor{i}" for i in range(int(g.flags["factors"]))):
         log_rate += effects.zero_sum(factor, drift(factor), 1.0)[g[f"obs_{factor}"]]
+    year = effects.zero_sum("year", sigma_year * drift("year"), sigma_year, log_rate)
+    if g.flags["year_quarter"]:
+        seasons = effects.zero_sum("year_quarter", 0.0, spreads["year_quarter"])
+        log_rate += (year[:, None] + seasons).ravel()[g["obs_year_quarter"]]
+    else:
+        log_rate += year[g["obs_year"]]
     if g.flags["year_square"]:
         log_rate += effects.pooled("year_square", 0.0, spreads["year_square"], log_rate)[g["obs_year_square"]]
 

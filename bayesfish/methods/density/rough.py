@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesfish.methods.density.honma import Design
-from bayesfish.methods.density.terms import Terms
+from bayesfish.methods.density.terms import Terms, pairs
 
 _ROUNDS = 25
 
@@ -94,14 +94,23 @@ def rough_fit(
 
     level = np.log(rate) + sum(effects[name].values.mean() for name in fixed)
     data = _coordinates(design, effects, level, np.log(rate) + working, weight)
+    share = blurred / effects["year"].information[design.year]
+    data["obs_year_share"] = ("obs", share)
+    for i, codes in enumerate(factors):  # the year effects take up all but the differences within a year
+        within = pairs(design.year, codes)
+        data[f"factor{i}_information"] = np.median(
+            np.bincount(codes, blurred * (1 - np.bincount(within, share)[within]))
+        )
     start: dict[str, Any] = {
         "level": np.exp(level + effects["square"].values.mean()),
         "sigma": np.sqrt(spread),
         **{term[0]: np.sqrt(effects[name].variance) for name, term in pooled.items()},
     }
+    lasting = sum(e.values[e.group] for name, e in effects.items() if not name.startswith("year"))
     for name in fixed:
+        values = effects[name].values + (np.bincount(design.year, share * lasting) if name == "year" else 0)
         units = np.sqrt(sds.get(f"sigma_{name}", 1.0) ** -2 + data[f"{name}_information"])
-        start[f"{name}_raw"] = units * (effects[name].values - effects[name].values.mean())
+        start[f"{name}_raw"] = units * (values - values.mean())
     return data, start
 
 
@@ -124,7 +133,7 @@ def _coordinates(
     if last := effects.get("year_square"):
         share = weight / last.information[last.group]
         seen["year_square"] = (np.bincount(last.group, share * working), last.information)
-        data["obs_share"] = ("obs", share)
+        data["obs_year_square_share"] = ("obs", share)
     for name, (values, information) in seen.items():
         data |= {f"{name}_seen": (name, values), f"{name}_information": (name, information)}
     return data
