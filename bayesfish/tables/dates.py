@@ -68,7 +68,8 @@ def to_date(cell: Any, day_first: bool | None, any_day: bool = False) -> dt.date
         text, time = text[: clock.start()], clock[1]
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
         return pd.Timestamp("1899-12-30") + dt.timedelta(days=float(text.replace(",", ".")))  # as Excel counts
-    return pd.Timestamp("{:04}-{:02}-{:02} {}".format(*_year_month_day(text, day_first), time).strip())
+    year, month, day = _year_month_day(text, day_first)
+    return pd.Timestamp(f"{year:04}-{month:02}-{day:02} {time}".strip())
 
 
 def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
