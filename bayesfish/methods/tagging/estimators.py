@@ -9,7 +9,6 @@ import numpy as np
 from bayesfish.methods.classical import Classical, Line, root
 
 MOST_F = 10.0  # a cohort that needs more than this cannot supply the catch
-_NEWTON_STEPS = 5
 
 
 def share_caught(F: Any, Z: Any, years: int = 1) -> Any:
@@ -49,22 +48,26 @@ def _none(reason: str) -> Classical:
     return Classical(warnings=[f"There is no classical estimate: {reason}."])
 
 
-def _baranov_rate(share: Any, M: Any, xp: Any) -> Any:
+def _baranov_rate(share: Any, M: Any, steps: int, xp: Any) -> Any:
     """The F that catches this share. Newton's steps on log(1 - share), which is nearly straight, are few enough
     to be written into a model. With `share` and M negative, time runs backwards."""
     goal = xp.log1p(-share)
     F = -xp.log1p(-share * xp.exp(xp.minimum(M, 0)))  # too small, so no step overshoots
-    for _ in range(_NEWTON_STEPS):
+    for left in range(steps, 0, -1):
+        if xp is not np and left == 1:  # at the root, the last step alone gives the gradient
+            from pytensor.gradient import disconnected_grad
+
+            F = disconnected_grad(F)
         Z = F + M
-        dying = -xp.expm1(-Z) / Z
-        left, slope = 1 - F * dying, (M * dying + F * xp.exp(-Z)) / Z
-        F = F + (xp.log(left) - goal) * left / slope
+        alive = xp.exp(-Z)
+        spared = M + F * alive  # Z times the share that is not caught
+        F = F + (xp.log(spared / Z) - goal) / (1 / Z + (F - 1) * alive / spared)
     return F
 
 
 def first_year_size(N2: Any, catch: float, M: Any, xp: Any = np) -> Any:
-    """N1, from the survivors and the first year's catch."""
-    return N2 * xp.exp(M - _baranov_rate(-catch / N2, -M, xp))
+    """N1, from the survivors and the first year's catch. Two steps give six figures for M up to 1."""
+    return N2 * xp.exp(M - _baranov_rate(-catch / N2, -M, 2, xp))
 
 
 def cohort_analysis(N1: Any, catches: np.ndarray, M: Any, xp: Any = np) -> tuple[Any, Any]:
@@ -72,7 +75,7 @@ def cohort_analysis(N1: Any, catches: np.ndarray, M: Any, xp: Any = np) -> tuple
 
     def a_year(catch: Any, N: Any, M: Any) -> tuple[Any, Any, Any]:
         most = MOST_F / (MOST_F + M) * -xp.expm1(-MOST_F - M)
-        F = _baranov_rate(xp.minimum(catch / xp.maximum(N, 1e-200), most), M, xp)
+        F = _baranov_rate(xp.minimum(catch / xp.maximum(N, 1e-200), most), M, 5, xp)
         return N * xp.exp(-F - M), N, F
 
     if xp is not np:  # written out age by age, the model would take minutes to compile
