@@ -14,6 +14,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_unmeant_fallback():
+    """A model that the accelerator could not compile would pass its tests, only slowly."""
+    from bayesfish.core import progress
+
+    yield
+    notes, progress.said[:] = list(progress.said), []
+    assert not [note for note in notes if "could not be used" in note]
+
+
 @pytest.fixture(scope="session")
 def stock_fit():
     from tests.helpers import simulated_stock
