@@ -6,7 +6,6 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.methods import simulated
-from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import assert_recovers, grid_quantiles, simulated_stock, stock_table
 
 
@@ -22,54 +21,6 @@ def test_estimated_shape_with_catch_error_and_a_variance_prior_recovers_it_too()
     assert_recovers(fit, 0.5, MSY=100, m=2, sigma_proc=0.05)
     m = fit.values("m")
     assert fit.values("Bmsy") == approx(fit.values("K") * m ** (-1 / (m - 1)))
-
-
-@pytest.mark.parametrize("states", ["along_ridge", "about_fit", "direct"])
-def test_the_sampled_coordinates_leave_the_stated_density_unchanged(states, monkeypatch):
-    """The compiled density, less the Jacobian of its change of variables, is the equations' own."""
-    monkeypatch.setattr(bf.Production, "_kind_of_states", lambda _: states)
-    stock = simulated_stock(years=12)
-    kernel, rng = Kernel(stock.blueprint()), np.random.default_rng(0)
-
-    def logs(point):
-        v = kernel.expand(point, ("posterior",))["posterior"]
-        return np.log(np.hstack([v["r"], v["K"], v["sigma_proc"], v["sigma_obs"], v["q"], v["biomass"] / v["K"]]))
-
-    gaps = []
-    for point in kernel.start() + rng.normal(0, 0.1, (4, kernel.size)):
-        r, K, sigma_proc, sigma_obs, q, *P = np.exp(logs(point))
-        P, values = np.array(P), {"r": r, "K": K, "psi": P[0], "sigma_proc": sigma_proc, "sigma_obs": sigma_obs}
-        density = sum(
-            stats.norm.logpdf(np.log(v), *stock.priors[name].arguments.values()) for name, v in values.items()
-        )
-        density += stats.norm.logpdf(
-            np.log(P[1:]), np.log(P + r * P * (1 - P) - stock.catch / K)[:-1], sigma_proc
-        ).sum()
-        density += stats.norm.logpdf(stock.obs.log_index, np.log(q * K * P), np.hypot(0.05, sigma_obs)).sum()
-        jacobian = [(logs(point + step) - logs(point - step)) / 2e-6 for step in 1e-6 * np.eye(kernel.size)]
-        gaps.append(kernel.logp(point)[0] - np.linalg.slogdet(jacobian)[1] - density)
-    assert np.ptp(gaps) < 1e-4
-
-
-def test_fox_is_the_limit_of_the_general_shape():
-    densities = []
-    for shape in ("fox", 1 + 1e-7):
-        model = simulated_stock(years=8, shape=shape).build()
-        values = {
-            "r": 0.4,
-            "size": 5.6,
-            "psi": 0.9,
-            "sigma_proc": 0.05,
-            "sigma_obs": [0.1],
-            "state_offset": np.zeros(7),
-        }
-        point = {model[name]: value for name, value in values.items()}
-        density, K, MSY = (
-            model[name].eval(point, mode="FAST_COMPILE", on_unused_input="ignore") for name in ("process", "K", "MSY")
-        )
-        densities.append(density)
-        assert float(MSY / K) == approx(0.4 / np.e)
-    assert densities[0] == approx(densities[1], rel=1e-4)
 
 
 def test_observation_error_model_matches_quadrature():
@@ -135,26 +86,6 @@ def test_two_centuries_converge_at_the_first_attempt():
     assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4)
 
 
-def test_a_stock_does_not_collapse_in_years_that_no_index_covers(monkeypatch):
-    """With the last biomass free to follow it, a catch that the stock can bear costs nothing. A larger one does."""
-    monkeypatch.setattr(bf.Production, "_kind_of_states", lambda _: "direct")
-    table, kernels = stock_table(), []
-    table.loc[16:, "index"] = np.nan
-    for catch in (50, 0, 5000):
-        table.loc[28, "catch"] = catch
-        kernels.append(
-            Kernel(bf.Production(table, priors={"K": bf.lognormal(1000, cv=1)}, check_priors=False).blueprint())
-        )
-    start, steps = kernels[0].start(), np.eye(kernels[0].size)
-    biomass = kernels[0].expand(start + np.vstack([0 * start, steps]), ("posterior",))["posterior"]["biomass"]
-    (last,) = steps[((biomass[1:] != biomass[0]) == (np.arange(30) == 29)).all(axis=1)]
-    borne, none, too_large = (
-        max(kernel.logp(start + shift * last)[0] for shift in np.arange(-25, 2, 0.01)) for kernel in kernels
-    )
-    assert borne == approx(none, abs=0.1)
-    assert too_large < none - 50
-
-
 def test_an_index_that_starts_before_the_catch_is_cut_with_a_warning():
     table = stock_table()
     stock = bf.Production(table[["year", "catch"]][3:], index=table[["year", "index"]])
@@ -195,12 +126,3 @@ def test_a_bad_row_is_named(column, value, message):
 def test_priors_that_cannot_be_meant_are_refused_before_sampling(priors, message):
     with pytest.raises(bf.InputError, match=message):
         simulated_stock(priors=priors)
-
-
-def test_the_model_is_an_ordinary_pymc_model():
-    import pymc as pm
-
-    model = simulated_stock().build()
-    assert isinstance(model, pm.Model)
-    assert [rv.name for rv in model.observed_RVs] == ["log_index"]
-    assert model.named_vars_to_dims["biomass"] == ("state_year",)

@@ -12,7 +12,8 @@ from bayesfish.analyses.result import INTERVAL, Analysis, Figures
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods.production.forecast import Stock, as_production
+from bayesfish.methods.production.forecast import Stock
+from bayesfish.methods.production.method import as_production
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.sampling.summary import shares

@@ -14,7 +14,9 @@ from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import listing, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.production import Production
-from bayesfish.methods.production.forecast import Stock, as_production
+from bayesfish.methods.production.dynamics import FLOOR
+from bayesfish.methods.production.forecast import Stock, log_index
+from bayesfish.methods.production.method import as_production
 from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.page import Page
@@ -77,11 +79,10 @@ class Retrospective(Analysis):
         """A peel's predictions of the index values one year after its last, which it has not seen."""
         peeled, rng = as_production(fit.method, "A peel"), np.random.default_rng(fit.study.sampler.seed)
         stock, year, index = Stock.after(fit, rng), peeled.years[-1] + 1, self.stock.tables["index"]
-        log_B, rows = np.log(np.maximum(stock.biomass, 1e-4 * stock.K)), []
+        B, rows = np.maximum(stock.biomass, FLOOR * stock.K)[:, None], []
         for row in index[(index["year"] == year) & index["series"].isin(peeled.series)].to_dict("records"):
             i = peeled.series.index(row["series"])
-            sd = np.sqrt(row["se"] ** 2 + peeled.options.min_sigma_obs**2 + fit.values("sigma_obs")[:, i] ** 2)
-            expected = np.log(fit.values("q")[:, i]) + log_B
+            expected, sd = (values[:, 0] for values in log_index(fit, i, np.array([year]), B, row["se"]))
             replicates = expected + sd * rng.standard_normal(len(sd))
             place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(sd) + 1)
             naive = math.exp(peeled.obs.log_index[peeled.obs.series == i][-1])

@@ -21,6 +21,19 @@ def depletion_at_msy(m: Any) -> Any:
     return np.exp(-np.log1p(_off_one(m)) / _off_one(m))
 
 
+def next_error(error: Any, sigma: Any, rho: Any, shock: Any) -> Any:
+    """The process error that follows this one, given a standard normal shock. Its sd stays at sigma."""
+    return rho * error + sigma * np.sqrt(1 - rho**2) * shock
+
+
+def process_errors(sigma: np.ndarray, rho: Any, shocks: np.ndarray) -> np.ndarray:
+    """A stationary series for each draw, as (draw, year)."""
+    errors = sigma[:, None] * shocks
+    for t in range(1, shocks.shape[1]):
+        errors[:, t] = next_error(errors[:, t - 1], sigma, rho, shocks[:, t])
+    return errors
+
+
 def trajectory(r: Any, m: Any, psi: Any, taken: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
     """Depletion at the start of each year and after the last, as (draw, year). NaN once collapsed.
 

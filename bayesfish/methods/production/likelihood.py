@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.production.dynamics import FLOOR, depletion_at_msy, trajectory
-from bayesfish.methods.production.rough import Observations
+from bayesfish.methods.production.indices import Observations
 
 _R_RANGE = (0.005, 3.0)
 _K_RANGE = (0.5, 2000.0)  # times the largest catch

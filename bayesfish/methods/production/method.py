@@ -1,9 +1,14 @@
 """The production method: its options, priors and quantities."""
 
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from bayesfish.core import limits
@@ -11,16 +16,17 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent, suggestion
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.production import figures, geometry, model
-from bayesfish.methods.production.dynamics import depletion_at_msy, trajectory
-from bayesfish.methods.production.least_size import least_size_table
+from bayesfish.methods.production import figures, forecast, model
+from bayesfish.methods.production.dynamics import depletion_at_msy, process_errors, trajectory
+from bayesfish.methods.production.fast import modes, variables
+from bayesfish.methods.production.fast.least_size import least_size_table
+from bayesfish.methods.production.indices import Observations, draw_drift
 from bayesfish.methods.production.likelihood import maximum_likelihood
-from bayesfish.methods.production.rough import Observations
 from bayesfish.methods.production.table import read_stock
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
-from bayesfish.sampling.graph import Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
-from bayesfish.study.families import POSITIVE
+from bayesfish.study.families import POSITIVE, UNIT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 
@@ -28,6 +34,7 @@ if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
 MIN_YEARS = 5
+_TERMS = {"autocorrelated": "rho_proc", "q_drift": "sigma_q"}  # each option, and the parameter that it adds
 
 
 class Production(Method):
@@ -43,6 +50,8 @@ class Production(Method):
     class Options(study.Options):
         shape: Shape = "schaefer"
         process_error: bool = True
+        autocorrelated: bool | None = None
+        q_drift: bool | None = None
         min_sigma_obs: Annotated[float, Field(ge=0, le=3)] = 0.05
         q_prior: Literal["log-uniform", "uniform"] = "log-uniform"
         catch_cv: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -62,7 +71,36 @@ class Production(Method):
         kept = index[~dropped & index["year"].between(*(data.years or (0, 9999)))]
         return super().edit(tables | {"index": kept}, data.model_copy(update={"drop_years": []}))
 
+    def _choose_terms(self) -> None:
+        """A prior for the process error that comes from elsewhere was made for independent errors and constant q."""
+        options, given = self.options, self.study.priors
+        usual = options.process_error and not given.keys() & {"sigma_proc", "var_proc"}
+        if options.autocorrelated is None:
+            options.autocorrelated = usual or "rho_proc" in given
+        if options.q_drift is None:
+            options.q_drift = (usual and not isinstance(given.get("q"), Real)) or "sigma_q" in given
+        options.autocorrelated &= options.process_error
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        """A scenario that changes a prior keeps the study's process, so that the prior is all that differs."""
+        paths = {path for path, _ in study.leaves(changes)}
+        at_stake = any(("priors", name) in paths for name in ("sigma_proc", "var_proc", "q"))
+        kept = {
+            option: True
+            for option, name in _TERMS.items()
+            if name in self.study.priors or (at_stake and name in self.priors)
+        }
+        pinned = copy.copy(self)
+        pinned.study = self.study.model_copy(update={"options": self.study.options | kept})
+        return Method.varied(pinned, changes)
+
+    def required_priors(self, study: study.Study) -> dict[str, Any]:
+        """A prior for the process variance is what makes that a parameter."""
+        has_variance = "var_proc" in study.priors and study.options.get("process_error", True)
+        return super().required_priors(study) | ({"var_proc": study.priors["var_proc"]} if has_variance else {})
+
     def prepare(self) -> None:
+        self._choose_terms()
         table, index = self.tables["file"], self.tables["index"]
         self.years, self.catch = table["year"].to_numpy(), table["catch"].to_numpy(float)
         first, last = self.years[0], self.years[-1]
@@ -140,7 +178,22 @@ class Production(Method):
                 raise InputError("priors.var_proc and priors.sigma_proc say the same thing. Keep one.")
             parameters["var_proc"] = Parameter({"median": 0.01, "sigma": 1.0}, "process variance")
         elif self.options.process_error:
-            parameters["sigma_proc"] = Parameter({"median": 0.1, "sigma": 0.5}, "process error (log sd)")
+            usual = 0.15 if self.options.autocorrelated else 0.1
+            parameters["sigma_proc"] = Parameter({"median": usual, "sigma": 0.5}, "process error (log sd)")
+        if self.options.autocorrelated:
+            parameters["rho_proc"] = Parameter(
+                {"dist": "Uniform", "lower": 0, "upper": 0.95},
+                "correlation of one year's process error with the next",
+                UNIT,
+                may_be_zero=True,
+            )
+        if self.options.q_drift:
+            parameters["sigma_q"] = Parameter(
+                {"median": 0.06, "sigma": 0.5},
+                "yearly drift in catchability (log sd)",
+                dims=("series",),
+                may_be_zero=True,
+            )
         return parameters
 
     def check_priors(self) -> None:
@@ -149,6 +202,8 @@ class Production(Method):
             raise InputError(
                 "priors.sigma_obs is 0, so some index values would have no error. Raise options.min_sigma_obs."
             )
+        if "rho_proc" in self.priors and self.priors["rho_proc"].median >= 1:
+            raise InputError("priors.rho_proc is 1, so every year would have the same process error. Lower it.")
         if "m" in self.priors and (m := exponent(self.options.shape)) and self.priors["m"].spec != m:
             raise InputError(
                 f'priors.m conflicts with options.shape = {m:g}. Remove it, or set options.shape = "estimate".'
@@ -190,70 +245,81 @@ class Production(Method):
     def _catch_sigma(self) -> float:
         return float(np.sqrt(np.log1p(self.options.catch_cv**2)))
 
-    def _kind_of_states(self) -> str:
-        """How the biomass series is sampled: see geometry.py with process error, and least_size.py without."""
-        steps, K = len(self.state_years) - 1, self.priors["K"]
-        K_is_free = not K.is_fixed and K.range == POSITIVE and self.catch[:steps].any()
-        if not self.options.process_error:
-            return "above_least" if K_is_free and not self.options.catch_cv else "exact"
-        if steps > geometry.MOST_YEARS:
-            return "direct"
-        return "along_ridge" if K_is_free and "q" not in self.priors else "about_fit"
-
     def inputs(self) -> Inputs:
-        options, obs, steps = self.options, self.obs, self.state_years[1:]
-        borne, states = self.catch[: len(steps)], self._kind_of_states()
-        inputs = Inputs(
+        options, obs, counts = self.options, self.obs, np.bincount(self.obs.series)
+        typical_log_q = np.bincount(obs.series, obs.log_index) / counts - np.log(8 * self.catch.max())
+        # From a stock too large to collapse, a chain can always find its way down.
+        K = self.priors["K"].median if options.process_error else max(self.priors["K"].median, 2 * self.catch.sum())
+        return Inputs(
             coords={
                 "year": self.years,
                 "state_year": self.state_years,
-                "step": steps,
-                "mode": range(len(steps)),
+                "step": self.state_years[1:],
                 "series": self.series,
                 "obs": range(len(obs.year)),
             },
             data={
                 "catch": ("year", self.catch),
                 "catch_sigma": self._catch_sigma,
-                "obs_year": ("obs", obs.year),
+                "obs_year": ("obs", self.state_years[obs.year]),
+                "obs_state": ("obs", obs.year),
                 "obs_series": ("obs", obs.series),
+                "obs_gap": ("obs", obs.steps(obs.year).astype(float)),
+                "series_length": ("series", counts.astype(float)),
                 "log_index_data": ("obs", obs.log_index),
+                "log_q_effect": ("obs", np.zeros(len(obs.year))),
                 "known_variance": ("obs", obs.known_variance),
-                "q_power": float(options.q_prior == "uniform" or "q" in self.priors),
+                "typical_log_q": ("series", typical_log_q),
             },
             flags={
                 "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
-                "states": states,
+                "process_error": options.process_error,
                 "catch_error": options.catch_cv > 0,
+                "q_prior": options.q_prior,
             },
+            start={"K": K},
         )
-        if options.process_error:
-            own = geometry.state_inputs(states, borne, obs, exponent(options.shape), self.priors)
-            inputs.coords |= own.coords
-            inputs.data |= own.data | {"has_next": ("step", steps < steps[-1])}
-            inputs.start = {k: v for k, v in own.start.items() if k in (*self.priors, "size", "log_P")}
-        elif states == "above_least":
-            coords, data = least_size_table(borne, self.priors, exponent(options.shape))
-            inputs.coords |= coords
-            inputs.data |= data
+
+    def for_sampling(self) -> Blueprint:
+        plain, borne, m = self.blueprint(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
+        if self.options.process_error and len(borne) > modes.MOST_YEARS:
+            return plain
+        inputs, is_free = plain.inputs, self._K_is_free()
+        inputs.flags["K_is_free"] = is_free
+        if self.options.process_error:
+            own = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
+            inputs.start = {name: value for name, value in own.start.items() if name in (*self.priors, "size")}
         else:
-            # From a stock too large to collapse, a chain can always find its way down.
-            inputs.start["K"] = max(self.priors["K"].median, 2 * self.catch.sum())
-        return inputs
+            own = least_size_table(borne, self.priors, m) if is_free else Inputs()
+        inputs.coords |= own.coords
+        inputs.data |= own.data
+        return replace(plain, define=variables.define)
+
+    def _K_is_free(self) -> bool:
+        """Whether only the catches and a smooth prior hold K, so that another variable can stand in for it."""
+        K, held = self.priors["K"], "q" in self.priors if self.options.process_error else self.options.catch_cv
+        return not (K.is_fixed or held) and K.range == POSITIVE and bool(self.catch[: len(self.state_years) - 1].any())
+
+    def _is_well_scaled(self) -> bool:
+        """Whether the sampler's coordinates are close to standard already, which leaves little to tune."""
+        return self.options.process_error and self._K_is_free() and len(self.state_years) <= modes.MOST_YEARS
 
     def first_attempt(self) -> dict[str, float]:
-        """Along the ridge the coordinates are already close to standard, which leaves little to tune."""
-        return {"tune": 250} if self._kind_of_states() == "along_ridge" else {}
+        """Autocorrelation and drift widen the posterior, and its far ends need smaller steps."""
+        careful = {"target_accept": 0.99} if self.options.autocorrelated or self.options.q_drift else {}
+        return careful | ({"tune": 250} if self._is_well_scaled() else {})
 
     def brief_attempt(self) -> dict[str, float]:
-        return {"draws": 500, "tune": 100, "target_accept": 0.8} if self.first_attempt() else {}
+        if not self._is_well_scaled() or self.options.autocorrelated or self.options.q_drift:
+            return {}
+        return {"draws": 500, "tune": 100, "target_accept": 0.8}
 
     def _depletion(self, truth: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Depletion and the true catch, for draws of the priors."""
         count, steps = len(truth["K"]), len(self.state_years) - 1
         catch = self.catch * rng.lognormal(0, self._catch_sigma, (count, len(self.catch)))
         sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth.get("sigma_proc", np.zeros(count))
-        errors = sigma[:, None] * rng.standard_normal((count, steps))
+        errors = process_errors(sigma, truth.get("rho_proc", 0), rng.standard_normal((count, steps)))
         taken = catch[:, :steps] / truth["K"][:, None]
         return trajectory(truth["r"], self.shape_of(truth), truth["psi"], taken, errors), catch
 
@@ -267,8 +333,9 @@ class Production(Method):
         q = truth.get("q", np.transpose(levels))
         sd = np.sqrt(obs.known_variance + truth["sigma_obs"][:, obs.series] ** 2)
         Bmsy, Fmsy = truth["K"] * depletion_at_msy(m), truth["r"] / m
+        drift = draw_drift(obs, truth["sigma_q"], rng) if "sigma_q" in truth else 0
         return {
-            "log_index": np.log(q[:, obs.series] * B[:, obs.year]) + sd * rng.standard_normal(sd.shape),
+            "log_index": np.log(q[:, obs.series] * B[:, obs.year]) + drift + sd * rng.standard_normal(sd.shape),
             "biomass": B,
             "q": q,
             "Bmsy": Bmsy,
@@ -276,6 +343,7 @@ class Production(Method):
             "MSY": Bmsy * Fmsy,
             "B_Bmsy": B[:, last] / Bmsy,
             "F_Fmsy": catch[:, last] / B[:, last] / Fmsy,
+            **({"log_q_drift": drift} if "sigma_q" in truth else {}),
             **({"true_catch": catch} if self.options.catch_cv else {}),
             **({"sigma_proc": np.sqrt(truth["var_proc"])} if "var_proc" in truth else {}),
         }
@@ -294,12 +362,16 @@ class Production(Method):
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         B = draws["biomass"][:, : len(self.years)]
         F = draws.get("true_catch", self.catch) / B
-        return {
+        derived: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
             "B_Bmsy_by_year": (("year",), B / draws["Bmsy"][:, None]),
             "F_Fmsy_by_year": (("year",), F / draws["Fmsy"][:, None]),
             "F": (("year",), F),
             "depletion": ((), B[:, -1] / draws["K"]),
         }
+        if "log_q_drift" in draws:
+            first, last = (draws["log_q_drift"][:, [own[end] for own in self.obs.members()]] for end in (0, -1))
+            derived["q_change"] = (("series",), arrays_of(draws).exp(last - first))
+        return derived
 
     def quantities(self) -> dict[str, str]:
         last = self.years[-1]
@@ -312,7 +384,10 @@ class Production(Method):
             "depletion": f"biomass over K at the start of {last}",
             **dict.fromkeys(("r", "K", "psi", "m", "sigma_obs"), ""),
             "sigma_proc": "process error (log sd)",
+            "rho_proc": "",
             "q": "catchability",
+            "sigma_q": "",
+            "q_change": "catchability in the index's last year over that in its first",
             "biomass": "biomass at the start of the year",
             "F": "catch over biomass",
             "B_Bmsy_by_year": "biomass over Bmsy",
@@ -358,8 +433,19 @@ class Production(Method):
             ]
         return []
 
+    def predict_index(self, fit: "Fit", interval: float) -> pd.DataFrame:
+        return forecast.predict_index(fit, interval)
+
     def exports(self, fit: "Fit") -> Tables:
         return {"kobe": figures.kobe_probabilities(fit)}
 
     def figures(self) -> dict[str, Plot]:
         return figures.FIGURES
+
+
+def as_production(method: Method, what: str) -> Production:
+    if not isinstance(method, Production):
+        raise InputError(
+            f"{what} needs a stock that is followed through time, and this is {method.name}. Use the production method."
+        )
+    return method

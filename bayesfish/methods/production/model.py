@@ -1,160 +1,188 @@
-"""The surplus production model in PyMC."""
+"""The surplus production model in PyMC. With P = B/K at the start of a year, and P[first] = psi:
 
+P[t+1] = (P + r/(m-1) P (1 - P^(m-1)) - C[t]/K) exp(e[t]),   e ~ Normal(0, sigma_proc), correlated rho_proc a year
+log I[t,i] ~ Normal(log(q[i] K P[t]) + drift[t,i], sqrt(se[t,i]^2 + min_sigma_obs^2 + sigma_obs[i]^2))
+"""
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayesfish.methods.production.dynamics import FLOOR
+from bayesfish.methods.production.dynamics import FLOOR, process_errors, trajectory
 from bayesfish.sampling.graph import Graph
 
-_SOFTNESS = 0.3  # of the bend below the overshoot, in log depletion
+Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
 
 
 def define(g: Graph) -> None:
+    r, K, psi, m = g.prior("r"), g.prior("K"), g.prior("psi"), shape(g)
+    C = catch(g)
+    log_P = (random_depletion if g.flags["process_error"] else exact_depletion)(g, r, K, psi, m, C)
+    log_B = stock(g, r, K, psi, m, C, log_P)
+    observe(g, catchability(g), log_B + changes_in_q(g), index_variance(g))
+
+
+def shape(g: Graph) -> Any:
+    import pytensor.tensor as pt
+
+    return g.prior("m") if g.has("m") else pt.constant(1.0 if g.flags["shape"] == "fox" else 2.0, dtype="float64")
+
+
+def catch(g: Graph) -> Any:
     import pymc as pm
+
+    if not g.flags["catch_error"]:
+        return g["catch"]
+    error = pm.Normal("catch_error", dims="year")
+    return g.report("true_catch", g["catch"] * pm.math.exp(g["catch_sigma"] * error), "year")
+
+
+# The stock.
+
+
+def growth(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
+    """A year's production over the biomass: r/(m-1) (1 - P^(m-1)), or Fox's limit of that."""
     import pytensor.tensor as pt
 
-    shape, states = g.flags["shape"], g.flags["states"]
-    r, psi = g.prior("r"), g.prior("psi")
-    m = g.prior("m") if shape == "general" else pt.constant(2.0 if shape == "schaefer" else 1.0, dtype="float64")
-    variance = g["known_variance"] + (g.prior("sigma_obs") ** 2)[g["obs_series"]]
-    if states in ("exact", "above_least"):
-        K = g.prior("K") if states == "exact" else _above_least_size(g, {"r": r, "psi": psi, "m": m})
-    else:
-        sigma = g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
-        K, later = _random_states(g, {"r": r, "psi": psi, "m": m}, sigma, variance)
-    catch = g["catch"]
-    if g.flags["catch_error"]:
-        error = pm.Normal("catch_error", dims="year")
-        catch = g.report("true_catch", catch * pt.exp(g["catch_sigma"] * error), "year")
-
-    def left(log_P: Any, taken: Any, r: Any, m: Any) -> Any:
-        """Depletion after a year's production and catch, before process error."""
-        P = pt.exp(log_P)
-        if shape == "fox":
-            return P - r * P * log_P - taken
-        if shape == "schaefer":
-            return P + r * P * (1 - P) - taken
-        return P - r / (m - 1) * P * pt.expm1((m - 1) * log_P) - taken
-
-    taken = catch[: g.model.dim_lengths["step"]] / K
-    if states in ("exact", "above_least"):
-        expected = _exact_states(left, pt.log(psi), taken, r, m)
-        log_P = pt.concatenate([pt.log(psi)[None], expected])
-    else:
-        log_P = pt.concatenate([pt.log(psi)[None], later])
-        expected = _floored_log(left(log_P[:-1], taken, r, m))
-        pm.Potential("process", pm.logp(pm.Normal.dist(0, sigma), later - expected).sum())
-    # A stock that bore its catches did not collapse, even in years that no index covers.
-    pm.Potential("no_collapse", -(pt.maximum(np.log(FLOOR) - expected, 0) ** 2).sum())
-
-    log_B = (pt.log(K) + log_P)[g["obs_year"]]
-    log_q = _log_catchability(g, log_B, variance)[g["obs_series"]]
-    pm.Normal("log_index", log_q + log_B, pt.sqrt(variance), observed=g["log_index_data"], dims="obs")
-
-    B = g.report("biomass", K * pt.exp(log_P), "state_year")[: catch.shape[0]]
-    Bmsy = g.report("Bmsy", K * (np.exp(-1) if shape == "fox" else m ** (-1 / (m - 1))))
-    Fmsy = g.report("Fmsy", r / m)
-    g.report("MSY", Fmsy * Bmsy)
-    g.report("B_Bmsy", B[-1] / Bmsy)
-    g.report("F_Fmsy", catch[-1] / B[-1] / Fmsy)
+    if g.flags["shape"] == "schaefer":
+        return r * (1 - pt.exp(log_P))
+    return -r * log_P if g.flags["shape"] == "fox" else -r / (m - 1) * pt.expm1((m - 1) * log_P)
 
 
-def _floored_log(P: Any) -> Any:
-    """Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back."""
+def next_year(g: Graph, log_P: Any, taken: Any, r: Any, m: Any) -> Any:
+    """Log depletion after a year's production and catch, before process error. `taken` is C/K."""
     import pytensor.tensor as pt
 
-    above = P > FLOOR
-    return pt.log(pt.switch(above, P, FLOOR**2 / (2 * FLOOR - pt.minimum(P, FLOOR))))
+    left = pt.exp(log_P) * (1 + growth(g, log_P, r, m)) - taken
+    # Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back.
+    return pt.log(pt.switch(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - pt.minimum(left, FLOOR))))
 
 
-def _random_states(g: Graph, parameters: dict[str, Any], sigma: Any, variance: Any) -> tuple[Any, Any]:
-    """K and the log depletion after the first year, by exact changes of variables that geometry.py explains."""
+def no_collapse(expected: Any) -> Any:
+    """A stock that bore its catches did not collapse, even in years that no index covers."""
+    import pytensor.tensor as pt
+
+    return -(pt.maximum(np.log(FLOOR) - expected, 0) ** 2).sum()
+
+
+def exact_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
+    """Log P after the first year, with no process error."""
     import pymc as pm
-    import pytensor.tensor as pt
-
-    if g.flags["states"] == "direct":
-        return g.prior("K"), _below_overshoot(g, pm.Flat("log_P", dims="step"), parameters)
-    process, indices = (g["rough_sigma_proc"] / sigma) ** 2, (1 / variance).sum() / g["rough_precision"]
-    if g.flags["states"] == "about_fit":
-        precision = (1 - g["index_share"]) * process + g["index_share"] * indices
-        return g.prior("K"), _below_overshoot(g, _from_modes(g, 0, precision), parameters)
-
-    logs = {"size": pm.Flat("size")} | {name: pt.log(value) for name, value in parameters.items()}
-    features = pt.softplus(sum((g[f"{name}_slope"] * x for name, x in logs.items()), g["feature_offset"]))[:, None]
-    process *= pt.exp((g["process_log_precision"] * features).sum(axis=0))
-    pull = process * (g["process_mean"] * features).sum(axis=0) + indices * g["index_pull"]
-    pull += g["prior_pull"] * (logs["size"] - logs["r"] - g["prior_level"])
-    precision = process + indices * g["index_share"] + g["prior_share"]
-    later = _below_overshoot(g, _from_modes(g, pull / precision, precision + g["least_precision"]), parameters)
-    log_K = logs["size"] - logs["r"] - 2 * later.mean()
-    pm.Potential("K_jacobian", log_K)
-    return g.prior_on("K", pt.exp(log_K)), later
-
-
-def _from_modes(g: Graph, mean: Any, precision: Any) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    modes = mean + pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
-    pm.Potential("state_jacobian", -0.5 * pt.log(precision).sum())
-    return g["rough_log_P"] + (g["basis"] * modes).sum(axis=1)
-
-
-def _below_overshoot(g: Graph, log_P: Any, parameters: dict[str, Any]) -> Any:
-    """Far enough above K, a year's negative production empties the stock. This moves that cliff out to infinity."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    r, m = parameters["r"], parameters["m"]
-    cliff = 1 / r if g.flags["shape"] == "fox" else pt.log1p(pt.maximum((m - 1) / r, 1e-9 - 1)) / (m - 1)
-    excess = g["has_next"] * pt.softplus((log_P - cliff) / _SOFTNESS)
-    pm.Potential("overshoot_jacobian", -excess.sum())
-    return log_P - _SOFTNESS * excess
-
-
-def _above_least_size(g: Graph, parameters: dict[str, Any]) -> Any:
-    """An exact change of variables, explained in least_size.py. The slight slope keeps every K within reach."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    least = g["least_K"]
-    for name, value in reversed(parameters.items()):
-        place = pt.clip((pt.log(value) - g[f"{name}_middle"]) / g[f"{name}_reach"], -0.9999, 0.9999)
-        least = (least * pt.cos(pt.arange(least.shape[-1]) * pt.arccos(place))).sum(axis=-1)
-    distance = pm.Flat("K_offset")
-    log_K = least + pt.softplus(distance) + 1e-3 * distance
-    pm.Potential("K_jacobian", log_K + pt.log(pt.sigmoid(distance) + 1e-3))
-    return g.prior_on("K", pt.exp(log_K))
-
-
-def _exact_states(left: Any, first: Any, taken: Any, r: Any, m: Any) -> Any:
     import pytensor
 
-    return pytensor.scan(
-        lambda taken, log_P, r, m: _floored_log(left(log_P, taken, r, m)),
-        sequences=[taken],
-        outputs_info=[first],
+    log_P = pytensor.scan(
+        lambda taken, log_P, r, m: next_year(g, log_P, taken, r, m),
+        sequences=[C[: g.model.dim_lengths["step"]] / K],
+        outputs_info=[pm.math.log(psi)],
         non_sequences=[r, m],
         return_updates=False,
     )
+    pm.Potential("no_collapse", no_collapse(log_P))
+    return log_P
 
 
-def _log_catchability(g: Graph, log_B: Any, variance: Any) -> Any:
-    """Log q is sampled as standard errors from its best value given the biomass: no ridge with K is left."""
+def random_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
+    """Log P after the first year, as one random path."""
     import pymc as pm
     import pytensor.tensor as pt
 
-    if g.has("q") and g.is_fixed("q"):
-        return pt.log(g.prior("q"))
-    series, zeros = g["obs_series"], pt.zeros((g.model.dim_lengths["series"],))
-    precision = zeros[series].inc(1 / variance)
-    best = zeros[series].inc((g["log_index_data"] - log_B) / variance) / precision
-    log_q = best + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
+    return pm.CustomDist(
+        "log_P",
+        *(C[: g.model.dim_lengths["step"]] / K, r, psi, m, *process_error(g)),
+        logp=partial(path_density, g),
+        random=_draw_path,
+        support_point=lambda _path, _size, taken, _r, psi, *_: pt.full_like(taken, pt.log(psi)),
+        signature="(t),(),(),(),(),()->(t)",
+        dims="step",
+    )
+
+
+def process_error(g: Graph) -> tuple[Any, Any]:
+    """Its standard deviation, and its correlation from one year to the next."""
+    import pytensor.tensor as pt
+
+    sigma = g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
+    return sigma, g.prior("rho_proc") if g.has("rho_proc") else pt.zeros(())
+
+
+def path_density(g: Graph, log_P: Any, taken: Any, r: Any, psi: Any, m: Any, sigma: Any, rho: Any) -> Any:
+    """The process errors that a path implies are a stationary AR(1) series."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    expected = next_year(g, pt.concatenate([pt.log(psi)[None], log_P[:-1]]), taken, r, m)
+    e = log_P - expected
+    first, later = pm.Normal.dist(0, sigma), pm.Normal.dist(0, sigma * pt.sqrt(1 - rho**2))
+    return pm.logp(first, e[0]) + pm.logp(later, e[1:] - rho * e[:-1]).sum() + no_collapse(expected)
+
+
+def _draw_path(taken: np.ndarray, *parameters: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    """A path that collapses stays at the floor."""
+    draws = np.broadcast_shapes(size or (), taken.shape[:-1], *map(np.shape, parameters))
+    r, psi, m, sigma, rho = (np.broadcast_to(values, draws).ravel() for values in parameters)
+    taken = np.broadcast_to(taken, (*draws, taken.shape[-1])).reshape(len(r), -1)
+    P = trajectory(r, m, psi, taken, process_errors(sigma, rho, rng.standard_normal(taken.shape)))
+    return np.log(np.nan_to_num(P[:, 1:], nan=FLOOR)).reshape(*draws, -1)
+
+
+def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any, log_P: Any) -> Any:
+    """Report the biomass, the reference points and the status. Returns log B at each observation."""
+    import pytensor.tensor as pt
+
+    biomass = g.report("biomass", K * pt.concatenate([psi[None], pt.exp(log_P)]), "state_year")
+    Bmsy = g.report("Bmsy", K * (np.exp(-1) if g.flags["shape"] == "fox" else m ** (-1 / (m - 1))))
+    Fmsy, last = g.report("Fmsy", r / m), biomass[C.shape[0] - 1]
+    g.report("MSY", Fmsy * Bmsy)
+    g.report("B_Bmsy", last / Bmsy)
+    g.report("F_Fmsy", C[-1] / last / Fmsy)
+    return pt.log(biomass)[g["obs_state"]]
+
+
+# The indices.
+
+
+def catchability(g: Graph) -> Any:
+    import pymc as pm
+
     if g.has("q"):
-        g.prior_on("q", pt.exp(log_q))
-    else:
-        g.report("q", pt.exp(log_q), "series")
-    # q_power is 0 for a density that is flat in log q, and 1 for a density stated for q itself.
-    pm.Potential("q_jacobian", g["q_power"] * log_q.sum() - 0.5 * pt.log(precision).sum())
-    return log_q
+        return g.prior("q")
+    low, high = g["typical_log_q"] - Q_REACH, g["typical_log_q"] + Q_REACH
+    if g.flags["q_prior"] == "uniform":
+        return pm.Uniform("q", pm.math.exp(low), pm.math.exp(high), dims="series")
+    return g.report("q", pm.math.exp(pm.Uniform("log_q", low, high, dims="series")), "series")
+
+
+def changes_in_q(g: Graph, shocks_for: Callable[[Any], Any] | None = None) -> Any:
+    """Log catchability at each observation, less log q: a random walk about its own mean, and `log_q_effect`.
+
+    That is zero, for a user to replace with `pm.do`. `obs_year` and `obs_series` say which observation is which.
+    `shocks_for` lets the sampler make the walk's standard normal shocks in its own way.
+    """
+    import pymc as pm
+
+    series, effect, _ = g["obs_series"], g["log_q_effect"], g["obs_year"]
+    if not g.has("sigma_q"):
+        return effect
+    step = g.prior("sigma_q")[series] * pm.math.sqrt(g["obs_gap"])  # the walk's sd since the last observation
+    walk = (step * (shocks_for(step) if shocks_for else pm.Normal("drift_shock", dims="obs"))).cumsum()
+    return effect + g.report("log_q_drift", walk - (by_series(g, walk) / g["series_length"])[series], "obs")
+
+
+def index_variance(g: Graph) -> Any:
+    return g["known_variance"] + (g.prior("sigma_obs") ** 2)[g["obs_series"]]
+
+
+def observe(g: Graph, q: Any, log_seen: Any, variance: Any) -> None:
+    import pymc as pm
+
+    mean = pm.math.log(q)[g["obs_series"]] + log_seen
+    pm.Normal("log_index", mean, pm.math.sqrt(variance), observed=g["log_index_data"], dims="obs")
+
+
+def by_series(g: Graph, values: Any) -> Any:
+    """The sum of a value over each series' observations."""
+    import pytensor.tensor as pt
+
+    return pt.zeros((g.model.dim_lengths["series"],))[g["obs_series"]].inc(values)

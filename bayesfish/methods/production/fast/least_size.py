@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesfish.methods.classical import root
 from bayesfish.methods.production.dynamics import surplus
+from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Prior
 
 _NODES = {"r": 16, "psi": 8, "m": 6}
@@ -30,10 +31,8 @@ def _log_least_K(catch: np.ndarray, r: np.ndarray, psi: np.ndarray, m: np.ndarra
     return np.asarray(root(margin, np.full(r.shape, np.log(catch.max()) - 3), np.log(catch.sum()) + 8, 24))
 
 
-def least_size_table(
-    catch: np.ndarray, priors: dict[str, Prior], m: float | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Coords and data for the model: a Chebyshev series in each logarithm, over the range of its prior."""
+def least_size_table(catch: np.ndarray, priors: dict[str, Prior], m: float | None) -> Inputs:
+    """A Chebyshev series in each logarithm, over the range of its prior."""
     data: dict[str, Any] = {}
     coords, axes, transforms = {}, [], []
     for name, count in _NODES.items():
@@ -47,6 +46,5 @@ def least_size_table(
     r, psi, shape = np.meshgrid(*axes, indexing="ij")
     with np.errstate(all="ignore"):
         values = _log_least_K(catch, r, psi, np.where(abs(shape - 1) < 1e-6, 1 + 1e-6, shape))
-    return coords, data | {
-        "least_K": (tuple(coords), np.einsum("ai,bj,ck,ijk->abc", *transforms, values, optimize=True))
-    }
+    data["least_K"] = (tuple(coords), np.einsum("ai,bj,ck,ijk->abc", *transforms, values, optimize=True))
+    return Inputs(coords, data)

@@ -1,0 +1,141 @@
+"""Coordinates for the yearly states, from a rough fit.
+
+Sampled directly, the states form a funnel with sigma_proc when the index is noisy. Sampled as process errors, they
+meet a cliff where the catch empties the stock. So the sampler moves about their mean given the parameters, along modes
+in which the process's precision and the indices' are both diagonal.
+
+Write log P as a level, plus the rough fit's outline, plus the modes. The process errors are then close to linear in
+the modes, and in five terms that the model knows: 1; the growth, the harvest rate and the fall in growth with log P,
+at that level; and the first year's departure. What the process says of each mode is a table over pairs of those terms.
+"""
+
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesfish.methods.production.dynamics import surplus
+from bayesfish.methods.production.indices import Observations
+from bayesfish.sampling.graph import Inputs
+from bayesfish.study.priors import Prior
+
+MOST_YEARS = 300  # the basis is dense, so its cost grows as the square of the years
+_LEAST_CHANGE = 0.3  # the smallest share of the stock that the rough fit lets a year leave
+_FIRST = ("r", "K", "m", "psi")  # a point holds the logs of these, and then of P in the later years
+
+
+def _log_moments(prior: Prior) -> tuple[float, float]:
+    low, high = np.log([prior.quantile(0.16), prior.quantile(0.84)])
+    return float(np.log(prior.median)), max(float(high - low) / 2, 0.01)
+
+
+class _RoughFit:
+    """The most probable parameters and states, given rough variances and no drift."""
+
+    def __init__(self, catch: np.ndarray, obs: Observations, m: float | None, priors: dict[str, Prior]) -> None:
+        from scipy.optimize import least_squares
+
+        self.catch, self.obs, steps = catch, obs, len(catch)
+        self.means, self.sds = np.transpose(
+            [_log_moments(priors[k]) if k in priors else (np.log(m or 1), 0.01) for k in _FIRST]
+        )
+        self.sigma = priors["sigma_proc"].median if "sigma_proc" in priors else priors["var_proc"].median ** 0.5
+        self.members = np.eye(obs.series.max() + 1)[obs.series]
+        self.sigma_obs = np.full(self.members.shape[1], priors["sigma_obs"].median)
+        least = self.sigma_obs / 2
+        rho = priors["rho_proc"].median if "rho_proc" in priors else 0
+        self.whiten = (np.eye(steps) - rho * np.eye(steps, k=-1)) / np.sqrt(1 - rho**2)
+        self.whiten[0, 0] = 1
+
+        point = np.append(self.means, np.full(steps, min(self.means[3], -0.3)))
+        point[1] = max(point[1], np.log(4 * catch.max()) - point[-1])  # an emptied stock has no slope to lead it back
+        for _ in range(3):  # a fit that follows a noisy index too closely is a poor outline, so its noise is estimated
+            self.weights = 1 / (obs.known_variance + self.sigma_obs[obs.series] ** 2)
+            fit = least_squares(self.residuals, point, self._slopes, method="lm", max_nfev=20, ftol=1e-4)
+            self.point = point = fit.x
+            freedom = 1 - (np.linalg.qr(fit.jac)[0][: len(obs.year)] ** 2).sum(axis=1)
+            variance = fit.fun[: len(obs.year)] ** 2 / self.weights @ self.members / (freedom @ self.members).clip(0.5)
+            known = obs.known_variance @ self.members / self.members.sum(axis=0)
+            self.sigma_obs = np.sqrt(np.maximum(variance - known, least**2))
+
+    def change(self, points: np.ndarray) -> np.ndarray:
+        """The factor by which each year's growth and catch change the stock."""
+        r, K, m, P = np.split(np.exp(points[..., :-1]), [1, 2, 3], axis=-1)
+        return np.asarray(1 + (surplus(P, r, m) - self.catch / K) / P)
+
+    def standardised(self, misfits: np.ndarray) -> np.ndarray:
+        """Misfits of the indices, about each one's best catchability, over their standard deviations."""
+        levels = (misfits * self.weights) @ self.members / (self.weights @ self.members)
+        return np.asarray((misfits - levels[..., self.obs.series]) * np.sqrt(self.weights))
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        log_P, change = points[..., 3:], self.change(points)
+        process = (np.diff(log_P) - np.log(change.clip(_LEAST_CHANGE))) @ self.whiten.T / self.sigma
+        indices = self.standardised(self.obs.log_index - log_P[..., self.obs.year])
+        # The very highest density is often at the brink of collapse, far from most of the posterior.
+        brink = np.minimum(change - 0.8, 0) / 0.1
+        return np.concatenate([indices, process, brink, (points[..., :4] - self.means) / self.sds], axis=-1)
+
+    def _slopes(self, point: np.ndarray) -> np.ndarray:
+        return np.asarray(self.residuals(point + 1e-6 * np.eye(len(point))) - self.residuals(point)).T / 1e-6
+
+
+# One thread, as the last digits of a product may depend on how it was split, and the draws on those digits.
+@threadpool_limits.wrap(limits=1)
+def state_inputs(K_is_free: bool, catch: np.ndarray, *problem: Any) -> Inputs:
+    """`problem` are the observations, m if it is fixed, and the priors."""
+    from scipy.linalg import eigh
+
+    with np.errstate(all="ignore"):
+        fit = _RoughFit(catch, *problem)
+    (r, K, m, psi), log_P, steps = np.exp(fit.point[:4]), fit.point[3:], len(catch)
+    power, change = m - 1 or 1e-6, fit.change(fit.point).clip(_LEAST_CHANGE)
+    level = np.log(np.exp(power * log_P[:-1]).mean()) / power
+    outline = log_P - level
+    crowding, taken = np.exp(power * outline[:-1]), catch / np.exp(outline[:-1])
+    typical_catch = taken.mean()
+    taken /= typical_catch or 1
+    harvest, fall = typical_catch / K / np.exp(level), r * np.exp(power * level)
+
+    # For each of the five terms, its part in the process errors, and in their slopes with the states.
+    before, K_slope = np.eye(steps, k=-1), np.full(steps, -2 / steps * K_is_free)
+    carried = (change + harvest * taken - fall * crowding) * np.eye(steps)[0]
+    steady = (np.diff(outline) - np.log(change) + 1) * change - 1
+    errors = np.array([steady, -np.ones(steps), taken, (crowding - 1) / power, -carried]) / change
+    slopes = np.zeros((5, steps, steps))
+    slopes[0] = np.eye(steps) - before
+    slopes[2], slopes[3] = -(taken / change)[:, None] * (before + K_slope), (crowding / change)[:, None] * before
+
+    restoring = (harvest * slopes[2] + fall * slopes[3]) / fit.sigma
+    process = slopes[0] / fit.sigma + restoring
+    indices = fit.standardised(np.eye(steps + 1)[1:, fit.obs.year])
+    others = indices @ indices.T + np.outer(K_slope, K_slope) / fit.sds[1] ** 2
+    # The small term tells apart the modes that no index sees.
+    basis = eigh(others + 1e-3 * restoring.T @ restoring, others + process.T @ fit.whiten.T @ fit.whiten @ process)[1]
+    slopes, process, K_slope = slopes @ basis, process @ basis, K_slope @ basis
+    shares = (basis.T @ indices) ** 2 @ fit.members / (fit.weights @ fit.members)
+    by_pair = ("pair", "mode")
+    data = {
+        "outline": ("state_year", outline),
+        "rough_level": level,
+        "typical_catch": typical_catch,
+        "index_step": ("obs", fit.obs.steps(fit.obs.log_index)),
+        "has_next": ("step", np.arange(1, steps + 1) < steps),
+        "basis": (("step", "mode"), basis),
+        "process_pull": (by_pair, -np.einsum("it,jtk->ijk", errors, slopes).reshape(25, -1)),
+        "process_precision": (by_pair, np.einsum("itk,jtk->ijk", slopes, slopes).reshape(25, -1)),
+        "mode_correlation": ("mode", (process[1:] * process[:-1]).sum(axis=0) / (process**2).sum(axis=0)),
+        "index_precision": (("series", "mode"), shares.T),
+        "log_K_middle": fit.means[1],
+        "prior_pull": ("mode", K_slope / fit.sds[1] ** 2),
+        "prior_precision": ("mode", (K_slope / fit.sds[1]) ** 2),
+    }
+    start = {
+        "r": r,
+        "K": K,
+        "m": m,
+        "psi": psi,
+        "sigma_obs": fit.sigma_obs,
+        "size": np.log(max(fall / (harvest or 1), 1)),
+    }
+    return Inputs({"mode": range(steps), "pair": range(25)}, data, start=start)

@@ -1,0 +1,126 @@
+"""The changes of variables, each with its Jacobian. modes.py and least_size.py make the numbers that they use."""
+
+from typing import Any
+
+from bayesfish.methods.production import model
+from bayesfish.methods.production.model import by_series
+from bayesfish.sampling.graph import Graph
+
+_SOFTNESS = 0.3  # of the bend below the overshoot, in log depletion
+
+
+def define(g: Graph) -> None:
+    import pymc as pm
+
+    r, psi, m, C = g.prior("r"), g.prior("psi"), model.shape(g), model.catch(g)
+    variance = model.index_variance(g)
+    if g.flags["process_error"]:
+        sigma, rho = model.process_error(g)
+        changes = model.changes_in_q(g, lambda step: _drift_shocks(g, step, sigma, variance))
+        K, log_P = _states(g, r, psi, m, sigma, rho, g["log_index_data"] - changes, 1 / variance)
+        pm.Potential(
+            "process", model.path_density(g, log_P, C[: g.model.dim_lengths["step"]] / K, r, psi, m, sigma, rho)
+        )
+    else:
+        changes = model.changes_in_q(g)
+        K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else g.prior("K")
+        log_P = model.exact_depletion(g, r, K, psi, m, C)
+    log_seen = model.stock(g, r, K, psi, m, C, log_P) + changes
+    model.observe(g, _catchability(g, g["log_index_data"] - log_seen, 1 / variance), log_seen, variance)
+
+
+def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> tuple[Any, Any]:
+    """K and log P. The sampler moves in standard deviations from the states' approximate mean, mode by mode."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if g.flags["K_is_free"]:
+        # Catches can be borne by a large stock near K or by a small one that they deplete: a ridge with a sharp bend.
+        # The logit of the depletion at which production equals the catch rises all along it, and stands in for K.
+        size = pm.Flat("size")
+        level = -pt.softplus(-size)
+        growth = harvest = model.growth(g, level, r, m)
+        log_K = pt.log(g["typical_catch"] / harvest) - level
+    else:
+        K, level = g.prior("K"), g["rough_level"]
+        growth, harvest, log_K = model.growth(g, level, r, m), g["typical_catch"] / K / pt.exp(level), pt.log(K)
+    guess = level + g["outline"]
+
+    # One Newton step from that guess, in which the process, the indices and K's prior each pull on every mode.
+    terms = pt.stack([1.0, growth, harvest, r - (m - 1) * growth, pt.log(psi) - guess[0]])
+    pairs = (terms[:, None] * terms).ravel()
+    process = (1 + rho**2 - 2 * rho * g["mode_correlation"]) / (sigma**2 * (1 - rho**2))
+    residuals = log_index - pt.concatenate([pt.log(psi)[None], guess[1:]])[g["obs_state"]]
+    residuals -= _level(g, residuals, weights)[g["obs_series"]]
+    pull = pt.zeros_like(guess)[g["obs_state"]].inc(weights * residuals)[1:] @ g["basis"]
+    pull += process * (pairs @ g["process_pull"]) + g["prior_pull"] * (g["log_K_middle"] - log_K)
+    precision = process * (pairs @ g["process_precision"]) + by_series(g, weights) @ g["index_precision"]
+    precision += g["prior_precision"]
+
+    modes = pull / precision + pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
+    pm.Potential("state_jacobian", -pt.log(precision).sum() / 2)
+    log_P = g.report("log_P", _below_overshoot(g, guess[1:] + g["basis"] @ modes, r, m), "step")
+    if not g.flags["K_is_free"]:
+        return K, log_P
+    log_K -= 2 * (log_P - guess[1:]).mean()  # so the process holds the states' level as firmly all along the ridge
+    pm.Potential("K_jacobian", log_K - pt.softplus(size) + pt.log(2 - m + r / growth))
+    return g.prior_on("K", pt.exp(log_K)), log_P
+
+
+def _below_overshoot(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
+    """Far enough above K, a year's negative production empties the stock. This moves that cliff out to infinity."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    cliff = 1 / r if g.flags["shape"] == "fox" else pt.log1p(pt.maximum((m - 1) / r, 1e-9 - 1)) / (m - 1)
+    excess = g["has_next"] * pt.softplus((log_P - cliff) / _SOFTNESS)
+    pm.Potential("overshoot_jacobian", -excess.sum())
+    return log_P - _SOFTNESS * excess
+
+
+def _drift_shocks(g: Graph, step: Any, sigma: Any, variance: Any) -> Any:
+    """Each step of an index is shared among the drift, the stock and the noise, by their variances."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    rest = g["obs_gap"] * sigma**2 + 2 * variance
+    precision = 1 + step**2 / rest
+    shocks = step * g["index_step"] / rest / precision + pm.Flat("drift_offset", dims="obs") / pt.sqrt(precision)
+    pm.Potential("drift", (pm.logp(pm.Normal.dist(), shocks) - pt.log(precision) / 2).sum())
+    return g.report("drift_shock", shocks, "obs")
+
+
+def _above_least_size(g: Graph, parameters: dict[str, Any]) -> Any:
+    """K, from its distance above the least that bears the catches. The slight slope keeps every K within reach."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    least = g["least_K"]
+    for name, value in reversed(parameters.items()):
+        place = pt.clip((pt.log(value) - g[f"{name}_middle"]) / g[f"{name}_reach"], -0.9999, 0.9999)
+        least = (least * pt.cos(pt.arange(least.shape[-1]) * pt.arccos(place))).sum(axis=-1)
+    distance = pm.Flat("K_offset")
+    log_K = least + pt.softplus(distance) + 1e-3 * distance
+    pm.Potential("K_jacobian", log_K + pt.log(pt.sigmoid(distance) + 1e-3))
+    return g.prior_on("K", pt.exp(log_K))
+
+
+def _level(g: Graph, residuals: Any, weights: Any) -> Any:
+    return by_series(g, weights * residuals) / by_series(g, weights)
+
+
+def _catchability(g: Graph, residuals: Any, weights: Any) -> Any:
+    """Log q is sampled as standard errors from its best value given the biomass: no ridge with K is left."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if g.has("q") and g.is_fixed("q"):
+        return g.prior("q")
+    precision = by_series(g, weights)
+    log_q = _level(g, residuals, weights) + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
+    of_q_itself = g.has("q") or g.flags["q_prior"] == "uniform"
+    pm.Potential("q_jacobian", ((log_q if of_q_itself else 0) - pt.log(precision) / 2).sum())
+    if g.has("q"):
+        return g.prior_on("q", pt.exp(log_q))
+    pm.Potential("q_prior", pm.logp(pm.Uniform.dist(-model.Q_REACH, model.Q_REACH), log_q - g["typical_log_q"]).sum())
+    return g.report("q", pt.exp(log_q), "series")

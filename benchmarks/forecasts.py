@@ -1,0 +1,88 @@
+"""Hide three index values of each European stock, fit the rest with the catches, and predict them.
+
+`--back 4` first cuts the last four values, and their years, so that other years are hidden. Errors are absolute, on
+the log scale. A fit that is refused or does not converge is a miss. `--only` chooses among the processes, and with
+`--resume FOLDER` each stock's result is kept there and not repeated.
+"""
+
+import json
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayesfish as bf
+from bayesfish.analyses.groups import methods_by_group
+from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.fit import fit_method
+from bayesfish.study.file import make_study
+from benchmarks.measure import Rows, shared, wanted
+
+HIDDEN, LEAST_SEEN = 3, 5
+PROCESSES: dict[str, dict[str, bool]] = {
+    "default": {},
+    "autocorrelated alone": {"q_drift": False},
+    "drift alone": {"autocorrelated": False},
+    "neither": {"autocorrelated": False, "q_drift": False},
+}
+
+
+def forecast(back: int, stock: bf.Method) -> dict[str, Any]:
+    catch, index = stock.tables["file"], stock.tables["index"]
+    index = index[index["year"] <= catch["year"].max()]
+    if back:
+        index = index[:-back]
+        catch = catch[catch["year"] <= index["year"].max()]
+    seen, hidden = index[:-HIDDEN], index[-HIDDEN:]
+    fit = fit_method(stock.with_tables({"file": catch, "index": seen}), predict=False)
+    wide, narrow = (fit.predict_index(level).set_index("year").loc[hidden["year"]] for level in (0.95, 0.5))
+    values = hidden["index"].to_numpy()
+    held = [((band["lower"] <= values) & (values <= band["upper"])).tolist() for band in (wide, narrow)]
+    return {
+        "converged": fit.converged,
+        "attempts": fit.diagnostics["attempts"],
+        "held": held,
+        "error": np.abs(np.log(values / wide["median"])).tolist(),
+        "naive": np.abs(np.log(values / seen["index"].iloc[-1])).tolist(),
+        "width": (wide["upper"] / wide["lower"]).tolist(),
+    }
+
+
+def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any]]:
+    data, priors = (shared(settings, f"public/european_stocks{end}.csv") for end in ("", "_info"))
+    study = make_study({"method": "production", "data": {"file": str(data)}, "options": PROCESSES[process]})
+    stocks = {
+        name: stock.portable()
+        for name, stock in methods_by_group(study, "Stock", {"file": None}, priors, []).items()
+        if not isinstance(stock, Failure) and len(stock.tables["index"]) >= back + HIDDEN + LEAST_SEEN
+    }
+    file = settings.resume / f"forecasts-{process.split()[0]}-{back}.jsonl" if settings.resume else None
+    found = dict(map(json.loads, file.read_text().splitlines())) if file and file.exists() else {}
+    left = [name for name in stocks if name not in found]
+    for position, result in Runner().each(partial(forecast, back), [stocks[name] for name in left], "Stocks"):
+        found[left[position]] = result = {"converged": False} if isinstance(result, Failure) else result
+        if file:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("a") as kept:
+                kept.write(json.dumps([left[position], result]) + "\n")
+    return list(found.values())
+
+
+def rows(settings: Namespace) -> Rows:
+    for process in (name for name in PROCESSES if wanted(name, settings)):
+        for back in settings.back:
+            results = _results(settings, process, back)
+            sound = pd.DataFrame([result for result in results if result["converged"]])
+            held, error, naive, width = (np.array(sound[key].tolist()) for key in ("held", "error", "naive", "width"))
+            wide, narrow = (", ".join(f"{x:.0f}" for x in level) for level in 100 * held.sum(axis=0) / len(results))
+            yield {
+                "process": process,
+                "years back": back,
+                "converged": f"{len(sound)} of {len(results)}",
+                "95% holds, 1 to 3 ahead": wide,
+                "50% holds": narrow,
+                "upper / lower": ", ".join(f"{x:.1f}" for x in np.median(width, axis=0)),
+                "error over the last value's": f"{error.sum() / naive.sum():.2f}",
+            }
