@@ -40,7 +40,7 @@ def many_operations(g):
         *(w.mean(axis=1), pt.arange(x.shape[0]) * x, pt.clip(x, -0.5, 0.5), abs(x)),
         *(pt.softplus(9 * x), pt.sigmoid(x), pt.log1mexp(-abs(x)), pt.gammaln(3 * abs(x)), pt.erfcx(x), pt.expm1(x)),
         *(pt.switch((x > 0) & ~(x > 1) | (x < -1), x, 2), pt.minimum(x, 0.1), pt.logsumexp(w, axis=0), pt.erf(x)),
-        x * (at[0] // 2),
+        x * (at[0] // 2), pt.exp(x) / pt.exp(x).sum(),
     ]  # fmt: skip
     pm.Potential("all", sum(pt.sin(term + i).sum() for i, term in enumerate(terms)))
     g.report("products", w.prod(axis=1), "row")

@@ -28,8 +28,7 @@ from bayesfish.sampling.contents import building, contents_of
 from bayesfish.sampling.graph import Blueprint
 
 _REWRITES = ("merge1", "ShapeOpt", "inline_ofg_expansion", "canonicalize", "stabilize", "merge3")
-# The first repeats a computation for each shape in which it is used; the second makes an operation that we lack.
-_UNWANTED_REWRITES = ["local_dimshuffle_lift", "local_softmax_stabilize"]
+_COSTLY_REWRITES = ["local_dimshuffle_lift"]  # repeats a computation for each shape in which it is used
 
 
 def compile_model(blueprint: Blueprint) -> tuple[Program, Callable[..., list[np.ndarray]]]:
@@ -76,7 +75,7 @@ def _with_inputs(outputs: list[Any], blueprint: Blueprint) -> tuple[list[Any], d
 
 
 def _simplified(outputs: list[Any], *more: str) -> list[Any]:
-    return list(rewrite_graph(clone_replace(outputs), include=[*_REWRITES, *more], exclude=_UNWANTED_REWRITES))
+    return list(rewrite_graph(clone_replace(outputs), include=[*_REWRITES, *more], exclude=_COSTLY_REWRITES))
 
 
 @node_rewriter([pt.add, pt.mul])

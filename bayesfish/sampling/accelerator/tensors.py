@@ -189,6 +189,16 @@ def _subgraph(code: Code, node: Any, *arrays: Array) -> list[Array]:
     return evaluate(code, node.op.inner_outputs, inner)
 
 
+def _softmax(code: Code, node: Any, *arrays: Array) -> list[Array]:
+    """Or its gradient. PyTensor makes these of any exponentials over their sum."""
+    (x, *shares), axis = (inputs := [var.type() for var in node.inputs]), node.op.axis
+    if shares:
+        result = (x - (x * shares[0]).sum(axis, keepdims=True)) * shares[0]
+    else:
+        result = (weights := (x - x.max(axis, keepdims=True)).exp()) / weights.sum(axis, keepdims=True)
+    return evaluate(code, [result], dict(zip(inputs, map(code.stored, arrays), strict=True)))
+
+
 def _scan(code: Code, node: Any, steps: Array, *arrays: Array) -> list[Array]:
     """Each recurrent output is a row of its buffer a step, after the rows that start it."""
     info, count = node.op.info, steps.item().whole()
@@ -248,6 +258,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "ARange": _arange,
     "CheckAndRaise": _check,
     "OpFromGraph": _subgraph,
+    **dict.fromkeys(("Softmax", "SoftmaxGrad"), _softmax),
     "Scan": _scan,
     "MakeSlice": lambda _code, _node, *ends: slice(*ends),
     "MakeVector": lambda code, _node, *items: _vector(code, [item.item() for item in items]),
