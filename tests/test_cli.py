@@ -5,6 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
+import bayesfish as bf
 from bayesfish.core import limits
 from tests.helpers import BASS, DATA, SHARED
 
@@ -119,6 +120,6 @@ def test_the_european_stocks_load_as_they_are():
     from bayesfish.study.file import make_study
 
     study = make_study({"method": "production", "data": {"file": str(SHARED / "public" / "european_stocks.csv")}})
-    methods = methods_by_group(study, "Stock", {}, SHARED / "public" / "european_stocks_info.csv", [])
+    methods = methods_by_group(bf.Production, study, "Stock", {}, SHARED / "public" / "european_stocks_info.csv", [])
     assert len(methods) == 124
     assert sum(hasattr(method, "fit") and {"r", "psi"} == set(method.study.priors) for method in methods.values()) > 118
