@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pytest import approx
 from scipy import integrate
 
 import bayesfish as bf
@@ -63,16 +64,14 @@ def test_year_by_square_variation_reaches_the_exported_standard_errors():
     assert_recovers(fit, 0.2, sigma_year_square=0.5, sigma=0.1)
     # A year's mean over 16 squares of 4 cells each, less the mean of the 10 years.
     expected = np.sqrt((0.5**2 + (0.1**2 + 1 / 400) / 4) / 16 * (1 - 1 / 10))
-    assert fit.method.exports(fit)["se"]["index"].mean() == pytest.approx(expected, rel=0.15)
+    assert fit.method.exports(fit)["se"]["index"].mean() == approx(expected, rel=0.15)
     assert "year_square_effect" not in fit
 
 
 def test_the_priors_of_many_years_and_squares_do_not_flatten_a_fall_that_the_fleet_moves_with():
     misses = []
     for seed in range(4):
-        method, truth = logbook(
-            np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08, weighed=False
-        )
+        method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08)
         index = np.log(method.fit().values("index"))
         change = index[:, -1] - index[:, 0]
         misses.append((change.mean() - np.log(truth["index"][-1] / truth["index"][0])) / change.std())
@@ -139,6 +138,12 @@ def test_a_confounded_gear_leaves_the_change_in_the_stock_open():
     assert "cannot tell that change from the change of gear" in fit.answer()
 
 
+def test_two_gears_side_by_side_are_compared_though_a_third_is_confounded():
+    rows = cells().assign(gear=lambda rows: np.where(rows["year"] > 2003, "c", np.resize(list("aab"), len(rows))))
+    fit = bf.Density(rows.assign(catch=rows["catch"] / np.where(rows["gear"] == "a", 2.2, 1.1)), factors="gear").fit()
+    assert fit.converged and np.median(fit.values("power[gear=b]") / fit.values("power[gear=a]")) == approx(2, 0.1)
+
+
 def test_the_tweedie_density_has_total_one_and_the_stated_moments():
     import pytensor.tensor as pt
 
@@ -147,7 +152,7 @@ def test_the_tweedie_density_has_total_one_and_the_stated_moments():
     y, symbol = np.linspace(0, 60, 60_001), pt.dvector()
     density = np.exp(_tweedie_logp(symbol, np.float64(3), np.float64(1.2)).eval({symbol: y}, mode="FAST_COMPILE"))
     moments = [integrate.trapezoid(y[1:] ** k * density[1:], y[1:]) for k in range(3)]
-    assert (density[0] + moments[0], moments[1], moments[2] - 9) == pytest.approx((1, 3, 1.2 * 3**1.5), rel=1e-3)
+    assert (density[0] + moments[0], moments[1], moments[2] - 9) == approx((1, 3, 1.2 * 3**1.5), rel=1e-3)
 
 
 def test_rows_without_effort_are_counted_and_reported():

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
 _BY_YEAR = ("effective_effort", "intensity", "effectiveness")
+_MANY_CELLS = 1500
 
 
 class Density(Method):
@@ -35,7 +36,6 @@ class Density(Method):
 
     name = "density"
     fields = (*RESERVED, "month", "date")
-    low_rank = False
     unstored_dims = ("square_quarter", "year_square")
     define = staticmethod(model.define)
 
@@ -99,6 +99,12 @@ class Density(Method):
             self.notes.append(
                 f"There are so many squares that each {self.terms.joined} in a row share a year-by-square effect."
             )
+        # A factor that is confounded with years or squares leaves a ridge. Learning one is slow in a large model.
+        self.low_rank = len(cells) <= _MANY_CELLS and any(
+            support.linked_sets(group, codes).any()
+            for _, codes in self.factors
+            for group in (design.year, self.terms.square)
+        )
         self._warn_of_years()
 
     def _warn_of_years(self) -> None:
@@ -224,8 +230,8 @@ class Density(Method):
         return replace(plain, define=fast.define, inputs=inputs)
 
     def first_attempt(self) -> dict[str, float]:
-        """With many cells the posterior is close to normal, so longer steps and fewer draws serve."""
-        return {"draws": 750, "tune": 250, "target_accept": 0.75} if len(self.design.catch) > 1500 else {}
+        """With many cells the posterior is close to normal, so longer steps and less tuning serve."""
+        return {"tune": 200, "target_accept": 0.7} if len(self.design.catch) > _MANY_CELLS else {}
 
     def _factor_labels(self) -> list[str]:
         return [
