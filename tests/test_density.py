@@ -5,10 +5,12 @@ from pytest import approx
 from scipy import integrate
 
 import bayesfish as bf
+from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
 from bayesfish.methods.densities import draw_tweedie
 from bayesfish.methods.density import terms
 from bayesfish.methods.density.figures import unbroken_longitudes
+from bayesfish.study.file import Sampler
 from benchmarks.designs.density import logbook
 from tests.helpers import assert_recovers
 
@@ -72,7 +74,7 @@ def test_the_priors_of_many_years_and_squares_do_not_flatten_a_fall_that_the_fle
     misses = []
     for seed in range(4):
         method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08)
-        index = np.log(method.fit().values("index"))
+        index = np.log(fit_method(method, Sampler(chains=2, draws=500), predict=False).values("index"))
         change = index[:, -1] - index[:, 0]
         misses.append((change.mean() - np.log(truth["index"][-1] / truth["index"][0])) / change.std())
     assert abs(np.mean(misses)) < 1.5  # three standard errors of a mean of four
