@@ -13,6 +13,8 @@ import bayesfish as bf
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
+from benchmarks import truths
+from benchmarks.designs import Design, Trial, production
 from benchmarks.measure import Rows, wanted
 
 
@@ -83,6 +85,11 @@ def _retro(indices: int, creep: float, seed: int) -> tuple[bool, ...]:
     return (*kinds, bool(result.alarms), bool(result.hindcast["mase"].max() > 1))
 
 
+def _simple_process(design: Design, rng: np.random.Generator) -> Trial:
+    method, truth = design(rng)
+    return method.varied({"options": {"autocorrelated": False, "q_drift": False}}), truth
+
+
 def _results(work: Callable[[int], Any], runs: int) -> pd.DataFrame:
     return pd.DataFrame(
         [r for r in Runner().map(work, range(runs), "Simulations") if not isinstance(r, Failure)], dtype=float
@@ -108,6 +115,12 @@ def rows(settings: Namespace) -> Rows:
             "simulated longline fisheries": len(found),
             **{h: f"{v:.1%}" for h, v in zip(headers, found.mean(), strict=True)},
         }
+    if wanted("simple process", settings):  # the fixed truths' stocks, with independent errors and constant q
+        folder = settings.resume and settings.resume / "simple-process"
+        with Runner().started(settings.runs) as runner:
+            for name, design in production.DESIGNS.items():
+                runs = truths.records(name, partial(_simple_process, design), settings.runs, folder, runner)
+                yield from truths.summarised(name, runs)
     for indices, creep in ((1, 0), (1, 0.1), (2, 0), (2, 0.1)) if wanted("retro", settings) else ():
         found = _results(partial(_retro, indices, creep), settings.runs // 10)
         headers = ("rho warning", "hindcast warning", "either", "MASE over 1")

@@ -1,8 +1,9 @@
 """Hide three index values of each European stock, fit the rest with the catches, and predict them.
 
 `--back 4` first cuts the last four values, and their years, so that other years are hidden. Errors are absolute, on
-the log scale. A fit that is refused or does not converge is a miss. `--only` chooses among the processes, and with
-`--resume FOLDER` each stock's result is kept there and not repeated.
+the log scale. Under "default", a fit that is refused or does not converge is a miss. The other rows compare the
+processes cheaply, on short chains, and score every fit. `--only` chooses among the rows, and `--runs 42` takes every
+third stock. With `--resume FOLDER` each stock's result is kept there and not repeated.
 """
 
 import json
@@ -21,8 +22,10 @@ from bayesfish.study.file import make_study
 from benchmarks.measure import Rows, shared, wanted
 
 HIDDEN, LEAST_SEEN = 3, 5
+SHORT = {"chains": 2, "draws": 400, "tune": 150, "target_accept": 0.85}
 PROCESSES: dict[str, dict[str, bool]] = {
     "default": {},
+    "both terms": {},
     "autocorrelated alone": {"q_drift": False},
     "drift alone": {"autocorrelated": False},
     "neither": {"autocorrelated": False, "q_drift": False},
@@ -52,7 +55,8 @@ def forecast(back: int, stock: bf.Method) -> dict[str, Any]:
 
 def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any]]:
     data, priors = (shared(settings, f"public/european_stocks{end}.csv") for end in ("", "_info"))
-    study = make_study({"method": "production", "data": {"file": str(data)}, "options": PROCESSES[process]})
+    content = {"method": "production", "data": {"file": str(data)}, "options": PROCESSES[process]}
+    study = make_study(content | {"sampler": {} if process == "default" else SHORT})
     stocks = {
         name: stock.portable()
         for name, stock in methods_by_group(study, "Stock", {"file": None}, priors, []).items()
@@ -60,27 +64,30 @@ def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any
     }
     file = settings.resume / f"forecasts-{process.split()[0]}-{back}.jsonl" if settings.resume else None
     found = dict(map(json.loads, file.read_text().splitlines())) if file and file.exists() else {}
-    left = [name for name in stocks if name not in found]
+    chosen = list(stocks)[:: -(-len(stocks) // settings.runs)]
+    left = [name for name in chosen if name not in found]
     for position, result in Runner().each(partial(forecast, back), [stocks[name] for name in left], "Stocks"):
         found[left[position]] = result = {"converged": False} if isinstance(result, Failure) else result
         if file:
             file.parent.mkdir(parents=True, exist_ok=True)
             with file.open("a") as kept:
                 kept.write(json.dumps([left[position], result]) + "\n")
-    return list(found.values())
+    return [found[name] for name in chosen]
 
 
 def rows(settings: Namespace) -> Rows:
     for process in (name for name in PROCESSES if wanted(name, settings)):
         for back in settings.back:
-            results = _results(settings, process, back)
-            sound = pd.DataFrame([result for result in results if result["converged"]])
+            results, is_short = _results(settings, process, back), process != "default"
+            sound = pd.DataFrame(
+                [result for result in results if result["converged"] or (is_short and "held" in result)]
+            )
             held, error, naive, width = (np.array(sound[key].tolist()) for key in ("held", "error", "naive", "width"))
             wide, narrow = (", ".join(f"{x:.0f}" for x in level) for level in 100 * held.sum(axis=0) / len(results))
             yield {
                 "process": process,
                 "years back": back,
-                "converged": f"{len(sound)} of {len(results)}",
+                "scored": f"{len(sound)} of {len(results)}",
                 "95% holds, 1 to 3 ahead": wide,
                 "50% holds": narrow,
                 "upper / lower": ", ".join(f"{x:.1f}" for x in np.median(width, axis=0)),

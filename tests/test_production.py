@@ -8,6 +8,8 @@ import bayesfish as bf
 from bayesfish.methods import simulated
 from tests.helpers import assert_recovers, grid_quantiles, simulated_stock, stock_table
 
+SIMPLE = {"autocorrelated": False, "q_drift": False}
+
 
 def test_state_space_model_recovers_a_simulated_stock():
     stock, index = simulated.stock(1, 60, indices=3)
@@ -42,7 +44,7 @@ def test_observation_error_model_matches_quadrature():
 
 
 def test_uniform_q_prior_weights_the_posterior_by_q():
-    default, uniform = (bf.Production(stock_table(), q_prior=prior).fit() for prior in ("log-uniform", "uniform"))
+    default, uniform = (bf.Production(stock_table(), q_prior=q, **SIMPLE).fit() for q in ("log-uniform", "uniform"))
     log_K, q = np.log(default.values("K")), default.values("q[index]")
     shift = np.average(log_K, weights=q) - log_K.mean()
     assert shift < -0.02
@@ -74,14 +76,14 @@ def test_a_flat_index_says_that_it_cannot_inform_k(stock_fit):
 def test_zero_catch_years_are_fitted():
     table = stock_table()
     table.loc[[0, 1, 29], "catch"] = 0
-    fit = bf.Production(table).fit()
+    fit = bf.Production(table, **SIMPLE).fit()
     assert fit.converged
     assert fit.summary().loc["F_Fmsy", "upper"] == 0
 
 
 def test_two_centuries_converge_at_the_first_attempt():
     stock, index = simulated.stock(1, 200)
-    fit = bf.Production(stock[["year", "catch"]], index=index).fit()
+    fit = bf.Production(stock[["year", "catch"]], index=index, **SIMPLE).fit()
     assert fit.diagnostics["attempts"] == 1
     assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4)
 

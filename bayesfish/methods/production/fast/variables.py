@@ -18,9 +18,8 @@ def define(g: Graph) -> None:
         sigma, rho = model.process_error(g)
         changes = model.changes_in_q(g, lambda step: _drift_shocks(g, step, sigma, variance))
         K, log_P = _states(g, r, psi, m, sigma, rho, g["log_index_data"] - changes, 1 / variance)
-        pm.Potential(
-            "process", model.path_density(g, log_P, C[: g.model.dim_lengths["step"]] / K, r, psi, m, sigma, rho)
-        )
+        taken = C[: g.model.dim_lengths["step"]] / K
+        pm.Potential("process", model.path_density(g, log_P, taken, r, psi, m, sigma, rho))
     else:
         changes = model.changes_in_q(g)
         K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else g.prior("K")
