@@ -70,10 +70,10 @@ def test_year_by_square_variation_reaches_the_exported_standard_errors():
     assert "year_square_effect" not in fit
 
 
-def test_the_priors_of_many_years_and_squares_do_not_flatten_a_fall_that_the_fleet_moves_with():
+def test_the_priors_of_many_years_and_squares_do_not_hide_a_rise_as_the_fleet_moves_to_poorer_grounds():
     misses = []
     for seed in range(4):
-        method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=20, shifts=0.3, reach=0.08)
+        method, truth = logbook(np.random.default_rng(seed), years=20, squares=20, fall=1 / 3, shifts=0.3, reach=0.08)
         index = np.log(fit_method(method, Sampler(chains=2, draws=500), predict=False).values("index"))
         change = index[:, -1] - index[:, 0]
         misses.append((change.mean() - np.log(truth["index"][-1] / truth["index"][0])) / change.std())
