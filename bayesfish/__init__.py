@@ -40,6 +40,7 @@ _HOMES = {
     "ensemble": "analyses.ensembles",
     "retro": "analyses.retrospective",
     "project": "analyses.projection",
+    "advise": "analyses.advice",
     "batch": "analyses.batches",
     "calibrate": "analyses.calibration",
     "papers": "analyses.published",

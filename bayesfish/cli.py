@@ -282,6 +282,29 @@ def project(
 
 
 @app.command()
+def advise(
+    results: Results,
+    percentile: Annotated[float, typer.Option(help="Of the catch that the target F takes.")] = 35,
+    trigger: Annotated[float, typer.Option(help="The B/Bmsy below which the target F falls.")] = 0.5,
+    limit: Annotated[float, typer.Option(help="The B/Bmsy below which the target is no fishing.")] = 0.3,
+    interim: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice; F for the last year's F.")
+    ] = None,
+    retro: Annotated[Path | None, typer.Option(metavar="DIR", help="The study's retro, for the checklist.")] = None,
+    sensitivity: Annotated[Path | None, typer.Option(metavar="DIR", help="Its sensitivity, for the checklist.")] = None,
+    weights: Weights = None,
+    seed: int = 1,
+    out: Out = None,
+) -> None:
+    """Catch advice by ICES's control rule from saved production fits, with ICES's checklist. No refit."""
+    folder = _destination(out, results[0], "advice", results[1:])
+    from bayesfish.analyses.advice import advise as run_advice
+
+    more = {"retro": retro, "sensitivity": sensitivity, "weights": _numbers(weights, "--weights"), "seed": seed}
+    _finish(run_advice(results, percentile, trigger, limit, interim, **more), folder)  # type: ignore[arg-type]
+
+
+@app.command()
 def ensemble(results: Results, weights: Weights = None, out: Out = None) -> None:
     """Compare saved fits by PSIS-LOO, and pool their draws."""
     folder = _destination(out, results[0], "ensemble", results)

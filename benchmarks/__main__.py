@@ -20,6 +20,7 @@ PARTS = {
     "stocks": "124 European stocks in one batch",
     "truths": "every method's defaults on fixed truths",
     "forecasts": "hidden index values of the European stocks",
+    "checklist": "continuous time on fixed truths, and how often ICES's checklist fails a true model",
     "calibration": "simulation-based calibration of every method and form",
     "assumptions": "coverage when an assumption fails, and how often `retro` warns",
 }

@@ -53,3 +53,9 @@ def grid_quantiles(values, log_density, axis):
     weights = np.exp(log_density - log_density.max())
     margin = weights.sum(axis=tuple(i for i in range(weights.ndim) if i != axis))
     return np.interp([0.5, 0.025, 0.975], (margin.cumsum() - margin / 2) / margin.sum(), values)
+
+
+def weighted_quantiles(values, log_weights):
+    order = np.argsort(values)
+    weights = np.exp(log_weights - log_weights.max())[order]
+    return np.interp([0.5, 0.1, 0.9], (weights.cumsum() - weights / 2) / weights.sum(), values[order])

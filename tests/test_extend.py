@@ -8,15 +8,9 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.methods import simulated
-from tests.helpers import simulated_stock, stock_table
+from tests.helpers import simulated_stock, stock_table, weighted_quantiles
 
 YEAR = 1995
-
-
-def weighted_quantiles(values, log_weights):
-    order = np.argsort(values)
-    weights = np.exp(log_weights - log_weights.max())[order]
-    return np.interp([0.5, 0.1, 0.9], (weights.cumsum() - weights / 2) / weights.sum(), values[order])
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish.methods.production.forecast import Stock
+from bayesfish.methods.production.stocks import Stock
 from bayesfish.methods.production.indices import drift_in
 from tests.helpers import BASS, ROOT, stock_table
 

@@ -26,9 +26,9 @@ COLUMNS = [
 
 def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
     """A lognormal prior is scaled as the normal that it is on the log scale: its Jacobian is no belief."""
-    groups, found = fit.draws.groups, {}
+    groups, priors, found = fit.draws.groups, fit.method.blueprint().priors, {}
     for name, density in groups.get("log_prior", {}).items():
-        is_lognormal = fit.method.priors[name].family == "LogNormal"
+        is_lognormal = priors[name].family == "LogNormal"
         jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_lognormal else 0
         found[name] = density + jacobian
     return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
@@ -57,13 +57,17 @@ def prior_influence(fit: "Fit") -> pd.DataFrame:
             warnings.simplefilter("ignore")
             return np.asarray(psense(xr.DataTree.from_dict(groups))["x"])
 
-    likelihood = sum(v.reshape(*v.shape[:2], -1).sum(axis=2) for v in fit.draws.groups["log_likelihood"].values())
+    likelihood = sum(
+        v.reshape(*v.shape[:2], -1).sum(axis=2) for v in fit.draws.groups.get("log_likelihood", {}).values()
+    )
     each = pd.DataFrame({name: sensitivity(density) for name, density in priors.items()}, labels)
     table = pd.DataFrame(
         {
             "quantity": labels,
             "prior_sensitivity": sensitivity(np.sum(list(priors.values()), axis=0)) if priors else 0.0,
-            "likelihood_sensitivity": sensitivity(np.asarray(likelihood), fit.draws.thinning),
+            "likelihood_sensitivity": sensitivity(np.asarray(likelihood), fit.draws.thinning)
+            if np.ndim(likelihood)
+            else 0.0,
             "contraction": [fit.contraction(label) for label in labels],
             "strongest_prior": each.idxmax(axis=1).to_numpy() if priors else "",
         }

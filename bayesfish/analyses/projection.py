@@ -12,18 +12,27 @@ from bayesfish.analyses.result import INTERVAL, Analysis, Figures
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods.production.forecast import Stock
 from bayesfish.methods.production.method import as_production
+from bayesfish.methods.production.stocks import Pool, Rule, Stock
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.sampling.summary import shares
 
-Rule = tuple[str, float]
 Levels = float | Sequence[float] | None
 _NAMES = {"catch": "catch {}", "F": "F {}", "F_Fmsy": "{} Fmsy"}
 _CHANCES = ["p_green", "p_b_above_bmsy", "p_f_below_fmsy", "p_collapsed"]
 _ROUNDING = 1e-9  # so that F = Fmsy counts as at the target, not over it
 MOST_DRAWN = 7
+
+
+def pooled_stocks(pool: Ensemble, rng: np.random.Generator, what: str, process_error: bool = True) -> tuple[Pool, int]:
+    """And their last year."""
+    if len(ends := {int(as_production(fit.method, what).years[-1]) for fit in pool.members.values()}) > 1:
+        raise InputError(
+            f"These fits end in different years ({listing(sorted(ends))}). Give those that end early a weight of 0."
+        )
+    stocks = [Stock.after(fit, rng, process_error).picked(pool.picks[name]) for name, fit in pool.members.items()]
+    return Pool(stocks), ends.pop()
 
 
 class Projection(Analysis):
@@ -42,25 +51,18 @@ class Projection(Analysis):
         by: int | None,
         seed: int,
     ) -> None:
-        stocks = [as_production(fit.method, "A projection") for fit in pool.members.values()]
-        if len(ends := {int(stock.years[-1]) for stock in stocks}) > 1:
-            raise InputError(
-                f"These fits end in different years ({listing(sorted(ends))}). Give those that end early a weight of 0."
-            )
+        rng = np.random.default_rng(seed)
+        self.stock, last = pooled_stocks(pool, rng, "A projection", process_error)
         self.pool, self.title, self.count, self.failures = (
             pool,
             f"Projection: {pool.title}",
             pool.count,
             pool.failures,
         )
-        self.years, self.interim, self.suffix = ends.pop() + 1 + np.arange(years), interim, stocks[0].suffix()
+        self.years, self.interim, self.suffix = last + 1 + np.arange(years), interim, pool.first.method.suffix()
         self.probability, self.by = probability, int(self.years[-1]) if by is None else by
         self._check_target(self.probability, self.by)
 
-        rng = np.random.default_rng(seed)
-        self.stock = Stock.pooled(
-            [Stock.after(fit, rng, process_error) for fit in pool.members.values()], list(pool.picks.values())
-        )
         # Every strategy meets the same errors, so their differences are not noise.
         self._errors = rng.standard_normal((years, len(self.stock.K)))
         MSY = float(np.median(self.stock.Bmsy * self.stock.Fmsy))

@@ -15,8 +15,10 @@ from bayesfish.core.text import listing, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.production import Production
 from bayesfish.methods.production.dynamics import FLOOR
-from bayesfish.methods.production.forecast import Stock, log_index
+from bayesfish.methods.production.forecast import log_index
 from bayesfish.methods.production.method import as_production
+from bayesfish.methods.production.stocks import Stock
+from bayesfish.methods.production.table import NO_INDEX
 from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.page import Page
@@ -61,7 +63,7 @@ class Retrospective(Analysis):
         self.rho = {name: float(sound["relative_error"][sound["quantity"] == name].mean()) for name in QUANTITIES}
         forecasts = [row for fit in fits[1:] if fit.converged for row in self._forecasts(fit)]
         self.forecasts = pd.DataFrame(forecasts, columns=_FORECASTS).sort_values("year", kind="stable")
-        self.checks = self.full.checks()
+        self.checks = self.full.checks() if self.stock.series else pd.DataFrame(columns=["series"])
         self.hindcast = pd.DataFrame(
             [self._skill(name) for name in self.stock.series],
             columns=["series", "forecasts", "mase", "bias", "hindcast_p"],
@@ -76,13 +78,22 @@ class Retrospective(Analysis):
         return self.full.input_files()
 
     def _forecasts(self, fit: Fit) -> list[tuple[Any, ...]]:
-        """A peel's predictions of the index values one year after its last, which it has not seen."""
+        """A peel's predictions of each index in the first year that it has not seen, given the catches until then."""
         peeled, rng = as_production(fit.method, "A peel"), np.random.default_rng(fit.study.sampler.seed)
-        stock, year, index = Stock.after(fit, rng), peeled.years[-1] + 1, self.stock.tables["index"]
-        B, rows = np.maximum(stock.biomass, FLOOR * stock.K)[:, None], []
-        for row in index[(index["year"] == year) & index["series"].isin(peeled.series)].to_dict("records"):
-            i = peeled.series.index(row["series"])
-            expected, sd = (values[:, 0] for values in log_index(fit, i, np.array([year]), B, row["se"]))
+        stock, first, rows = Stock.after(fit, rng), peeled.years[-1] + 1, []
+        known = [*self.stock.catch[len(peeled.years) :], math.nan, math.nan][:3]
+        rules = [("F_now", 1.0) if math.isnan(catch) else ("catch", catch) for catch in known]
+        starts = [
+            np.maximum(B, FLOOR * stock.K) for B, _, _ in stock.years(rules, rng.standard_normal((3, len(stock.K))))
+        ]
+        index = self.stock.tables.get("index", NO_INDEX).assign(timing=self.stock.obs.timing)
+        is_next = index["year"] == first + _leads(self.stock, index)
+        for row in index[is_next & index["series"].isin(peeled.series)].to_dict("records"):
+            i, year, timing = peeled.series.index(row["series"]), row["year"], row["timing"]
+            B = starts[year - first] ** (1 - timing) * starts[year - first + 1] ** timing
+            expected, sd = (
+                values[:, 0] for values in log_index(fit, i, np.array([year + timing]), B[:, None], row["se"])
+            )
             replicates = expected + sd * rng.standard_normal(len(sd))
             place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(sd) + 1)
             naive = math.exp(peeled.obs.log_index[peeled.obs.series == i][-1])
@@ -244,11 +255,22 @@ class Retrospective(Analysis):
         page.table(self.hindcast.merge(self.checks, on="series"))
 
 
+def _leads(stock: Production, index: pd.DataFrame) -> pd.Series:
+    """For each row, the years by which its series runs past the last catch."""
+    return (index.groupby("series")["year"].transform("max") - stock.years[-1]).clip(lower=0)
+
+
 def _peeled(stock: Production, peel: int) -> Production:
-    """The priors stay as they were, so that only the data change."""
+    """Each index keeps its lead over the catch. The priors stay as they were, so that only the data change."""
     last = stock.years[-1] - peel
+    tables = {
+        key: table[table["year"] <= last + (_leads(stock, table) if key == "index" else 0)]
+        for key, table in stock.tables.items()
+    }
+    # A prior on the status in a year that is peeled off moves to the peel's last.
+    moved = {"status_year": min(year, int(last))} if (year := stock.options.status_year) else {}
     try:
-        return stock.with_tables({key: table[table["year"] <= last] for key, table in stock.tables.items()})
+        return stock.with_tables({key: table for key, table in tables.items() if len(table)}, **moved)
     except InputError as error:
         raise InputError(f"Peel {peel}, to {last}, cannot be fitted, so lower --peels. In {error}") from None
 

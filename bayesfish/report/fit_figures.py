@@ -76,7 +76,7 @@ def _priors(fit: Posterior, figure: Any) -> None:
         name = label.partition("[")[0]
         # A stated prior is drawn as stated; a derived quantity's comes from simulating the model.
         if name in method.priors:
-            prior = method.priors[name].draw(np.random.default_rng(0), 20_000)
+            prior = method.priors.get(label, method.priors[name]).draw(np.random.default_rng(0), 20_000)
         else:
             prior = fit.values(label, "prior") if name in fit.draws.groups.get("prior", ()) else posterior[:0]
         logged = posterior.min() > 0 and prior.min(initial=1) > 0

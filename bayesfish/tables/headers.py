@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 _SPELLINGS = {
-    "year": "year, years, yr, yy, year c, fishing year, annee, annees, an, ano, anos, anio, "
+    "year": "year, years, time c, yr, yy, year c, fishing year, annee, annees, an, ano, anos, anio, "
     "recapture year, recovery year",
     "time_period": "time period id",
     "quarter": "quarter, qtr, qq, trimestre",
@@ -16,12 +16,12 @@ _SPELLINGS = {
     "period": "period, pass, day, days, week, time, sample, occasion, removal, periode, passage, jour, semaine, "
     "periodo, pasada, pase, dia, semana",
     "age": "age, ages, age class, age group, edad, edades",
-    "catch": "catch, catches, ct, landings, total catch, yield, removals, harvest, capture, captures, prise, "
+    "catch": "catch, catches, obs c, ct, landings, total catch, yield, removals, harvest, capture, captures, prise, "
     "prises, debarquements, captura, capturas, captura total, desembarques",
     "count": "n, number, numbers, count, frequency, freq, nombre, effectif, numero, frecuencia",
     "effort": "effort, efforts, eff 1, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
     "esfuerzo de pesca, esfuerzo pesquero, anzuelos",
-    "index": "index, cpue, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
+    "index": "index, cpue, obs i, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
     "lpue, indice, pue, indice d abondance, indice de abundancia",
     "series": "series, index name, survey, serie",
     "fleet": "fleet, flottille, flotte, flota",

@@ -124,7 +124,8 @@ def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | N
         if len(named := [index for index in indices if same(set(words(index)))]) == 1:
             return named[0]
     if len(indices) == 1:
-        return indices[0] if specific <= set(words(indices[0])) or all(map(str.isdecimal, specific)) else None
+        is_its = specific - {"i"} <= set(words(indices[0]))  # SPiCT writes timeI
+        return indices[0] if is_its or all(map(str.isdecimal, specific)) else None
     if len(named := [index for index in indices if specific and specific <= set(words(index))]) == 1:
         return named[0]
     if not all(word.isdecimal() or len(word) == 1 for word in specific):
@@ -257,12 +258,9 @@ def errors_of(table: Table, index: Index, values: pd.Series, use: bool = True) -
     return errors
 
 
-def years_of(table: Table, index: Index, years: pd.Series) -> pd.Series:
-    """Its own time column, where it has one, says which year each value belongs to."""
+def times_of(table: Table, index: Index, times: pd.Series) -> pd.Series:
+    """In decimal years: from its own time column, where it has one."""
     if index.time is None:
-        return years
+        return times
     table.used[index.time] = f"the time of {index.header}"
-    times = table.numbers(index.time, allow_empty=True)
-    if (times % 1 > 0).any():
-        table.warn("Some indices have times within the year. Each value was put at the start of its year.")
-    return np.floor(times).fillna(years)
+    return table.numbers(index.time, allow_empty=True).fillna(times)

@@ -143,7 +143,8 @@ def one_row_each(
     for header in by:
         others = {other: table.codes(other) for other in by if other != header and not _twins(table, other, header)}
         amount = sum(table.numbers(name, allow_empty=True) for name in added[:1])
-        drop_total_rows(table, header, keys.loc[table.cells.index].assign(**others), amount)
+        quarters = ("1", "2", "3", "4") if kind_in(table, header) == "time" else ()
+        drop_total_rows(table, header, keys.loc[table.cells.index].assign(**others), amount, quarters)
     keys = keys.loc[table.cells.index]
     if _distinct(keys, table, by) < len(keys) and not set(chosen) & set(table.used):
         _refuse_repeats(table, keys, by, remedy)

@@ -12,9 +12,10 @@ def _off_one(m: Any) -> Any:
     return np.where(np.abs(m - 1) < 1e-12, 1e-12, m - 1)
 
 
-def surplus(P: Any, r: Any, m: Any) -> Any:
-    """Production as a share of K, at depletion P."""
-    return -r * P * np.expm1(_off_one(m) * np.log(P)) / _off_one(m)
+def surplus(P: Any, r: Any, m: Any, p_lim: Any = 0) -> Any:
+    """Production as a share of K, at depletion P. Below `p_lim` it falls in proportion."""
+    full = -r * P * np.expm1(_off_one(m) * np.log(P)) / _off_one(m)
+    return full * P / np.maximum(P, p_lim) if np.any(p_lim) else full
 
 
 def depletion_at_msy(m: Any) -> Any:
@@ -34,7 +35,9 @@ def process_errors(sigma: np.ndarray, rho: Any, shocks: np.ndarray) -> np.ndarra
     return errors
 
 
-def trajectory(r: Any, m: Any, psi: Any, taken: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
+def trajectory(
+    r: Any, m: Any, psi: Any, taken: np.ndarray, errors: np.ndarray | None = None, p_lim: Any = 0
+) -> np.ndarray:
     """Depletion at the start of each year and after the last, as (draw, year). NaN once collapsed.
 
     `taken` is catch over K, as (draw, year); `errors` are the log process errors.
@@ -43,6 +46,6 @@ def trajectory(r: Any, m: Any, psi: Any, taken: np.ndarray, errors: np.ndarray |
     P[0] = psi
     with np.errstate(all="ignore"):
         for t in range(taken.shape[1]):
-            left = P[t] + surplus(P[t], r, m) - taken[:, t]
+            left = P[t] + surplus(P[t], r, m, p_lim) - taken[:, t]
             P[t + 1] = np.where(left > FLOOR, left, np.nan) * (1 if errors is None else np.exp(errors[:, t]))
     return P.T

@@ -31,7 +31,7 @@ def _trajectories(fit: "Fit", figure: Any) -> None:
     stock: Any = fit.method
     panels = (
         ("biomass", stock.state_years, stock.labelled("Biomass")),
-        ("F", stock.years, "F (catch over biomass)"),
+        ("F", stock.years, "F (catch over biomass)" if stock.options.dynamics == "yearly" else "F (a year)"),
         ("B_Bmsy_by_year", stock.years, "B/Bmsy"),
         ("F_Fmsy_by_year", stock.years, "F/Fmsy"),
     )
@@ -86,11 +86,19 @@ def _yield_curve(fit: "Fit", figure: Any) -> None:
     (axes,) = charts.panels(figure, 1)
     P = np.linspace(1e-6, 1, 50)
     m = fit.values("m")[:, None] if "m" in fit else stock.shape_of({})
-    production = fit.values("K")[:, None] * surplus(P, fit.values("r")[:, None], m)
+    production = fit.values("K")[:, None] * surplus(P, fit.values("r")[:, None], m, stock.options.p_lim)
     charts.band(axes, P, fit.band(production), "Sustainable yield")
     depletion = np.median(fit.values("biomass")[:, : len(stock.years)] / fit.values("K")[:, None], axis=0)
     charts.years_path(axes, depletion, stock.catch, stock.years)
     charts.label(axes, "Biomass over K", stock.labelled("Yield"), from_zero=True)
+    charts.legend(axes)
+
+
+def catches(fit: "Fit", figure: Any) -> None:
+    layout, (axes,) = fit.method.catch_layout(), charts.panels(figure, 1)
+    charts.intervals(axes, layout.x, np.exp(fit.band(fit.values("log_catch", "posterior_predictive"))), "Predicted")
+    charts.points(axes, layout.x, np.exp(fit.draws.groups["observed_data"]["log_catch"]), "Observed")
+    charts.label(axes, layout.x_label, layout.y_label, from_zero=True)
     charts.legend(axes)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.methods.production.times import TIMING, timing_of
 from bayesfish.tables import Table, indices, spreads
 from bayesfish.tables.indices import Index
 from bayesfish.tables.kinds import kind_of, names_a_total
@@ -26,8 +27,8 @@ def series_column(
 
 
 def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str, drop: list[str]) -> pd.DataFrame:
-    years = indices.years_of(table, index, years)
-    frame = pd.DataFrame({"year": years, "series": names})
+    times = indices.times_of(table, index, years + timing_of(table))
+    frame = pd.DataFrame({"year": np.floor(times), "series": names, "timing": (times % 1).round(6)})
     is_given = ~each(table.cells[index.header], is_missing)
     unread = frame["series"].isin(drop) | frame["year"].isin(table.dropped_years)
     frame["dropped"] = unread & is_given
@@ -37,8 +38,10 @@ def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str
     part = table.part(~unread)
     frame["index"] = part.numbers(index.header, "positive", allow_empty=True)
     table.check(frame["year"].isna() & frame["index"].notna(), f"{index.header} has no year. Fill it in.")
-    twice = frame[frame["index"].notna()].duplicated(["year", "series"], keep=False)
-    table.check(twice, f"{index.header} has two values in one year. Keep one, or make each season a series.")
+    twice = frame[frame["index"].notna()].duplicated(["year", "timing", "series"], keep=False)
+    table.check(
+        twice, f"{index.header} has two values in one year. Keep one, give their times, or make each season a series."
+    )
     return frame
 
 
@@ -93,7 +96,9 @@ def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list
         warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
     rate = (catch / effort).where(catch > 0)
     errors = spreads.log_errors(part, spread, rate[~dropped]) if (spread := table.find("se", "cv")) else np.nan
-    return pd.DataFrame({"year": years, "series": "cpue", "index": rate, "se": errors, "dropped": dropped})
+    return pd.DataFrame(
+        {"year": years, "series": "cpue", "index": rate, "se": errors, "dropped": dropped, "timing": 0.0}
+    )
 
 
 def _years(table: Table) -> pd.Series:
@@ -112,7 +117,12 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
     names = table.labels(header).astype(str) if header else None
     if years.notna().all():
         remedy = f"Keep one {amounts} for each, or add a series column."
-        one_row_each(table, {"year": years} | ({} if names is None else {str(header): names}), remedy=remedy)
+        one_row_each(
+            table,
+            {"year": years + timing_of(table) if TIMING in table.used else years}
+            | ({} if names is None else {str(header): names}),
+            remedy=remedy,
+        )
     return names
 
 
@@ -149,6 +159,8 @@ def _one_index_a_year(table: Table, years: pd.Series) -> None:
 def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> np.ndarray:
     """Only the errors of index values that are used are read."""
     years, series = table.years(table.require("year")), list(index["series"].unique())
+    if index.dropna(subset="index").duplicated(["year", "series"]).any():
+        table.refuse(None, "an index has several values in a year. Put its errors in a column beside it.")
     if (names := _series_names(table, years, "error")) is not None:
         header = table.require("se", "cv", "value")
         columns = {name: (header, names == name) for name in names.unique()}

@@ -22,16 +22,16 @@ _latest: dict[bytes, Classical] = {}
 class Profile:
     """The likelihood of r, K and m, with each index's catchability and variance at their best."""
 
-    def __init__(self, catch: np.ndarray, obs: Observations, psi: float) -> None:
-        self.catch, self.obs, self.psi = catch, obs, psi
-        self.steps = catch[: max(len(catch) - 1, obs.year.max())]
+    def __init__(self, catch: np.ndarray, obs: Observations, psi: float, p_lim: float) -> None:
+        self.catch, self.obs, self.psi, self.p_lim = catch, obs, psi, p_lim
+        self.steps = catch[: max(len(catch) - 1, math.ceil(obs.time.max()))]
         self._members = np.equal.outer(obs.series, np.arange(obs.series.max() + 1)).astype(float)
 
     def depletion(self, r: float, K: float, m: float) -> np.ndarray:
         """As dynamics.trajectory, for one set of values: plain floats are ten times quicker."""
         P, path, power = self.psi, [self.psi], m - 1 or 1e-12
         for taken in self.steps.tolist():
-            P -= r * P * math.expm1(power * math.log(P)) / power + taken / K
+            P -= r * P * math.expm1(power * math.log(P)) / power * P / max(P, self.p_lim) + taken / K
             if not FLOOR < P < 1e3:
                 return np.full(len(self.steps) + 1, np.nan)
             path.append(P)
@@ -40,7 +40,7 @@ class Profile:
     def fit_indices(self, P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the log-likelihood, and log qK, for trajectories along the last axis."""
         obs, members = self.obs, self._members
-        raw = obs.log_index - np.log(P[..., obs.year])
+        raw = obs.log_index - obs.among(np.log(P))
         weights = np.ones_like(raw)
         for _ in range(1 if self._equal_variances else 6):
             log_qK = (weights * raw) @ members / (weights @ members)
@@ -64,10 +64,16 @@ def maximum_likelihood(*problem: Any) -> Classical:
 
 
 def _estimate(
-    catch: np.ndarray, obs: Observations, psi: float, known: dict[str, float], series: list[str], level: float
+    catch: np.ndarray,
+    obs: Observations,
+    psi: float,
+    p_lim: float,
+    known: dict[str, float],
+    series: list[str],
+    level: float,
 ) -> Classical:
     """`known` holds whichever of r, K and m are not to be estimated."""
-    profile, scale = Profile(catch, obs, psi), catch.max()
+    profile, scale = Profile(catch, obs, psi, p_lim), catch.max()
     ranges = {"r": _R_RANGE, "K": tuple(scale * end for end in _K_RANGE), "m": _M_RANGE}
     free = [name for name in ranges if name not in known]
     bounds = np.log([ranges[name] for name in free]).reshape(-1, 2)
@@ -122,7 +128,7 @@ def _search(
         zip(free, np.exp(grid.T), strict=True)
     )
     costs = profile.fit_indices(
-        trajectory(values["r"], values["m"], profile.psi, profile.steps / values["K"][:, None])
+        trajectory(values["r"], values["m"], profile.psi, profile.steps / values["K"][:, None], p_lim=profile.p_lim)
     )[0]
     results = []
     for half in np.array_split(np.arange(len(grid)), 2):

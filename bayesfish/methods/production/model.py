@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesfish.methods.production import beliefs
 from bayesfish.methods.production.dynamics import FLOOR, process_errors, trajectory
 from bayesfish.sampling.graph import Graph
 
@@ -21,7 +22,8 @@ def define(g: Graph) -> None:
     C = catch(g)
     log_P = (random_depletion if g.flags["process_error"] else exact_depletion)(g, r, K, psi, m, C)
     log_B = stock(g, r, K, psi, m, C, log_P)
-    observe(g, catchability(g), log_B + changes_in_q(g), index_variance(g))
+    if g.flags["has_index"]:
+        observe(g, catchability(g), log_B + changes_in_q(g), index_variance(g))
 
 
 def shape(g: Graph) -> Any:
@@ -51,11 +53,18 @@ def growth(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
     return -r * log_P if g.flags["shape"] == "fox" else -r / (m - 1) * pt.expm1((m - 1) * log_P)
 
 
-def next_year(g: Graph, log_P: Any, taken: Any, r: Any, m: Any) -> Any:
+def limited(g: Graph, growth: Any, log_P: Any, p_lim: Any) -> Any:
+    """Below p_lim, production falls in proportion to the stock."""
+    import pytensor.tensor as pt
+
+    return growth * pt.minimum(pt.exp(log_P) / p_lim, 1) if g.flags["is_limited"] else growth
+
+
+def next_year(g: Graph, log_P: Any, taken: Any, r: Any, m: Any, p_lim: Any) -> Any:
     """Log depletion after a year's production and catch, before process error. `taken` is C/K."""
     import pytensor.tensor as pt
 
-    left = pt.exp(log_P) * (1 + growth(g, log_P, r, m)) - taken
+    left = pt.exp(log_P) * (1 + limited(g, growth(g, log_P, r, m), log_P, p_lim)) - taken
     # Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back.
     return pt.log(pt.switch(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - pt.minimum(left, FLOOR))))
 
@@ -73,10 +82,10 @@ def exact_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
     import pytensor
 
     log_P = pytensor.scan(
-        lambda taken, log_P, r, m: next_year(g, log_P, taken, r, m),
+        lambda taken, log_P, *parameters: next_year(g, log_P, taken, *parameters),
         sequences=[C[: g.model.dim_lengths["step"]] / K],
         outputs_info=[pm.math.log(psi)],
-        non_sequences=[r, m],
+        non_sequences=[r, m, g["p_lim"]],
         return_updates=False,
     )
     pm.Potential("no_collapse", no_collapse(log_P))
@@ -90,11 +99,11 @@ def random_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
 
     return pm.CustomDist(
         "log_P",
-        *(C[: g.model.dim_lengths["step"]] / K, r, psi, m, *process_error(g)),
+        *(C[: g.model.dim_lengths["step"]] / K, r, psi, m, *process_error(g), g["p_lim"]),
         logp=partial(path_density, g),
         random=_draw_path,
         support_point=lambda _path, _size, taken, _r, psi, *_: pt.full_like(taken, pt.log(psi)),
-        signature="(t),(),(),(),(),()->(t)",
+        signature="(t),(),(),(),(),(),()->(t)",
         dims="step",
     )
 
@@ -107,12 +116,12 @@ def process_error(g: Graph) -> tuple[Any, Any]:
     return sigma, g.prior("rho_proc") if g.has("rho_proc") else pt.zeros(())
 
 
-def path_density(g: Graph, log_P: Any, taken: Any, r: Any, psi: Any, m: Any, sigma: Any, rho: Any) -> Any:
+def path_density(g: Graph, log_P: Any, taken: Any, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, p_lim: Any) -> Any:
     """The process errors that a path implies are a stationary AR(1) series."""
     import pymc as pm
     import pytensor.tensor as pt
 
-    expected = next_year(g, pt.concatenate([pt.log(psi)[None], log_P[:-1]]), taken, r, m)
+    expected = next_year(g, pt.concatenate([pt.log(psi)[None], log_P[:-1]]), taken, r, m, p_lim)
     e = log_P - expected
     first, later = pm.Normal.dist(0, sigma), pm.Normal.dist(0, sigma * pt.sqrt(1 - rho**2))
     return pm.logp(first, e[0]) + pm.logp(later, e[1:] - rho * e[:-1]).sum() + no_collapse(expected)
@@ -121,9 +130,9 @@ def path_density(g: Graph, log_P: Any, taken: Any, r: Any, psi: Any, m: Any, sig
 def _draw_path(taken: np.ndarray, *parameters: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
     """A path that collapses stays at the floor."""
     draws = np.broadcast_shapes(size or (), taken.shape[:-1], *map(np.shape, parameters))
-    r, psi, m, sigma, rho = (np.broadcast_to(values, draws).ravel() for values in parameters)
+    r, psi, m, sigma, rho, p_lim = (np.broadcast_to(values, draws).ravel() for values in parameters)
     taken = np.broadcast_to(taken, (*draws, taken.shape[-1])).reshape(len(r), -1)
-    P = trajectory(r, m, psi, taken, process_errors(sigma, rho, rng.standard_normal(taken.shape)))
+    P = trajectory(r, m, psi, taken, process_errors(sigma, rho, rng.standard_normal(taken.shape)), p_lim)
     return np.log(np.nan_to_num(P[:, 1:], nan=FLOOR)).reshape(*draws, -1)
 
 
@@ -137,21 +146,47 @@ def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any, log_P: Any) -> Any
     g.report("MSY", Fmsy * Bmsy)
     g.report("B_Bmsy", last / Bmsy)
     g.report("F_Fmsy", C[-1] / last / Fmsy)
-    return pt.log(biomass)[g["obs_state"]]
+    g.report("B_Bmsy_end", K * pt.exp(_after_last_catch(g, pt.log(biomass / K), C / K, r, m)) / Bmsy)
+    beliefs.status_prior(g, C / biomass[: C.shape[0]])
+    return between_states(g, pt.log(biomass))
+
+
+def _after_last_catch(g: Graph, log_P: Any, taken: Any, r: Any, m: Any) -> Any:
+    """Log P: a state if an index has seen it, and otherwise one more year of the process."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    expected = next_year(g, log_P[-2:], taken[-2:], r, m, g["p_lim"])
+    ahead = expected[1]
+    if g.flags["process_error"]:
+        rho = g.model["rho_proc"] if g.has("rho_proc") else 0.0
+        ahead += rho * (log_P[-1] - expected[0]) + g.model["sigma_proc"] * (1 - rho**2) ** 0.5 * pm.Normal("last_shock")
+    return pt.switch(log_P.shape[0] > taken.shape[0], log_P[-1], ahead)
+
+
+def between_states(g: Graph, log_B: Any) -> Any:
+    """Log B at the moment of each index value."""
+    return (1 - g["obs_share"]) * log_B[g["obs_state"]] + g["obs_share"] * log_B[g["obs_next"]]
 
 
 # The indices.
 
 
 def catchability(g: Graph) -> Any:
+    if g.flags["holds_q"]:
+        return beliefs.with_own_priors(g, "q", _usual_catchability(g, "usual_q"))
+    return _usual_catchability(g, "q")
+
+
+def _usual_catchability(g: Graph, name: str) -> Any:
     import pymc as pm
 
-    if g.has("q"):
-        return g.prior("q")
+    if g.has(name):
+        return g.prior(name)
     low, high = g["typical_log_q"] - Q_REACH, g["typical_log_q"] + Q_REACH
     if g.flags["q_prior"] == "uniform":
-        return pm.Uniform("q", pm.math.exp(low), pm.math.exp(high), dims="series")
-    return g.report("q", pm.math.exp(pm.Uniform("log_q", low, high, dims="series")), "series")
+        return pm.Uniform(name, pm.math.exp(low), pm.math.exp(high), dims="series")
+    return g.report(name, pm.math.exp(pm.Uniform("log_q", low, high, dims="series")), "series")
 
 
 def changes_in_q(g: Graph, shocks_for: Callable[[Any], Any] | None = None) -> Any:
@@ -171,7 +206,12 @@ def changes_in_q(g: Graph, shocks_for: Callable[[Any], Any] | None = None) -> An
 
 
 def index_variance(g: Graph) -> Any:
-    return g["known_variance"] + (g.prior("sigma_obs") ** 2)[g["obs_series"]]
+    sigma = (
+        beliefs.with_own_priors(g, "sigma_obs", g.prior("usual_sigma_obs"))
+        if g.has("usual_sigma_obs")
+        else g.prior("sigma_obs")
+    )
+    return g["known_variance"] + (sigma**2)[g["obs_series"]]
 
 
 def observe(g: Graph, q: Any, log_seen: Any, variance: Any) -> None:

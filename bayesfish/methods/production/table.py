@@ -4,24 +4,35 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.methods.production import times
 from bayesfish.methods.production.index_table import index_beside, index_table, series_column, standard_errors
 from bayesfish.tables import Table, indices, spreads, totals, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import one_row_each
 
 _NOT_LANDED = {"tac", "quota"}
+NO_INDEX = pd.DataFrame({"year": 0, "series": "", "index": 0.0, "se": 0.0, "timing": 0.0, "dropped": False}, [0])[:0]
 
 
-def read_stock(tables: dict[str, Table], warnings: list[str], drop: list[str] | None = None) -> dict[str, pd.DataFrame]:
-    """`file` has year and catch; `index` has year, series, index and se, a row a value.
+def read_stock(
+    tables: dict[str, Table], warnings: list[str], drop: list[str], by_period: bool, needs_index: bool
+) -> dict[str, pd.DataFrame]:
+    """`file` has year and catch; `index` has year, series, index and se, a row a value, and timing if any has one.
+
+    `by_period`, the rows of `file` may be parts of years, and may have timing, duration, catch_cv and effort.
 
     Values of dropped years, and of the indices in `drop`, are not read: they stay as NaN for the study's edit.
     """
     main, own = tables["file"], tables.get("index")
-    years = main.years(main.require("year"))
     is_shared = own is not None and own.cells.equals(main.cells)
+    for table in filter(None, (main if by_period else None, own, tables.get("se"))):
+        times.split_years(table)
+    years = main.years(main.require("year"))
+    periods = times.read_periods(main, years) if by_period else pd.DataFrame(index=years.index)
+    cv = times.catch_cv_column(main) if by_period else None
+    observed_effort = main.find("effort") if by_period and _observes_effort(main, own) else None
     headers = _catch_headers(main, years, own is not None, is_shared)
-    if own is None and _has_a_series_a_row(main, years):
+    if own is None and not periods.to_numpy()[:, :1].any() and _has_a_series_a_row(main, years):
         own, is_shared = main.take(slice(None)), True
         main.warn(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
     if own is not None and is_shared:
@@ -29,13 +40,16 @@ def read_stock(tables: dict[str, Table], warnings: list[str], drop: list[str] | 
         _count_catch_once(main, years, headers)
 
     beside = [] if own is not None else [h for field in ("index", "se", "cv") for h in main.matches(field)]
-    effort = main.find("effort") if own is None and _is_by_effort(main) else None
+    effort = main.find("effort") if own is None and not by_period and _is_by_effort(main) else None
     if effort:
         beside = []
         main.blank_dropped(effort)
-    years = one_row_each(main, {"year": years[main.cells.index]}, headers, effort, beside)["year"]
-    catch = _catch(main, years, headers, warnings)
-    if own is None:
+    key = {"year": years[main.cells.index], **periods.loc[main.cells.index]}
+    rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv])
+    years, catch = rows["year"], _catch(main, rows["year"], headers, warnings, by_period)
+    if own is None and not (effort or main.matches("index")) and (observed_effort or not needs_index):
+        index = NO_INDEX
+    elif own is None:
         index = index_beside(main, years, catch if effort else None, drop or [], warnings)
     else:
         index = index_table(own, drop or [], "se" not in tables)
@@ -46,9 +60,23 @@ def read_stock(tables: dict[str, Table], warnings: list[str], drop: list[str] | 
     index = index[index["index"].notna() | index["dropped"]]
     _check_errors(index[~index["dropped"]], tables.get("se") or own or main, warnings)
 
-    index = index.iloc[np.lexsort((index["year"], pd.factorize(index["series"])[0]))].fillna({"se": 0.0})
-    table = main.in_order(pd.DataFrame({"year": years, "catch": catch}).dropna(), "year")
-    return {"file": table, "index": index[["year", "series", "index", "se"]].astype({"year": int})}
+    index = index.iloc[np.lexsort((index["year"] + index["timing"], pd.factorize(index["series"])[0]))].fillna(
+        {"se": 0.0}
+    )
+    index = index[["year", "series", "index", "se", *["timing"] * bool(index["timing"].any())]].astype({"year": int})
+    table = rows.assign(catch=catch)
+    if observed_effort:
+        table["effort"] = main.numbers(observed_effort, "positive", allow_empty=True)
+    table = table.dropna(subset=[name for name in ("catch", "effort") if name in table], how="all")
+    table = main.in_order(table.assign(catch_cv=main.fractions(cv, allow_empty=True)) if cv else table, *list(rows)[:2])
+    if by_period:
+        times.check_no_overlap(main, table)
+    return {"file": table, "index": index}
+
+
+def _observes_effort(main: Table, own: Table | None) -> bool:
+    """Beside an index, effort is used only if it is asked for: the index is often made from it."""
+    return "effort" in main.columns or main.settings.as_is or (own is None and not main.matches("index"))
 
 
 def _check_errors(index: pd.DataFrame, source: Table, warnings: list[str]) -> None:
@@ -167,8 +195,8 @@ def _without_totals(table: Table, headers: list[str]) -> list[str]:
     return kept
 
 
-def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[str]) -> pd.Series:
-    """NaN in years before the first or after the last catch."""
+def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[str], with_gaps: bool) -> pd.Series:
+    """NaN in years before the first or after the last catch, and `with_gaps` wherever it is empty."""
     if len(headers) > 1:
         warnings.append(f"{table.name}: the catches of {listing(headers)} were summed.")
     cells = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
@@ -184,4 +212,6 @@ def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[st
             f"{table.name}: the catch is empty in {listing(sorted(years[~within]))}, so the model covers only "
             f'{given.min()} to {given.max()}. Set data.empty_catch = "zero" if nothing was caught then.'
         )
+    if with_gaps and table.settings.empty_catch != "zero":
+        within &= cells.notna().any(axis=1)
     return sum(table.catches(header, within) for header in headers)

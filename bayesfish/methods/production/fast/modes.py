@@ -40,8 +40,8 @@ class _RoughFit:
             [_log_moments(priors[k]) if k in priors else (np.log(m or 1), 0.01) for k in _FIRST]
         )
         self.sigma = priors["sigma_proc"].median if "sigma_proc" in priors else priors["var_proc"].median ** 0.5
-        self.members = np.eye(obs.series.max() + 1)[obs.series]
-        self.sigma_obs = np.full(self.members.shape[1], priors["sigma_obs"].median)
+        self.members = np.eye(obs.count)[obs.series]
+        self.sigma_obs = np.full(obs.count, priors["sigma_obs"].median if obs.count else 0)
         least = self.sigma_obs / 2
         rho = priors["rho_proc"].median if "rho_proc" in priors else 0
         self.whiten = (np.eye(steps) - rho * np.eye(steps, k=-1)) / np.sqrt(1 - rho**2)

@@ -13,19 +13,20 @@ def define(g: Graph) -> None:
     import pymc as pm
 
     r, psi, m, C = g.prior("r"), g.prior("psi"), model.shape(g), model.catch(g)
-    variance = model.index_variance(g)
+    variance = model.index_variance(g) if g.flags["has_index"] else g["known_variance"]
     if g.flags["process_error"]:
         sigma, rho = model.process_error(g)
         changes = model.changes_in_q(g, lambda step: _drift_shocks(g, step, sigma, variance))
         K, log_P = _states(g, r, psi, m, sigma, rho, g["log_index_data"] - changes, 1 / variance)
         taken = C[: g.model.dim_lengths["step"]] / K
-        pm.Potential("process", model.path_density(g, log_P, taken, r, psi, m, sigma, rho))
+        pm.Potential("process", model.path_density(g, log_P, taken, r, psi, m, sigma, rho, g["p_lim"]))
     else:
         changes = model.changes_in_q(g)
         K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else g.prior("K")
         log_P = model.exact_depletion(g, r, K, psi, m, C)
     log_seen = model.stock(g, r, K, psi, m, C, log_P) + changes
-    model.observe(g, _catchability(g, g["log_index_data"] - log_seen, 1 / variance), log_seen, variance)
+    if g.flags["has_index"]:
+        model.observe(g, catchability(g, g["log_index_data"] - log_seen, 1 / variance), log_seen, variance)
 
 
 def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> tuple[Any, Any]:
@@ -108,13 +109,13 @@ def _level(g: Graph, residuals: Any, weights: Any) -> Any:
     return by_series(g, weights * residuals) / by_series(g, weights)
 
 
-def _catchability(g: Graph, residuals: Any, weights: Any) -> Any:
+def catchability(g: Graph, residuals: Any, weights: Any) -> Any:
     """Log q is sampled as standard errors from its best value given the biomass: no ridge with K is left."""
     import pymc as pm
     import pytensor.tensor as pt
 
-    if g.has("q") and g.is_fixed("q"):
-        return g.prior("q")
+    if g.flags["holds_q"] or (g.has("q") and g.is_fixed("q")):
+        return model.catchability(g)
     precision = by_series(g, weights)
     log_q = _level(g, residuals, weights) + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
     of_q_itself = g.has("q") or g.flags["q_prior"] == "uniform"

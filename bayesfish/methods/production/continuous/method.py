@@ -1,0 +1,243 @@
+"""`production` with dynamics = "continuous": where it differs from the yearly method."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
+from bayesfish.methods.base import Draws, Layout, Plot
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.production import figures
+from bayesfish.methods.production.continuous import fast, model
+from bayesfish.methods.production.continuous.dynamics import path, reference_points
+from bayesfish.methods.production.continuous.grid import Grid
+from bayesfish.methods.production.dynamics import depletion_at_msy
+from bayesfish.methods.production.method import Production
+from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.study.families import POSITIVE
+from bayesfish.study.priors import Parameter
+
+_WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
+
+
+class Continuous(Production):
+    """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
+
+    define = staticmethod(model.define)
+    unstored_dims = ("step", "wave", "knot")
+
+    def _choose_terms(self) -> None:
+        options = self.options
+        if options.autocorrelated or "rho_proc" in self.study.priors or not options.process_error:
+            raise InputError(
+                'options.dynamics = "continuous" always has independent process error. Remove options.process_error, '
+                "options.autocorrelated and priors.rho_proc."
+            )
+        if options.reference_points == "stochastic" and options.shape in ("fox", 1):
+            raise InputError("options.reference_points: the stochastic ones need a shape above 1. Change either.")
+        options.autocorrelated, options.q_drift = False, bool(options.q_drift or "sigma_q" in self.study.priors)
+
+    def _prepare_catch(self) -> None:
+        table = self.tables["file"]
+        self.periods = periods = pd.DataFrame(
+            {"timing": 0.0, "duration": 1.0, "catch_cv": 0.0, "effort": np.nan} | dict(table)
+        )
+        if (zero := periods["catch"] == 0).any():
+            self.refuse(
+                table.index[zero],
+                "continuous dynamics observe the logarithm of the catch, which cannot be zero. Give a small catch, "
+                "leave the cell empty if it is not known, or use yearly dynamics.",
+            )
+        self.years = np.arange(periods["year"].min(), periods["year"].max() + 1)
+        known = periods.dropna(subset="catch").groupby("year")[["catch", "duration"]].sum().reindex(self.years)
+        self.catch = known["catch"].where(known["duration"] > 0.999).to_numpy(float)
+        self.largest_catch = float((known["catch"] / known["duration"]).max())
+        self.caught, self.fished = (np.flatnonzero(periods[name].notna()) for name in ("catch", "effort"))
+
+    def _last_state(self, times: np.ndarray) -> int:
+        return int(np.ceil(times.max(initial=self.years[-1] + 1)))
+
+    def _usable(self, index: pd.DataFrame) -> pd.DataFrame:
+        first, last = self.years[0], self.years[-1] + 1
+        if (outside := ~index["year"].between(first, last)).any():
+            self.refuse(
+                None,
+                f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which runs from "
+                f"{first} to the year after the last catch. Leave them out with data.years = [{first}, {last}].",
+                "index",
+            )
+        return index
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.grid = Grid.over(self.periods, self.years[0], len(self.state_years) - 1, self.options.steps_per_year)
+        self.low_rank = False
+
+    def _has_effort(self) -> bool:
+        return len(self.fished) >= 3
+
+    def parameters(self) -> dict[str, Parameter]:
+        parameters = super().parameters() | {
+            "sigma_F": Parameter({"median": 0.25, "sigma": 0.6}, "change in F over a year (log sd)"),
+            "sigma_catch": Parameter({"median": 0.1, "sigma": 0.5}, "error of the catch (log sd)", may_be_zero=True),
+            "F_first": Parameter({"median": 0.1, "sigma": 4.0}, "F at the very start"),
+        }
+        if self._has_effort():
+            parameters["sigma_effort"] = Parameter({"median": 0.15, "sigma": 0.7}, "error of the effort (log sd)")
+        return parameters
+
+    def _check_catches_possible(self) -> None:
+        """F bends to any catch, so no priors are impossible."""
+
+    def check_priors(self) -> None:
+        super().check_priors()
+        if self.priors["sigma_catch"].median == 0 and not self.catch_variance.all():
+            raise InputError("priors.sigma_catch is 0, so some catches would have no error. Give 0.01 for exact ones.")
+
+    @property
+    def catch_variance(self) -> np.ndarray:
+        cv = self.periods["catch_cv"].fillna(0).to_numpy()[self.caught]
+        return np.asarray(np.log1p(cv**2) + np.log1p(self.options.catch_cv**2))
+
+    def classical(self) -> Classical:
+        """The yearly estimator needs every year's catch."""
+        return Classical() if np.isnan(self.catch).any() else super().classical()
+
+    def _log_rates(self) -> np.ndarray:
+        """A rough log catch a year in each step, with the seasons smoothed out."""
+        known = self.periods.iloc[self.caught].groupby("year")[["catch", "duration"]].sum()
+        times = self.years[0] + self.grid.steps / self.grid.per_year
+        return np.asarray(np.interp(times, known.index + 0.5, np.log(known["catch"] / known["duration"])))
+
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        place = (self.obs.year + self.obs.timing) * self.grid.per_year
+        return np.floor(place + 1e-9).astype(int), np.maximum(place - np.floor(place + 1e-9), 0)
+
+    def inputs(self) -> Inputs:
+        inputs, grid, periods = super().inputs(), self.grid, self.periods
+        effort = np.log(periods["effort"].to_numpy(float)[self.fished])
+        inputs.coords |= {"step": grid.steps, "period": range(len(periods)), "season": range(1, grid.seasons + 1)}
+        inputs.coords |= {"catch_obs": self.caught, "effort_obs": self.fished}
+        inputs.data |= {
+            "dt": 1 / grid.per_year,
+            "year_state": ("state_year", grid.per_year * np.arange(grid.years + 1)),
+            "step_year": ("step", grid.steps // grid.per_year),
+            "step_season": ("step", grid.season),
+            "step_period": ("step", grid.period),
+            "catch_period": ("catch_obs", self.caught),
+            "log_catch_data": ("catch_obs", np.log(periods["catch"].to_numpy(float)[self.caught])),
+            "catch_variance": ("catch_obs", self.catch_variance),
+            "effort_period": ("effort_obs", self.fished),
+            "log_effort_data": ("effort_obs", effort),
+            "typical_log_q_effort": np.mean(effort - np.log(0.15 * periods["duration"].to_numpy()[self.fished]))
+            if len(effort)
+            else 0,
+        }
+        inputs.flags |= {
+            "seasons": grid.seasons > 1,
+            "stochastic": self.options.reference_points == "stochastic",
+            "catch_error": False,
+        }
+        return inputs
+
+    def for_sampling(self) -> Blueprint:
+        plain, K = self.blueprint(), self.priors["K"]
+        if self.priors["F_first"].is_fixed:
+            return plain
+        own = fast.inputs(
+            self.grid, self._log_rates(), self.obs, max(self.priors["sigma_obs"].median, 0.05) if self.series else 1
+        )
+        plain.inputs.flags["K_is_free"] = not K.is_fixed and K.range == POSITIVE
+        plain.inputs.coords |= own.coords
+        plain.inputs.data |= own.data | {"typical_r": self.priors["r"].median}
+        plain.inputs.start |= own.start
+        return replace(plain, define=fast.define)
+
+    def first_attempt(self) -> dict[str, float]:
+        return {"target_accept": 0.95}
+
+    def brief_attempt(self) -> dict[str, float]:
+        return {}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        """Only catches of about the table's size are kept. That choice rests on the data alone, so a calibration holds."""
+        grid, m, count, last = self.grid, self.shape_of(truth), len(truth["K"]), len(self.years) - 1
+        sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth["sigma_proc"]
+        walk, noise = rng.normal(0, grid.per_year**-0.5, (2, count, len(grid.steps)))
+        season = rng.lognormal(0, 1.5, (count, grid.seasons))
+        season /= season.mean(axis=1, keepdims=True)
+        F = (
+            truth["F_first"][:, None]
+            * np.exp(truth["sigma_F"][:, None] * (walk.cumsum(axis=1) - walk))
+            * season[:, grid.season]
+        )
+        log_P = path(np.log(truth["psi"]), F, noise, truth["r"], m, sigma, 1 / grid.per_year, self.options.p_lim)
+        log_B = np.log(truth["K"])[:, None] + log_P
+        sd = np.sqrt(truth["sigma_catch"][:, None] ** 2 + self.catch_variance)
+        log_catch = rng.normal(np.log(grid.sums(F * np.exp(log_B[:, :-1])))[:, self.caught], sd)
+        yearly = np.exp(log_catch) @ (
+            self.periods["year"].to_numpy()[self.caught, None]
+            == np.unique(self.periods["year"].to_numpy()[self.caught])
+        )
+        is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_WILDEST)).all(axis=1)
+
+        B, mean_F = np.exp(log_B[:, :: grid.per_year]), F.reshape(count, grid.years, -1).mean(axis=2)[:, : last + 1]
+        is_stochastic = self.options.reference_points == "stochastic"
+        Bmsy, Fmsy, MSY = reference_points(
+            np, truth["K"] * depletion_at_msy(m), truth["r"] / m, m, sigma if is_stochastic else None
+        )
+        drawn = {
+            "log_catch": np.where(is_like[:, None], log_catch, np.nan),
+            "biomass": B,
+            "F": mean_F,
+            "sigma_proc": sigma,
+        }
+        drawn |= {"Bmsy": Bmsy, "Fmsy": Fmsy, "MSY": MSY, "F_Fmsy": mean_F[:, -1] / Fmsy}
+        drawn |= {"B_Bmsy": B[:, last] / Bmsy, "B_Bmsy_end": B[:, last + 1] / Bmsy}
+        if self._has_effort():
+            drawn["log_effort"] = rng.normal(np.log(grid.sums(F))[:, self.fished], truth["sigma_effort"][:, None])
+            drawn["log_effort"] += np.log(self.periods["effort"]).mean() - drawn["log_effort"].mean(
+                axis=1, keepdims=True
+            )
+        state, share = self.places()
+        seen = (1 - share) * log_B[:, state] + share * log_B[:, np.minimum(state + 1, len(grid.steps))]
+        return (
+            drawn
+            | self._simulate_indices(truth, seen, rng)
+            | self._simulate_status(truth | drawn, mean_F, rng)
+            | ({"season_factor": season} if grid.seasons > 1 else {})
+        )
+
+    def as_observed(self, simulated: Draws) -> Self:
+        table = self.tables["file"].copy()
+        for name, rows in (("catch", self.caught), ("effort", self.fished)):
+            if f"log_{name}" in simulated:
+                table.loc[table.index[rows], name] = np.exp(simulated[f"log_{name}"])
+        return self._as_observed(self.tables | {"file": table}, simulated)
+
+    def quantities(self) -> dict[str, str]:
+        kind = "stochastic " * (self.options.reference_points == "stochastic")
+        return super().quantities() | {
+            "MSY": f"{kind}maximum sustainable yield",
+            "F_Fmsy": f"mean F over Fmsy in {self.years[-1]}",
+            "Fmsy": "instantaneous F that gives MSY",
+            "F": "mean instantaneous fishing mortality",
+            "F_Fmsy_by_year": "mean F over Fmsy",
+            "season_factor": "the season's F over the year's mean",
+            "q_effort": "effort for each unit of F",
+        }
+
+    def catch_layout(self) -> Layout:
+        middles = self.periods["year"] + self.periods["timing"] + (self.periods["duration"] % 1) / 2
+        return Layout(middles.to_numpy()[self.caught], "Year", self.labelled("Catch"), logged=True)
+
+    def layout(self) -> Layout | None:
+        return super().layout() or self.catch_layout()
+
+    def figures(self) -> dict[str, Plot]:
+        return figures.FIGURES | {
+            "catch": ("Each period's catch, with what the model predicts for it.", figures.catches)
+        }

@@ -1,0 +1,141 @@
+"""A fitted stock carried past its last catch, draw by draw, under either dynamics."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesfish.fit import Fit
+from bayesfish.methods.production.continuous.dynamics import step
+from bayesfish.methods.production.dynamics import FLOOR, next_error, surplus
+
+Rule = tuple[str, Any]  # a "catch", an "F", or F as a multiple of Fmsy ("F_Fmsy") or of the last year's ("F_now")
+Year = tuple[np.ndarray, np.ndarray, np.ndarray]  # biomass at its start, the catch taken, and F
+_MOST_F = 20.0
+
+
+@dataclass(frozen=True)
+class Stock:
+    """One value for each draw. `biomass` is at the start of the first year with no catch; zero once collapsed.
+
+    `error` is the process error that led to it, of which the share `rho` carries over to the next.
+    """
+
+    r: np.ndarray
+    K: np.ndarray
+    m: np.ndarray
+    p_lim: np.ndarray
+    Bmsy: np.ndarray
+    Fmsy: np.ndarray
+    F_now: np.ndarray
+    sigma: np.ndarray
+    rho: np.ndarray
+    biomass: np.ndarray
+    error: np.ndarray
+
+    @staticmethod
+    def after(fit: Fit, rng: np.random.Generator, process_error: bool = True) -> "Stock":
+        method, count = fit.method, len(fit.method.years)
+        r, K, Bmsy, Fmsy, F, B = (fit.values(name) for name in ("r", "K", "Bmsy", "Fmsy", "F", "biomass"))
+        none = np.zeros(len(K))
+        sigma, rho = (
+            fit.values(name) if process_error and name in fit else none for name in ("sigma_proc", "rho_proc")
+        )
+        m = fit.values("m") if "m" in fit else none + method.shape_of({})
+        values = (r, K, m, none + method.options.p_lim, Bmsy, Fmsy, F[:, -1], sigma, rho)
+        if method.options.dynamics == "continuous":
+            season = fit.values("season_factor") if "season_factor" in fit else np.ones((len(K), 1))
+            return ContinuousStock(*values, B[:, count], none, season[:, method.grid.season[: method.grid.per_year]])
+        last, catch = Stock(*values, B[:, -1], none), F * B[:, :count]
+        expected = last.available(B[:, -2]) - catch[:, B.shape[1] - 2]
+        last = replace(last, error=np.log(B[:, -1] / np.maximum(expected, FLOOR * K)))
+        # An index may already have seen that year.
+        return last if B.shape[1] > count else last.step(catch[:, -1], rng.standard_normal(len(K)))
+
+    def picked(self, draws: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[draws] for field in fields(self)))
+
+    def available(self, B: np.ndarray) -> np.ndarray:
+        """The biomass and its year's production."""
+        grown = B + self.K * surplus(np.maximum(B / self.K, FLOOR), self.r, self.m, self.p_lim)
+        return np.where(B > 0, np.maximum(grown, 0), 0)
+
+    def step(self, catch: Any, shocks: np.ndarray) -> Self:
+        """The stock a year on, given standard normal shocks."""
+        left, error = self.available(self.biomass) - catch, next_error(self.error, self.sigma, self.rho, shocks)
+        return replace(self, biomass=np.where(left > FLOOR * self.K, left * np.exp(error), 0.0), error=error)
+
+    def rate(self, rule: Rule) -> np.ndarray:
+        return np.asarray(rule[1] * {"F": np.ones(len(self.K)), "F_Fmsy": self.Fmsy, "F_now": self.F_now}[rule[0]])
+
+    def year(self, rule: Rule, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, Self]:
+        """The catch taken, F, and the stock a year on. A catch asked of a collapsed stock counts as an infinite F."""
+        B, (kind, level) = self.biomass, rule
+        if kind == "catch":
+            asked, F = level, np.divide(level, B, out=np.full(len(B), np.inf if level else 0.0), where=B > 0)
+        else:
+            asked = (F := self.rate(rule)) * B
+        return np.minimum(asked, self.available(B)), F, self.step(asked, shocks)
+
+    def years(self, rules: Sequence[Rule], shocks: np.ndarray) -> Iterator[Year]:
+        stock = self
+        for rule, own in zip(rules, shocks, strict=False):
+            B = stock.biomass
+            taken, F, stock = stock.year(rule, own)
+            yield B, taken, F
+
+
+@dataclass(frozen=True)
+class ContinuousStock(Stock):
+    """F is instantaneous, and steady through a year but for `season`, its factor as (draw, step)."""
+
+    season: np.ndarray
+
+    def _fished(self, F: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The year's catch, and the biomass after it."""
+        dt, catch = 1 / self.season.shape[1], np.zeros(len(F))
+        log_P = np.log(np.maximum(self.biomass / self.K, FLOOR))
+        # A neighbouring draw's shock, which is independent, says whether this year's luck came early or late.
+        early = np.sqrt(3) * np.roll(shocks, 1)
+        for i, factor in enumerate(self.season.T):
+            catch += F * factor * np.exp(log_P) * dt
+            noise = (shocks + early * (1 - (2 * i + 1) * dt)) * dt
+            log_P = step(log_P, F * factor, noise, self.r, self.m, self.sigma, dt, self.p_lim)
+        is_alive = self.biomass > 0
+        return self.K * catch * is_alive, self.K * np.exp(log_P) * (is_alive & (log_P > np.log(FLOOR)))
+
+    def year(self, rule: Rule, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, Self]:
+        kind, level = rule
+        if kind != "catch" or not level:
+            F = self.rate(rule) if kind != "catch" else np.zeros(len(self.K))
+            taken, after = self._fished(F, shocks)
+            return taken, F, replace(self, biomass=after)
+        # Newton's method. The catch rises ever more slowly with F, so it closes in from below.
+        F = level / (3 * np.maximum(self.biomass, FLOOR * self.K))
+        with np.errstate(all="ignore"):
+            for _ in range(7):
+                taken, more = (self._fished(F * factor, shocks)[0] for factor in (1, 1.001))
+                F = np.nan_to_num(F + (level - taken) * 0.001 * F / (more - taken), nan=_MOST_F).clip(F / 4, _MOST_F)
+        taken, after = self._fished(F, shocks)
+        is_met = taken > 0.999 * level
+        return np.minimum(taken, level), np.where(is_met, F, np.inf), replace(self, biomass=after * is_met)
+
+
+class Pool:
+    """Several fits' stocks, each with its own dynamics, as one set of draws."""
+
+    def __init__(self, stocks: Sequence[Stock]) -> None:
+        self.stocks = stocks
+        self.K, self.Bmsy, self.Fmsy, self.sigma = (
+            np.concatenate([getattr(stock, name) for stock in stocks]) for name in ("K", "Bmsy", "Fmsy", "sigma")
+        )
+
+    def years(self, rules: Sequence[Rule], shocks: np.ndarray) -> Iterator[Year]:
+        """`shocks` are standard normal, as (year, draw)."""
+        shares = np.split(shocks, np.cumsum([len(stock.K) for stock in self.stocks])[:-1], axis=1)
+        for parts in zip(
+            *(stock.years(rules, own) for stock, own in zip(self.stocks, shares, strict=True)), strict=True
+        ):
+            B, taken, F = map(np.concatenate, zip(*parts, strict=True))
+            yield B, taken, F
