@@ -18,6 +18,7 @@ _HOMES = {
     "Suda": "methods.suda",
     "Tagging": "methods.tagging",
     "SurveyYield": "methods.survey_yield",
+    "NaturalMortality": "methods.natural_mortality",
     "Method": "methods.base",
     "Options": "study.file",
     "Classical": "core.estimates",

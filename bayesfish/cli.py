@@ -42,7 +42,10 @@ MethodName = Annotated[
     str,
     typer.Argument(
         metavar="METHOD",
-        help="production, equilibrium, depletion, catch-curve, density, suda, tagging or survey-yield.",
+        help=(
+            "production, equilibrium, depletion, catch-curve, density, suda, tagging, survey-yield or "
+            "natural-mortality."
+        ),
     ),
 ]
 TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel table.")]
@@ -51,6 +54,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the study, as in options.shape=fox."),
 ]
+Png = Annotated[bool, typer.Option("--png", help="Save each figure as PNG too, beside its SVG.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask cluster.")]
 
@@ -104,8 +108,8 @@ def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path], s
     return Destination(folder, origin)
 
 
-def _finish(result: Any, folder: Any, shown: list[str] | None = None) -> None:
-    result.save(folder)
+def _finish(result: Any, folder: Any, png: bool, shown: list[str] | None = None) -> None:
+    result.save(folder, png)
     _show(result, folder, shown)
 
 
@@ -119,7 +123,7 @@ def _show(result: Any, folder: Any, shown: list[str] | None = None) -> None:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _fit(method: Any, source: Any, out: Path | None) -> None:
+def _fit(method: Any, source: Any, out: Path | None, png: bool) -> None:
     from bayesfish.report import terminal
 
     destination = partial(_destination, out, source, "fit", method.input_files(), method.study)
@@ -127,12 +131,13 @@ def _fit(method: Any, source: Any, out: Path | None) -> None:
     terminal.warn(method.remarks, "note")
     terminal.warn(method.warnings)
     fit = method.fit()
-    _finish(fit, destination(), method.warnings)  # another command may have taken the default folder meanwhile
+    _finish(fit, destination(), png, method.warnings)  # another command may have taken the default folder meanwhile
 
 
 @app.command()
 def papers(
     out: Out = None,
+    png: Png = False,
     markdown: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the comparison as Markdown here.")
     ] = None,
@@ -149,19 +154,19 @@ def papers(
     result = compare_papers(settings=settings or (), workers=workers, scheduler=scheduler)
     if markdown:
         result.save_markdown(markdown)
-    _finish(result, folder)
+    _finish(result, folder, png)
 
 
 @app.command()
-def run(study: StudyName, out: Out = None, settings: Settings = None) -> None:
+def run(study: StudyName, out: Out = None, png: Png = False, settings: Settings = None) -> None:
     """Fit a study."""
-    _fit(_method(study, settings), study, out)
+    _fit(_method(study, settings), study, out, png)
 
 
 @app.command()
-def fit(method: MethodName, file: TableFile, out: Out = None, settings: Settings = None) -> None:
+def fit(method: MethodName, file: TableFile, out: Out = None, png: Png = False, settings: Settings = None) -> None:
     """Fit a table without a study file. The result holds the study that was used."""
-    _fit(_method_for_file(method, file, settings), file, out)
+    _fit(_method_for_file(method, file, settings), file, out, png)
 
 
 @app.command()
@@ -192,6 +197,7 @@ def check(
 def sensitivity(
     study: StudyName,
     out: Out = None,
+    png: Png = False,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -201,7 +207,8 @@ def sensitivity(
     folder = _destination(out, study, "sensitivity", method.input_files(), method.study)
     from bayesfish.analyses.sensitivities import sensitivity as analyse
 
-    _show(analyse(method, out=folder, workers=workers, scheduler=scheduler), folder)
+    result = analyse(method, out=folder, workers=workers, scheduler=scheduler)
+    _finish(result, folder, png) if png else _show(result, folder)
 
 
 @app.command()
@@ -209,6 +216,7 @@ def retro(
     study: StudyName,
     peels: Annotated[int, typer.Option(help="How many final years to peel off, one at a time.")] = 5,
     out: Out = None,
+    png: Png = False,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -218,7 +226,7 @@ def retro(
     folder = _destination(out, study, "retro", method.input_files(), method.study)
     from bayesfish.analyses.retrospective import retro as analyse
 
-    _finish(analyse(method, peels, workers=workers, scheduler=scheduler), folder)
+    _finish(analyse(method, peels, workers=workers, scheduler=scheduler), folder, png)
 
 
 def _numbers(text: str | None, flag: str) -> list[float] | None:
@@ -260,6 +268,7 @@ def project(
     weights: Weights = None,
     seed: int = 1,
     out: Out = None,
+    png: Png = False,
 ) -> None:
     """Project saved production fits under constant catches or harvest rates. No refit."""
     folder = _destination(out, results[0], "projection", results[1:])
@@ -278,7 +287,7 @@ def project(
         weights=_numbers(weights, "--weights"),
         seed=seed,
     )
-    _finish(projection, folder)
+    _finish(projection, folder, png)
 
 
 @app.command()
@@ -295,22 +304,23 @@ def advise(
     weights: Weights = None,
     seed: int = 1,
     out: Out = None,
+    png: Png = False,
 ) -> None:
     """Catch advice by ICES's control rule from saved production fits, with ICES's checklist. No refit."""
     folder = _destination(out, results[0], "advice", results[1:])
     from bayesfish.analyses.advice import advise as run_advice
 
     more = {"retro": retro, "sensitivity": sensitivity, "weights": _numbers(weights, "--weights"), "seed": seed}
-    _finish(run_advice(results, percentile, trigger, limit, interim, **more), folder)  # type: ignore[arg-type]
+    _finish(run_advice(results, percentile, trigger, limit, interim, **more), folder, png)  # type: ignore[arg-type]
 
 
 @app.command()
-def ensemble(results: Results, weights: Weights = None, out: Out = None) -> None:
+def ensemble(results: Results, weights: Weights = None, out: Out = None, png: Png = False) -> None:
     """Compare saved fits by PSIS-LOO, and pool their draws."""
     folder = _destination(out, results[0], "ensemble", results)
     from bayesfish.analyses.ensembles import ensemble as pool
 
-    _finish(pool(results, _numbers(weights, "--weights")), folder)
+    _finish(pool(results, _numbers(weights, "--weights")), folder, png)
 
 
 @app.command()
@@ -321,6 +331,7 @@ def batch(
         Path | None, typer.Option(metavar="FILE", help="A table of each group's priors and years.")
     ] = None,
     out: Out = None,
+    png: Png = False,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -331,7 +342,8 @@ def batch(
 
     read = read_study(study, settings or ())
     folder = _destination(out, study, "batch", [Path(read.data.file or "")], read, by or read.batch.by)
-    _show(run_batch(read, by, priors, folder, workers=workers, scheduler=scheduler), folder)
+    result = run_batch(read, by, priors, folder, workers=workers, scheduler=scheduler)
+    _finish(result, folder, png) if png else _show(result, folder)
 
 
 @app.command()
@@ -343,6 +355,7 @@ def calibrate(
         typer.Option(metavar="NAME=VALUE", help="Fix a true value, as in N0=80, instead of drawing it from its prior."),
     ] = None,
     out: Out = None,
+    png: Png = False,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -353,7 +366,7 @@ def calibrate(
     from bayesfish.analyses.calibration import calibrate as analyse
     from bayesfish.analyses.truths import parse_truths
 
-    _finish(analyse(method, runs, truth=parse_truths(truth or ()), workers=workers, scheduler=scheduler), folder)
+    _finish(analyse(method, runs, truth=parse_truths(truth or ()), workers=workers, scheduler=scheduler), folder, png)
 
 
 def main() -> None:

@@ -11,8 +11,9 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.estimates import Classical
 from bayesfish.core.installation import versions
 from bayesfish.core.moved import names_moved_from
+from bayesfish.report import charts
 from bayesfish.report.fit_figures import draw_figure, figures_of
-from bayesfish.report.fit_page import fit_page, main_rows, verdict
+from bayesfish.report.fit_page import fit_page, main_rows, printed, verdict
 from bayesfish.report.residuals import check_residuals, residual_warnings
 from bayesfish.report.terminal import table_text
 from bayesfish.sampling import engine
@@ -78,6 +79,9 @@ class Fit(Posterior, Saveable):
         """One of the report's figures, as a matplotlib Figure."""
         return draw_figure(self, name)
 
+    def pictures(self) -> dict[str, bytes]:
+        return charts.pictures(figures_of(self))
+
     def files(self) -> dict[str, bytes]:
         # The study names copies of the tables, so it repeats the result wherever the folder goes.
         copies = {key: f"data/{key}.csv" for key in self.tables}
@@ -88,7 +92,7 @@ class Fit(Posterior, Saveable):
             "diagnostics.json": json_bytes(self.diagnostics),
             "posterior.nc": netcdf_bytes(self),
             "study.toml": study.to_toml().encode(),
-            "report.html": fit_page(self).html(),
+            **fit_page(self).files(figures_of(self)),
             **{name: csv_bytes(self.tables[key]) for key, name in copies.items()},
             **{f"{stem}.csv": csv_bytes(table) for stem, table in exports.items()},
         }
@@ -99,8 +103,10 @@ class Fit(Posterior, Saveable):
         if not self.converged:
             return head
         columns = ["median", "lower", "upper", "classical", *["published"] * bool(self.study.published)]
-        table = table_text(self.summary().loc[main_rows(self), columns])
-        return "\n\n".join([head, table, *self.method.findings(self)])
+        table = self.summary().loc[main_rows(self), columns]
+        if self.study.published:
+            table["published"] = [printed(self.study.published.get(label)) for label in table.index]
+        return "\n\n".join([head, table_text(table), *self.method.findings(self)])
 
     def __repr__(self) -> str:
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])

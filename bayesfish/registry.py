@@ -18,6 +18,7 @@ BUILT_IN = {
     "depletion": "depletion.Depletion",
     "catch-curve": "catch_curve.CatchCurve",
     "density": "density.Density",
+    "natural-mortality": "natural_mortality.NaturalMortality",
     "suda": "suda.Suda",
     "tagging": "tagging.Tagging",
     "survey-yield": "survey_yield.SurveyYield",

@@ -21,6 +21,7 @@ PARTS = {
     "truths": "every method's defaults on fixed truths",
     "forecasts": "hidden index values of the European stocks",
     "checklist": "continuous time on fixed truths, and how often ICES's checklist fails a true model",
+    "pooling": "many sites in one fit, against separate fits",
     "calibration": "simulation-based calibration of every method and form",
     "assumptions": "coverage when an assumption fails, and how often `retro` warns",
 }

@@ -30,7 +30,8 @@ def test_a_status_prior_reweights_the_posterior(stock_fit, of, year, label):
 
 def test_a_catch_only_fit_is_the_prior_reweighted_and_says_so(tmp_path):
     table, status = stock_table(years=20)[["year", "catch"]], bf.lognormal(0.45, sigma=0.25)
-    method = bf.Production(table, priors=simulated.STOCK_PRIORS | {"status": status})
+    priors = {name: prior for name, prior in simulated.STOCK_PRIORS.items() if name != "sigma_obs"}
+    method = bf.Production(table, priors=priors | {"status": status})
     fit = bf.load(method.fit().save(tmp_path / "fit"))
     assert fit.converged and "the status is the prior's" in fit.answer() and "status is the prior's" in fit.warnings[-1]
     rng = np.random.default_rng(0)

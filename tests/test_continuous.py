@@ -50,7 +50,7 @@ def test_a_saved_fit_projects_advises_and_repeats(seasonal, tmp_path):
 
 
 def test_both_forms_give_the_density_of_the_equations():
-    """With every part at once: mixed and missing periods, catch CVs, effort, a timed index, p_lim and a status prior."""
+    """With all at once: mixed and missing periods, catch CVs, effort, a timed index, p_lim and a status prior."""
     table = MIXED.assign(
         catch_cv=np.linspace(0, 0.3, len(MIXED)), effort=np.where(MIXED.index % 3, MIXED.index + 9.0, np.nan)
     )

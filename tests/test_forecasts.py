@@ -6,8 +6,8 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish.methods.production.stocks import Stock
 from bayesfish.methods.production.indices import drift_in
+from bayesfish.methods.production.stocks import Stock
 from tests.helpers import BASS, ROOT, stock_table
 
 RELEASED = ROOT / "tests" / "fixtures" / "release" / "production"

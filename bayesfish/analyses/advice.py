@@ -68,7 +68,7 @@ def catch_options(
 
 
 class Advice(Analysis):
-    """`table` has a row a rule, and `catch` is ICES's. F is that of `year`, and biomass that at the start of the next."""
+    """`table` has a row a rule, and `catch` is ICES's. F is in `year`, and biomass at the start of the next."""
 
     kind = "advice"
 
@@ -118,7 +118,7 @@ class Advice(Analysis):
                 labels, medians = checklist.peel_labels(table), table["reference"]
             else:
                 labels, medians = (
-                    QUANTITIES,
+                    list(QUANTITIES),
                     table.query("scenario == 'base'").set_index("quantity")["median"].reindex(QUANTITIES),
                 )
             owners[flag] = [name for name, fit in pool.members.items() if checklist.is_of(fit, labels, medians)]
@@ -158,9 +158,12 @@ class Advice(Analysis):
             "the last year's F" if kind == "F_now" else number(level) + self.suffix for kind, level in self.before
         )
         found = [
-            f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and a limit "
-            f"of {limit:g}, so the target is {share_of_fmsy(self.status, trigger, limit):.2g} Fmsy. The advice is percentile "
-            f"{percentile:g} of the catch that this F takes, with the doubt in Fmsy itself. If it is caught, the chance of "
+            f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of "
+            f"{trigger:g} and a limit "
+            f"of {limit:g}, so the target is {share_of_fmsy(self.status, trigger, limit):.2g} Fmsy. The advice is "
+            "percentile "
+            f"{percentile:g} of the catch that this F takes, with the doubt in Fmsy itself. If it is caught, the "
+            "chance of "
             f"overfishing is {percent(own['p_f_above_fmsy'])}, and of a stock under the limit in {self.year + 1} is "
             f"{percent(own['p_b_below_limit'])}.",
             *[f"Until then the fishery takes {interim}."] * bool(self.before),
@@ -188,7 +191,10 @@ class Advice(Analysis):
             "options": (f"The stock at the start of {self.year + 1}, after each rule's catch.", self._draw_options)
         }
         if len(self.residuals):
-            caption = "One-step-ahead residuals. If the model holds they have no pattern, and 95% lie between the dashed lines."
+            caption = (
+                "One-step-ahead residuals. If the model holds they have no pattern, and 95% lie between the dashed "
+                "lines."
+            )
             figures["residuals"] = (caption, self._draw_residuals)
         return figures
 

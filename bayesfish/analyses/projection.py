@@ -23,6 +23,7 @@ _NAMES = {"catch": "catch {}", "F": "F {}", "F_Fmsy": "{} Fmsy"}
 _CHANCES = ["p_green", "p_b_above_bmsy", "p_f_below_fmsy", "p_collapsed"]
 _ROUNDING = 1e-9  # so that F = Fmsy counts as at the target, not over it
 MOST_DRAWN = 7
+ADVISED = "advised catch"
 
 
 def pooled_stocks(pool: Ensemble, rng: np.random.Generator, what: str, process_error: bool = True) -> tuple[Pool, int]:
@@ -67,8 +68,16 @@ class Projection(Analysis):
         self._errors = rng.standard_normal((years, len(self.stock.K)))
         MSY = float(np.median(self.stock.Bmsy * self.stock.Fmsy))
         self.rules = rules or [("catch", float(f"{share * MSY:.2g}")) for share in (0, 0.6, 0.8, 1, 1.2, 1.4)]
-        self.table, self.paths = self._run()
+        self.table, self.paths = self._run(
+            {_NAMES[kind].format(f"{level:,.10g}"): (kind, level) for kind, level in self.rules}
+        )
         self.advice = self.largest_catch(self.probability, self.by)
+        self.shown, self.shown_paths = self.table, self.paths  # with the advised catch, if there is one
+        if self.converged and not math.isnan(self.advice):
+            table, paths = self._run({f"{ADVISED} {number(self.advice)}": ("catch", self.advice)})
+            self.shown, self.shown_paths = (
+                pd.concat(both, ignore_index=True) for both in ((self.table, table), (self.paths, paths))
+            )
         self.warnings = list(
             dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults)
         )
@@ -93,16 +102,16 @@ class Projection(Analysis):
         healthy, gentle = self.stock.Bmsy * (1 - _ROUNDING) <= B, self.stock.Fmsy * (1 + _ROUNDING) >= F
         return [float(np.mean(event)) for event in (healthy & gentle, healthy, gentle, B == 0)]
 
-    def _run(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _run(self, rules: dict[str, Rule]) -> tuple[pd.DataFrame, pd.DataFrame]:
         stock, matrix, paths = self.stock, [], []
         ends = shares(self.pool.first.study.report.interval)
-        for kind, level in dict.fromkeys(self.rules):
+        for label, (kind, level) in rules.items():
             strategy = {
                 "catch": math.nan,
                 "F": math.nan,
                 "F_Fmsy": math.nan,
                 kind: level,
-                "strategy": _NAMES[kind].format(f"{level:,.10g}"),
+                "strategy": label,
             }
             for year, (B, taken, F) in zip(self.years, self._follow((kind, level), len(self.years)), strict=True):
                 matrix.append(strategy | {"year": year} | dict(zip(_CHANCES, self._chances(B, F), strict=True)))
@@ -159,13 +168,14 @@ class Projection(Analysis):
             f"The interim catches from {self.years[0]} are {listing(map(number, self.interim))}{self.suffix}."
         ] * bool(self.interim)
 
-    def matrix(self, chance: str = "p_green", most_years: int = 12) -> pd.DataFrame:
+    def matrix(self, chance: str = "p_green", most_years: int = 12, advised: bool = False) -> pd.DataFrame:
         """A row a strategy and a column a year, in whole percent."""
-        wide = self.table.pivot(index="strategy", columns="year", values=chance).loc[self.table["strategy"].unique()]
+        table = self.shown if advised else self.table
+        wide = table.pivot(index="strategy", columns="year", values=chance).loc[table["strategy"].unique()]
         return (100 * wide.iloc[:, :: -math.ceil(len(self.years) / most_years)].iloc[:, ::-1]).round().astype(int)
 
     def overview(self) -> pd.DataFrame:
-        return self.matrix().rename_axis(index="% green") if self.converged else pd.DataFrame()
+        return self.matrix(advised=True).rename_axis(index="% green") if self.converged else pd.DataFrame()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         advice = {
@@ -174,12 +184,15 @@ class Projection(Analysis):
             "largest_catch": self.advice,
             "converged": self.converged,
         }
-        return {"kobe2": self.table, "projection": self.paths, "advice": pd.DataFrame([advice])}
+        return {"kobe2": self.table, "projection": self.paths, "advice": pd.DataFrame([advice])} | {
+            "advised_kobe2": self.shown[len(self.table) :],
+            "advised_projection": self.shown_paths[len(self.paths) :],
+        }
 
     def figures(self) -> Figures:
         return {
             "projection": (
-                "Median status under each strategy. Bands are the intervals of the first and last strategies.",
+                "Median status under each strategy. The band is the interval of the last one listed.",
                 self._draw_paths,
             ),
             "green": (
@@ -191,7 +204,8 @@ class Projection(Analysis):
     def _drawn(self) -> list[tuple[str, str]]:
         names = self.table["strategy"].unique()
         chosen = np.unique(np.linspace(0, len(names) - 1, MOST_DRAWN).round().astype(int))
-        return list(zip(names[chosen], charts.SERIES, strict=False))
+        advised = self.shown["strategy"][len(self.table) :].unique()
+        return [*zip(names[chosen], charts.SERIES, strict=False), *((name, "black") for name in advised)]
 
     def _draw_paths(self, figure: Any) -> None:
         drawn, past = self._drawn(), self.pool.table
@@ -200,9 +214,11 @@ class Projection(Analysis):
             history = past.loc[[f"{name}[{year}]" for year in years], INTERVAL].to_numpy().T
             charts.band(axes, years, history, colour="black")
             for strategy, colour in drawn:
-                path = self.paths[(self.paths["strategy"] == strategy) & (self.paths["quantity"] == name)]
+                path = self.shown_paths[
+                    (self.shown_paths["strategy"] == strategy) & (self.shown_paths["quantity"] == name)
+                ]
                 values = np.column_stack([history[:, -1], path[INTERVAL].to_numpy().T.clip(max=100)])
-                if strategy not in (drawn[0][0], drawn[-1][0]):
+                if strategy != drawn[-1][0]:
                     values = values[[0, 0, 0]]
                 charts.band(axes, [years[-1], *self.years], values, strategy, colour)
             charts.guide(axes, 1)
@@ -212,8 +228,8 @@ class Projection(Analysis):
 
     def _draw_chances(self, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1, height=3.4)
-        for (strategy, colour), marker in zip(self._drawn(), "os^Dv<>", strict=False):
-            green = 100 * self.table["p_green"][self.table["strategy"] == strategy]
+        for (strategy, colour), marker in zip(self._drawn(), "os^Dv<>*", strict=False):
+            green = 100 * self.shown["p_green"][self.shown["strategy"] == strategy]
             axes.plot(
                 self.years,
                 green,
@@ -232,7 +248,7 @@ class Projection(Analysis):
         headings = ("the green quadrant", "B at or above Bmsy", "F at or below Fmsy")
         for chance, heading in zip(_CHANCES, headings, strict=False):
             page.heading(f"Chance of {heading} (%)")
-            page.table(self.matrix(chance))
+            page.table(self.matrix(chance, advised=True))
         page.heading("Figures")
         for caption, drawing in self.figures().values():
             page.figure(caption, drawing)

@@ -21,6 +21,7 @@ from bayesfish.report import charts
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.fit_page import printed
 from bayesfish.report.page import Page
+from bayesfish.report.terminal import table_text
 from bayesfish.storage.folders import write_folder
 
 REPRODUCES_WITHIN = 0.02  # the papers' own arithmetic was by hand, from rounded tables
@@ -29,6 +30,7 @@ _HOW = (
     "A figure reproduces if the classical estimator, run on the paper's table, "
     f"comes within {REPRODUCES_WITHIN:.0%} of it or "
     "inside its printed range. "
+    "One that follows from another is marked so, and is not counted again. "
     "The percentile is the share of the posterior below the printed value, or below the middle of a range. "
     "Priors centred on a paper use its data twice, so each study is also fitted with the default priors."
 )
@@ -53,6 +55,8 @@ class Papers(Analysis):
             row, value = own.loc[quantity], fit.study.published.get(quantity, math.nan)
             difference = row["classical"] / np.clip(row["classical"], np.min(value), np.max(value)) - 1
             is_printed = quantity in fit.study.published and not fit.study.report.simulated
+            report = fit.study.report
+            follows = report.follows.get(quantity) or report.follows.get(quantity.partition("[")[0], "")
             percentiles = [
                 f.compare({quantity: value})["percentile"].iloc[0] if is_printed else math.nan for f in (fit, default)
             ]
@@ -65,13 +69,19 @@ class Papers(Analysis):
                 "default_percentile": percentiles[1],
                 **row[["published_lower", "published_upper"]],
                 "difference": difference,
-                "reproduces": bool(abs(difference) <= REPRODUCES_WITHIN) if is_printed else None,
+                "reproduces": bool(abs(difference) <= REPRODUCES_WITHIN) if is_printed and report.in_paper else None,
                 "converged": fit.converged and default.converged,
                 "simulated": fit.study.report.simulated,
+                "follows": follows,
+                "independent": is_printed and report.in_paper and not follows,
             }
 
+    def _findings_of(self, names: Iterable[str]) -> pd.DataFrame:
+        """The printed figures of these studies that stand on their own."""
+        return self.table[self.table["study"].isin(list(names)) & self.table["independent"]]
+
     def answer(self) -> str:
-        rows = self.table.dropna(subset="reproduces")
+        rows = self._findings_of(self.fits)
         inside = sum(
             bool(
                 self.default_fits[row.study]
@@ -82,12 +92,41 @@ class Papers(Analysis):
             if row.converged
         )
         return (
-            f"Of {len(rows)} printed figures, {rows['reproduces'].sum()} reproduce from the papers' own tables, and "
-            f"{inside} lie in, or overlap, their posterior intervals under default priors."
+            f"Of {len(rows)} independent printed findings, {rows['reproduces'].sum()} reproduce from the papers' own "
+            f"tables, and {inside} lie in, or overlap, their posterior intervals under default priors."
+        )
+
+    def findings(self) -> list[str]:
+        """A sentence a paper: what holds, what does not, and why."""
+        papers: dict[str, list[str]] = {}
+        for name in self._findings_of(self.fits)["study"].unique():
+            papers.setdefault(str(self.fits[name].study.report.source).partition(",")[0], []).append(name)
+        sentences = []
+        for authors, names in papers.items():
+            rows = self._findings_of(names)
+            held = rows["quantity"][rows["reproduces"].astype(bool)].unique()
+            parts = [f"{listing(held)} reproduce{'s' * (len(held) == 1)}"] * bool(len(held))
+            for name in names:
+                if misses := self._misses(name):
+                    why = self.fits[name].study.report.why
+                    parts.append(
+                        f"{misses} {'do' if ' and ' in misses else 'does'} not" + f", because {why}" * bool(why)
+                    )
+            sentences.append(f"{authors}: {'; '.join(parts)}.")
+        return sentences
+
+    def text(self) -> str:
+        head, table = "\n".join([self.title, self.answer(), self.verdict()]), table_text(self.overview())
+        return "\n\n".join(
+            [
+                head,
+                "\n".join(self.findings()),
+                f"Posteriors under each study's own priors (the report has the default ones too):\n{table}",
+            ]
         )
 
     def _misses(self, name: str) -> str:
-        rows = self.table[(self.table["study"] == name) & self.table["reproduces"].eq(False)]
+        rows = self._findings_of([name]).query("reproduces == False")
         published = self.fits[name].study.published
         return listing(
             (
@@ -96,9 +135,6 @@ class Papers(Analysis):
             ),
             3,
         )
-
-    def findings(self) -> list[str]:
-        return [f"Does not reproduce in {name}: {misses}." for name in self.fits if (misses := self._misses(name))]
 
     def _readable(self, name: str) -> pd.DataFrame:
         def interval(values: Any, sound: bool) -> str:
@@ -109,18 +145,13 @@ class Papers(Analysis):
 
         fit, default, rows = self.fits[name], self.default_fits[name], []
         for _, row in self.table[self.table["study"] == name].iterrows():
-            verdict = (
-                ""
-                if pd.isna(row["reproduces"])
-                else f"{'yes' if row['reproduces'] else 'NO'} ({row['difference']:+z.1%})"
-            )
             rows.append(
                 (
                     *(
                         row["quantity"],
                         printed(fit.study.published.get(row["quantity"])),
                         number(row["classical"]),
-                        verdict,
+                        _verdict(row),
                     ),
                     *(interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged)),
                     *(
@@ -143,9 +174,12 @@ class Papers(Analysis):
         return table.loc[:, (table != "").any()]
 
     def overview(self) -> pd.DataFrame:
-        shown = self.table[["study", "quantity", "published", "classical", *INTERVAL, "reproduces"]].copy()
+        shown = self.table[["study", "quantity", "published", "classical", *INTERVAL]].copy()
+        shown["published"] = [
+            printed(self.fits[row.study].study.published.get(row.quantity)) for row in shown.itertuples()
+        ]
         shown.loc[~self.table["converged"], INTERVAL] = math.nan
-        return shown
+        return shown.assign(reproduces=[_verdict(row) for _, row in self.table.iterrows()])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"comparison": self.table}
@@ -206,6 +240,7 @@ class Papers(Analysis):
             f"# {self.title}",
             "Written by `make reports`; do not edit.",
             f"{self.answer()} {self.verdict()}",
+            "\n".join(f"- {sentence}" for sentence in self.findings()),
             _HOW,
             f"![{caption}](forest.png)",
             caption,
@@ -222,6 +257,13 @@ class Papers(Analysis):
                 parts += [f"![{caption}]({name}.png)", caption]
         files = {name: charts.image(charts.make(drawing), "png") for name, drawing in images.items()}
         return write_folder(Path(folder), "markdown", files | {"README.md": "\n\n".join(parts).encode() + b"\n"})
+
+
+def _verdict(row: Any) -> str:
+    if pd.isna(row["reproduces"]):
+        return "not the paper's model" * bool(row["percentile"] >= 0)
+    verdict = f"{'yes' if row['reproduces'] else 'NO' if row['independent'] else 'no'} ({row['difference']:+z.1%})"
+    return verdict + f", follows from {row['follows']}" * bool(row["follows"])
 
 
 def _fit_study(methods: Any, task: tuple[str, bool]) -> tuple[Fit, dict[str, bytes]]:

@@ -84,12 +84,15 @@ class Analysis(Saveable):
             page.table(pd.DataFrame(list(self.failures.items()), columns=["fit", "reason"]))
         return page
 
+    def pictures(self) -> dict[str, bytes]:
+        return charts.pictures(self.figures())
+
     def files(self) -> dict[str, bytes]:
         diagnostics = {"converged": self.converged, "warnings": self.warnings, "failures": self.failures}
         return {
             **{f"{stem}.csv": csv_bytes(table) for stem, table in self.tables().items()},
             "diagnostics.json": json_bytes(diagnostics | self.facts()),
-            "report.html": self.page().html(),
+            **self.page().files(self.figures()),
         }
 
     def text(self) -> str:

@@ -30,8 +30,26 @@ def scenarios_of(method: Method, notes: list[str]) -> dict[str, Method]:
     return made
 
 
+def changes_of(method: Method) -> dict[str, str]:
+    """What each scenario changes, in the study file's terms."""
+    found = _written(method.study) or _automatic(method)
+    return {
+        name: "; ".join(f"{key} = {_plainly(value)}" for key, value in changes.items() if key != "options.check_priors")
+        for name, changes in found.items()
+    }
+
+
 def count_scenarios(method: Method) -> int:
     return 1 + len(_written(method.study) or _automatic(method))
+
+
+def _plainly(value: Any) -> str:
+    if not isinstance(value, dict):
+        return _text(value)
+    if value.get("dist") == "LogNormal" and value.keys() == {"dist", "mu", "sigma"}:
+        value = {"median": math.exp(value["mu"]), "sigma": value["sigma"]}
+    items = (f"{key} = {f'{own:.4g}' if isinstance(own, float) else _text(own)}" for key, own in value.items())
+    return f"{{ {', '.join(items)} }}"
 
 
 def _written(study: Study) -> dict[str, Changes]:

@@ -12,7 +12,7 @@ from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflict_warnings, 
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets, unlike_likelihoods
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.analyses.scenarios import BASE, count_scenarios, scenarios_of
+from bayesfish.analyses.scenarios import BASE, changes_of, count_scenarios, scenarios_of
 from bayesfish.core import limits
 from bayesfish.core.errors import SamplingError
 from bayesfish.core.text import number, plural
@@ -27,6 +27,7 @@ from bayesfish.storage.netcdf import netcdf_bytes
 from bayesfish.study.file import leaves
 
 MOST_DRAWN = 60
+_SERIES = {"B_Bmsy_by_year": "B/Bmsy", "F_Fmsy_by_year": "F/Fmsy", "index": "Index", "N": "Population", "F": "F"}
 
 
 class Sensitivity(Analysis):
@@ -50,6 +51,7 @@ class Sensitivity(Analysis):
         ]
         parts += [pd.DataFrame({"quantity": self.quantities, "scenario": name, "converged": False}) for name in lost]
         self.table = pd.concat(parts, ignore_index=True)[["scenario", "quantity", *INTERVAL, "converged"]]
+        self.changes = changes_of(base.method)
         self.influence, self.loo, self._encoded = influence, loo_table(self.fits), encoded
         given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
         self.weights = shares_of(list(self.fits), given or None)
@@ -84,7 +86,12 @@ class Sensitivity(Analysis):
         )
 
     def findings(self) -> list[str]:
-        found = [influence_sentence(self.influence)] if len(self.influence) else []
+        found = [
+            f"{name} moves most in {changes.abs().idxmax()!r}, by {changes[changes.abs().idxmax()]:+.0%}."
+            for name in self.quantities[1:]
+            if self.base.converged and len(changes := self._changes(name))
+        ]
+        found += [influence_sentence(self.influence)] if len(self.influence) else []
         found += loo_findings(self.loo) + unlike_likelihoods(self.fits)
         return found + ([self.pooled.answer()] if self.pooled else [])
 
@@ -95,9 +102,43 @@ class Sensitivity(Analysis):
         )
         return medians.assign(converged=[name not in self.failures for name in medians.index])
 
+    def ranking(self) -> pd.DataFrame:
+        """What each scenario changes, how far it moves each median, and its rank by that, largest first."""
+        table = pd.DataFrame({"changes": self.changes}).rename_axis("scenario")
+        for name in self.quantities:
+            table[f"{name}_change"] = self._changes(name)
+            table[f"{name}_rank"] = table[f"{name}_change"].abs().rank(ascending=False, method="min").astype("Int64")
+        return table.sort_values(f"{self.quantities[0]}_rank")
+
+    def _series(self) -> list[str]:
+        """Yearly series that the study reports, to overlay."""
+        return [name for name in _SERIES if name in self.base.meanings and self.base.draws.dims[name] == ("year",)][:2]
+
+    def _overlay(self, figure: Any) -> None:
+        """Only the scenarios that move the status most have colours."""
+        leading = list(self._changes(self.quantities[-1 if len(self.quantities) < 2 else 1]).abs().nlargest(6).index)
+        for axes, name in zip(charts.panels(figure, len(self._series()), 1, height=3.3), self._series(), strict=True):
+            charts.band(axes, self.base.draws.coords["year"], self.base.series(name), BASE, "black")
+            for scenario, fit in list(self.fits.items())[1:MOST_DRAWN]:
+                if fit.converged and name in fit.meanings:
+                    style = (
+                        {"color": charts.SERIES[leading.index(scenario)], "label": charts.short(scenario)}
+                        if scenario in leading
+                        else {"color": "0.6"}
+                    )
+                    axes.plot(fit.draws.coords["year"], fit.series(name)[0], linewidth=1, **style)
+            charts.label(axes, "Year", _SERIES[name], from_zero=True)
+        figure.axes[0].legend(ncols=2, framealpha=0.85, edgecolor="none")
+
     def tables(self) -> dict[str, pd.DataFrame]:
         pooled = {"ensemble": self.pooled.tables()["ensemble"]} if self.pooled else {}
-        return {"scenarios": self.table, "influence": self.influence, "loo": self.loo, **pooled}
+        return {
+            "scenarios": self.table,
+            "influence": self.influence,
+            "loo": self.loo,
+            "ranking": self.ranking(),
+            **pooled,
+        }
 
     def figures(self) -> Figures:
         return {
@@ -106,6 +147,11 @@ class Sensitivity(Analysis):
                 self._forest,
             ),
             "tornado": ("The change in each median from the study's own, largest first.", self._tornado),
+            **(
+                {"trajectories": ("Each scenario's medians, over the study's own and its interval.", self._overlay)}
+                if self._series()
+                else {}
+            ),
         }
 
     def _forest(self, figure: Any) -> None:
@@ -136,7 +182,21 @@ class Sensitivity(Analysis):
         for caption, drawing in self.figures().values():
             page.figure(caption, drawing)
         page.say("Posterior medians:")
-        page.table(self.overview())
+        page.table(
+            self.overview().rename(
+                columns=lambda name: f"{name} ({unit})" if (unit := self.base.method.unit_of(name)) else name
+            )
+        )
+        page.say("What each scenario changes, and its rank by how far it moves each median:")
+        ranking = self.ranking()
+        moves = {
+            name: [
+                f"{move:+.0%} (rank {rank})" if np.isfinite(move) else ""
+                for move, rank in zip(ranking[f"{name}_change"], ranking[f"{name}_rank"], strict=True)
+            ]
+            for name in self.quantities
+        }
+        page.table(ranking[["changes"]].assign(**moves))
         page.heading("Data or priors?")
         page.say(
             "Sensitivity is how far the posterior moves when the priors, or the likelihood, "

@@ -14,12 +14,13 @@ from bayesfish.methods.hooks.classical import ClassicalHooks
 from bayesfish.methods.hooks.model import ModelHooks
 from bayesfish.methods.hooks.story import Plot, StoryHooks
 from bayesfish.methods.hooks.table import Tables
-from bayesfish.methods.sources import open_tables, select_rows
+from bayesfish.methods.sources import open_tables, prior_spec, select_rows
 from bayesfish.sampling.protocols import Layout
 from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
 from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Prior, resolve
+from bayesfish.tables import Table
 from bayesfish.tables.headers import unit
 from bayesfish.tables.rows import warn_of_mixture
 
@@ -34,6 +35,15 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
 
     name: ClassVar[str]
     Options: ClassVar[type[studies.Options]] = studies.Options
+
+    _usual: ClassVar[type["Method"]]
+    _variants: ClassVar[list[tuple[Callable[[Any, Table], bool], type["Method"]]]]
+
+    def __init_subclass__(cls, when: Callable[[Any, Table], bool] | None = None) -> None:
+        """A subclass given `when` is a variant: it takes its parent's place for the options and table that suit it."""
+        cls._usual, cls._variants = cls._usual if when else cls, []
+        if when:
+            cls._usual._variants.append((when, cls))
 
     def __init__(self, table: Any, **settings: Any) -> None:
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
@@ -52,7 +62,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
                 data[key] = os.fspath(data[key])
             elif data.get(key) is not None and not (isinstance(data[key], dict) and "file" in data[key]):
                 frames[key] = data.pop(key)
-        content["priors"] = {name: getattr(p, "spec", p) for name, p in (content.get("priors") or {}).items()}
+        content["priors"] = {name: prior_spec(name, p) for name, p in (content.get("priors") or {}).items()}
         content["options"] = self.plain_options(options)
         self._start(studies.make_study(content), frames)
 
@@ -69,6 +79,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
         return {key: os.fspath(value) if isinstance(value, Path) else value for key, value in options.items()}
 
     def _start(self, study: Study, frames: dict[str, Any]) -> None:
+        study = study.model_copy(update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}})
         self.study, self._frames = study, frames
         self.options = studies.validate(self.Options, study.options, "options")
         self.level = study.report.interval
@@ -78,8 +89,10 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
                 raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
 
         found = open_tables(study, frames, self.name, self.table_keys)
-        self._names = {key: table.name for key, table in found.items()}
         self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
+        suited = (kind for when, kind in self._usual._variants if when(self.options, found["file"]))
+        self.__class__ = next(suited, self._usual)
+        self._names = {key: table.name for key, table in found.items()}
         self.tables = self.edit(self.read(found), study.data)
         for table in found.values() if self.fields is None else ():
             warn_of_mixture(table)
@@ -193,5 +206,5 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
 
     def __repr__(self) -> str:
         options = self.options.model_dump(exclude_none=True, exclude={"check_priors"})
-        head = f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
+        head = f"{self._usual.__name__}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
         return "\n".join([head, *(f"  {name}: {prior}" for name, prior in self.priors.items())])

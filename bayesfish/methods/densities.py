@@ -157,6 +157,27 @@ def removal(name: str, N: Any, p: Any, first: Any, *rho: Any, **settings: Any) -
     return _custom("removal", _removal_logp, draw_removal, name, N, p, first, *rho, **settings)
 
 
+def _hypergeometric_logp(seen: Any, N: Any, marked: Any, caught: Any) -> Any:
+    import pytensor.tensor as pt
+
+    def ways(among: Any, chosen: Any) -> Any:
+        return pt.gammaln(among + 1) - pt.gammaln(chosen + 1) - pt.gammaln(among - chosen + 1)
+
+    return ways(marked, seen) + ways(N - marked, caught - seen) - ways(N, caught)
+
+
+def draw_hypergeometric(rng: np.random.Generator, N: Any, marked: Any, caught: Any) -> np.ndarray:
+    N, marked, caught = (
+        np.round(own).astype(np.int64) for own in np.broadcast_arrays(np.minimum(N, 9e8), marked, caught)
+    )
+    return np.asarray(rng.hypergeometric(marked, np.maximum(N, np.maximum(marked, caught)) - marked, caught), float)
+
+
+def hypergeometric(name: str, N: Any, marked: Any, caught: Any, **settings: Any) -> Any:
+    """The marked fish among those caught from N, which need not be whole."""
+    return _custom("recaptures", _hypergeometric_logp, draw_hypergeometric, name, N, marked, caught, **settings)
+
+
 def _censored_logp(y: Any, mu: Any, sigma: Any, limit: Any) -> Any:
     import pytensor.tensor as pt
 
@@ -208,5 +229,6 @@ REPLICATES: dict[str, Callable[..., Any]] = {
     "delta_gamma": draw_delta_gamma,
     "poisson_lognormal": draw_poisson_lognormal,
     "removal": draw_removal,
+    "recaptures": draw_hypergeometric,
     "censored": draw_censored,
 }

@@ -1,9 +1,14 @@
-"""The tables that a study names, opened with its settings."""
+"""The tables and earlier results that a study names, opened with its settings."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesfish.core.errors import InputError
+from bayesfish.fit import Fit
+from bayesfish.storage.netcdf import read_fit
 from bayesfish.study.file import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
@@ -39,3 +44,17 @@ def select_rows(tables: dict[str, Table], data: Data, keep_dropped: bool) -> set
         if table.cells.empty:
             table.refuse(None, "data.years and data.drop_years leave no rows. Keep some of the table's years.")
     return None if removed["file"] is None else removed["file"] | (removed.get("index") or set())
+
+
+def prior_spec(name: str, given: Any) -> Any:
+    """As a study writes it. A fit, or { from = its folder }, gives the lognormal that matches its draws of `name`."""
+    if isinstance(given, Mapping) and "from" in given:
+        name, given = given.get("quantity", name), read_fit(Path(given["from"]), Fit)
+    if not isinstance(given, Fit):
+        return getattr(given, "spec", given)
+    draws = given.values(name)
+    if not (given.converged and draws.ndim == 1 and draws.min() > 0 and np.ptp(draws) > 0):
+        raise InputError(
+            f"priors.{name}: that fit did not converge, or did not estimate one positive {name}. Name another."
+        )
+    return {"median": float(np.exp(np.log(draws).mean())), "sigma": float(np.log(draws).std())}

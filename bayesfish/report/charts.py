@@ -46,10 +46,12 @@ def make(drawing: Drawing) -> Any:
     with _drawing, matplotlib.rc_context(_STYLE):
         figure = Figure()
         drawing(figure)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
+            axis.set_label_text(f"{axis.get_label_text()}, log scale")
     return figure
 
 
-def image(figure: Any, kind: str = "svg") -> bytes:
+def image(figure: Any, kind: str = "svg", dpi: int = 110) -> bytes:
     import matplotlib
 
     buffer = io.BytesIO()
@@ -58,7 +60,7 @@ def image(figure: Any, kind: str = "svg") -> bytes:
         figure.savefig(
             buffer,
             format=kind,
-            dpi=110,
+            dpi=dpi,
             metadata={"Date": None, "Creator": None} if kind == "svg" else {"Software": None},
         )
     return buffer.getvalue()
@@ -202,3 +204,8 @@ def beside_names(figure: Any, count: int, rows: int) -> list[Any]:
     for axes in made[1:]:
         axes.set_yticks([])
     return made
+
+
+def pictures(figures: dict[str, tuple[str, Drawing]]) -> dict[str, bytes]:
+    """Captioned figures as PNG files."""
+    return {f"figures/{name}.png": image(make(drawing), "png", 200) for name, (_, drawing) in figures.items()}

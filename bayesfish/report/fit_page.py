@@ -50,6 +50,7 @@ def fit_page(fit: Posterior) -> Page:
     page.heading("Estimates" if fit.converged else "Draws from the failed fit, for diagnosis only")
     table = summary[["median", "lower", "upper", "classical"]].copy()
     table.insert(0, "meaning", [fit.meaning(label) for label in table.index])
+    table.insert(1, "unit", [fit.method.unit_of(label) for label in table.index])
     ends = [fit.classical.intervals.get(label) for label in table.index]
     table["classical interval"] = [
         " to ".join(map(number, pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
@@ -59,7 +60,11 @@ def fit_page(fit: Posterior) -> Page:
     main = main_rows(fit)
     page.say(
         f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, "
-        "beside the classical estimator."
+        + (
+            f"beside the classical values: {fit.method.estimator()}."
+            if fit.classical
+            else "with no classical estimate."
+        )
     )
     page.table(table.loc[main])
     every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
@@ -69,6 +74,9 @@ def fit_page(fit: Posterior) -> Page:
     for name, frame in fit.classical.tables.items():
         page.heading(name.capitalize())
         page.table(frame)
+    for heading, frame in fit.method.shown(fit).items() if fit.converged else ():
+        page.heading(heading)
+        page.table(frame, f"Show the {len(frame):,} rows" * (len(frame) > 70))
 
     page.heading("Figures")
     figures = figures_of(fit)

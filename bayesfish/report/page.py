@@ -14,6 +14,7 @@ from bayesfish.core.text import number
 from bayesfish.report import charts
 
 MOST_ROWS = 1500
+_NAMES = {"sigma_obs", "q_change"}  # headers that are parameters
 
 
 def cell_text(value: Any) -> str:
@@ -30,6 +31,7 @@ class Page:
     sound: bool
     warnings: list[str] = field(default_factory=list)
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    drawn: dict[str, bytes] = field(default_factory=dict)  # each figure's SVG, by its caption
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text})
@@ -46,16 +48,24 @@ class Page:
         frame = frame.loc[:, (frame.notna() & (frame != "")).any() | frame.empty]
         rows = [[cell_text(value) for value in row] for row in frame.head(MOST_ROWS).itertuples(index=False)]
         numeric = [all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows) for i in range(frame.shape[1])]
-        headers = [str(header).replace("_", " ") for header in frame]
+        headers = [str(header) if header in _NAMES else str(header).replace("_", " ") for header in frame]
         self.blocks.append({"kind": "table", "headers": headers, "rows": rows, "numeric": numeric, "folded": folded})
         self.say(
             f"The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV file has them all." * (len(frame) > MOST_ROWS)
         )
 
-    def figure(self, caption: str, drawing: charts.Drawing) -> bytes:
-        svg = charts.image(charts.make(drawing))
+    def figure(self, caption: str, drawing: charts.Drawing) -> None:
+        svg = self.drawn[caption] = charts.image(charts.make(drawing))
         self.blocks.append({"kind": "figure", "caption": caption, "data": base64.b64encode(svg).decode()})
-        return svg
+
+    def files(self, figures: dict[str, tuple[str, charts.Drawing]]) -> dict[str, bytes]:
+        """The page, and as files those of the named figures that it shows."""
+        shown = {
+            f"figures/{name}.svg": self.drawn[caption]
+            for name, (caption, _) in figures.items()
+            if caption in self.drawn
+        }
+        return {"report.html": self.html(), **shown}
 
     def html(self) -> bytes:
         return str(_template().render(page=self, version=__version__)).encode("utf-8", "replace")

@@ -42,6 +42,7 @@ def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampl
     given = sampler.model_dump(exclude_none=True)
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
     steps[0] |= method.first_attempt()
+    steps[1:] = [step for step in steps[1:] if step["target_accept"] > steps[0]["target_accept"]]
     if given.keys() - {"seed", "backend", "accelerate"}:
         steps = steps[:1]
     elif brief and method.brief_attempt():

@@ -33,10 +33,16 @@ class Saveable(ABC):
     def input_files(self) -> list[Path]:
         return []
 
-    def save(self, folder: "str | os.PathLike[str]") -> Path:
+    @abstractmethod
+    def pictures(self) -> dict[str, bytes]:
+        """The figures as PNG files."""
+
+    def save(self, folder: "str | os.PathLike[str]", png: bool = False) -> Path:
         """Write the result folder. An earlier result there is replaced in one step; other files are kept."""
         check_destination(Path(folder), self.kind, self.input_files())
-        return write_folder(Path(folder), self.kind, self.files(), **origin_of(folder))
+        return write_folder(
+            Path(folder), self.kind, self.files() | (self.pictures() if png else {}), **origin_of(folder)
+        )
 
 
 def origin_of(folder: object) -> dict[str, str]:

@@ -30,6 +30,7 @@ def _in_order(ends: tuple[Any, Any]) -> tuple[Any, Any]:
 PositiveFloat = Annotated[float, Field(gt=0, le=1e30)]
 NonNegativeFloat = Annotated[float, Field(ge=0, le=1e30)]
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
+Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 OneOrMore = Annotated[list[T], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
 
 
@@ -74,6 +75,10 @@ class Report(Section):
     source: str | None = None  # the paper, or other credit
     remarks: OneOrMore[str] = []
     simulated: bool = False
+    # For `papers`: printed figures that follow from another, why any do not reproduce, and whether the paper ran this.
+    follows: dict[str, str] = {}
+    why: str | None = None
+    in_paper: bool = True
 
 
 class Batch(Section):
@@ -97,7 +102,7 @@ class Study(Section):
     columns: dict[str, str | list[str]] = {}
     options: dict[str, Any] = {}
     priors: dict[str, Any] = {}
-    published: dict[str, float | Annotated[tuple[float, float], AfterValidator(_in_order)]] = {}
+    published: dict[str, float | Range] = {}
     sampler: Sampler = Field(default_factory=Sampler)
     report: Report = Field(default_factory=Report)
     scenarios: dict[str, dict[str, Any]] = {}
@@ -231,6 +236,7 @@ def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Pa
     for section, key in (dotted.split(".") for dotted in _PATHS):
         if key in content[section]:
             content[section][key] = _anchored(f"{section}.{key}", content[section][key], folder)
+    content["priors"] = {name: _anchored(f"priors.{name}", spec, folder) for name, spec in content["priors"].items()}
     return validate(Study, content)
 
 
@@ -238,6 +244,8 @@ _PATHS = (*(f"data.{key}" for key in TABLE_KEYS), "batch.table", "options.Z_from
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
+    if key.startswith("priors.") and isinstance(value, dict) and isinstance(value.get("from"), str):
+        return value | {"from": _anchored("data.file", value["from"], folder)}
     if key not in _PATHS:
         return value
     if isinstance(value, list):

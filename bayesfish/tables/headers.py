@@ -16,7 +16,8 @@ _SPELLINGS = {
     "period": "period, pass, day, days, week, time, sample, occasion, removal, periode, passage, jour, semaine, "
     "periodo, pasada, pase, dia, semana",
     "age": "age, ages, age class, age group, edad, edades",
-    "catch": "catch, catches, obs c, ct, landings, total catch, yield, removals, harvest, capture, captures, prise, "
+    "catch": "catch, catches, obs c, ct, caught, landings, total catch, yield, removals, harvest, capture, "
+    "captures, prise, "
     "prises, debarquements, captura, capturas, captura total, desembarques",
     "count": "n, number, numbers, count, frequency, freq, nombre, effectif, numero, frecuencia",
     "effort": "effort, efforts, eff 1, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
@@ -41,6 +42,11 @@ _SPELLINGS = {
     "haul": "haul, haul no, haul id, haul number, tow, tow no, tow id, tow number, set, set no, set id, trait, lance",
     "density": "density, densite, densidad",
     "swept_area": "swept area, area swept, surface balayee, area barrida",
+    "length": "length, lengths, len, length class, mid length, total length, fork length, tl, fl, longueur, "
+    "talla, longitud total",
+    "max_age": "max age, maximum age, tmax, t max, amax, a max, age max, longevity, lifespan, edad maxima",
+    "Linf": "linf, l inf, loo, l infinity, asymptotic length",
+    "temperature": "temperature, temp, sst, temperatura",
     "total": "total, totals, totaux, totales, sum, somme, suma, all fleets, grand total",
     "variable": "variable, name, measure",
     "value": "value, valeur, valor",

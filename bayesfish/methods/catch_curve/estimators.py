@@ -26,6 +26,15 @@ def regression(x: np.ndarray, catch: np.ndarray, level: float, what: str) -> Cla
     return result
 
 
+def weighted_regression(ages: np.ndarray, counts: np.ndarray, level: float) -> Classical:
+    """Each age is weighted by the log count that the plain line predicts for it (Maceina and Bettoli 1998)."""
+    x, y = ages[counts > 0], np.log(counts[counts > 0])
+    if len(x) < 3 or (kept := (weights := (plain := Line.through(x, y)).intercept + plain.slope * x) > 0).sum() < 2:
+        return Classical()
+    line = Line.through(x[kept], y[kept], weights[kept])
+    return Classical({"Z_weighted": -line.slope}, {"Z_weighted": line.decline_interval(level)})
+
+
 def chapman_robson(ages: np.ndarray, catch: np.ndarray, level: float) -> Classical:
     count, coded = catch.sum(), catch @ (ages - ages[0])
     if coded <= 0 or count <= 1 or count + coded <= 2:

@@ -29,11 +29,13 @@ class CatchCurve(Method):
     """Total mortality Z and survival S."""
 
     name = "catch-curve"
-    fields = ("age", "catch", "year", "effort", "date", "period", "index", "month")
+    fields = ("age", "catch", "year", "effort", "date", "period", "index", "month", "length")
 
     class Options(study.Options):
-        form: Literal["ages", "cohorts", "time"] = "ages"
+        form: Literal["ages", "cohorts", "time", "lengths"] = "ages"
         ages: study.Span | None = None
+        lengths: study.Range | None = None
+        class_width: study.PositiveFloat | None = None
         likelihood: Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "tweedie"] | None = None
         z_by_age: bool = False
         year_effects: bool | None = None
@@ -44,6 +46,10 @@ class CatchCurve(Method):
         table = tables["file"]
         if "form" not in self.study.options and not table.matches("age") and table.matches("date"):
             self.options.form = "time"
+        if self.options.form == "ages" and table.matches("length") and not table.matches("age"):
+            table.refuse(
+                None, 'there is no age column. For lengths, set options.form = "lengths", priors.Linf and priors.k.'
+            )
         if self.options.form == "time":
             return {"file": read_rates(table)}
         return {"file": read_ages(table, self.options.form == "cohorts", self.warnings, self.options.ages)}
@@ -57,7 +63,7 @@ class CatchCurve(Method):
         if options.form == "cohorts" and options.year_effects is None:
             # A stored study has every other option written out, and was fitted without them.
             options.year_effects = not self.study.options.keys() >= {"ages", "likelihood", "z_by_age", "check_priors"}
-        self._prepare_time() if options.form == "time" else self._prepare_ages()
+        self._prepare_range()
         limits.enforce(len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"])
         if not self.catch.any():
             self.refuse(
@@ -66,7 +72,7 @@ class CatchCurve(Method):
             )
         unit = options.count_unit or densities.count_unit(self.catch)
         if options.likelihood is None:
-            counted = options.form == "ages" and unit
+            counted = options.form in ("ages", "lengths") and unit
             options.likelihood = (
                 "tweedie" if options.form == "time" else "poisson-lognormal" if counted else "lognormal"
             )
@@ -79,6 +85,17 @@ class CatchCurve(Method):
             self.warnings.append(
                 "With two points only, nothing checks that mortality is constant, and the scatter comes from its prior."
             )
+
+    @property
+    def is_counted(self) -> bool:
+        return self.options.likelihood in _COUNTS
+
+    def _prepare_range(self) -> None:
+        if self.options.lengths or self.options.class_width or self.options.form == "lengths":
+            raise InputError(
+                'options.lengths and options.class_width need options.form = "lengths". Set that, or remove them.'
+            )
+        self._prepare_time() if self.options.form == "time" else self._prepare_ages()
 
     def _prepare_time(self) -> None:
         table = self.tables["file"]
@@ -166,6 +183,10 @@ class CatchCurve(Method):
             ),
             "M": Parameter(None, "natural mortality", may_be_zero=True),
         }
+        return parameters | self._scatter_parameters()
+
+    def _scatter_parameters(self) -> dict[str, Parameter]:
+        options, parameters = self.options, {}
         if options.likelihood != "poisson":
             parameters["sigma"] = Parameter(self._scatter(), "scatter about the curve, as a CV")
         if options.year_effects:
@@ -190,7 +211,9 @@ class CatchCurve(Method):
     def _chapman_robson(self) -> Classical:
         unit = self.options.count_unit or densities.count_unit(self.catch)
         if unit and np.allclose(counts := self.catch / unit, np.round(counts), rtol=0, atol=1e-6):
-            return estimators.chapman_robson(self.ages, np.round(counts), self.level)
+            result = estimators.chapman_robson(self.ages, np.round(counts), self.level)
+            weighted = estimators.weighted_regression(self.ages, np.round(counts), self.level)
+            return Classical(result.estimates | weighted.estimates, result.intervals | weighted.intervals)
         return Classical(
             warnings=[
                 "Chapman and Robson's estimate is left out: it needs the number of fish aged, and these catches are "
@@ -198,7 +221,7 @@ class CatchCurve(Method):
             ]
         )
 
-    def classical(self) -> Classical:
+    def _estimates(self) -> Classical:
         form = self.options.form
         if form == "cohorts":
             result = estimators.cohort_ratio((self.catch / self.effort).reshape(len(self.years), -1), self.ages)
@@ -219,6 +242,19 @@ class CatchCurve(Method):
         else:
             result = estimators.regression(self.x, self.catch, self.level, "day")
             result.tables["steps"] = estimators.steps(self.x, self.tables["file"].iloc[:, 0].tolist(), self.catch)
+        return result
+
+    def estimator(self) -> str:
+        if self.options.form == "cohorts":
+            return "Morita's ratio, which has no interval"
+        return "least squares on the log catch, with Student's interval"
+
+    def unit_of(self, quantity: str) -> str:
+        unit = super().unit_of(quantity)
+        return unit.replace("year", "day") if self.options.form == "time" else unit
+
+    def classical(self) -> Classical:
+        result = self._estimates()
         if result["Z"] <= 0:
             result.warnings.append(
                 "The numbers rise, or do not fall, over this range, which no mortality can cause, so these data do not "
@@ -234,21 +270,18 @@ class CatchCurve(Method):
     def _rates(self, Z: Any, xp: Any = np) -> Draws:
         return {"S": xp.exp(-Z)} | ({} if self.options.form == "time" else {"A": -xp.expm1(-Z)})
 
+    def _observations(self) -> Inputs:
+        data = {
+            "observed": ("obs", np.round(self.catch / self.unit) if self.is_counted else self.catch),
+            "exposure": ("obs", self.effort / self.unit),
+            "zero_below": self.options.zero_below or 1e-300,
+        }
+        return Inputs({"obs": range(len(self.x))}, data, {"likelihood": self.options.likelihood})
+
     def inputs(self) -> Inputs:
-        inputs = Inputs(
-            coords={"obs": range(len(self.x)), "group": self.groups},
-            data={
-                "observed": (
-                    "obs",
-                    np.round(self.catch / self.unit) if self.options.likelihood in _COUNTS else self.catch,
-                ),
-                "x": ("obs", self.x),
-                "obs_group": ("obs", self.group),
-                "exposure": ("obs", self.effort / self.unit),
-                "zero_below": self.options.zero_below or 1e-300,
-            },
-            flags={"likelihood": self.options.likelihood},
-        )
+        inputs = self._observations()
+        inputs.coords["group"] = self.groups
+        inputs.data |= {"x": ("obs", self.x), "obs_group": ("obs", self.group)}
         if self.options.z_by_age:
             inputs.coords["age"] = self.ages[:-1]
             inputs.data["lived"] = (("obs", "age"), self._lived)
@@ -338,6 +371,8 @@ class CatchCurve(Method):
         found = []
         if S := fit.classical.get("S_chapman_robson"):
             found.append(f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}.")
+        if Z := fit.classical.get("Z_weighted"):
+            found.append(f"The weighted line gives Z = {number(Z)}.")
         if "F" in fit and (share := float(np.mean(fit.values("F") < 0))) > 0.025:
             found.append(
                 f"M exceeds Z in {percent(share)} of draws, so the prior for M may be too high, or fishing light."

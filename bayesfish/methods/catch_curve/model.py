@@ -1,4 +1,6 @@
-"""All three forms are one model: a level for each group (a cohort, or the whole table), decaying at rate Z."""
+"""Ages, cohorts and time are one model: a level for each group (a cohort, or the whole table), decaying at rate Z."""
+
+from typing import Any
 
 from bayesfish.methods import densities
 from bayesfish.sampling.graph import Graph
@@ -12,6 +14,13 @@ def define(g: Graph) -> None:
     log_mean = pt.log(g.prior("level")[g["obs_group"]] * g["exposure"]) - decay
     if g.has("sigma_year"):
         log_mean += g.prior("sigma_year") * pm.Normal("year_deviation", dims="year")[g["obs_year"]]
+    observe(g, log_mean)
+
+
+def observe(g: Graph, log_mean: Any) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
     if g.has("M"):
         g.prior("M")  # for F = Z - M alone
 

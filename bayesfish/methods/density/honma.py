@@ -117,3 +117,17 @@ def classical_index(design: Design, intensity: np.ndarray) -> np.ndarray:
     catch = design.by_year_and_place(design.catch) @ design.is_mapped
     index = np.divide(catch, intensity, out=np.full(len(catch), np.nan), where=intensity > 0)
     return np.asarray(index / np.nanmean(index))
+
+
+def by_quarter(design: Design, density: np.ndarray) -> dict[str, np.ndarray]:
+    """Effective effort, intensity and effectiveness as (..., year, quarter), for the quarters that are mapped."""
+    efficiency, effort = honma(design, density)["efficiency"], design.by_year_and_place(design.effort)
+    places = [design.is_mapped & (design.place_quarter == quarter) for quarter in design.mapped_quarters]
+    effective = np.stack([efficiency[..., own] @ effort[:, own].T for own in places], axis=-1)
+    areas = np.array([design.squares["size"].to_numpy()[design.place_square[own]].sum() for own in places])
+    nominal = effort @ np.transpose(places)
+    return {
+        "effective_effort": effective,
+        "intensity": effective / areas,
+        "effectiveness": effective / np.where(nominal > 0, nominal, np.nan),
+    }

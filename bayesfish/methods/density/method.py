@@ -2,19 +2,20 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from bayesfish.core import limits
-from bayesfish.core.text import listing
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, suggestion
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.density import fast, figures, model, support, validity
-from bayesfish.methods.density.honma import Design, classical_index, honma
+from bayesfish.methods.density.honma import Design, by_quarter, classical_index, honma
 from bayesfish.methods.density.rough import rough_fit
 from bayesfish.methods.density.simulation import simulate
 from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
@@ -42,6 +43,7 @@ class Density(Method):
     class Options(study.Options):
         standard_years: study.Span | None = None
         factors: study.OneOrMore[str] = []
+        standard: dict[str, str | int] | None = None  # the standard level of each factor
         likelihood: Literal["negative-binomial", "tweedie"] | None = None
         square_size: Annotated[float, Field(ge=0.01, le=90)] | None = None
         count_unit: study.PositiveFloat | None = None
@@ -83,6 +85,8 @@ class Density(Method):
                     "Remove it from options.factors.",
                 )
 
+        self._choose_standard()
+
         unit = options.count_unit or densities.count_unit(design.catch)
         options.likelihood = options.likelihood or ("negative-binomial" if unit and not self._weighed else "tweedie")
         self.counts, self.unit = options.likelihood == "negative-binomial", 1.0
@@ -106,6 +110,27 @@ class Density(Method):
             for group in (design.year, self.terms.square)
         )
         self._warn_of_years()
+
+    def _choose_standard(self) -> None:
+        """By default, each factor's level with the most effort."""
+        given, self.standard = self.options.standard or {}, []
+        for name in given.keys() - set(self.options.factors):
+            raise InputError(
+                f"options.standard: {name!r} is not in options.factors. {suggestion(name, self.options.factors)}"
+            )
+        for name, (levels, codes) in zip(self.options.factors, self.factors, strict=True):
+            names = list(map(str, levels))
+            if (chosen := str(given.get(name, names[np.bincount(codes, self.design.effort).argmax()]))) not in names:
+                raise InputError(f"options.standard: {name} is never {chosen!r}. {suggestion(chosen, names)}")
+            self.standard.append(names.index(chosen))
+
+    def _standard_effort(self, effects: list[Any], xp: Any) -> Any:
+        """Each year's effort, with every gear's weighted by its power over the standard one's."""
+        gears, gear = np.unique([codes for _, codes in self.factors], axis=1, return_inverse=True)
+        effort = np.zeros((gears.shape[1], len(self.design.years)))
+        np.add.at(effort, (gear.ravel(), self.design.year), self.design.effort)
+        pairs = zip(effects, gears, self.standard, strict=True)
+        return xp.exp(sum(effect[:, own] - effect[:, [standard]] for effect, own, standard in pairs)) @ effort
 
     def _warn_of_years(self) -> None:
         design = self.design
@@ -174,6 +199,9 @@ class Density(Method):
         if not self.anova.table.empty:
             result.tables["validity"] = self.anova.table
         return result
+
+    def estimator(self) -> str:
+        return "Honma's method, which has no interval"
 
     def inputs(self) -> Inputs:
         design, terms = self.design, self.terms
@@ -249,6 +277,7 @@ class Density(Method):
         if self.factors:
             effects = [draws[f"factor{i}_effect"] for i in range(len(self.factors))]
             derived["power"] = (("factor_level",), xp.exp(xp.concatenate(effects, axis=1)))
+            derived["standard_effort"] = (("year",), self._standard_effort(effects, xp))
         return derived | {"availability": (("standard_quarter",), found["availability"])}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
@@ -258,6 +287,8 @@ class Density(Method):
         return self.with_tables({"file": self.tables["file"].assign(catch=simulated["catch"] * self.unit)})
 
     def quantities(self) -> dict[str, str]:
+        pairs = zip(self.options.factors, self.factors, self.standard, strict=True)
+        standard = listing(f"{name} {levels[own]}" for name, (levels, _), own in pairs)
         return {
             "index": "standardised index, with mean 1",
             "availability": "the quarter's share of fish on the grounds, with mean 1",
@@ -265,6 +296,7 @@ class Density(Method):
             "intensity": "effective effort for each unit of area",
             "effectiveness": "effective over nominal effort",
             "power": "catch rate of this level over the factor's geometric mean",
+            "standard_effort": f"effort in the units of {standard}",
         }
 
     def headline(self) -> list[str]:
@@ -328,7 +360,28 @@ class Density(Method):
             "catch": pd.DataFrame({"year": design.years, "catch": np.bincount(design.year, design.catch)}),
             "efficiency": efficiency[design.is_mapped],
             "coverage": design.coverage(),
+            "quarters": self._quarters(fit),
         }
+
+    def _quarters(self, fit: "Fit") -> pd.DataFrame:
+        design = self.design
+        cells = pd.MultiIndex.from_product(
+            [design.years, design.quarters[design.mapped_quarters]], names=["year", "quarter"]
+        )
+        drawn, observed = (by_quarter(design, d) for d in (fit.values("density")[::4], design.observed_density()))
+        parts = {
+            name: pd.DataFrame(
+                np.column_stack([*fit.band(drawn[name]).reshape(3, -1), observed[name].ravel()]),
+                cells,
+                ["median", "lower", "upper", "classical"],
+            )
+            for name in drawn
+        }
+        return pd.concat(parts, names=["quantity"]).reset_index()
+
+    def shown(self, fit: "Fit") -> Tables:
+        wide = self._quarters(fit).pivot(index=["year", "quarter"], columns="quantity", values="median")
+        return {"Effort by quarter (medians)": wide[list(_BY_YEAR)].rename_axis(columns=None)}
 
     def figures(self) -> dict[str, Plot]:
         return figures.FIGURES

@@ -1,4 +1,4 @@
-"""Leslie's, DeLury's and the Moran-Zippin estimators."""
+"""Leslie's, DeLury's, Moran and Zippin's, and Carle and Strub's estimators."""
 
 import math
 from dataclasses import dataclass
@@ -99,6 +99,30 @@ def moran_zippin(series: Series, level: float) -> Classical:
     N0 = total * math.exp(best.x)
     limits = (total * math.exp(low), total * math.exp(high))
     return Classical({"N0": N0, "q": math.exp(best_q(N0).x) / effort.mean()}, {"N0": limits})
+
+
+def carle_strub(series: Series, level: float) -> Classical:
+    """The weighted likelihood estimate of 1978, with a flat weight on the chance of capture. For equal efforts."""
+    passes, total = len(series.catch), series.catch.sum()
+    later = passes - 1 - np.arange(passes)
+    earlier = later @ series.catch
+
+    def still_rises(N: float) -> bool:
+        exposed = passes * N - earlier
+        return bool((N + 1) / (N - total + 1) * np.prod((exposed - total + 1 + later) / (exposed + 2 + later)) > 1)
+
+    low, N = total - 1, total
+    while still_rises(N):
+        low, N = N, 2 * N
+    while N - low > 1:
+        low, N = (middle, N) if still_rises(middle := (low + N) // 2) else (low, middle)
+    p = total / (passes * N - earlier)
+    spread = total**2 - N * (N - total) * (passes * p) ** 2 / (1 - p) if p < 1 else 1.0
+    half = (
+        NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(N * total * (N - total) / spread) if spread > 0 else math.inf
+    )
+    q = -math.log1p(-p) / series.effort[0] if p < 1 else math.nan
+    return Classical({"N0": N, "q": q}, {"N0": (max(N - half, total), N + half)})
 
 
 def _none() -> Classical:

@@ -13,7 +13,7 @@ from bayesfish.core.text import number
 from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.depletion import estimators, model
+from bayesfish.methods.depletion import covariates, estimators, model
 from bayesfish.methods.depletion.table import read_periods
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs, arrays_of
@@ -43,9 +43,14 @@ class Depletion(Method):
         M: Annotated[float, Field(ge=0, le=5)] = 0.0
         overdispersed: bool = False
         catchability: Literal["constant", "first", "drift"] = "constant"
+        estimator: Literal["moran-zippin", "carle-strub"] | None = None
+        pool_by: str | None = None
+        covariates: study.OneOrMore[str] = []
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": read_periods(tables["file"], self.warnings)}
+        measured = covariates.read_covariates(tables["file"], self.options.covariates)
+        frame = read_periods(tables["file"], self.warnings)
+        return {"file": frame.assign(**{name: measured[name][frame.index].to_numpy() for name in measured})}
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
@@ -81,6 +86,9 @@ class Depletion(Method):
         self.is_a_few_passes = len(effort) <= _FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0]
         if "form" not in self.study.options and self.is_a_few_passes and self._is_plain_counts():
             self._choose_removal()
+        if options.estimator:
+            self._check_estimator()
+        self.conditions = covariates.design(table, options.covariates)
         if options.form == "delury" and not catch.all():
             self.refuse(
                 table.index[catch == 0],
@@ -96,6 +104,16 @@ class Depletion(Method):
                 "options.overdispersed is for the removal form: the others estimate their scatter anyway. Remove it."
             )
         self.total = float(catch.sum())
+
+    def _check_estimator(self) -> None:
+        options, effort = self.options, self.series.effort
+        if self.study.options.get("form", "removal") != "removal" or options.pool_by:
+            raise InputError('options.estimator is for options.form = "removal". Set that, or remove it.')
+        if options.estimator == "carle-strub" and (options.M or np.ptp(effort) > 1e-9 * effort[0]):
+            raise InputError(
+                "Carle and Strub's estimator needs equal efforts and no options.M. Remove options.estimator."
+            )
+        options.form = "removal"
 
     def _is_plain_counts(self) -> bool:
         """Numbers of fish, in a study with no setting that only a line would use."""
@@ -134,6 +152,13 @@ class Depletion(Method):
             parameters["sigma"] = Parameter(scatter, "scatter of the catch rate")
         elif options.form == "delury":
             parameters["sigma"] = Parameter({"median": 0.2, "sigma": 1.0}, "scatter of the catch rate (log sd)")
+        return parameters | self._further_parameters()
+
+    def _further_parameters(self) -> dict[str, Parameter]:
+        options, parameters = self.options, {}
+        if options.covariates:
+            meaning = "log change in q for one standard deviation of a covariate, or from its first name"
+            parameters["effect"] = Parameter({"dist": "Normal", "mu": 0.0, "sigma": 0.5}, meaning, REAL, ("covariate",))
         if options.overdispersed:
             parameters["rho"] = Parameter({"lower": 1e-4, "upper": 0.05}, "correlation between fish in a pass", UNIT)
         if options.catchability == "first":
@@ -148,7 +173,8 @@ class Depletion(Method):
     def classical(self) -> Classical:
         form = self.options.form
         if form == "removal":
-            result = estimators.above_the_catch(estimators.moran_zippin(self.series, self.level), self.total)
+            chosen = estimators.carle_strub if self.options.estimator == "carle-strub" else estimators.moran_zippin
+            result = estimators.above_the_catch(chosen(self.series, self.level), self.total)
             line = estimators.above_the_catch(estimators.leslie(self.series, False, self.level), self.total)
             for name in line.intervals:
                 result.estimates[f"{name}_leslie"], result.intervals[f"{name}_leslie"] = (
@@ -158,6 +184,16 @@ class Depletion(Method):
             return result
         result = getattr(estimators, form)(self.series, self.options.weighted, self.level)
         return estimators.above_the_catch(result, self.total)
+
+    def estimator(self) -> str:
+        return {
+            "leslie": "Leslie's line, with Fieller's interval",
+            "delury": "DeLury's line, with a delta-method interval",
+            "carle-strub": "Carle and Strub's estimate, with a normal interval",
+        }.get(
+            self.options.estimator or self.options.form,
+            "Moran and Zippin's maximum likelihood, with its profile interval",
+        )
 
     def _noise(self) -> np.ndarray:
         """Each period's sd over sigma."""
@@ -179,9 +215,10 @@ class Depletion(Method):
             "elapsed": np.linspace(0, 1, count),
         }
         return Inputs(
-            coords={"obs": range(1, count + 1)},
+            coords={"obs": range(1, count + 1), "covariate": list(self.conditions)},
             data={name: ("obs", v) for name, v in columns.items()}
-            | {"M": series.M, "within": series.within, "total": self.total},
+            | {"M": series.M, "within": series.within, "total": self.total}
+            | {"conditions": (("obs", "covariate"), self.conditions.to_numpy())},
             flags={"form": form},
         )
 
@@ -199,6 +236,7 @@ class Depletion(Method):
     def _catchability(self, draws: Draws) -> np.ndarray:
         q = np.outer(draws["q"], np.ones(len(self.series.catch)))
         q[:, 0] *= draws.get("first_ratio", 1)
+        q *= np.exp(draws["effect"] @ self.conditions.to_numpy().T) if "effect" in draws else 1
         return q * np.exp(np.outer(draws["drift"], np.linspace(0, 1, q.shape[1]))) if "drift" in draws else q
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
@@ -251,13 +289,29 @@ class Depletion(Method):
             f"The population at the start was {fit.phrase('N0', self.suffix())}, "
             f"of which {number(self.total)} were caught."
         )
-        if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & set(fit.classical.warnings):
+        if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & {*fit.classical.warnings, *self.cautions(fit)}:
             return f"{answer} The data set no upper limit on it: that limit comes from the prior."
         return answer
 
+    def cautions(self, fit: "Fit") -> list[str]:
+        """Carle and Strub's estimate exists even where the data set no limit."""
+        if self.options.estimator != "carle-strub" or estimators.WEAK_DECLINE in fit.classical.warnings:
+            return []
+        return [estimators.WEAK_DECLINE] * (
+            not estimators.moran_zippin(self.series, self.level).intervals.get("N0", (0, np.inf))[1] < np.inf
+        )
+
     def findings(self, fit: "Fit") -> list[str]:
         line = fit.classical.get("N0_leslie")
-        return [f"Leslie's line gives N0 = {number(line)}."] if line else []
+        return ([f"Leslie's line gives N0 = {number(line)}."] if line else []) + self._effects(fit)
+
+    def _effects(self, fit: "Fit") -> list[str]:
+        factors = np.exp(fit.series("effect")).T if "effect" in fit else []
+        return [
+            "Catchability is {} times as high ({} to {}) ".format(*map(number, own))
+            + (f"with {name}." if "=" in name else f"for each standard deviation of {name}.")
+            for name, own in zip(self.conditions, factors, strict=True)
+        ]
 
     def figures(self) -> dict[str, Plot]:
         return {"depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)}

@@ -1,5 +1,7 @@
 """A closed population of N0, fished down with catchability q."""
 
+from typing import Any
+
 from bayesfish.methods import densities
 from bayesfish.sampling.graph import Graph
 
@@ -11,10 +13,7 @@ def define(g: Graph) -> None:
     N0, q, f = g.prior("N0"), g.prior("q"), g["effort"]
     N0 = pt.maximum(N0, g["total"])  # for counts its prior reaches half a fish lower, and that means none were missed
     g.report("fraction_removed", g["total"] / N0)
-    if g.has("first_ratio"):
-        q = q * pt.exp(pt.log(g.prior("first_ratio")) * g["is_first"])
-    if g.has("drift"):
-        q = q * pt.exp(g.prior("drift") * g["elapsed"])
+    q = q * conditions(g)
 
     F, data = q * f, {"observed": g["observed"], "dims": "obs"}
     match g.flags["form"]:
@@ -30,3 +29,15 @@ def define(g: Graph) -> None:
             died = alive * g["M"] / Z * -pt.expm1(-Z)
             p = alive / (alive + died.cumsum() - died) * F / Z * -pt.expm1(-Z)
             densities.removal("catch", N0, p, g["first"], *[g.prior("rho")] if g.has("rho") else [], **data)
+
+
+def conditions(g: Graph) -> Any:
+    """The factor on q in each period."""
+    import pytensor.tensor as pt
+
+    log_factor = pt.log(g.prior("first_ratio")) * g["is_first"] if g.has("first_ratio") else 0.0
+    if g.has("drift"):
+        log_factor += g.prior("drift") * g["elapsed"]
+    if g.has("effect"):
+        log_factor += (g["conditions"] * g.prior("effect")).sum(axis=1)
+    return pt.exp(log_factor)

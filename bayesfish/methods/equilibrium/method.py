@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.equilibrium import fast, model
@@ -143,7 +144,23 @@ class Equilibrium(Method):
             {name: line.log_interval(formula, self.level) for name, formula in formulas.items() if intervals},
         )
 
+    def _ratios(self, values: Any) -> dict[str, Any]:
+        """The last year's effort and catch, over those at MSY."""
+        last = self.tables["file"].iloc[-1]
+        pairs = (("f_fopt", "effort", "f_opt"), ("C_MSY", "catch", "MSY"))
+        return {ratio: float(last[column]) / values[name] for ratio, column, name in pairs if name in values}
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {name: ((), values) for name, values in self._ratios(draws).items()}
+
     def classical(self) -> Classical:
+        result = self._curve()
+        result.estimates |= self._ratios(result.estimates)
+        ends = self._ratios({name: np.array(pair[::-1]) for name, pair in result.intervals.items()})
+        result.intervals |= {name: tuple(pair) for name, pair in ends.items()}
+        return result
+
+    def _curve(self) -> Classical:
         if self.m is not None:
             return self._estimates(self.m)
 
@@ -161,6 +178,9 @@ class Equilibrium(Method):
         if result:
             result.estimates["m"] = best
         return result
+
+    def estimator(self) -> str:
+        return "least squares on Gulland's averaged effort, with delta-method intervals"
 
     def inputs(self) -> Inputs:
         return Inputs(
@@ -200,7 +220,9 @@ class Equilibrium(Method):
         return self.with_tables({"file": table})
 
     def quantities(self) -> dict[str, str]:
-        return {"MSY": "", "f_opt": "", "f_half": "", "U_opt": "catch rate at MSY"}
+        year = self.tables["file"]["year"].iloc[-1]
+        ratios = {"f_fopt": f"the effort in {year} over f_opt", "C_MSY": f"the catch in {year} over MSY"}
+        return {"MSY": "", "f_opt": "", "f_half": "", "U_opt": "catch rate at MSY"} | ratios
 
     def headline(self) -> list[str]:
         return ["MSY", "f_half" if self.m == 0 else "f_opt"]
@@ -243,13 +265,31 @@ class Equilibrium(Method):
             return Classical()
 
     def findings(self, fit: "Fit") -> list[str]:
+        found = [
+            f"{fit.meaning(name)[0].upper()}{fit.meaning(name)[1:]} is {fit.phrase(name)}; the chance that it "
+            f"exceeds 1 is {percent((fit.values(name) > 1).mean())}."
+            for name in ("f_fopt", "C_MSY")
+            if fit.reports(name)
+        ]
         if not self.dynamic:
-            return ["A dynamic fit of the same table has no maximum-likelihood estimate. Try the production method."]
+            return [
+                *found,
+                "A dynamic fit of the same table has no maximum-likelihood estimate. Try the production method.",
+            ]
         return [
+            *found,
             "A dynamic fit of the same table (observation error only, unfished at the start, maximum likelihood) "
             f"gives MSY {number(self.dynamic['MSY'])}{self.suffix()}, "
-            f"with B/Bmsy {number(self.dynamic['B_Bmsy'])} in the last year."
+            f"with B/Bmsy {number(self.dynamic['B_Bmsy'])} in the last year.",
         ]
+
+    def exports(self, fit: "Fit") -> Tables:
+        rows = [
+            (name, *fit.series(name)[:, 0], (fit.values(name) > 1).mean())
+            for name in ("f_fopt", "C_MSY")
+            if fit.reports(name)
+        ]
+        return {"status": pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper", "p_above_1"])}
 
     def figures(self) -> dict[str, Plot]:
         return {

@@ -10,6 +10,11 @@ from bayesfish.sampling.protocols import Layout
 from bayesfish.study.priors import Prior
 
 Plot = tuple[str, Callable[[Fit, Any], None]]  # a caption, and what draws it on a matplotlib Figure
+_MEASURED_IN = {
+    "catch": {"MSY", "K", "Bmsy", "biomass", "true_catch", "N", "N0", "N1", "N2", "N_total", "N_typical", "R"},
+    "effort": {"f_opt", "f_half", "effective_effort", "standard_effort", "earlier_effort"},
+}
+_RATES = {"r", "F", "Fmsy", "F1", "F2", "F_level", "M", "M_typical", "Z", "Z1", "Z2", "Z_age", "X", "k", "shedding"}
 
 
 class StoryHooks:
@@ -38,6 +43,21 @@ class StoryHooks:
     def cautions(self, fit: Fit) -> list[str]:
         """Reasons, seen in the posterior, to distrust the result."""
         return []
+
+    def estimator(self) -> str:
+        """The classical estimator and its interval, by name."""
+        return "the classical estimator"
+
+    def unit_of(self, quantity: str) -> str:
+        """Empty for a ratio, and where the table gave no units."""
+        name = quantity.partition("[")[0]
+        if kind := next((kind for kind, names in _MEASURED_IN.items() if name in names), None):
+            return self.units.get(kind, "") + " a year" * (name in ("MSY", "R") and kind in self.units)
+        return "a year" if name in _RATES else ""
+
+    def shown(self, fit: Fit) -> Tables:
+        """Further tables for the page, by heading."""
+        return {}
 
     def exports(self, fit: Fit) -> Tables:
         """Further tables for the result folder, by file stem."""

@@ -1,8 +1,6 @@
 """Surplus production through time."""
 
-from bayesfish.methods.production.continuous.method import Continuous
+from bayesfish.methods.production.continuous import method as _continuous  # noqa: F401 (a variant, which registers itself)
 from bayesfish.methods.production.method import Production
 
 __all__ = ["Production"]
-
-Production.by_dynamics.update(yearly=Production, continuous=Continuous)

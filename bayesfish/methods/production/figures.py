@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.methods.base import Plot
-from bayesfish.methods.production.dynamics import surplus
+from bayesfish.methods.production.dynamics import FLOOR, surplus
 from bayesfish.report import charts
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def _trajectories(fit: "Fit", figure: Any) -> None:
 def _kobe(fit: "Fit", figure: Any) -> None:
     stock: Any = fit.method
     (axes,) = charts.panels(figure, 1, height=5)
+    axes.set_position((0.19, 0.11, 0.68, 0.8))
     B, F = fit.values("B_Bmsy"), fit.values("F_Fmsy")
     path = fit.series("B_Bmsy_by_year")[0], fit.series("F_Fmsy_by_year")[0]
     right, top = (
@@ -52,9 +53,11 @@ def _kobe(fit: "Fit", figure: Any) -> None:
     )
     for (name, _, b, f, colour), share in zip(QUADRANTS, kobe_probabilities(fit)["probability"], strict=True):
         axes.fill_between([1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0)
-        place = (0.98 if b else 0.02, 0.02 if f else 0.98)
-        align = {"ha": "right" if b else "left", "va": "bottom" if f else "top"}
-        axes.text(*place, f"{name} {share:.1%}", transform=axes.transAxes, weight="bold", **align)
+        place = (1.02 if b else -0.1, 0.02 if f else 0.98)  # beside the axes, where nothing can hide it
+        align = {"ha": "left" if b else "right", "va": "bottom" if f else "top", "multialignment": "center"}
+        axes.text(
+            *place, f"{name}\n{share:.1%}", transform=axes.transAxes, weight="bold", bbox={"color": colour}, **align
+        )
     every = max(1, len(B) // 600)
     axes.plot(
         B[::every],
@@ -78,7 +81,7 @@ def _kobe(fit: "Fit", figure: Any) -> None:
         )
     axes.set(xlim=(0, right), ylim=(0, top))
     charts.label(axes, "B/Bmsy", "F/Fmsy")
-    charts.legend(axes)
+    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 
 
 def _yield_curve(fit: "Fit", figure: Any) -> None:
@@ -92,6 +95,41 @@ def _yield_curve(fit: "Fit", figure: Any) -> None:
     charts.years_path(axes, depletion, stock.catch, stock.years)
     charts.label(axes, "Biomass over K", stock.labelled("Yield"), from_zero=True)
     charts.legend(axes)
+
+
+def _catch(fit: "Fit", figure: Any) -> None:
+    stock, (axes,) = fit.method, charts.panels(figure, 1, height=3.2)
+    charts.band(axes, stock.years[[0, -1]] + [-0.5, 0.5], np.repeat(fit.series("MSY"), 2, axis=1), "MSY")
+    axes.bar(stock.years, stock.catch, color=charts.GREY, label="Catch", zorder=0)
+    charts.label(axes, "Year", stock.labelled("Catch"), from_zero=True)
+    charts.legend(axes)
+
+
+def process_errors(fit: "Fit") -> np.ndarray:
+    """What each year added to log biomass beyond its production and catch, as (draw, year)."""
+    stock, K = fit.method, fit.values("K")[:, None]
+    if stock.options.dynamics == "continuous":
+        return fit.values("process_error")[:, :-1]
+    P, m = fit.values("biomass") / K, fit.values("m")[:, None] if "m" in fit else stock.shape_of({})
+    before, F = P[:, :-1], fit.values("F")[:, : P.shape[1] - 1]
+    expected = before * (1 - F) + surplus(before, fit.values("r")[:, None], m, stock.options.p_lim)
+    return np.asarray(np.log(P[:, 1:] / np.maximum(expected, FLOOR)))
+
+
+def _process(fit: "Fit", figure: Any) -> None:
+    (axes,) = charts.panels(figure, 1, height=3.2)
+    charts.band(axes, fit.method.state_years[:-1], fit.band(process_errors(fit)))
+    charts.guide(axes, 0)
+    charts.label(axes, "Year", "Process error (log)")
+
+
+def by_year(fit: "Fit") -> pd.DataFrame:
+    stock, columns = fit.method, dict[str, np.ndarray]()
+    for label, name in (("biomass", "biomass"), ("B_Bmsy", "B_Bmsy_by_year"), ("F_Fmsy", "F_Fmsy_by_year")):
+        columns |= dict(
+            zip((label, f"{label}_lower", f"{label}_upper"), fit.series(name)[:, : len(stock.years)], strict=True)
+        )
+    return pd.DataFrame({"year": stock.years, "catch": stock.catch, **columns})
 
 
 def catches(fit: "Fit", figure: Any) -> None:
@@ -109,4 +147,12 @@ FIGURES: dict[str, Plot] = {
         "The yield curve, and each year's catch at its median biomass. Catches above it reduce the stock.",
         _yield_curve,
     ),
+    "catch": ("Each year's catch, against MSY and its interval.", _catch),
+}
+PROCESS: dict[str, Plot] = {
+    "process": (
+        "Process errors: the growth that each year had beyond the model's. A long run on one side is a change "
+        "that the model lacks.",
+        _process,
+    )
 }

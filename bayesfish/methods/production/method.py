@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,6 @@ class Production(Method):
     reads_dropped_years = True
     prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
     define = staticmethod(model.define)
-    by_dynamics: ClassVar[dict[str, type["Production"]]] = {}
 
     class Options(study.Options):
         shape: Shape = "schaefer"
@@ -77,12 +76,6 @@ class Production(Method):
         dynamics: Literal["yearly", "continuous"] = "yearly"
         steps_per_year: Annotated[int, Field(ge=1, le=96)] | None = None
         reference_points: Literal["deterministic", "stochastic"] = "deterministic"
-
-    def _start(self, own: study.Study, frames: dict[str, Any]) -> None:
-        """Each kind of dynamics is a class, and a scenario may change one for the other."""
-        if type(self) in self.by_dynamics.values():
-            self.__class__ = self.by_dynamics.get(str(own.options.get("dynamics")), Production)
-        super()._start(own, frames)
 
     def read(self, tables: dict[str, Table]) -> Tables:
         is_continuous, needs_index = self.options.dynamics == "continuous", "status" not in self.study.priors
@@ -165,7 +158,8 @@ class Production(Method):
             self.refuse(
                 table.index[self.years > missing[0]][:1],
                 f"the catch for {listing(missing)} is missing before this row. "
-                'Add every year, with 0 if nothing was caught. If it is not known, use options.dynamics = "continuous".',
+                "Add every year, with 0 if nothing was caught. If it is not known, use options.dynamics = "
+                '"continuous".',
             )
         self.largest_catch = float(self.catch.max())
         if not self.largest_catch:
@@ -346,6 +340,9 @@ class Production(Method):
             self.catch, self.obs, self.priors["psi"].median, self.options.p_lim, known, self.series, self.level
         )
 
+    def estimator(self) -> str:
+        return "maximum likelihood with observation error alone, with delta-method intervals"
+
     @cached_property
     def _catch_sigma(self) -> float:
         return float(np.sqrt(np.log1p(self.options.catch_cv**2)))
@@ -404,7 +401,8 @@ class Production(Method):
         names = {name: self.own.variable(name) for name in self.priors}
         names |= {"q": "usual_q"} if self.own.holds_q else {}
         names |= {"sigma_obs": "usual_sigma_obs"} if any(name.startswith("sigma") for name in self.own.given) else {}
-        priors, dims = ({names[name]: value for name, value in own.items()} for own in (plain.priors, plain.prior_dims))
+        priors = {names[name]: prior for name, prior in plain.priors.items()}
+        dims = {names[name]: own for name, own in plain.prior_dims.items()}
         return replace(plain, priors=priors, prior_dims=dims)
 
     def for_sampling(self) -> Blueprint:
@@ -603,10 +601,22 @@ class Production(Method):
         return forecast.predict_index(fit, interval)
 
     def exports(self, fit: "Fit") -> Tables:
-        return {"kobe": figures.kobe_probabilities(fit)}
+        return {"kobe": figures.kobe_probabilities(fit), "years": figures.by_year(fit)}
+
+    def shown(self, fit: "Fit") -> Tables:
+        def phrases(values: Any) -> list[str]:
+            return ["{} ({} to {})".format(*map(number, own)) for own in values]
+
+        years = figures.by_year(fit)
+        table: dict[str, Any] = {"year": self.years, self.labelled("catch"): self.catch}
+        for name, label in (("biomass", self.labelled("biomass")), ("B_Bmsy", "B/Bmsy"), ("F_Fmsy", "F/Fmsy")):
+            table[label] = phrases(years[[name, f"{name}_lower", f"{name}_upper"]].to_numpy())
+        indices = {name: phrases(fit.series(name).T) for name in ("sigma_obs", "q", "q_change") if name in fit.meanings}
+        each = pd.DataFrame({"index": self.series, "values": np.bincount(self.obs.series), **indices})
+        return {"Year by year": pd.DataFrame(table), **({"Indices": each} if self.series else {})}
 
     def figures(self) -> dict[str, Plot]:
-        return figures.FIGURES
+        return figures.FIGURES | (figures.PROCESS if self.options.process_error else {})
 
 
 def as_production(method: Method, what: str) -> Production:

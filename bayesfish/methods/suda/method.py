@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -31,13 +31,14 @@ if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
 MOST_ITERATIONS = 200
+SMALL_EFFORT = 0.2  # of the greatest: a fishery seldom opens with more
 
 
-def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """N/R and Z in each year (the last axis), for a stock that is unfished before the first."""
+def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray, earlier: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+    """N/R and Z in each year (the last axis), for a stock at equilibrium with the `earlier` effort before the first."""
     Z = np.asarray(M)[..., None] + np.multiply.outer(q, effort)
     N = np.empty_like(Z)
-    N[..., 0] = 1 / -np.expm1(-np.asarray(M))
+    N[..., 0] = 1 / -np.expm1(-np.asarray(M + q * earlier))
     for t in range(1, len(effort)):
         N[..., t] = N[..., t - 1] * np.exp(-Z[..., t - 1]) + 1
     return N, Z
@@ -66,6 +67,7 @@ class Suda(Method):
         Z_from: str | None = None
         Z_effort: study.PositiveFloat
         years: study.Span | None = None
+        earlier_effort: study.NonNegativeFloat | Literal["estimate"] | None = None
         autocorrelated: bool | None = None
         printed_iterations: dict[str, tuple[float, float, float]] = {}
 
@@ -133,6 +135,14 @@ class Suda(Method):
                 f"but the table's efforts run up to {number(self.effort.max())}, "
                 "so it seems to be in other units. Correct it, or set options.check_priors = false."
             )
+        is_start_unsaid = options.earlier_effort is None and "earlier_effort" not in self.study.priors
+        if is_start_unsaid and self.effort[0] > SMALL_EFFORT * self.effort.max():
+            self.warnings.append(
+                f"The effort in {self.years[0]} was already {self.effort[0] / self.effort.max():.0%} of the "
+                "greatest, yet the stock "
+                "is taken as unfished before then. If it was fished, R and M come out far too high: set "
+                'options.earlier_effort to the effort of those years, or to "estimate". If it was not, set it to 0.'
+            )
 
     def settled(self) -> Self:
         if not self.options.Z_from:
@@ -161,12 +171,19 @@ class Suda(Method):
             "q": Parameter({"median": 0.3 / self.options.Z_effort, "sigma": 1.5}, "catchability", in_data_units=True),
             "sigma": Parameter({"median": 0.15, "sigma": 0.8}, "scatter of the catch (log sd)"),
         }
+        if (earlier := self.options.earlier_effort) or "earlier_effort" in self.study.priors:
+            like_first = {"median": self.effort[self.effort > 0][0], "sigma": 0.8}
+            default = like_first if earlier in ("estimate", None) else earlier
+            parameters["earlier_effort"] = Parameter(
+                default, "the steady effort before the first year", may_be_zero=True
+            )
         if self.options.autocorrelated:
             parameters["rho"] = Parameter({"lower": 0.15, "upper": 0.95}, "correlation of successive errors", UNIT)
         return parameters
 
     def classical(self) -> Classical:
         Z, f = self.options.Z or self.settled().options.Z, self.effort[self.used]
+        earlier = self.priors["earlier_effort"].median if "earlier_effort" in self.priors else 0
         equilibrium, rows = self.catch[self.used], []
         for iteration in range(1, MOST_ITERATIONS + 1):
             line = Line.through(f, f / equilibrium)
@@ -181,7 +198,7 @@ class Suda(Method):
             rows.append((iteration, 1 / line.slope, q * M_over_q, q))
             if iteration > 1 and np.allclose(rows[-1][1:], rows[-2][1:], rtol=1e-7, atol=0):
                 break
-            N, total = numbers_per_recruit(q * M_over_q, q, self.effort)
+            N, total = numbers_per_recruit(q * M_over_q, q, self.effort, earlier)
             equilibrium = (self.catch / (-np.expm1(-total) * N))[self.used]
         else:
             return Classical(
@@ -192,6 +209,9 @@ class Suda(Method):
             row = int(label) - 1 if label.isdecimal() and 0 < int(label) <= len(table) else len(table) - 1
             table.loc[row, ["printed_R", "printed_M", "printed_q"]] = printed
         return Classical(dict(zip(("R", "M", "q"), rows[-1][1:], strict=True)), tables={"iterations": table})
+
+    def estimator(self) -> str:
+        return "Suda's iteration, which has no interval"
 
     def inputs(self) -> Inputs:
         options, log_catch = self.options, np.log(self.catch[self.used])
@@ -217,7 +237,7 @@ class Suda(Method):
         return replace(self.blueprint(), define=fast.define) if "rho" in self.priors else self.blueprint()
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        per_recruit, Z = numbers_per_recruit(truth["M"], truth["q"], self.effort)
+        per_recruit, Z = numbers_per_recruit(truth["M"], truth["q"], self.effort, truth.get("earlier_effort", 0))
         N, at_reference = truth["R"][:, None] * per_recruit, truth["M"] + truth["q"] * self.options.Z_effort
         catch = (N * np.outer(truth["q"], self.effort) / Z * -np.expm1(-Z))[:, self.used]
         observed = rng.normal(at_reference, self.options.Z_se)

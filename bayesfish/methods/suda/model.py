@@ -1,4 +1,4 @@
-"""Suda's model: constant recruitment to a stock that is unfished before the first year."""
+"""Suda's model: constant recruitment to a stock that is at equilibrium, unfished or not, before the first year."""
 
 from typing import Any
 
@@ -25,8 +25,8 @@ def expected_catch(g: Graph) -> Any:
     R, M, q, f = g.prior("R"), g.prior("M"), g.prior("q"), g["effort"]
     Z = M + q * f
     # N[t+1] = N[t] exp(-Z[t]) + R, as a sum over cohorts. The first stands for all that came before it.
-    deaths = Z.cumsum() - Z
+    deaths, before = Z.cumsum() - Z, M + q * g.prior("earlier_effort") if g.has("earlier_effort") else M
     survival = g["is_recruited"] * pt.exp(g["is_recruited"] * (deaths[None, :] - deaths[:, None]))
-    N = g.report("N", R * (survival * (1 + g["is_first"] / pt.expm1(M))).sum(axis=1), "year")
+    N = g.report("N", R * (survival * (1 + g["is_first"] / pt.expm1(before))).sum(axis=1), "year")
     pm.Normal("Z_observed", g.report("Z", M + q * g["Z_effort"]), g["Z_se"], observed=g["Z_data"])
     return (N * q * f / Z * -pt.expm1(-Z))[g["fitted"]]

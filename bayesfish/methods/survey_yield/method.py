@@ -43,10 +43,26 @@ class SurveyYield(Method):
         Z: study.PositiveFloat | None = None
         catch: study.NonNegativeFloat | None = None
         cv: study.PositiveFloat | None = None
+        by_year: bool | None = None
         likelihood: Literal["generalised-gamma", "tweedie", "centred-lognormal", "lognormal"] | None = None
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return read_survey(tables, self.options.cv, self.warnings)
+
+    def _surveys(self) -> pd.DataFrame:
+        """The rows to fit."""
+        table = self.tables["file"]
+        if not self.from_tows and "year" in table:
+            if table["year"].nunique() > 1:
+                self.warnings.append(
+                    f"The table has several surveys; only the latest, {table['year'].max()}, was used. "
+                    "Choose with data.years, or set options.by_year = true for a yearly index."
+                )
+            table = self.tables["file"] = table[table["year"] == table["year"].max()]
+        return table
+
+    def _needs_rate(self) -> bool:
+        return True
 
     def prepare(self) -> None:
         table = self.tables["file"]
@@ -54,13 +70,7 @@ class SurveyYield(Method):
             len(table), limits.CELLS, "rows", "Give a biomass for each stratum instead.", self._names["file"]
         )
         self.from_tows = "density" in table
-        if not self.from_tows and "year" in table:
-            if table["year"].nunique() > 1:
-                self.warnings.append(
-                    f"The table has several surveys; only the latest, {table['year'].max()}, was used. "
-                    "Choose with data.years."
-                )
-            table = self.tables["file"] = table[table["year"] == table["year"].max()]
+        table = self._surveys()
         self.stratum, strata = pd.factorize(table["stratum"])
         self.strata = list(strata)
         self.observed = table["density" if self.from_tows else "biomass"].to_numpy()
@@ -76,12 +86,13 @@ class SurveyYield(Method):
         if not self.observed.any():
             self.refuse(None, "every tow is empty, so the biomass cannot be estimated. Check the density column.")
         given = [name for name in ("M", "Z") if name in self.study.priors or getattr(self.options, name)]
-        if len(given) != 1:
+        if len(given) > 1 or (not given and self._needs_rate()):
             raise InputError(
                 "Give one of M and Z: M for an unfished stock or one with a known catch, Z for a fished one. "
-                "For example, priors.M = { median = 0.3, cv = 0.3 }."
+                "For example, priors.M = { median = 0.3, cv = 0.3 }. For a yearly index alone, set "
+                "options.by_year = true."
             )
-        self.rate = given[0]
+        self.rate = given[0] if given else ""
         if self.rate == "Z" and self.catch:
             self.warnings.append("Z already includes fishing, so the catch was not used.")
         usual, earlier = ("generalised-gamma", "tweedie") if self.from_tows else ("centred-lognormal", "lognormal")
@@ -96,13 +107,17 @@ class SurveyYield(Method):
 
     def parameters(self) -> dict[str, Parameter]:
         meaning = "natural mortality, a year" if self.rate == "M" else "total mortality, a year"
-        parameters = {
-            "fraction": Parameter(
-                {"lower": 0.25, "upper": 0.55}, "share of the yearly deaths that can be caught", UNIT
-            ),
-            self.rate: Parameter(getattr(self.options, self.rate), meaning),
-            "efficiency": Parameter(1.0, "share of the fish in its path that the survey counts"),
-        }
+        parameters = (
+            {
+                "fraction": Parameter(
+                    {"lower": 0.25, "upper": 0.55}, "share of the yearly deaths that can be caught", UNIT
+                ),
+                self.rate: Parameter(getattr(self.options, self.rate, None), meaning),
+            }
+            if self.rate
+            else {}
+        )
+        parameters["efficiency"] = Parameter(1.0, "share of the fish in its path that the survey counts")
         typical = self.observed.mean()
         if not self.from_tows or "mean" in self.study.priors:
             meaning = "true density of a stratum" if self.from_tows else "true value of a survey estimate"
@@ -129,15 +144,18 @@ class SurveyYield(Method):
             }
         return parameters
 
-    def classical(self) -> Classical:
+    def _stratified(self, areas: np.ndarray) -> tuple[float, float]:
+        """The total over these areas, and its standard error."""
         tows = pd.Series(self.observed).groupby(self.stratum)
-        efficiency, rates = self.priors["efficiency"].median, {self.rate: self.priors[self.rate].median}
-        B = float(self.areas @ tows.mean()) / efficiency
-        if self.from_tows:
-            error = math.sqrt(self.areas**2 @ (tows.var() / tows.size()).to_numpy())
-        else:
-            error = float(np.linalg.norm(self.observed * self.tables["file"]["cv"]))
-        half = NormalDist().inv_cdf(0.5 + self.level / 2) * error / efficiency
+        variances = tows.var() / tows.size() if self.from_tows else self.observed**2 * np.expm1(self.log_sd**2)
+        return float(areas @ tows.mean()), math.sqrt(areas[areas > 0] ** 2 @ np.asarray(variances)[areas > 0])
+
+    def classical(self) -> Classical:
+        B, error = np.divide(self._stratified(self.areas), self.priors["efficiency"].median)
+        half = NormalDist().inv_cdf(0.5 + self.level / 2) * error
+        if not self.rate:
+            return Classical({"biomass": B}, {"biomass": (max(B - half, 0), B + half)})
+        rates = {self.rate: self.priors[self.rate].median}
         fraction = self.priors["fraction"].median if self.priors["fraction"].is_fixed else 0.5
         MSY, cautious, low, high = (
             potential_yield(share, biomass, rates, self.catch)
@@ -150,6 +168,9 @@ class SurveyYield(Method):
         )
         estimates = {"MSY": MSY, "MSY_cautious": cautious, "biomass": B, "fraction": fraction, **rates}
         return Classical(estimates, {"biomass": (max(B - half, 0), B + half), "MSY": (low, high)})
+
+    def estimator(self) -> str:
+        return "the stratified mean in Gulland's or Cadima's formula, with the survey's normal interval"
 
     def inputs(self) -> Inputs:
         means = pd.Series(self.observed).groupby(self.stratum).mean().to_numpy()
@@ -190,7 +211,9 @@ class SurveyYield(Method):
             level, shape = truth["level"][:, None], truth["spread"][:, None] ** -2
             mean = np.maximum(rng.gamma(shape, level / shape, (len(level), len(self.strata))), 1e-130)
         B = mean @ self.areas / truth["efficiency"]
-        simulated = {"mean": mean, "biomass": B, "MSY": potential_yield(truth["fraction"], B, truth, self.catch)}
+        simulated = {"mean": mean, "biomass": B}
+        if self.rate:
+            simulated["MSY"] = potential_yield(truth["fraction"], B, truth, self.catch)
         if self.from_tows:
             return simulated | {"density": model.draw_tows(truth, mean, self.stratum, rng)}
         own = mean[:, self.stratum]
@@ -229,7 +252,7 @@ class SurveyYield(Method):
         return pd.DataFrame({"input": list(inputs), "share": parts / parts.sum()}).sort_values("share", ascending=False)
 
     def _empty_strata(self, fit: "Fit") -> list[str]:
-        empty = np.bincount(self.stratum, self.observed) == 0
+        empty = (np.bincount(self.stratum, self.observed) == 0) & (self.areas > 0)
         if not empty.any():
             return []
         parts = fit.values("mean") * self.areas

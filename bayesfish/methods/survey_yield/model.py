@@ -43,8 +43,9 @@ def observe(g: Graph, mean: Any, log_mean: Any) -> None:
             "estimate", log_mean[own] + g["is_centred"] * skew(mean[own], g["log_sd"], pt), g["log_sd"], **data
         )
     B = g.report("biomass", (g["area"] * mean).sum() / g.prior("efficiency"))
-    deaths = g.prior("Z") * B if g.has("Z") else g["catch"] + g.prior("M") * B
-    g.report("MSY", g.prior("fraction") * deaths)
+    if g.has("fraction"):
+        deaths = g.prior("Z") * B if g.has("Z") else g["catch"] + g.prior("M") * B
+        g.report("MSY", g.prior("fraction") * deaths)
 
 
 def skew(mean: Any, log_sd: Any, xp: Any) -> Any:

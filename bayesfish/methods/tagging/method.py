@@ -1,4 +1,4 @@
-"""The tagging method: its two forms share one multinomial."""
+"""The tagging method: the two forms that estimate mortality share one multinomial."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Self
@@ -40,10 +40,10 @@ class Tagging(Method):
     """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
 
     name = "tagging"
-    fields = ("age", "released", "recaptured", "catch", "release_year", "year")
+    fields = ("age", "released", "recaptured", "catch", "release_year", "year", "period", "date")
 
     class Options(study.Options):
-        form: Literal["cohort", "years"] = "cohort"
+        form: Literal["cohort", "years", "closed"] = "cohort"
         case: Literal[1, 2] = 1
         cohort_analyses: dict[str, study.PositiveFloat] = {}
 
@@ -151,6 +151,11 @@ class Tagging(Method):
             for name, values in zip(("N", "F"), estimators.cohort_analysis(N1, self.catch, M), strict=True):
                 result.add(name, self.ages, values)
         return result
+
+    def estimator(self) -> str:
+        if self.is_cohort:
+            return f"Miyabe's case {self.options.case}, with Student's interval for Z2"
+        return "Hoenig and others' maximum likelihood, with Wald's intervals"
 
     @property
     def _later_catch(self) -> float:

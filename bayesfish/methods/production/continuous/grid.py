@@ -35,7 +35,8 @@ class Grid:
         per_year = per_year or usual
         limits.enforce(per_year * years, MOST_STEPS, "steps of time", "Lower options.steps_per_year.")
         seasons = next(filter(fits, (1, 2, 3, 4, 6, 12, 24)))
-        return cls(per_year, years, *np.round(edges * per_year).astype(int), seasons)
+        start, stop = np.round(edges * per_year).astype(int)
+        return cls(per_year, years, start, stop, seasons)
 
     @property
     def steps(self) -> np.ndarray:

@@ -23,7 +23,7 @@ from bayesfish.study.priors import Parameter
 _WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
 
 
-class Continuous(Production):
+class Continuous(Production, when=lambda options, _table: options.dynamics == "continuous"):
     """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
 
     define = staticmethod(model.define)
@@ -65,7 +65,8 @@ class Continuous(Production):
         if (outside := ~index["year"].between(first, last)).any():
             self.refuse(
                 None,
-                f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which runs from "
+                f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which "
+                "runs from "
                 f"{first} to the year after the last catch. Leave them out with data.years = [{first}, {last}].",
                 "index",
             )
@@ -163,7 +164,7 @@ class Continuous(Production):
         return {}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        """Only catches of about the table's size are kept. That choice rests on the data alone, so a calibration holds."""
+        """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""
         grid, m, count, last = self.grid, self.shape_of(truth), len(truth["K"]), len(self.years) - 1
         sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth["sigma_proc"]
         walk, noise = rng.normal(0, grid.per_year**-0.5, (2, count, len(grid.steps)))
@@ -238,6 +239,6 @@ class Continuous(Production):
         return super().layout() or self.catch_layout()
 
     def figures(self) -> dict[str, Plot]:
-        return figures.FIGURES | {
+        return super().figures() | {
             "catch": ("Each period's catch, with what the model predicts for it.", figures.catches)
         }

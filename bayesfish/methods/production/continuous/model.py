@@ -60,11 +60,16 @@ def fishing(log_F_first: Any, changes: Any, season: Any) -> Any:
 def path_density(g: Graph, log_P: Any, F: Any, r: Any, psi: Any, m: Any, sigma: Any, dt: Any, p_lim: Any) -> Any:
     """Of log P at the end of each step."""
     import pymc as pm
+
+    return pm.logp(pm.Normal.dist(0, sigma * dt**0.5), noise(g, log_P, F, r, psi, m, sigma, dt, p_lim)).sum()
+
+
+def noise(g: Graph, log_P: Any, F: Any, r: Any, psi: Any, m: Any, sigma: Any, dt: Any, p_lim: Any) -> Any:
+    """Each step's sigma_proc dW."""
     import pytensor.tensor as pt
 
     before = pt.concatenate([pt.log(psi)[None], log_P[:-1]])
-    drift = yearly.limited(g, yearly.growth(g, before, r, m), before, p_lim) - F - sigma**2 / 2
-    return pm.logp(pm.Normal.dist(drift * dt, sigma * pt.sqrt(dt)), log_P - before).sum()
+    return log_P - before - (yearly.limited(g, yearly.growth(g, before, r, m), before, p_lim) - F - sigma**2 / 2) * dt
 
 
 def _draw_path(F: np.ndarray, *parameters: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
@@ -89,6 +94,8 @@ def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, sigma: Any, F: Any, log_P:
     g.report("B_Bmsy", biomass[years - 1] / Bmsy)
     g.report("B_Bmsy_end", biomass[years] / Bmsy)
     g.report("F_Fmsy", mean_F[-1] / Fmsy)
+    errors = noise(g, log_P, F, r, psi, m, sigma, g["dt"], g["p_lim"])
+    g.report("process_error", pt.zeros_like(biomass)[g["step_year"]].inc(errors), "state_year")
     beliefs.status_prior(g, mean_F)
     return log_B
 

@@ -1,0 +1,221 @@
+"""Removals at many sites in one fit. Log q and log N0 each vary about a level that the sites share."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
+from bayesfish.fit import Fit
+from bayesfish.methods import densities
+from bayesfish.methods.base import Draws, Layout, Plot, Tables
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.depletion import covariates, estimators, site_model
+from bayesfish.methods.depletion.method import Depletion
+from bayesfish.methods.depletion.table import read_periods
+from bayesfish.report import charts
+from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.study.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.tables.kinds import names_a_total
+
+MOST_DRAWN = 60
+
+
+class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
+    """The table has a row a pass, by site and then in order."""
+
+    define = staticmethod(site_model.define)
+    low_rank = False
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        table = tables["file"]
+        table.used[
+            header := table.named(
+                "site" if table.settings.as_is and "site" in table.cells else self.options.pool_by, "options.pool_by"
+            )
+        ] = "the site"
+        if table.settings.totals_row is None and not table.settings.as_is:
+            table.skip(table.labels(header).astype(str).map(names_a_total), "a total of other rows")
+        names, measured = table.labels(header).astype(str), covariates.read_covariates(table, self.options.covariates)
+        limits.enforce(names.nunique(), limits.GROUPS, "sites", f"Check that {header} names the sites.", table.name)
+        before, parts, said = dict(table.used), [], list[str]()
+        for name, rows in names.groupby(names.to_numpy(), sort=False).indices.items():
+            own = replace(table, cells=table.cells.iloc[rows], used=dict(before))
+            parts.append(read_periods(own, said).assign(site=name))
+            table.used |= own.used
+        self.warnings += dict.fromkeys(said)
+        frame = pd.concat(parts)
+        frame["pass"] = frame.groupby("site").cumcount().to_numpy() + 1
+        return {
+            "file": frame[["site", "pass", "catch", "effort"]].assign(
+                **{name: measured[name][frame.index].to_numpy() for name in measured}
+            )
+        }
+
+    def prepare(self) -> None:
+        table, options = self.tables["file"], self.options
+        if (
+            self.study.options.get("form", "removal") != "removal"
+            or options.M
+            or options.weighted
+            or options.catchability == "drift"
+        ):
+            raise InputError(
+                "options.pool_by is for removals of whole fish. Remove options.form, M, weighted and a drifting "
+                "catchability."
+            )
+        options.form = "removal"
+        table = self.tables["file"] = table[table["effort"] > 0]
+        self.site, names = pd.factorize(table["site"])
+        self.sites, self.catch, self.effort = (
+            list(names),
+            table["catch"].to_numpy(float),
+            table["effort"].to_numpy(float),
+        )
+        if (single := np.bincount(self.site)[self.site] < 2).any():
+            self.refuse(
+                table.index[single],
+                f"{listing(table['site'][single])} has one pass, and a site needs at least two. Add a pass, or "
+                "remove the site.",
+            )
+        if (fractions := self.catch % 1 != 0).any():
+            self.refuse(
+                table.index[fractions], "options.pool_by needs counts of fish. For weights, use `bayesfish batch`."
+            )
+        if len(self.sites) < 2 or not self.catch.any():
+            self.refuse(None, "options.pool_by needs two sites or more, and some fish. Remove it, or add sites.")
+        self.totals, self.first = np.bincount(self.site, self.catch), np.searchsorted(self.site, self.site)
+        self.total, self.conditions = float(self.catch.sum()), covariates.design(table, options.covariates)
+
+    def parameters(self) -> dict[str, Parameter]:
+        parameters = {
+            "q": Parameter(
+                {"median": 0.6 / self.effort.mean(), "sigma": 1.5}, "catchability at a typical site", in_data_units=True
+            ),
+            "q_spread": Parameter({"median": 0.25, "sigma": 0.7}, "log sd of catchability between sites"),
+            "N_typical": Parameter(
+                {"median": np.median(self.totals) + 1, "sigma": 2.0}, "the population of a typical site"
+            ),
+            "N_spread": Parameter({"median": 0.8, "sigma": 0.8}, "log sd of the population between sites"),
+        }
+        return parameters | self._further_parameters()
+
+    def classical(self) -> Classical:
+        """Each site alone."""
+        result = Classical()
+        for i, name in enumerate(self.sites):
+            series = estimators.Series(self.catch[self.site == i], self.effort[self.site == i], 0, 0.5)
+            is_even = np.ptp(series.effort) <= 1e-9 * series.effort[0]
+            own = (
+                (estimators.carle_strub if is_even else estimators.moran_zippin)(series, self.level)
+                if self.totals[i]
+                else Classical({"N0": 0})
+            )
+            result.estimates[f"N0[{name}]"] = own["N0"]
+            result.intervals |= {f"N0[{name}]": own.intervals["N0"]} if "N0" in own.intervals else {}
+        result.estimates["N_total"] = sum(result.estimates.values())
+        return result
+
+    def estimator(self) -> str:
+        return "each site alone, by Carle and Strub's estimate, or Moran and Zippin's where its effort varies"
+
+    def inputs(self) -> Inputs:
+        by_pass = {"observed": self.catch, "effort": self.effort, "obs_site": self.site, "first": self.first}
+        by_pass["is_first"] = self.first == np.arange(len(self.site))
+        return Inputs(
+            coords={"obs": range(len(self.site)), "site": self.sites, "covariate": list(self.conditions)},
+            data={name: ("obs", values) for name, values in by_pass.items()}
+            | {"total": ("site", self.totals), "conditions": (("obs", "covariate"), self.conditions.to_numpy())},
+            start={"size": 1.2 * self.totals + 1},
+        )
+
+    def for_sampling(self) -> Blueprint:
+        return replace(self.blueprint(), define=site_model.define_for_sampling)
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        shape = (len(truth["q"]), len(self.sites))
+        q = truth["q"][:, None] * np.exp(truth["q_spread"][:, None] * rng.standard_normal(shape))
+        N0 = np.floor(truth["N_typical"][:, None] * np.exp(truth["N_spread"][:, None] * rng.standard_normal(shape)))
+        rate = (
+            q[:, self.site]
+            * self.effort
+            * np.exp(truth["effect"] @ self.conditions.to_numpy().T if "effect" in truth else 0)
+        )
+        rate[:, np.unique(self.first)] *= truth["first_ratio"][:, None] if "first_ratio" in truth else 1
+        rho = [truth["rho"][:, None]] if "rho" in truth else []
+        catch = densities.draw_removal(rng, N0[:, self.site], -np.expm1(-rate), self.first, *rho)
+        return {"catch": catch, "N0": N0, "N_total": N0.sum(axis=1), "q_site": q}
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        return self, []
+
+    def quantities(self) -> dict[str, str]:
+        own = {"N_total": "the population of all the sites", **dict.fromkeys(("q", "q_spread", "effect"), "")}
+        return own | {"N0": "the site's population at the start", "q_site": "the site's catchability"}
+
+    def headline(self) -> list[str]:
+        return ["N_total", "q", "q_spread"]
+
+    def layout(self) -> Layout:
+        return Layout(np.arange(len(self.site)) - self.first + 1, "Period", self.labelled("Catch"), ordered=False)
+
+    def answer(self, fit: Fit) -> str:
+        return (
+            f"The {len(self.sites):,} sites held {fit.phrase('N_total', self.suffix())} in all, of which "
+            f"{number(self.total)} were caught."
+        )
+
+    def findings(self, fit: Fit) -> list[str]:
+        return [f"Catchability varies between sites with a log sd of {fit.phrase('q_spread')}.", *self._effects(fit)]
+
+    def cautions(self, fit: Fit) -> list[str]:
+        return []
+
+    def exports(self, fit: Fit) -> Tables:
+        median, lower, upper = fit.series("N0")
+        alone = [fit.classical[f"N0[{name}]"] for name in self.sites]
+        return {
+            "sites": pd.DataFrame(
+                {
+                    "site": self.sites,
+                    "caught": self.totals,
+                    "median": median,
+                    "lower": lower,
+                    "upper": upper,
+                    "classical": alone,
+                }
+            )
+        }
+
+    def shown(self, fit: Fit) -> Tables:
+        return {"Each site's population": self.exports(fit)["sites"]}
+
+    def figures(self) -> dict[str, Plot]:
+        more = f" The first {MOST_DRAWN} sites." * (len(self.sites) > MOST_DRAWN)
+        return {
+            "sites": (
+                f"Each site's population. Diamonds are each site's estimate alone, and bars its catch.{more}",
+                self._draw_sites,
+            )
+        }
+
+    def _draw_sites(self, fit: Fit, figure: Any) -> None:
+        table = self.exports(fit)["sites"][:MOST_DRAWN]
+        (axes,) = charts.beside_names(figure, 1, len(table))
+        charts.forest(axes, list(table["site"]), table[["median", "lower", "upper"]].to_numpy().T)
+        axes.plot(
+            table["classical"].clip(upper=1.3 * table["upper"].max()),
+            table.index,
+            "D",
+            color=charts.ORANGE,
+            markersize=3.5,
+        )
+        axes.plot(table["caught"], table.index, "|", color="black")
+        axes.set_xlabel(self.labelled("Population"))

@@ -1,0 +1,196 @@
+"""The natural-mortality method: its table, priors and answer."""
+
+import math
+from statistics import NormalDist
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number, plural
+from bayesfish.fit import Fit
+from bayesfish.methods.base import Draws, Method, Plot, Tables
+from bayesfish.methods.classical import Classical, Line
+from bayesfish.methods.natural_mortality import model
+from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
+from bayesfish.report import charts
+from bayesfish.sampling.graph import Inputs
+from bayesfish.study import file as study
+from bayesfish.study.priors import Parameter
+from bayesfish.tables import Table
+from bayesfish.tables.headers import key, unit
+from bayesfish.tables.rows import one_row_each
+
+_TRAITS = ("max_age", "Linf", "k", "temperature")
+_PLAUSIBLE = {"max_age": (0.1, 500), "Linf": (1, 2000), "k": (0.005, 30), "temperature": (-2, 40), "M": (0.002, 60)}
+_UNITS = {"max_age": "years", "Linf": "cm", "k": "a year", "temperature": "degrees Celsius", "M": "a year"}
+_CM = {"mm": 0.1, "m": 100.0, "in": 2.54}
+
+
+class NaturalMortality(Method):
+    """A prediction of one stock's M. Its result can be another study's prior."""
+
+    name = "natural-mortality"
+    fields = (*_TRAITS, "M")
+    define = staticmethod(model.define)
+
+    class Options(study.Options):
+        estimator: Literal["hamel-cope", "then-age", "then-growth", "hoenig", "pauly"] | None = None
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        """A row with an M is a similar species, and the one without is the stock."""
+        table, columns = tables["file"], {}
+        for field in self.fields:
+            if header := table.find(field):
+                values = table.numbers(header, "any", allow_empty=True)
+                written = unit(header).lower() or key(header).removeprefix("linf")
+                if field == "Linf" and written in _CM:
+                    table.notes.append(f"{header} was converted to cm.")
+                    values = values * _CM[written]
+                low, high = _PLAUSIBLE[field]
+                table.check(
+                    values.notna() & ~values.between(low, high),
+                    f"{header} must lie from {low:g} to {high:g} ({_UNITS[field]}). Check its units.",
+                )
+                columns[field] = values
+        if not columns:
+            table.require("max_age", "k", "M")
+        frame = pd.DataFrame(columns).dropna(how="all")
+        own = table.part(table.cells.index.isin(frame.index[frame.get("M", frame.iloc[:, 0] * np.nan).isna()]))
+        if len(own.cells) > 1:
+            one_row_each(own, {}, remedy="Keep this stock's row, and give each similar species its M.")
+        return {"file": frame}
+
+    def prepare(self) -> None:
+        table = self.tables["file"].reindex(columns=self.fields)
+        self.similar = table["M"].dropna().to_numpy(float)
+        self.traits = {
+            name: value for _, row in table[table["M"].isna()].iterrows() for name, value in row.dropna().items()
+        }
+        if self.traits.get("temperature", 1) <= 0:  # Pauly's relation takes its logarithm
+            del self.traits["temperature"]
+        self.found = {
+            name: own.M(*(self.traits[trait] for trait in own.needs))
+            for name, own in RELATIONS.items()
+            if self.traits.keys() >= set(own.needs)
+        }
+        self.evidence = next((name for name in SCATTER if name in self.found), None)
+        if not (self.evidence or len(self.similar)):
+            self.refuse(
+                None, "M cannot be predicted from this. Give max_age, or Linf and k, or the M of similar species."
+            )
+        self.options.estimator = chosen = self.options.estimator or self.evidence
+        if chosen and chosen not in self.found:
+            lacking = listing(trait for trait in RELATIONS[chosen].needs if trait not in self.traits)
+            raise InputError(
+                f"options.estimator: {chosen} needs {lacking}{' above zero' * ('temp' in lacking)}. Give that, or "
+                "choose another."
+            )
+
+    def parameters(self) -> dict[str, Parameter]:
+        weak, parameters = {"median": 0.3, "sigma": 4.0}, {}
+        if len(self.similar):
+            parameters["M_typical"] = Parameter(weak, "the median M of such species")
+            parameters["M_spread"] = Parameter({"median": 0.45, "sigma": 0.5}, "log sd of M between such species")
+        else:
+            parameters["M"] = Parameter(weak, "natural mortality, a year")
+        if self.evidence:
+            parameters["scatter"] = Parameter(SCATTER[self.evidence], "log sd of true M about the relation")
+        return parameters
+
+    def classical(self) -> Classical:
+        result = Classical({f"M_{name.replace('-', '_')}": value for name, value in self.found.items()})
+        if count := len(self.similar):
+            logs = np.log(self.similar)
+            reach = (
+                Line(0, 0, np.empty(0), count - 1).t(self.level)
+                * logs.std(ddof=min(count - 1, 1))
+                * math.sqrt(1 + 1 / count)
+            )
+            result.estimates["M_similar"] = middle = math.exp(logs.mean())
+            result.intervals["M_similar"] = (middle * math.exp(-reach), middle * math.exp(reach))
+        for name in SCATTER.keys() & self.found.keys():
+            factor = math.exp(NormalDist().inv_cdf(0.5 + self.level / 2) * SCATTER[name])
+            result.intervals[f"M_{name.replace('-', '_')}"] = (self.found[name] / factor, self.found[name] * factor)
+        chosen = f"M_{(self.options.estimator or 'similar').replace('-', '_')}"
+        result.tables["estimators"] = result.frame().reset_index(names="estimator")
+        result.estimates = {"M": result[chosen], **result.estimates}
+        result.intervals |= {"M": result.intervals[chosen]} if chosen in result.intervals else {}
+        if (
+            self.found.keys() >= SCATTER.keys()
+            and abs(math.log(self.found["then-growth"] / self.found["hamel-cope"])) > 2.5 * SCATTER["then-growth"]
+        ):
+            result.warnings.append(
+                "Growth and the greatest age give very different values of M. Check both, and their units."
+            )
+        return result
+
+    def estimator(self) -> str:
+        name = self.options.estimator
+        return RELATIONS[name].authors if name else "the similar species' geometric mean, with a prediction interval"
+
+    def inputs(self) -> Inputs:
+        predicted = math.log(self.found[self.evidence]) if self.evidence else 0
+        return Inputs(
+            {"species": range(len(self.similar))},
+            {"similar": ("species", np.log(self.similar)), "predicted": predicted},
+        )
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        drawn = {}
+        if "M_typical" in truth:
+            logs = rng.normal(
+                np.log(truth["M_typical"]), truth["M_spread"], (1 + len(self.similar), len(truth["M_typical"]))
+            )
+            drawn = {"M": np.exp(logs[0]), "log_M_similar": logs[1:].T}
+        return drawn | (
+            {"log_M_predicted": rng.normal(np.log((truth | drawn)["M"]), truth["scatter"])} if self.evidence else {}
+        )
+
+    def as_observed(self, simulated: Draws) -> Self:
+        rows = [{"M": M} for M in np.exp(simulated.get("log_M_similar", []))]
+        if self.evidence:
+            ratio = float(np.exp(simulated["log_M_predicted"])) / self.found[self.evidence]
+            by_age = self.evidence == "hamel-cope"
+            moved = (
+                {"max_age": self.traits["max_age"] / ratio} if by_age else {"k": self.traits["k"] * ratio ** (1 / 0.73)}
+            )
+            rows.append(self.traits | moved)
+        return self.with_tables({"file": pd.DataFrame(rows)})
+
+    def first_attempt(self) -> dict[str, float]:
+        return {"target_accept": 0.97} if len(self.similar) else {}
+
+    def quantities(self) -> dict[str, str]:
+        return {"M": "natural mortality, a year"}
+
+    def answer(self, fit: Fit) -> str:
+        sources = (
+            [{"hamel-cope": "its greatest age", "then-growth": "its growth"}[self.evidence]] if self.evidence else []
+        )
+        sources += [plural(len(self.similar), "similar stock")] * bool(len(self.similar))
+        return f"From {listing(sources)}, M is {fit.phrase('M', ' a year')}."
+
+    def findings(self, fit: Fit) -> list[str]:
+        logs = np.log(fit.values("M"))
+        return [
+            f"As another study's prior, that is priors.M = {{ median = {number(math.exp(logs.mean()))}, sigma = "
+            f'{logs.std():.2f} }}. Or name this result: priors.M = {{ from = "its folder" }}.'
+        ]
+
+    def figures(self) -> dict[str, Plot]:
+        return {
+            "estimators": (
+                "The posterior beside each estimator. They share their data, so they are not separate evidence.",
+                self._draw,
+            )
+        }
+
+    def _draw(self, fit: Fit, figure: Any) -> None:
+        table = fit.classical.tables["estimators"]
+        (axes,) = charts.beside_names(figure, 1, len(table) + 1)
+        values = np.vstack([fit.series("M")[:, 0], table[["estimate", "lower", "upper"]].to_numpy(float)])
+        charts.forest(axes, ["posterior", *(name[2:].replace("_", "-") for name in table["estimator"])], values.T)
+        charts.logarithmic(axes, "x")
+        axes.set_xlabel("M (a year)")

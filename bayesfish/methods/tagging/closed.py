@@ -1,0 +1,187 @@
+"""Mark-recapture in a closed population of N. Each period's recaptures are hypergeometric."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.text import plural
+from bayesfish.fit import Fit
+from bayesfish.methods import densities
+from bayesfish.methods.base import Draws, Layout, Plot, Tables
+from bayesfish.methods.classical import Classical
+from bayesfish.methods.tagging.method import Tagging
+from bayesfish.report import charts
+from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.study.families import POSITIVE
+from bayesfish.study.priors import Parameter, read_prior
+from bayesfish.tables import Table
+from bayesfish.tables.rows import one_row_each
+
+
+def define(g: Graph) -> None:
+    densities.hypergeometric("recaptured", g.prior("N"), g["marked"], g["caught"], observed=g["seen"], dims="obs")
+
+
+def read_samples(table: Table) -> pd.DataFrame:
+    """A row a period. One row of marked, caught and recaptured becomes two."""
+    headers = {field: table.require(field) for field in ("catch", "recaptured", "released")}
+    clock = table.find("period", "date", "year")
+    key = {"period": table.ordinals(clock)} if clock else {"row": pd.Series(range(len(table.cells)), table.cells.index)}
+    keys = one_row_each(table, key, list(headers.values()), parts=("fleet", "haul"))
+    frame = pd.DataFrame({field: table.integers(header, allow_empty=True) for field, header in headers.items()})
+    frame = table.in_order(frame.assign(**keys), *key)[list(headers)]
+    if len(frame) == 1:
+        frame = pd.concat([frame.assign(catch=frame["released"], recaptured=0), frame.assign(released=0)])
+    frame.iloc[0, 1], frame.iloc[-1, 2] = np.nan_to_num([frame.iloc[0, 1], frame.iloc[-1, 2]])  # none, and of no effect
+    table.check(frame.isna().any(axis=1), "a count is empty. Fill it in, with 0 if there were none.")
+    table.check(
+        frame["recaptured"] > frame["catch"], "more fish are recaptured than were caught. The catch includes them."
+    )
+    table.check(
+        frame["released"] > frame["catch"],
+        "more marked fish are released than were caught. Give each period's own release, not the total so far.",
+    )
+    marked = (frame["released"] - frame["recaptured"]).cumsum().shift(fill_value=0)
+    if (over := frame["recaptured"] > marked).any():
+        seen, there = frame["recaptured"][over].iloc[0], marked[over].iloc[0]
+        table.refuse(
+            over,
+            f"more fish are recaptured ({seen:,.0f}) than were marked by then ({there:,.0f}). Released fish "
+            "include the recaptured ones that were put back.",
+        )
+    if not frame["recaptured"].any():
+        table.refuse(None, "no marked fish was recaptured, so nothing sets an upper limit on N. Sample until some are.")
+    return frame.assign(period=range(1, len(frame) + 1))
+
+
+def _is_closed(options: Any, table: Table) -> bool:
+    is_unsaid = "form" not in options.model_fields_set
+    return bool(
+        options.form == "closed"
+        or (is_unsaid and table.matches("catch") and not table.matches("age") and not table.matches("release_year"))
+    )
+
+
+class Closed(Tagging, when=_is_closed):
+    """`marked`, `caught` and `seen` are of the periods in which marked fish were at large."""
+
+    define = staticmethod(define)
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        self.options.form = "closed"
+        return {"file": read_samples(tables["file"])}
+
+    def prepare(self) -> None:
+        table = self.tables["file"].reset_index(drop=True)
+        table["marked"] = (table["released"] - table["recaptured"]).cumsum().shift(fill_value=0)
+        self.least = float((table["marked"] + table["catch"] - table["recaptured"]).max())
+        used = table[(table["marked"] > 0) & (table["catch"] > 0)]
+        self.periods, self.marked, self.caught, self.seen = (
+            used[["period", "marked", "catch", "recaptured"]].to_numpy(float).T
+        )
+
+    def parameters(self) -> dict[str, Parameter]:
+        meaning = "the population, which includes every fish seen"
+        return {
+            "N": Parameter({"median": 4 * self.least, "sigma": 2.5}, meaning, (self.least, np.inf), in_data_units=True)
+        }
+
+    def check_priors(self) -> None:
+        super(Tagging, self).check_priors()
+
+    def classical(self) -> Classical:
+        from scipy.special import betaincinv, gammaincinv
+
+        seen, ends = self.seen.sum(), np.array([0.5 + self.level / 2, 0.5 - self.level / 2])
+        if len(self.seen) == 1:
+            N = (self.marked[0] + 1) * (self.caught[0] + 1) / (seen + 1) - 1
+            limits = self.marked[0] / np.nan_to_num(
+                betaincinv([seen + 1, seen], self.caught[0] - [seen, seen - 1], ends), nan=1
+            )
+        else:
+            N, limits = (
+                self.marked @ self.caught / seen,
+                self.marked @ self.caught / gammaincinv([seen + 1, seen], ends),
+            )
+        low, high = np.maximum(limits, self.least)
+        return Classical({"N": max(N, self.least)}, {"N": (low, high)})
+
+    def estimator(self) -> str:
+        if len(self.seen) == 1:
+            return "Chapman's form of Petersen's estimate, with the exact binomial interval"
+        return "Schnabel's estimate, with the exact Poisson interval"
+
+    def inputs(self) -> Inputs:
+        data = {"marked": self.marked, "caught": self.caught, "seen": self.seen}
+        return Inputs({"obs": self.periods.astype(int)}, {name: ("obs", values) for name, values in data.items()})
+
+    def for_sampling(self) -> Blueprint:
+        return self.blueprint()
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {}
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        return {"N": ()}
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        """The catches are as they were, and every fish that was not put back is one of the unmarked."""
+        table, N = self.tables["file"], truth["N"]
+        marked, seen = np.zeros(len(N)), np.zeros((len(N), len(table)))
+        for t, (caught, released) in enumerate(table[["catch", "released"]].to_numpy(float)):
+            seen[:, t] = densities.draw_hypergeometric(rng, np.maximum(N, caught), marked, caught)
+            marked += np.maximum(released - seen[:, t], 0)
+        seen[table["catch"].max() > N] = np.nan
+        return {"recaptured": seen[:, self.periods.astype(int) - 1]}
+
+    def as_observed(self, simulated: Draws) -> Self:
+        table = self.tables["file"].reset_index(drop=True)
+        table.loc[self.periods - 1, "recaptured"] = simulated["recaptured"]
+        return self.with_tables({"file": table.assign(released=table[["released", "recaptured"]].max(axis=1))})
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        """The cut at the fish seen comes from the data, so simulated stocks are drawn without it."""
+        uncut = self.varied({})
+        uncut.priors = self.priors | {"N": read_prior(self.priors["N"].spec, POSITIVE)}
+        return uncut, []
+
+    def quantities(self) -> dict[str, str]:
+        return {"N": "the population"}
+
+    def headline(self) -> list[str]:
+        return ["N"]
+
+    def layout(self) -> Layout | None:  # type: ignore[override]
+        return Layout(self.periods, "Period", "Marked fish recaptured") if len(self.seen) > 2 else None
+
+    def answer(self, fit: Fit) -> str:
+        return f"The population is {fit.phrase('N', self.suffix())}, from {plural(int(self.seen.sum()), 'recapture')}."
+
+    def findings(self, fit: Fit) -> list[str]:
+        return [
+            "This takes every fish as equally likely to be caught. If some are more so, N is too low; if marks "
+            "are lost, too high."
+        ]
+
+    def cautions(self, fit: Fit) -> list[str]:
+        return ["With under four recaptures, the upper limit on N depends on its prior."] * bool(self.seen.sum() < 4)
+
+    def exports(self, fit: Fit) -> Tables:
+        return {}
+
+    def figures(self) -> dict[str, Plot]:
+        return {
+            "marked": (
+                "The marked share of each catch. In a closed population it rises along a line, to 1 at N.",
+                self._draw,
+            )
+        }
+
+    def _draw(self, fit: Fit, figure: Any) -> None:
+        (axes,), marked = charts.panels(figure, 1), np.array([0, 1.1 * self.marked.max()])
+        charts.band(axes, marked, fit.band(marked / fit.values("N")[:, None]), "Posterior")
+        axes.plot(marked, marked / fit.classical["N"], "--", color=charts.ORANGE, label="Classical")
+        charts.points(axes, self.marked, self.seen / self.caught, "Observed")
+        charts.label(axes, "Marked fish at large", "Marked share of the catch", from_zero=True)
+        charts.legend(axes)
