@@ -12,6 +12,7 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.core import progress
+from bayesfish.methods import simulated
 from bayesfish.sampling import route
 from bayesfish.sampling.accelerator import cache, kernel, nuts, scalars
 from bayesfish.sampling.accelerator.kernel import Kernel
@@ -71,7 +72,9 @@ def test_machine_code_gives_pymcs_density_and_gradient_at_any_length(rows):
 
 def test_other_data_priors_and_lengths_reuse_the_compiled_model(stock_fit):
     before = cache.compiles
-    other = Kernel(simulated_stock(seed=2, years=17, priors={"r": bf.between(0.1, 0.9)}).for_sampling())
+    other = Kernel(
+        simulated_stock(seed=2, years=17, priors=simulated.STOCK_PRIORS | {"r": bf.between(0.1, 0.9)}).for_sampling()
+    )
     assert other.program is Kernel(stock_fit.method.for_sampling()).program
     assert cache.compiles == before
 

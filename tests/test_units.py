@@ -41,7 +41,7 @@ def pair(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_posterior_density_has_the_same_shape(name):
     """Exactly, so with no sampling noise: each sampled coordinate is only shifted."""
-    kernels = [Kernel(method.blueprint()) for method in pair(name)[:2]]
+    kernels = [Kernel(method.for_sampling()) for method in pair(name)[:2]]
     if name.startswith("production"):  # the sign of each mode of the states is arbitrary
         moves = np.zeros((3, kernels[0].size))
         moves[:, :5] = np.random.default_rng(0).normal(0, 0.1, (3, 5))

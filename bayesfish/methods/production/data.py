@@ -1,0 +1,218 @@
+"""The options of `production`, and its catches and indices as the model takes them."""
+
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
+from bayesfish.methods.base import Draws, Method, Tables
+from bayesfish.methods.production import beliefs
+from bayesfish.methods.production.indices import Observations
+from bayesfish.methods.production.table import NO_INDEX, read_stock
+from bayesfish.methods.shape import Shape, exponent
+from bayesfish.study import file as study
+from bayesfish.tables import Table
+
+if TYPE_CHECKING:
+    pass
+
+MIN_YEARS = 5
+
+
+class ProductionData(Method):
+    table_keys = ("file", "index", "se")
+    fields = (
+        "year",
+        "catch",
+        "index",
+        "effort",
+        "se",
+        "cv",
+        "series",
+        "fleet",
+        "quarter",
+        "month",
+        "duration",
+        "catch_cv",
+    )
+    reads_dropped_years = True
+
+    class Options(study.Options):
+        shape: Shape = "schaefer"
+        process_error: bool = True
+        autocorrelated: bool | None = None
+        q_drift: bool | None = None
+        min_sigma_obs: Annotated[float, Field(ge=0, le=3)] = 0.05
+        q_prior: Literal["log-uniform", "uniform"] = "log-uniform"
+        catch_cv: Annotated[float, Field(ge=0, le=1)] = 0.0
+        timing: dict[str, Annotated[float, Field(ge=0, lt=1)]] | None = None
+        shared_q: list[list[str]] | None = None
+        p_lim: Annotated[float, Field(ge=0, lt=1)] = 0.0
+        status_of: Literal["depletion", "B_Bmsy", "F_Fmsy"] | None = None
+        status_year: int | None = None
+        dynamics: Literal["yearly", "continuous"] = "yearly"
+        steps_per_year: Annotated[int, Field(ge=1, le=96)] | None = None
+        reference_points: Literal["deterministic", "stochastic"] = "deterministic"
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        is_continuous, needs_index = self.options.dynamics == "continuous", "status" not in self.study.priors
+        return read_stock(tables, self.warnings, self.study.data.drop_index, is_continuous, needs_index)
+
+    def edit(self, tables: Tables, data: study.Data) -> Tables:
+        """Dropping a year drops its index values: the stock still bore its catch."""
+        index, options = tables.get("index", NO_INDEX), self.options
+        named = [("data.drop_index", name) for name in data.drop_index]
+        if not data.as_is:  # a peel may have lost an index
+            named += [("options.timing", name) for name in options.timing or ()]
+            named += [("options.shared_q", name) for group in options.shared_q or () for name in group]
+            named += [(f"priors.{key}", name) for key in self.study.priors if (name := beliefs.index_of(key))]
+        beliefs.check_names(named, index["series"].unique())
+        self.check_years_exist(data.drop_years, index["year"])
+        dropped = index["series"].isin(data.drop_index) | index["year"].isin(data.drop_years)
+        kept = index[~dropped & index["year"].between(*(data.years or (0, 9999)))]
+        return super().edit(tables | {"index": kept}, data.model_copy(update={"drop_years": []}))
+
+    def _choose_terms(self) -> None:
+        """A prior for the process error that comes from elsewhere was made for independent errors and constant q."""
+        options, given = self.options, self.study.priors
+        usual = options.process_error and not given.keys() & {"sigma_proc", "var_proc"}
+        is_absolute = isinstance(given.get("q"), Real) or options.shared_q or any(key.startswith("q[") for key in given)
+        if options.autocorrelated is None:
+            options.autocorrelated = usual or "rho_proc" in given
+        if options.q_drift is None:
+            options.q_drift = (usual and not is_absolute) or "sigma_q" in given
+        options.autocorrelated &= options.process_error
+        if options.dynamics != "yearly" or options.steps_per_year or options.reference_points != "deterministic":
+            raise InputError(
+                'options.steps_per_year and stochastic reference points need options.dynamics = "continuous", '
+                "which only bayesfish's own Production has."
+            )
+
+    def prepare(self) -> None:
+        self._choose_terms()
+        self._prepare_catch()
+        first, options = self.years[0], self.options
+        limits.enforce(len(self.years), limits.YEARS, "years", "Check the year column.", self._names["file"])
+        if len(self.years) < MIN_YEARS:
+            self.refuse(
+                None, f"{len(self.years)} years of catch are too few. A production model needs at least {MIN_YEARS}."
+            )
+        if exponent(options.shape) == 0:
+            raise InputError(
+                "options.shape: at m = 0 a stock has no MSY. Use a value above 0, or the equilibrium method."
+            )
+        self.low_rank = len(self.years) <= 100 or not options.process_error
+        self._prepare_indices()
+        self._check_status()
+        if "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
+            self.warnings.append(
+                f"The catch in {first} was already {self.catch[0] / self.largest_catch:.0%} of the largest, yet the "
+                "default prior has the stock near its unfished size then. If it was fished before, set priors.psi."
+            )
+
+    def _prepare_catch(self) -> None:
+        table = self.tables["file"]
+        self.years, self.catch = table["year"].to_numpy(), table["catch"].to_numpy(float)
+        if missing := sorted(set(range(self.years[0], self.years[-1])) - set(self.years)):
+            self.refuse(
+                table.index[self.years > missing[0]][:1],
+                f"the catch for {listing(missing)} is missing before this row. "
+                "Add every year, with 0 if nothing was caught. If it is not known, use options.dynamics = "
+                '"continuous".',
+            )
+        self.largest_catch = float(self.catch.max())
+        if not self.largest_catch:
+            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
+
+    def _usable(self, index: pd.DataFrame) -> pd.DataFrame:
+        """The year after the last catch still has a biomass that the catches determine."""
+        first, last = self.years[0], self.years[-1]
+        if not (usable := index["year"].between(first, last + 1)).all():
+            self.warnings.append(
+                f"Index values in {listing(sorted(set(index['year'][~usable])))} lie outside the years of the catch "
+                f"({first} to {last}) and were left out. Add those years' catches to use them."
+            )
+        return index[usable.to_numpy()]
+
+    def _last_state(self, times: np.ndarray) -> int:
+        if (times > self.years[-1] + 1).any():
+            self.warnings.append(
+                f"No catch is given for {self.years[-1] + 1}, so its index values were put at the start of that year."
+            )
+        return int(min(np.ceil(times.max(initial=self.years[-1])), self.years[-1] + 1))
+
+    def _has_effort(self) -> bool:
+        return False
+
+    @property
+    def is_catch_only(self) -> bool:
+        return not (self.series or self._has_effort())
+
+    def _prepare_indices(self) -> None:
+        index, options, given = self._usable(self.tables.pop("index")), self.options, self.study.priors
+        is_absolute = index["series"].map(lambda name: f"q[{name}]" in given).astype(bool)
+        if (single := (index.groupby("series")["year"].transform("size") < 2) & ~is_absolute).any():
+            self.warnings.append(
+                f"{listing(index['series'][single.to_numpy()])}: one value shows no trend, so it was left out."
+            )
+            index = index[~single.to_numpy()]
+        if len(index) < 3 and not ("status" in given or self._has_effort()):
+            problem = f"only {len(index)} index values fall in the years of the catch. At least 3 are needed"
+            self.refuse(None, f"{problem}, or priors.status for a catch-only fit.", "index")
+        if len(index):
+            self.tables["index"] = index
+        self.series = list(index["series"].unique())
+        timing = np.array(index.get("timing", np.zeros(len(index))), float)
+        for name, moment in (options.timing or {}).items():
+            if timing[own := (index["series"] == name).to_numpy()].any():
+                raise InputError(
+                    f"options.timing: the table already gives the times of {name}. Remove one or the other."
+                )
+            timing[own] = moment
+        years = index["year"].to_numpy(int)
+        self.state_years = np.arange(self.years[0], self._last_state(years + timing) + 1)
+        self.obs = Observations(
+            years - self.years[0],
+            index["series"].map(self.series.index).to_numpy(int),
+            np.log(index["index"].to_numpy(float)),
+            index["se"].to_numpy(float) ** 2 + options.min_sigma_obs**2,
+            timing * (years < self.state_years[-1]),
+        )
+        self.own = beliefs.OwnPriors.of(self.series, options.shared_q or [], given)
+        if options.shared_q and options.q_drift:
+            raise InputError("Indices whose catchability drifts cannot share one. Remove options.shared_q or q_drift.")
+        options.q_drift &= bool(self.series)
+        kept = {name: spec for name, spec in given.items() if beliefs.index_of(name) in (None, *self.series)}
+        self.study = self.study.model_copy(update={"priors": kept})  # without those of indices that were dropped
+
+    def _check_status(self) -> None:
+        options = self.options
+        if "status" not in self.study.priors and (options.status_of or options.status_year):
+            raise InputError(
+                "options.status_of and options.status_year describe priors.status. Give it, or remove them."
+            )
+        years = self.years if options.status_of == "F_Fmsy" else self.state_years
+        if (year := options.status_year or self.years[-1]) not in years:
+            raise InputError(
+                f"options.status_year is {year}, which has no state. Give a year from {years[0]} to {years[-1]}."
+            )
+        if options.status_of == "F_Fmsy" and self.catch[year - years[0]] == 0:
+            raise InputError(f"priors.status is on F in {year}, when nothing was caught. Change options.status_year.")
+
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each index value, the state before it, and how far it lies towards the next."""
+        return self.obs.year, self.obs.timing
+
+    def shape_of(self, draws: Draws) -> Any:
+        """m, for each draw if it varies."""
+        return draws["m"] if "m" in self.priors else exponent(self.options.shape)
+
+    @cached_property
+    def _catch_sigma(self) -> float:
+        return float(np.sqrt(np.log1p(self.options.catch_cv**2)))
