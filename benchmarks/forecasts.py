@@ -59,7 +59,7 @@ def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any
     study = make_study(content | {"sampler": {} if process == "default" else SHORT})
     stocks = {
         name: stock.portable()
-        for name, stock in methods_by_group(study, "Stock", {"file": None}, priors, []).items()
+        for name, stock in methods_by_group(bf.Production, study, "Stock", {"file": None}, priors, []).items()
         if not isinstance(stock, Failure) and len(stock.tables["index"]) >= back + HIDDEN + LEAST_SEEN
     }
     file = settings.resume / f"forecasts-{process.split()[0]}-{back}.jsonl" if settings.resume else None
