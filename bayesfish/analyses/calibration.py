@@ -1,5 +1,6 @@
 """Simulate in NumPy and refit: from draws of the priors (Talts and others 2018), or from truths that are fixed."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -261,6 +262,9 @@ def calibrate(
         raise InputError(f"{method.name} cannot be calibrated. Write its simulate and as_observed methods.")
     rng, coords = np.random.default_rng(method.study.sampler.seed), method.inputs().coords
     fixed = checked_truths(method, truth or {})
+    template = copy.copy(method)
+    if fixed:  # the defaults are under test too, so they are left to follow each simulated table
+        template.priors = {name: prior for name, prior in method.priors.items() if name in method.study.priors}
     tasks: list[tuple[int, Draws, Method]] = []
     refused, first_reason = 0, "the model rules out their draws"
     # Data that the method would refuse, such as catches that are all zero, are drawn again.
@@ -270,9 +274,7 @@ def calibrate(
         refused += 0 if count else 10 * runs
         for drawn in ({name: values[i] for name, values in truths.items()} for i in range(count)):
             try:
-                observed = method.as_observed(drawn)
-                if fixed:  # the defaults are under test too, so they follow the simulated table
-                    observed = observed.with_priors(method.study.priors)
+                observed = template.as_observed(drawn)
                 tasks.append((int(rng.integers(2**31)), drawn, observed.portable()))
             except InputError as error:
                 refused, first_reason = refused + 1, first_reason if refused else str(error)
