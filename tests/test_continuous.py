@@ -209,3 +209,16 @@ def test_peels_and_calibration_use_the_same_process(seasonal):
     middles = np.log(drawn["biomass"][:, 1:] * drawn["biomass"][:, :-1]) / 2
     errors = (drawn["log_index"] - np.log(drawn["q"]) - middles) / np.hypot(drawn["sigma_obs"], 0.05)
     assert 0.95 < stats.iqr(errors) / 1.349 < 1.3  # a little over 1, for the process error within the year
+
+
+def test_a_time_column_of_years_serves_in_a_catch_table_and_a_long_index_table():
+    years = np.arange(1990, 2000)
+    catch = pd.DataFrame({"time": years, "catch": np.linspace(10, 30, 10)})
+    index = pd.DataFrame(
+        {"series": ["a"] * 10 + ["b"] * 10, "timeI": [*years, *years + 0.5], "obsI": range(40, 20, -1)}
+    )
+    method = bf.Production(catch, index=index, dynamics="continuous")
+    assert method.series == ["a", "b"] and list(method.years) == list(years)
+    assert list(method.obs.timing) == [0] * 10 + [0.5] * 10
+    with pytest.raises(bf.InputError, match="no year column"):
+        bf.Production(catch.assign(time=range(10)), index=index)

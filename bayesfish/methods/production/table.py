@@ -25,6 +25,8 @@ def read_stock(
     """
     main, own = tables["file"], tables.get("index")
     is_shared = own is not None and own.cells.equals(main.cells)
+    for table in tables.values():
+        times.take_time_as_year(table)
     for table in filter(None, (main if by_period else None, own, tables.get("se"))):
         times.split_years(table)
     years = main.years(main.require("year"))

@@ -14,6 +14,15 @@ _CATCH_CVS = {"catchcv", "cvcatch"}
 _SLACK = 0.004  # of a year: a month is often written as 0.083
 
 
+def take_time_as_year(table: Table) -> None:
+    """With no year column, one headed `time`, or SPiCT's `timeI`, serves if it holds calendar years."""
+    found = [header for header in table.spare() if key_without_units(header) in ("time", "timei")]
+    if table.matches("year") or len(found) != 1 or not each(table.cells[found[0]], is_number).all():
+        return
+    if table.numbers(found[0], "any").between(1500, 2200).all():
+        table.columns = {**table.columns, "year": found[0]}
+
+
 def split_years(table: Table) -> None:
     """Turn decimal years, such as 1994.25, into whole years and a timing column."""
     if len(found := table.matches("year")) == 1 and each(table.cells[found[0]], is_number).all():
@@ -70,8 +79,9 @@ def read_periods(table: Table, years: pd.Series) -> pd.DataFrame:
         "a catch's period must start and end on a whole or half month. Correct its time or duration.",
     )
     table.check(twelfths.sum(axis=1) > 1 + _SLACK, "this catch's period runs past the end of its year. Split it.")
-    table.put(TIMING, twelfths[TIMING])
-    table.used[TIMING] = "the time within the year"
+    if twelfths[TIMING].any() or TIMING in table.used:
+        table.put(TIMING, twelfths[TIMING])
+        table.used[TIMING] = "the time within the year"
     return twelfths
 
 
