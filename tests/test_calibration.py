@@ -120,13 +120,14 @@ def test_with_a_fixed_truth_a_failed_fit_is_a_miss():
 def test_the_command_fixes_truths_far_from_the_table_and_the_defaults_follow(cli, tmp_path):
     (tmp_path / "passes.csv").write_text("catch\n20\n10\n5\n")
     (tmp_path / "passes.toml").write_text('method = "depletion"\ndata.file = "passes.csv"')
-    status, output, _ = cli(
+    status, output, errors = cli(
         "calibrate", "passes.toml", "--runs", 6, "--truth", "N0=8e5", "--truth", "q=0.8", "--out", "o"
     )
+    assert status == 0, errors
     table, ranks = (
         pd.read_csv(tmp_path / "o" / f"{name}.csv").query("quantity == 'N0'") for name in ("calibration", "ranks")
     )
-    assert status == 0 and "N0 = 800,000" in output and (ranks["truth"] == 8e5).all()
+    assert "N0 = 800,000" in output and (ranks["truth"] == 8e5).all()
     assert (table["bias"].abs() < 0.01).all() and table["width"].is_monotonic_increasing
 
 

@@ -107,7 +107,7 @@ def test_pooled_sites_hold_the_truth_and_one_whose_catches_rise_borrows(streams,
     assert_recovers(fit, 0.2, q=0.5)
     alone = bf.Depletion({"catch": [10, 12]}, form="removal").fit()
     assert 22 <= lower[30] < 22 / -np.expm1(-2 * 0.5) < upper[30] < alone.series("N0")[2, 0] / 2
-    assert lower[31] == 0 and upper[31] < 8
+    assert lower[31] == 0 and upper[31] < N0.min()  # where nothing was caught
     assert bf.from_study(tmp_path / "out").sites == fit.method.sites
 
 

@@ -17,10 +17,9 @@ def test_papers_compares_every_printed_figure(cli, tmp_path):
     assert table.loc[("yeh_liu_equilibrium", "f_opt"), ["published", "classical"]].tolist() == pytest.approx(
         [800, 478], rel=1e-3
     )
-    assert (
-        "Does not reproduce in yeh_liu_equilibrium: f_opt" in output
-        and "Does not reproduce in miyabe_case1: N1" in output
-    )
+    assert re.search(r"Yeh and Liu.*MSY reproduces; f_opt .*does not, because", output)
+    assert re.search(r"Miyabe.*N2 .*does not, because", output) and "independent printed findings" in output
+    assert not table.loc[("miyabe_case1", "N1"), "independent"] and table.loc[("miyabe_case1", "N2"), "independent"]
     assert table["reproduces"][table["simulated"]].isna().all()
     printed = table[table["published"].notna()]
     assert (

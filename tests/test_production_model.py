@@ -36,7 +36,7 @@ def natural_density(model):
 def some_values(**more):
     rng = np.random.default_rng(0)
     values = {"r": 0.4, "K": 900.0, "psi": 0.9, "sigma_proc": 0.1, "sigma_obs": np.array([0.1, 0.2])}
-    return values | {"log_P": rng.normal(-0.2, 0.1, 7), "log_q": np.log([0.002, 0.003])} | more
+    return values | {"last_shock": 0.3, "log_P": rng.normal(-0.2, 0.1, 7), "log_q": np.log([0.002, 0.003])} | more
 
 
 def test_the_plain_model_is_the_equations():
@@ -48,7 +48,7 @@ def test_the_plain_model_is_the_equations():
         errors = v["log_P"] - np.log(P + v["r"] * P * (1 - P) - stock.catch / v["K"])[:-1]
         lags = np.abs(np.subtract.outer(range(7), range(7)))
         expected = stats.multivariate_normal(cov=v["sigma_proc"] ** 2 * rho**lags).logpdf(errors)
-        expected += stats.norm.logpdf(shocks).sum()
+        expected += stats.norm.logpdf([*shocks, v["last_shock"]]).sum()
         for name in ("r", "K", "psi", "sigma_proc", "sigma_obs", "sigma_q"):
             mu, sigma = stock.priors[name].arguments.values()
             expected += stats.lognorm(sigma, scale=np.exp(mu)).logpdf(v[name]).sum()

@@ -40,7 +40,7 @@ def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_
     methods = scenarios_of(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), [])
     assert methods["without survey1"].series == ["survey2"]
     low, base, wide = (methods[name].priors["r"] for name in ("r lower", "base", "r wider"))
-    assert (low.median, wide.median, wide.arguments["sigma"]) == approx((base.quantile(0.158655), 0.3, 1.4), rel=1e-4)
+    assert (low.median, wide.median, wide.arguments["sigma"]) == approx((base.quantile(0.158655), 0.4, 0.6), rel=1e-4)
     assert len({str(m.for_sampling().structure()) for m in [*methods.values(), stock_fit.method]}) == 1
 
 

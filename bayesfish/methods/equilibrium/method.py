@@ -151,7 +151,10 @@ class Equilibrium(Method):
         return {ratio: float(last[column]) / values[name] for ratio, column, name in pairs if name in values}
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        return {name: ((), values) for name, values in self._ratios(draws).items()}
+        ratios = self._ratios(draws)
+        if "log_cpue" in draws and self.used[-1]:  # simulated data have a last catch of their own
+            ratios["C_MSY"] = np.exp(draws["log_cpue"][:, -1]) * self.tables["file"]["effort"].iloc[-1] / draws["MSY"]
+        return {name: ((), values) for name, values in ratios.items()}
 
     def classical(self) -> Classical:
         result = self._curve()

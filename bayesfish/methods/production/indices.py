@@ -39,7 +39,7 @@ class Observations:
 
     def steps(self, values: np.ndarray) -> np.ndarray:
         """The change in a value since its series' last observation, and zero at the first."""
-        return np.asarray(np.diff(values, prepend=0) * (np.diff(self.series, prepend=-1) == 0))
+        return np.where(np.diff(self.series, prepend=-1) == 0, np.diff(values, prepend=0), 0)
 
 
 def draw_drift(obs: Observations, sigma_q: np.ndarray, rng: np.random.Generator) -> np.ndarray:

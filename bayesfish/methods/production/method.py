@@ -122,8 +122,9 @@ class Production(ProductionPriors, ProductionStory):
         return self.options.process_error and self._K_is_free() and len(self.state_years) <= modes.MOST_YEARS
 
     def first_attempt(self) -> dict[str, float]:
-        """Autocorrelation and drift widen the posterior, and its far ends need smaller steps."""
-        careful = {"target_accept": 0.99} if self.options.autocorrelated or self.options.q_drift else {}
+        """Autocorrelation and drift widen the posterior: its far ends need smaller steps, and more draws."""
+        is_wide = self.options.autocorrelated or self.options.q_drift
+        careful = {"target_accept": 0.99, "draws": 1500} if is_wide else {}
         return careful | ({"tune": 250} if self._is_well_scaled() else {})
 
     def brief_attempt(self) -> dict[str, float]:

@@ -228,6 +228,9 @@ class SurveyYield(Method):
         pooled = {"mean": "true density of a stratum"} if "level" in self.priors else {}
         return {"MSY": "potential yield, a year", "biomass": "biomass of the stock"} | pooled
 
+    def headline(self) -> list[str]:
+        return ["MSY", "biomass"]
+
     def layout(self) -> Layout | None:
         if not self.from_tows:
             return None
