@@ -38,7 +38,9 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each command; the median is shown")
     parser.add_argument("--runs", type=int, default=200, help="simulations of each design")
     parser.add_argument("--only", nargs="*", default=[], help="only the rows whose names hold one of these words")
-    parser.add_argument("--resume", type=Path, metavar="FOLDER", help="keep the runs of `truths` here, and reuse them")
+    parser.add_argument(
+        "--resume", type=Path, metavar="FOLDER", help="keep simulated runs and splits here, and reuse them"
+    )
     parser.add_argument("--back", type=int, nargs="+", default=[0], help="forecasts: final index values to cut first")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="first: time this checkout too")
     settings = parser.parse_args()

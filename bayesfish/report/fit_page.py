@@ -49,8 +49,7 @@ def fit_page(fit: Posterior) -> Page:
 
     page.heading("Estimates" if fit.converged else "Draws from the failed fit, for diagnosis only")
     table = summary[["median", "lower", "upper", "classical"]].copy()
-    table.insert(0, "meaning", [fit.meaning(label) for label in table.index])
-    table.insert(1, "unit", [fit.method.unit_of(label) for label in table.index])
+    table.insert(3, "unit", [fit.method.unit_of(label) for label in table.index])
     ends = [fit.classical.intervals.get(label) for label in table.index]
     table["classical interval"] = [
         " to ".join(map(number, pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
@@ -66,11 +65,11 @@ def fit_page(fit: Posterior) -> Page:
             else "with no classical estimate."
         )
     )
-    page.table(table.loc[main])
+    page.table(table.loc[main].assign(meaning=list(map(fit.meaning, main))))  # last, so a phone shows the numbers
     every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
         r_hat=summary["r_hat"].map("{:.3f}".format).replace("nan", "")
     )
-    page.table(every.drop(columns="meaning"), f"All {len(table)} quantities, with their convergence checks")
+    page.table(every, f"All {len(table)} quantities, with their convergence checks")
     for name, frame in fit.classical.tables.items():
         page.heading(name.capitalize())
         page.table(frame)
@@ -99,7 +98,7 @@ def fit_page(fit: Posterior) -> Page:
     ]
     page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
     options = ", ".join(f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict))
-    sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler)
+    sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler if value is not None)
     page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
     if study.extensions:
         page.say(f"The model was extended in Python by {listing(map(name_of, study.extensions))}.")

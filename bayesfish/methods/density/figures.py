@@ -107,6 +107,7 @@ def _maps(fit: "Fit", figure: Any) -> None:
             axes.locator_params(nbins=7, steps=[1, 2, 3, 5, 6, 10], min_n_ticks=4)
             axes.tick_params(labelsize=8)
             axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "EW"))
+            axes.tick_params("x", labelrotation=45)
             axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "NS"))
         else:
             axes.set_axis_off()
