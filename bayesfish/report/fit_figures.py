@@ -82,7 +82,8 @@ def _priors(fit: Posterior, figure: Any) -> None:
         logged = posterior.min() > 0 and prior.min(initial=1) > 0
         samples = [np.log(values) if logged else values for values in (prior, posterior)]
         ends = [np.quantile(v, q) for v, q in zip(samples, ([0.03, 0.97], [0.001, 0.999]), strict=True) if len(v)]
-        edges = np.linspace(np.min(ends), np.max(ends), 81)
+        reach = 4 * np.ptp(ends[-1])  # a very wide prior would leave the posterior a spike
+        edges = np.linspace(max(np.min(ends), ends[-1][0] - reach), min(np.max(ends), ends[-1][1] + reach), 81)
         middles = (edges[1:] + edges[:-1]) / 2
         for values, colour in zip(samples, (charts.GREY, charts.BLUE), strict=True):
             if len(values):

@@ -69,7 +69,7 @@ def fit_page(fit: Posterior) -> Page:
     every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
         r_hat=summary["r_hat"].map("{:.3f}".format).replace("nan", "")
     )
-    page.table(every, f"All {len(table)} quantities, with their convergence checks")
+    page.table(every, "Every quantity, with its convergence checks")
     for name, frame in fit.classical.tables.items():
         page.heading(name.capitalize())
         page.table(frame)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, suggestion
+from bayesfish.core.text import listing, plural, suggestion
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import Account, rows_named
 from bayesfish.tables.kinds import kind_of
@@ -423,7 +423,7 @@ class Table:
     def describe(self) -> list[str]:
         """How the table was read, in sentences."""
         read = listing((f"{header!r} as {what}" for header, what in self.used.items()), 30)
-        facts = [*dict.fromkeys(self.account.facts), f"{len(self.cells):,} rows; {read}."]
+        facts = [*dict.fromkeys(self.account.facts), f"{plural(len(self.cells), 'row')}; {read}."]
         return [*(f"{self.name}: {fact}" for fact in facts), *self.remarks()]
 
     def roles(self) -> dict[str, str]:
