@@ -1,6 +1,7 @@
 """Prior influence and LOO, held to ArviZ's. All tables here are simulated."""
 
 import copy
+import inspect
 import warnings
 
 import numpy as np
@@ -74,9 +75,10 @@ def test_loo_matches_arviz_and_prefers_the_model_that_fits(right_and_wrong, thin
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         scores = {name: arviz_stats.loo(fit.datatree(), pointwise=True) for name, fit in fits.items()}
-        ranked = arviz_stats.compare(scores, method="pseudo-bma")
+        rounds = "round_to" in inspect.signature(arviz_stats.compare).parameters  # later versions do
+        ranked = arviz_stats.compare(scores, method="pseudo-bma", **({"round_to": "none"} if rounds else {}))
     assert table["difference"].abs().tolist() == approx(ranked["elpd_diff"].abs().tolist(), abs=0.051)
-    assert table["difference_se"].tolist() == approx(ranked["dse"].tolist(), abs=0.051)  # some versions round
+    assert table["difference_se"].tolist() == approx(ranked["dse"].tolist(), abs=0.051)
     for name, theirs in scores.items():
         k = theirs.pareto_k.to_numpy()
         columns = ["elpd_loo", "se", "p_loo", "max_pareto_k", "pareto_k_limit", "high_pareto_k"]
