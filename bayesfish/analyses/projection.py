@@ -184,7 +184,10 @@ class Projection(Analysis):
             "largest_catch": self.advice,
             "converged": self.converged,
         }
-        return {"kobe2": self.table, "projection": self.paths, "advice": pd.DataFrame([advice])} | {
+        return {
+            "kobe2": self.table,
+            "projection": self.paths,
+            "advice": pd.DataFrame([advice]),
             "advised_kobe2": self.shown[len(self.table) :],
             "advised_projection": self.shown_paths[len(self.paths) :],
         }

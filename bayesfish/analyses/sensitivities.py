@@ -116,8 +116,9 @@ class Sensitivity(Analysis):
 
     def _overlay(self, figure: Any) -> None:
         """Only the scenarios that move the status most have colours."""
-        leading = list(self._changes(self.quantities[-1 if len(self.quantities) < 2 else 1]).abs().nlargest(6).index)
-        for axes, name in zip(charts.panels(figure, len(self._series()), 1, height=3.3), self._series(), strict=True):
+        status, series = self.quantities[1 if len(self.quantities) > 1 else 0], self._series()
+        leading = list(self._changes(status).abs().nlargest(6).index)
+        for axes, name in zip(charts.panels(figure, len(series), 1, height=3.3), series, strict=True):
             charts.band(axes, self.base.draws.coords["year"], self.base.series(name), BASE, "black")
             for scenario, fit in list(self.fits.items())[1:MOST_DRAWN]:
                 if fit.converged and name in fit.meanings:

@@ -94,15 +94,21 @@ def exact_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
 
 def random_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
     """Log P after the first year, as one random path."""
+    taken = C[: g.model.dim_lengths["step"]] / K
+    return random_path(partial(path_density, g), _draw_path, taken, r, psi, m, *process_error(g), g["p_lim"])
+
+
+def random_path(density: Any, draw: Any, fishing: Any, r: Any, psi: Any, *others: Any) -> Any:
+    """`log_P`, of either dynamics. `fishing` has a value for each step, and the other arguments are scalars."""
     import pymc as pm
     import pytensor.tensor as pt
 
     return pm.CustomDist(
         "log_P",
-        *(C[: g.model.dim_lengths["step"]] / K, r, psi, m, *process_error(g), g["p_lim"]),
-        logp=partial(path_density, g),
-        random=_draw_path,
-        support_point=lambda _path, _size, taken, _r, psi, *_: pt.full_like(taken, pt.log(psi)),
+        *(fishing, r, psi, *others),
+        logp=density,
+        random=draw,
+        support_point=lambda _path, _size, fishing, _r, psi, *_: pt.full_like(fishing, pt.log(psi)),
         signature="(t),(),(),(),(),(),()->(t)",
         dims="step",
     )

@@ -25,15 +25,7 @@ def define(g: Graph) -> None:
     r, K, psi, m, (sigma, _) = g.prior("r"), g.prior("K"), g.prior("psi"), yearly.shape(g), yearly.process_error(g)
     changes = pm.Normal("log_F_change", 0, g.prior("sigma_F") * pt.sqrt(g["dt"]), dims="step")
     F = fishing(pt.log(g.prior("F_first")), changes, season(g))
-    log_P = pm.CustomDist(
-        "log_P",
-        *(F, r, psi, m, sigma, g["dt"], g["p_lim"]),
-        logp=partial(path_density, g),
-        random=_draw_path,
-        support_point=lambda _path, _size, F, _r, psi, *_: pt.full_like(F, pt.log(psi)),
-        signature="(t),(),(),(),(),(),()->(t)",
-        dims="step",
-    )
+    log_P = yearly.random_path(partial(path_density, g), _draw_path, F, r, psi, m, sigma, g["dt"], g["p_lim"])
     log_B = stock(g, r, K, psi, m, sigma, F, log_P)
     if g.flags["has_index"]:
         yearly.observe(g, yearly.catchability(g), seen(g, log_B), yearly.index_variance(g))
