@@ -13,6 +13,7 @@ from llvmlite import ir
 
 REAL, WHOLE = ir.DoubleType(), ir.IntType(64)
 POINTER = REAL.as_pointer()
+ARENA, SMALL = 120_000, 2048  # bytes: of one call's scratch memory, and the most that one array may take of it
 Index = Sequence[Any]  # of ints, or of Values where they are known only when the function runs
 
 
@@ -116,13 +117,15 @@ def flat(index: Index, shape: Index) -> Any:
 
 
 class Code:
-    """A function of five integers, some of them addresses, that returns 0, or 1 if a requirement fails."""
+    """A function as it is written."""
 
-    def __init__(self, module: Any, name: str) -> None:
-        self.module, self.function = module, ir.Function(module, ir.FunctionType(WHOLE, [WHOLE] * 5), name)
-        self._entry, body, self._failure = (self.function.append_basic_block() for _ in range(3))
+    arena: Value  # scratch memory, whose first word says how much of it is taken
+    failure: Any  # the block to which a failed requirement leads
+
+    def __init__(self, module: Any, name: str, returns: Any, *takes: Any) -> None:
+        self.module, self.function = module, ir.Function(module, ir.FunctionType(returns, takes), name)
+        self._entry, body = (self.function.append_basic_block() for _ in range(2))
         ir.IRBuilder(self._entry).branch(body)
-        ir.IRBuilder(self._failure).ret(WHOLE(1))
         self.builder, self._scopes = ir.IRBuilder(body), list[Scope]()
         self.arguments = [Value(self, argument) for argument in self.function.args]
 
@@ -140,7 +143,7 @@ class Code:
 
     def require(self, condition: Value) -> None:
         rest = self.function.append_basic_block()
-        self.builder.cbranch(condition.item, rest, self._failure).set_weights([1_000_000, 1])
+        self.builder.cbranch(condition.item, rest, self.failure).set_weights([1_000_000, 1])
         self.builder.position_at_end(rest)
 
     def require_equal(self, first: Any, second: Any) -> None:
@@ -177,7 +180,7 @@ class Code:
         self.end_step()
         for start, step in self._scopes.pop().last_use.items():
             self.builder.position_at_start(scope.ends[step])
-            self.call("free", Value(self, start), returns=ir.VoidType())
+            self.call("give_back", self.arena, Value(self, start), returns=ir.VoidType())
         self.builder.position_at_end(scope.ends[-1])
 
     def end_step(self) -> None:
@@ -192,7 +195,7 @@ class Code:
         if isinstance(size := math.prod(shape), int) and size <= 64:
             with self.builder.goto_block(self._entry):
                 return Buffer(self, shape, self.builder.alloca(REAL, WHOLE(size)))
-        start, scope = self.call("malloc", 8 * size + 8, returns=POINTER).item, self._scopes[-1]
+        start, scope = self.call("take", self.arena, 8 * size + 8, returns=POINTER).item, self._scopes[-1]
         self.require(Value(self, self.builder.ptrtoint(start, WHOLE)).test("!=", 0))
         scope.last_use[start] = len(scope.ends)
         return Buffer(self, shape, start, scope)
@@ -210,3 +213,37 @@ class Code:
 
 def filled(shape: Index, value: Value) -> Array:
     return Array(shape, lambda _index: value, True)
+
+
+@contextmanager
+def routine(module: Any, name: str) -> Iterator[Code]:
+    """A function of five integers, some of them addresses, that returns 0, or 1 if a requirement fails."""
+    code = Code(module, name, WHOLE, *[WHOLE] * 5)
+    code.arena, code.failure = code.call("malloc", ARENA, returns=POINTER), code.function.append_basic_block()
+    code.require(Value(code, code.builder.ptrtoint(code.arena.item, WHOLE)).test("!=", 0))
+    code.builder.store(WHOLE(64), code.builder.bitcast(code.arena.item, WHOLE.as_pointer()))
+    yield code
+    for status, end in enumerate((code.builder.block, code.failure)):
+        code.builder.position_at_end(end)
+        code.call("free", code.arena, returns=ir.VoidType())
+        code.builder.ret(WHOLE(status))
+
+
+def write_allocator(module: Any) -> None:
+    """Hundreds of calls of `malloc` would be a third of a gradient's time, so small arrays lie end to end in an arena."""
+    take = Code(module, "take", POINTER, POINTER, WHOLE)
+    (arena, size), builder = take.arguments, take.builder
+    used = Value(take, builder.load(counter := builder.bitcast(arena.item, WHOLE.as_pointer())))
+    with builder.if_then((size.test("<=", SMALL) & used.test("<=", ARENA - SMALL)).item, likely=True):
+        builder.store((used + size).item, counter)
+        builder.ret(builder.gep(arena.item, [(used / 8).item]))
+    builder.ret(take.call("malloc", size, returns=POINTER).item)
+    take.function.return_value.add_attribute("noalias")
+
+    give = Code(module, "give_back", ir.VoidType(), POINTER, POINTER)
+    arena, start = (give.builder.ptrtoint(value.item, WHOLE) for value in give.arguments)
+    with give.builder.if_then(give.builder.icmp_unsigned(">=", give.builder.sub(start, arena), WHOLE(ARENA))):
+        give.call("free", give.arguments[1], returns=ir.VoidType())
+    give.builder.ret_void()
+    for code in (take, give):
+        code.function.attributes.add("noinline")

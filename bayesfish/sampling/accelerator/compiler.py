@@ -21,7 +21,7 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import graph_inputs
 
 from bayesfish.core import progress
-from bayesfish.sampling.accelerator.code import WHOLE, Array, Code, Value
+from bayesfish.sampling.accelerator.code import WHOLE, Array, Code, Value, routine, write_allocator
 from bayesfish.sampling.accelerator.machine import Program, object_code
 from bayesfish.sampling.accelerator.tensors import evaluate
 from bayesfish.sampling.contents import building, contents_of
@@ -45,9 +45,13 @@ def compile_model(blueprint: Blueprint) -> tuple[Program, Callable[..., list[np.
         outputs = _simplified(outputs, "local_remove_check_parameter")  # at an accepted draw, the checks hold
         bar.reach(3)
         inputs, module = [*values, *data.values()], ir.Module()
-        _write_logp(Code(module, "logp"), logp, inputs, len(values))
-        _write_outputs(Code(module, "outputs"), outputs, inputs, len(values))
-        _write_keep(Code(module, "keep"))
+        write_allocator(module)
+        with routine(module, "logp") as code:
+            _write_logp(code, logp, inputs, len(values))
+        with routine(module, "outputs") as code:
+            _write_outputs(code, outputs, inputs, len(values))
+        with routine(module, "keep") as code:
+            _write_keep(code)
         sources = [("free", var.name) for var in values]
         sources += [("data" if name in blueprint.data else "length", name) for name in data]
         program = Program(*object_code(str(module)), sources, contents)
@@ -115,18 +119,15 @@ def _write_logp(code: Code, outputs: list[Any], inputs: list[Any], free: int) ->
     for values in (code.view(destination, []), code.view(gradient, [size])):
         with code.each(values.shape) as index:
             code.require(code.call("llvm.fabs.f64", values.at(index)).test("<", math.inf))
-    code.builder.ret(WHOLE(0))
 
 
 def _write_outputs(code: Code, outputs: list[Any], inputs: list[Any], free: int) -> None:
     _, length, point, destination, table = code.arguments
     with code.scope():
         _write_all(code, evaluate(code, outputs, _arrays(code, inputs, free, point, table)), destination, length)
-    code.builder.ret(WHOLE(0))
 
 
 def _write_keep(code: Code) -> None:
     """What the sampler stores of a draw: the point as it is."""
     size, _, point, destination, _ = code.arguments
     code.copy(code.view(point, [size]), code.view(destination, [size]))
-    code.builder.ret(WHOLE(0))
