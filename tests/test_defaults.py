@@ -111,6 +111,16 @@ def test_strong_year_classes_give_the_interval_of_the_least_squares_line():
     assert fit.series("Z").ravel() == approx([fit.classical["Z"], *fit.classical.intervals["Z"]], abs=0.025)
 
 
+def test_a_skewed_catch_rate_through_time_has_the_error_of_least_squares_on_its_logarithm():
+    days = np.arange(80)
+    errors = np.random.default_rng(0).permutation(stats.norm.ppf((days + 0.5) / 80, scale=1.2))
+    dates = pd.Timestamp("2020-04-01") + pd.to_timedelta(days, "D")
+    fit = bf.CatchCurve({"date": dates, "cpue": 50 * np.exp(errors - 0.05 * days)}).fit()
+    line = stats.linregress(days, 0.05 * days - errors)
+    assert np.median(fit.values("Z")) == approx(line.slope, abs=0.4 * line.stderr)
+    assert fit.converged and fit.values("Z").std() == approx(line.stderr, rel=0.1)
+
+
 @pytest.mark.parametrize(("factor", "options"), [(1000, {}), (0.01, {"count_unit": 0.01}), (7, {"count_unit": 7})])
 def test_chapman_and_robson_count_in_the_count_unit(factor, options):
     plain = bf.CatchCurve(AGES).classical()

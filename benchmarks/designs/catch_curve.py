@@ -40,6 +40,13 @@ def through_time(rng: np.random.Generator, Z: float, samples: int, first: float,
     return bf.CatchCurve({"date": dates, "cpue": counts / 4}), {"Z": Z}
 
 
+def in_shoals(rng: np.random.Generator, Z: float, samples: int, first: float) -> Trial:
+    """Weekly hauls that meet a Poisson number of shoals, of gamma sizes."""
+    days = 7 * np.arange(samples)
+    caught = rng.gamma(2.0 * rng.poisson(first * np.exp(-Z * days)))
+    return bf.CatchCurve({"date": pd.Timestamp("2020-04-01") + pd.to_timedelta(days, "D"), "cpue": caught}), {"Z": Z}
+
+
 DESIGNS: dict[str, Design] = {
     "curve, ages 2 to 10, Z 0.5, steady recruitment": partial(aged, Z=0.5, ages=9, fish=1000, sd=0, given=True),
     "curve, ages 2 to 10, Z 0.5, recruitment sd 0.6": partial(aged, Z=0.5, ages=9, fish=1000, sd=0.6, given=True),
@@ -51,4 +58,5 @@ DESIGNS: dict[str, Design] = {
     "curve, cohorts, 10 years, Z 0.2": partial(cohorts, Z=0.2, years=10, ages=5, wobble=0),
     "curve, cohorts, 6 years, Z 0.9, catchability sd 0.3": partial(cohorts, Z=0.9, years=6, ages=6, wobble=0.3),
     "curve, 20 weeks, falling to zeros": partial(through_time, Z=0.03, samples=20, first=30, sd=0.7),
+    "curve, 20 weeks, ever fewer shoals": partial(in_shoals, Z=0.025, samples=20, first=12),
 }

@@ -48,6 +48,7 @@ DESIGNS: dict[str, Design] = {
     "production, 20 years, light fishing, runs of good and bad years": partial(
         stock, years=20, r=0.3, fishing=(0.1, 0.6), noise=0.2, process=0.15, persistence=0.6
     ),
+    "production, 25 years, heavy fishing": partial(stock, years=25, r=0.4, fishing=(0.3, 1.5, 1.5), noise=0.2),
     "production, 25 years, heavy fishing, catchability up 2% a year": partial(
         stock, years=25, r=0.4, fishing=(0.3, 1.5, 1.5), noise=0.2, creep=0.02
     ),

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods import densities
+from bayesfish.methods import densities, patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures, model
 from bayesfish.methods.catch_curve.table import read_ages, read_rates
@@ -22,6 +22,7 @@ from bayesfish.tables import Table
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
+Likelihood = Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "generalised-gamma", "tweedie"]
 _COUNTS = ("poisson", "poisson-lognormal", "negative-binomial")
 
 
@@ -36,7 +37,7 @@ class CatchCurve(Method):
         ages: study.Span | None = None
         lengths: study.Range | None = None
         class_width: study.PositiveFloat | None = None
-        likelihood: Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "tweedie"] | None = None
+        likelihood: Likelihood | None = None
         z_by_age: bool = False
         year_effects: bool | None = None
         count_unit: study.PositiveFloat | None = None
@@ -74,7 +75,7 @@ class CatchCurve(Method):
         if options.likelihood is None:
             counted = options.form in ("ages", "lengths") and unit
             options.likelihood = (
-                "tweedie" if options.form == "time" else "poisson-lognormal" if counted else "lognormal"
+                "generalised-gamma" if options.form == "time" else "poisson-lognormal" if counted else "lognormal"
             )
         self.unit = 1.0
         if options.likelihood in _COUNTS:
@@ -193,11 +194,13 @@ class CatchCurve(Method):
             parameters["sigma_year"] = Parameter({"median": 0.15, "sigma": 0.8}, "log sd of catchability between years")
         if options.likelihood == "tweedie":
             parameters["typical"] = Parameter(self.catch.mean(), "the catch at which the scatter is sigma")
+        if options.likelihood == "generalised-gamma":
+            parameters |= patchy.parameters("sample", self.catch.mean())
         return parameters
 
     def _scatter(self) -> dict[str, Any]:
         """Across ages the scatter is that of recruitment, whose log sd may be anything up to 1 or more."""
-        if self.options.likelihood == "tweedie":
+        if self.options.likelihood in ("tweedie", "generalised-gamma"):
             return {"median": 0.6, "sigma": 0.8}
         if self.options.form == "cohorts":
             return {"median": 0.25, "sigma": 0.8}
@@ -323,6 +326,8 @@ class CatchCurve(Method):
             return {"catch": densities.draw_poisson_lognormal(rng, np.log(mean), sigma)}
         if likelihood in _COUNTS:
             return {"catch": densities.draw_counts(rng, mean, sigma)}
+        if likelihood == "generalised-gamma":
+            return {"catch": patchy.draw(truth, mean, truth["sigma"][:, None], rng)}
         if likelihood == "lognormal":
             return {"catch": densities.draw_censored(rng, np.log(mean), sigma, self.options.zero_below or 0)}
         return {"catch": densities.draw_tweedie(rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None])}

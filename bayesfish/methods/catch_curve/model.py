@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayesfish.methods import densities
+from bayesfish.methods import densities, patchy
 from bayesfish.sampling.graph import Graph
 
 
@@ -34,5 +34,7 @@ def observe(g: Graph, log_mean: Any) -> None:
             pm.NegativeBinomial("catch", mu=pt.exp(log_mean), alpha=g.prior("sigma") ** -2, **data)
         case "lognormal":
             densities.censored_lognormal("catch", log_mean, g.prior("sigma"), g["zero_below"], **data)
+        case "generalised-gamma":
+            patchy.observe(g, "catch", log_mean, sigma := g.prior("sigma"), sigma)
         case _:
             densities.tweedie("catch", pt.exp(log_mean), g.prior("sigma") ** 2 * pt.sqrt(g.prior("typical")), **data)

@@ -160,7 +160,7 @@ class Depletion(Method):
             meaning = "log change in q for one standard deviation of a covariate, or from its first name"
             parameters["effect"] = Parameter({"dist": "Normal", "mu": 0.0, "sigma": 0.5}, meaning, REAL, ("covariate",))
         if options.overdispersed:
-            parameters["rho"] = Parameter({"lower": 1e-4, "upper": 0.05}, "correlation between fish in a pass", UNIT)
+            parameters["rho"] = Parameter({"lower": 1e-3, "upper": 0.05}, "correlation between fish in a pass", UNIT)
         if options.catchability == "first":
             parameters["first_ratio"] = Parameter(
                 {"median": 1.0, "sigma": 0.5}, "the first period's catchability over q"

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
+from bayesfish.methods import patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.survey_yield import fast, model
@@ -136,11 +137,8 @@ class SurveyYield(Method):
         elif self.from_tows:
             parameters |= {
                 "sigma": Parameter({"median": 1.0, "sigma": 0.7}, "scatter of the tows that catch fish"),
-                "sigma_spread": Parameter({"median": 0.18, "sigma": 0.7}, "log sd of that scatter between strata"),
-                "power": Parameter({"lower": 0.005, "upper": 0.97}, "the tows' tail: 0 is lognormal, 1 gamma", UNIT),
-                "patches": Parameter({"median": 3.0, "sigma": 1.5}, "patches that a typical tow meets, x sigma^2"),
-                "patch_power": Parameter({"lower": 0.15, "upper": 0.85}, "how patches grow with density", UNIT),
-                "typical": Parameter(typical, "the density of a typical tow"),
+                "sigma_spread": Parameter({"median": 0.3, "sigma": 0.7}, "log sd of that scatter between strata"),
+                **patchy.parameters("tow", typical),
             }
         return parameters
 

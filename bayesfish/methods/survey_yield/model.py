@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.methods import densities
+from bayesfish.methods import densities, patchy
 from bayesfish.sampling.graph import Graph
 
 Draws = dict[str, np.ndarray]
@@ -28,13 +28,9 @@ def observe(g: Graph, mean: Any, log_mean: Any) -> None:
 
     own, data = g["obs_stratum"], {"observed": g["observed"], "dims": "obs"}
     if g.has("power"):
-        common, power = g.prior("sigma"), g.prior("power")
+        common = g.prior("sigma")
         sigma = common * pt.exp(g.prior("sigma_spread") * pm.Normal("sigma_deviation", dims="stratum"))
-        log_typical = pt.log(g.prior("typical"))
-        relative = pt.maximum(log_mean - log_typical, -300)  # an empty stratum's mean can be too small for a float
-        patches = g.prior("patches") / common**2 * pt.exp(g.prior("patch_power") * relative)
-        location = log_typical + relative - pt.log(-pt.expm1(-patches)) - densities.log_mean_ratio(sigma, power, pt)
-        densities.delta_gamma("density", patches[own], location[own], sigma[own], power, **data)
+        patchy.observe(g, "density", log_mean, common, sigma, own)
     elif g.has("sigma"):
         phi = g.prior("sigma") ** 2 * pt.sqrt(g.prior("typical"))
         densities.tweedie("density", pt.exp(pt.maximum(log_mean, -300))[own], phi, **data)
@@ -58,12 +54,8 @@ def skew(mean: Any, log_sd: Any, xp: Any) -> Any:
 
 
 def draw_tows(truth: Draws, mean: np.ndarray, stratum: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    from scipy import special
-
     one = {name: values[:, None] for name, values in truth.items() if values.ndim == 1}
     if "power" not in truth:
         return densities.draw_tweedie(rng, mean[:, stratum], one["sigma"] ** 2 * np.sqrt(one["typical"]))
     sigma = one["sigma"] * np.exp(one["sigma_spread"] * rng.standard_normal(mean.shape))
-    patches = one["patches"] / one["sigma"] ** 2 * (mean / one["typical"]) ** one["patch_power"]
-    location = np.log(mean / -np.expm1(-patches)) - densities.log_mean_ratio(sigma, one["power"], special)
-    return densities.draw_delta_gamma(rng, patches[:, stratum], location[:, stratum], sigma[:, stratum], one["power"])
+    return patchy.draw(truth, mean[:, stratum], sigma[:, stratum], rng)

@@ -230,7 +230,7 @@ def routine(module: Any, name: str) -> Iterator[Code]:
 
 
 def write_allocator(module: Any) -> None:
-    """Hundreds of calls of `malloc` would be a third of a gradient's time, so small arrays lie end to end in an arena."""
+    """Small arrays lie end to end in an arena: hundreds of calls of `malloc` would be a third of a gradient's time."""
     take = Code(module, "take", POINTER, POINTER, WHOLE)
     (arena, size), builder = take.arguments, take.builder
     used = Value(take, builder.load(counter := builder.bitcast(arena.item, WHOLE.as_pointer())))
