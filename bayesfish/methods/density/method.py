@@ -36,6 +36,7 @@ class Density(Method):
     """A yearly index of abundance that allows for where and when the fleet fished."""
 
     name = "density"
+    low_rank = False
     fields = (*RESERVED, "month", "date")
     unstored_dims = ("square_quarter", "year_square")
     define = staticmethod(model.define)
@@ -103,12 +104,6 @@ class Density(Method):
             self.notes.append(
                 f"There are so many squares that each {self.terms.joined} in a row share a year-by-square effect."
             )
-        # A factor that is confounded with years or squares leaves a ridge. Learning one is slow in a large model.
-        self.low_rank = len(cells) <= _MANY_CELLS and any(
-            support.linked_sets(group, codes).any()
-            for _, codes in self.factors
-            for group in (design.year, self.terms.square)
-        )
         self._warn_of_years()
 
     def _choose_standard(self) -> None:
