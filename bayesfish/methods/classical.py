@@ -9,7 +9,14 @@ import numpy as np
 
 from bayesfish.core.estimates import Classical
 
-__all__ = ["Classical", "Line", "root"]
+__all__ = ["Classical", "Line", "root", "students_t"]
+
+
+def students_t(freedom: int, level: float) -> float:
+    """How many standard errors an interval reaches each way."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.5 + level / 2)) if freedom > 0 else math.nan
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,7 @@ class Line:
             return cls(float(intercept), float(slope), variance / spread * shape, len(x) - 2)
 
     def t(self, level: float) -> float:
-        from scipy.special import stdtrit
-
-        return float(stdtrit(self.freedom, 0.5 + level / 2)) if self.freedom > 0 else math.nan
+        return students_t(self.freedom, level)
 
     def decline_interval(self, level: float) -> tuple[float, float]:
         """For minus the slope."""

@@ -11,7 +11,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Method, Plot, Tables
-from bayesfish.methods.classical import Classical, Line
+from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.natural_mortality import model
 from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
 from bayesfish.report import charts
@@ -103,11 +103,7 @@ class NaturalMortality(Method):
         result = Classical({f"M_{name.replace('-', '_')}": value for name, value in self.found.items()})
         if count := len(self.similar):
             logs = np.log(self.similar)
-            reach = (
-                Line(0, 0, np.empty(0), count - 1).t(self.level)
-                * logs.std(ddof=min(count - 1, 1))
-                * math.sqrt(1 + 1 / count)
-            )
+            reach = students_t(count - 1, self.level) * logs.std(ddof=min(count - 1, 1)) * math.sqrt(1 + 1 / count)
             result.estimates["M_similar"] = middle = math.exp(logs.mean())
             result.intervals["M_similar"] = (middle * math.exp(-reach), middle * math.exp(reach))
         for name in SCATTER.keys() & self.found.keys():

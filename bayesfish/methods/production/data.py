@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,6 @@ from bayesfish.methods.production.table import NO_INDEX, read_stock
 from bayesfish.methods.shape import Shape, exponent
 from bayesfish.study import file as study
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    pass
 
 MIN_YEARS = 5
 

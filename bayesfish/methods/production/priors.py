@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from bayesfish.methods.shape import exponent, shape_parameter
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
-
-if TYPE_CHECKING:
-    pass
 
 _TERMS = {"autocorrelated": "rho_proc", "q_drift": "sigma_q"}  # each option, and the parameter that it adds
 

@@ -1,6 +1,6 @@
 """Stocks and indices drawn from the priors, for prior predictive checks and calibration."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from bayesfish.methods.base import Draws, Tables
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import FLOOR, depletion_at_msy, process_errors, trajectory
 from bayesfish.methods.production.indices import draw_drift
-
-if TYPE_CHECKING:
-    pass
 
 
 class ProductionSimulation(ProductionData):
