@@ -101,10 +101,13 @@ class Production(ProductionPriors, ProductionStory):
         if self.options.process_error and len(borne) > modes.MOST_YEARS:
             return plain
         inputs, is_free = plain.inputs, self._K_is_free()
-        inputs.flags["K_is_free"] = is_free
+        stretched = self.options.process_error and self.priors["r"].range == POSITIVE and not self.priors["r"].is_fixed
+        inputs.flags |= {"K_is_free": is_free, "r_is_stretched": stretched}
         if self.options.process_error:
             own = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
-            inputs.start = {name: value for name, value in own.start.items() if name in (*plain.priors, "size")}
+            inputs.start = {
+                name: own.start[name] for name in (*plain.priors, "size", "r_stretched") if name in own.start
+            }
         else:
             own = least_size_table(borne, self.priors, m) if is_free else Inputs()
         inputs.coords |= own.coords

@@ -4,9 +4,10 @@ Sampled directly, the states form a funnel with sigma_proc when the index is noi
 meet a cliff where the catch empties the stock. So the sampler moves about their mean given the parameters, along modes
 in which the process's precision and the indices' are both diagonal.
 
-Write log P as a level, plus the rough fit's outline, plus the modes. The process errors are then close to linear in
-the modes, and in five terms that the model knows: 1; the growth, the harvest rate and the fall in growth with log P,
-at that level; and the first year's departure. What the process says of each mode is a table over pairs of those terms.
+Write log P as a level, plus an outline, plus the modes. The process errors are then close to linear in the modes, and
+in five terms that the model knows: 1; the harvest rate, the fall in growth with log P and the growth, at that level;
+and the first year's change. What the process says of each mode is a table over pairs of those terms. The model blends
+the tables of two outlines: the rough fit's, and a flat one, for a stock that grows too fast to be depleted.
 """
 
 from typing import Any
@@ -20,6 +21,7 @@ from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Prior
 
 MOST_YEARS = 300  # the basis is dense, so its cost grows as the square of the years
+SLOW = 0.25  # below this r is sampled as its logarithm, and above it as itself
 _LEAST_CHANGE = 0.3  # the smallest share of the stock that the rough fit lets a year leave
 _FIRST = ("r", "K", "m", "psi")  # a point holds the logs of these, and then of P in the later years
 
@@ -80,62 +82,72 @@ class _RoughFit:
         return np.asarray(self.residuals(point + 1e-6 * np.eye(len(point))) - self.residuals(point)).T / 1e-6
 
 
+def _linearised(outline: Any, change: Any, taken: Any, power: float, K_slope: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each term's part in the process errors about an outline, and the first three's in their slopes with log P."""
+    steps, crowding = len(change), np.exp(power * outline[:-1])
+    before, first = np.eye(steps, k=-1), np.eye(steps)[0]
+    steady = (np.diff(outline) - np.log(change) + 1 + first * outline[0]) * change - 1
+    later = np.array([taken, (crowding - 1) / power, -np.ones(steps)]) * (1 - first)
+    fished, crowded = -(taken / change)[:, None] * (before + K_slope), (crowding / change)[:, None] * before
+    return np.array([steady, *later, -first * change]) / change, np.array([np.eye(steps) - before, fished, crowded])
+
+
 # One thread, as the last digits of a product may depend on how it was split, and the draws on those digits.
 @threadpool_limits.wrap(limits=1)
-def state_inputs(K_is_free: bool, catch: np.ndarray, *problem: Any) -> Inputs:
-    """`problem` are the observations, m if it is fixed, and the priors."""
+def state_inputs(
+    K_is_free: bool, catch: np.ndarray, obs: Observations, fixed_m: float | None, priors: dict[str, Prior]
+) -> Inputs:
     from scipy.linalg import eigh
 
     with np.errstate(all="ignore"):
-        fit = _RoughFit(catch, *problem)
+        fit = _RoughFit(catch, obs, fixed_m, priors)
     (r, K, m, psi), log_P, steps = np.exp(fit.point[:4]), fit.point[3:], len(catch)
     power, change = m - 1 or 1e-6, fit.change(fit.point).clip(_LEAST_CHANGE)
     level = np.log(np.exp(power * log_P[:-1]).mean()) / power
-    outline = log_P - level
-    crowding, taken = np.exp(power * outline[:-1]), catch / np.exp(outline[:-1])
-    typical_catch = taken.mean()
-    taken /= typical_catch or 1
-    harvest, fall = typical_catch / K / np.exp(level), r * np.exp(power * level)
+    outline, K_slope = log_P - level, np.full(steps, -2 / steps * K_is_free)
+    typical_catch = np.mean(catch / np.exp(outline[:-1]))
+    harvest, fall, taken = typical_catch / K / np.exp(level), r * np.exp(power * level), catch / (typical_catch or 1)
+    errors, slopes = _linearised(outline, change, taken / np.exp(outline[:-1]), power, K_slope)
+    flat_errors, flat_slopes = _linearised(0 * outline, np.ones(steps), taken, power, K_slope)
 
-    # For each of the five terms, its part in the process errors, and in their slopes with the states.
-    before, K_slope = np.eye(steps, k=-1), np.full(steps, -2 / steps * K_is_free)
-    carried = (change + harvest * taken - fall * crowding) * np.eye(steps)[0]
-    steady = (np.diff(outline) - np.log(change) + 1) * change - 1
-    errors = np.array([steady, -np.ones(steps), taken, (crowding - 1) / power, -carried]) / change
-    slopes = np.zeros((5, steps, steps))
-    slopes[0] = np.eye(steps) - before
-    slopes[2], slopes[3] = -(taken / change)[:, None] * (before + K_slope), (crowding / change)[:, None] * before
-
-    restoring = (harvest * slopes[2] + fall * slopes[3]) / fit.sigma
-    process = slopes[0] / fit.sigma + restoring
-    indices = fit.standardised(np.eye(steps + 1)[1:, fit.obs.year])
+    restoring = (harvest * slopes[1] + fall * slopes[2]) / fit.sigma
+    process = fit.whiten @ (slopes[0] / fit.sigma + restoring)
+    indices = fit.standardised(np.eye(steps + 1)[1:, obs.year])
     others = indices @ indices.T + np.outer(K_slope, K_slope) / fit.sds[1] ** 2
     # The small term tells apart the modes that no index sees.
-    basis = eigh(others + 1e-3 * restoring.T @ restoring, others + process.T @ fit.whiten.T @ fit.whiten @ process)[1]
-    slopes, process, K_slope = slopes @ basis, process @ basis, K_slope @ basis
-    shares = (basis.T @ indices) ** 2 @ fit.members / (fit.weights @ fit.members)
-    by_pair = ("pair", "mode")
+    basis = eigh(others + 1e-3 * restoring.T @ restoring, others + process.T @ process)[1]
+
+    # The precision of autocorrelated errors has a part in each of 1, rho and rho^2.
+    both, K_slope, along = np.array([slopes, flat_slopes]) @ basis, K_slope @ basis, flat_slopes @ outline[1:]
+    neighbours = np.eye(steps, k=1) + np.eye(steps, k=-1)
+    parts = np.array([both, -neighbours @ both, (neighbours.sum(axis=1) - 1)[:, None] * both])
+    parts = parts[: 3 if "rho_proc" in priors else 1]
+    pull = -np.einsum("oit,pojtk->poijk", [errors, flat_errors], parts).reshape(-1, steps)
+    precision = np.einsum("oitk,pojtk->poijk", both, parts).reshape(-1, steps)
+    seen = outline[1:] @ indices / np.sqrt(fit.weights)
     data = {
         "outline": ("state_year", outline),
+        "outline_seen": ("obs", seen),
+        "outline_pull": (("term", "sloping_term"), -flat_errors @ along.T),
+        "outline_precision": (("sloping_term", "sloping_term_again"), along @ along.T),
         "rough_level": level,
+        "first_change": change[0],
         "typical_catch": typical_catch,
-        "index_step": ("obs", fit.obs.steps(fit.obs.log_index)),
+        "index_step": ("obs", obs.steps(obs.log_index)),
         "has_next": ("step", np.arange(1, steps + 1) < steps),
         "basis": (("step", "mode"), basis),
-        "process_pull": (by_pair, -np.einsum("it,jtk->ijk", errors, slopes).reshape(25, -1)),
-        "process_precision": (by_pair, np.einsum("itk,jtk->ijk", slopes, slopes).reshape(25, -1)),
-        "mode_correlation": ("mode", (process[1:] * process[:-1]).sum(axis=0) / (process**2).sum(axis=0)),
-        "index_precision": (("series", "mode"), shares.T),
+        "process_pull": (("pulling_pair", "mode"), pull),
+        "process_precision": (("sloping_pair", "mode"), precision),
+        "index_precision": (
+            ("series", "mode"),
+            ((basis.T @ indices) ** 2 @ fit.members / (fit.weights @ fit.members)).T,
+        ),
         "log_K_middle": fit.means[1],
         "prior_pull": ("mode", K_slope / fit.sds[1] ** 2),
         "prior_precision": ("mode", (K_slope / fit.sds[1]) ** 2),
     }
-    start = {
-        "r": r,
-        "K": K,
-        "m": m,
-        "psi": psi,
-        "sigma_obs": fit.sigma_obs,
-        "size": np.log(max(fall / (harvest or 1), 1)),
-    }
-    return Inputs({"mode": range(steps), "pair": range(25)}, data, start=start)
+    sizes = {"mode": steps, "pulling_pair": len(pull), "sloping_pair": len(precision)}
+    sizes |= {"term": 5, "sloping_term": 3, "sloping_term_again": 3}
+    start = {"r": r, "K": K, "m": m, "psi": psi, "sigma_obs": fit.sigma_obs}
+    start |= {"size": np.log(max(fall / (harvest or 1), 1)), "r_stretched": np.log(np.expm1(r / SLOW))}
+    return Inputs({dim: range(size) for dim, size in sizes.items()}, data, start=start)

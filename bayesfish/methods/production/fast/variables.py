@@ -3,16 +3,15 @@
 from typing import Any
 
 from bayesfish.methods.production import model
+from bayesfish.methods.production.fast.modes import SLOW
 from bayesfish.methods.production.model import by_series
 from bayesfish.sampling.graph import Graph
-
-_SOFTNESS = 0.3  # of the bend below the overshoot, in log depletion
 
 
 def define(g: Graph) -> None:
     import pymc as pm
 
-    r, psi, m, C = g.prior("r"), g.prior("psi"), model.shape(g), model.catch(g)
+    r, psi, m, C = _rate(g), g.prior("psi"), model.shape(g), model.catch(g)
     variance = model.index_variance(g) if g.flags["has_index"] else g["known_variance"]
     if g.flags["process_error"]:
         sigma, rho = model.process_error(g)
@@ -29,42 +28,81 @@ def define(g: Graph) -> None:
         model.observe(g, catchability(g, g["log_index_data"] - log_seen, 1 / variance), log_seen, variance)
 
 
+def _rate(g: Graph) -> Any:
+    """The faster a stock grows, the more the states' mean moves with log r, so high values of r are stretched."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if not g.flags["r_is_stretched"]:
+        return g.prior("r")
+    stretched = pm.Flat("r_stretched")
+    pm.Potential("r_jacobian", -pt.softplus(-stretched))
+    return g.prior_on("r", SLOW * pt.softplus(stretched))
+
+
 def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> tuple[Any, Any]:
     """K and log P. The sampler moves in standard deviations from the states' approximate mean, mode by mode."""
     import pymc as pm
     import pytensor.tensor as pt
 
+    def terms_at(level: Any, log_K: Any) -> Any:
+        growth, harvest = model.growth(g, level, r, m), g["typical_catch"] / pt.exp(log_K + level)
+        first = (model.growth(g, pt.log(psi), r, m) - g["catch"][0] / pt.exp(log_K) / psi) / g["first_change"]
+        return pt.stack([1.0, harvest, r - (m - 1) * growth, growth, pt.log(psi) - level + first])
+
+    def balanced(size: Any) -> tuple[Any, Any]:
+        level = -pt.softplus(-size)
+        return level, pt.log(g["typical_catch"] / model.growth(g, level, r, m)) - level
+
     if g.flags["K_is_free"]:
         # Catches can be borne by a large stock near K or by a small one that they deplete: a ridge with a sharp bend.
         # The logit of the depletion at which production equals the catch rises all along it, and stands in for K.
-        size = pm.Flat("size")
-        level = -pt.softplus(-size)
-        growth = harvest = model.growth(g, level, r, m)
-        log_K = pt.log(g["typical_catch"] / harvest) - level
+        level, log_K = balanced(size := pm.Flat("size"))
+        along_ridge = log_K + 2 * level
+        slope = pt.sigmoid(-size) * (2 - m + r / model.growth(g, level, r, m))  # of that, with the size
     else:
-        K, level = g.prior("K"), g["rough_level"]
-        growth, harvest, log_K = model.growth(g, level, r, m), g["typical_catch"] / K / pt.exp(level), pt.log(K)
-    guess = level + g["outline"]
+        level, log_K = g["rough_level"], pt.log(K := g.prior("K"))
+    share = _share_of_outline(g, terms_at(level, log_K), sigma, rho, log_index, weights)
+    if g.flags["K_is_free"]:
+        level, log_K = balanced(size - 2 * share * g["outline"][1:].mean() / slope)
+    terms = terms_at(level, log_K)
+    guess = level + share * g["outline"]
 
     # One Newton step from that guess, in which the process, the indices and K's prior each pull on every mode.
-    terms = pt.stack([1.0, growth, harvest, r - (m - 1) * growth, pt.log(psi) - guess[0]])
-    pairs = (terms[:, None] * terms).ravel()
-    process = (1 + rho**2 - 2 * rho * g["mode_correlation"]) / (sigma**2 * (1 - rho**2))
+    parts = pt.stack([1.0, rho, rho**2] if g.has("rho_proc") else [1.0]) / (sigma**2 * (1 - rho**2))
+    tables = (parts[:, None] * pt.stack([share, 1 - share]))[:, :, None, None]
     residuals = log_index - pt.concatenate([pt.log(psi)[None], guess[1:]])[g["obs_state"]]
     residuals -= _level(g, residuals, weights)[g["obs_series"]]
     pull = pt.zeros_like(guess)[g["obs_state"]].inc(weights * residuals)[1:] @ g["basis"]
-    pull += process * (pairs @ g["process_pull"]) + g["prior_pull"] * (g["log_K_middle"] - log_K)
-    precision = process * (pairs @ g["process_precision"]) + by_series(g, weights) @ g["index_precision"]
-    precision += g["prior_precision"]
+    pull += _weighted(tables * terms[:, None] * terms[:3], g["process_pull"])
+    pull += g["prior_pull"] * (g["log_K_middle"] - log_K)
+    precision = _weighted(tables * terms[:3, None] * terms[:3], g["process_precision"])
+    precision += by_series(g, weights) @ g["index_precision"] + g["prior_precision"]
 
     modes = pull / precision + pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
     pm.Potential("state_jacobian", -pt.log(precision).sum() / 2)
     log_P = g.report("log_P", _below_overshoot(g, guess[1:] + g["basis"] @ modes, r, m), "step")
     if not g.flags["K_is_free"]:
         return K, log_P
-    log_K -= 2 * (log_P - guess[1:]).mean()  # so the process holds the states' level as firmly all along the ridge
-    pm.Potential("K_jacobian", log_K - pt.softplus(size) + pt.log(2 - m + r / growth))
+    log_K = along_ridge - 2 * log_P.mean()  # so the process holds the states' level as firmly all along the ridge
+    pm.Potential("K_jacobian", log_K + pt.log(slope))
     return g.prior_on("K", pt.exp(log_K)), log_P
+
+
+def _weighted(weights: Any, rows: Any) -> Any:
+    """A matrix product, written so that its gradient reads each row in order: a quarter faster in all."""
+    return (weights.ravel()[:, None] * rows).sum(axis=0)
+
+
+def _share_of_outline(g: Graph, terms: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> Any:
+    """How far from flat towards the rough fit's outline the process and the indices put the stock, from 0 to 1."""
+    import pytensor.tensor as pt
+
+    process, seen = (1 - 0.8 * rho) / (1 + 0.8 * rho) / sigma**2, weights * g["outline_seen"]  # of a slow change
+    pull = process * (terms[:, None] * terms[:3] * g["outline_pull"]).sum()
+    pull += (seen * (log_index - _level(g, log_index, weights)[g["obs_series"]])).sum()
+    precision = process * (terms[:3, None] * terms[:3] * g["outline_precision"]).sum()
+    return pt.sigmoid(4.5 * (pull / (precision + (seen * g["outline_seen"]).sum() + 1e-3) - 0.5))
 
 
 def _below_overshoot(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
@@ -73,9 +111,10 @@ def _below_overshoot(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
     import pytensor.tensor as pt
 
     cliff = 1 / r if g.flags["shape"] == "fox" else pt.log1p(pt.maximum((m - 1) / r, 1e-9 - 1)) / (m - 1)
-    excess = g["has_next"] * pt.softplus((log_P - cliff) / _SOFTNESS)
+    softness = 1 / (2 + 3.5 / cliff)  # of the bend, which must leave a stock near K where it is
+    excess = g["has_next"] * pt.softplus((log_P - cliff) / softness)
     pm.Potential("overshoot_jacobian", -excess.sum())
-    return log_P - _SOFTNESS * excess
+    return log_P - softness * excess
 
 
 def _drift_shocks(g: Graph, step: Any, sigma: Any, variance: Any) -> Any:
