@@ -245,7 +245,7 @@ class Projection(Analysis):
         charts.guide(axes, 100 * self.probability)
         axes.set_ylim(-2, 102)
         charts.label(axes, "Year", "Chance of the green quadrant (%)")
-        charts.legend(axes)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)  # the lines may fill the whole panel
 
     def describe(self, page: Page) -> None:
         headings = ("the green quadrant", "B at or above Bmsy", "F at or below Fmsy")
