@@ -139,11 +139,14 @@ def test_only_a_full_disk_is_said_to_need_space(cli, monkeypatch, number):
 
 @pytest.fixture
 def cluster():
+    import dask
     import distributed
 
     settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "worker_dashboard_address": None}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **settings) as local:
-        yield local
+    local = distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **settings)
+    yield local
+    with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):  # its scheduler may be gone
+        local.close()
 
 
 def test_on_dask_a_task_fails_alone_another_bayesfish_is_refused_and_a_lost_scheduler_is_named(cluster):
