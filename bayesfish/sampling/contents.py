@@ -31,7 +31,8 @@ def building() -> Iterator[None]:
         import pytensor
 
         logging.getLogger("pymc").setLevel(logging.ERROR)
-        with pytensor.config.change_flags(floatX="float64", cxx="", mode="FAST_COMPILE"):
+        # Recording where each variable was made takes an eighth of a compile.
+        with pytensor.config.change_flags(floatX="float64", cxx="", mode="FAST_COMPILE", traceback__limit=0):
             yield
 
 
