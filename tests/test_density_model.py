@@ -1,13 +1,17 @@
 """The plain model of `density`, and its two other forms: the one that is sampled and the one in NumPy."""
 
+from itertools import count
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+from pytensor.graph import FunctionGraph, rewrite_graph
 from pytest import approx
 
 import bayesfish as bf
+from bayesfish.sampling.contents import building
 from bayesfish.sampling.predictive import simulate_prior
 from tests.helpers import ROOT
 
@@ -82,3 +86,19 @@ def test_a_study_stored_before_the_terms_in_time_goes_without_them(method):
     assert {stored.priors[f"sigma_{name}"].median for name in ("drift", "year_square", "year_quarter")} == {0}
     again = method.with_tables(method.tables)
     assert all(again.priors[f"sigma_{name}"].median > 0 for name in ("drift", "year_square", "year_quarter"))
+
+
+@pytest.mark.parametrize("form", ["blueprint", "for_sampling"])
+def test_the_rewriting_that_nutpie_asks_for_comes_to_an_end(method, form, monkeypatch):
+    steps, replace = count(), FunctionGraph.replace
+
+    def counted(*arguments, **settings):
+        if next(steps) > 5000:  # about 1,000 are needed
+            pytest.fail("the graph is still being rewritten")
+        return replace(*arguments, **settings)
+
+    with building():
+        density = getattr(method, form)().build().model.logp()
+        monkeypatch.setattr(FunctionGraph, "replace", counted)
+        rewrite_graph(density, include=["canonicalize", "stabilize"])
+    assert next(steps) > 0

@@ -43,10 +43,12 @@ class Effects(model.Effects):
         if added_to is not None:
             others = self._average(name, added_to)
             effect -= (1 - shrink**2) * (others - others.mean())
-        z = (effect - mean) / sd
+        # Taking away a constant zero leaves 0 / sd in the graph, which nutpie's rewriting of it never finishes with.
+        deviation = effect if mean is None else effect - mean
+        z = deviation / sd
         freedom = math.prod(g.model.dim_lengths[dim] - 1 for dim in dims)
         pm.Potential(f"{name}_prior", freedom * pt.log(shrink) - (z**2 + (raw - centred) ** 2).sum() / 2)
-        g.report(f"{name}_deviation", effect - mean, *dims)
+        g.report(f"{name}_deviation", deviation, *dims)
         return g.report(f"{name}_effect", effect, *dims)
 
     def _average(self, name: str, by_cell: Any) -> Any:

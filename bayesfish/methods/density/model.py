@@ -30,12 +30,12 @@ class Effects:
         return pm.Normal(f"{name}_effect", mean, sd, dims=name)
 
     def zero_sum(self, name: str, mean: Any, sd: Any, added_to: Any = None) -> Any:
-        """Normal about a mean, and like that mean summing to zero over each dim in its name."""
+        """Normal about a mean (None is zero), and like that mean summing to zero over each dim in its name."""
         import pymc as pm
 
         dims = name.split("_")
         deviation = pm.ZeroSumNormal(f"{name}_deviation", sd, n_zerosum_axes=len(dims), dims=dims)
-        return self.g.report(f"{name}_effect", mean + deviation, *dims)
+        return self.g.report(f"{name}_effect", deviation if mean is None else mean + deviation, *dims)
 
 
 def define(g: Graph, kind: type[Effects] = Effects) -> None:
@@ -56,7 +56,7 @@ def define(g: Graph, kind: type[Effects] = Effects) -> None:
     # The lasting pattern: the density of each square in each quarter.
     place = effects.pooled("square", pt.log(level) + drift("square"), g.prior("sigma_square"))[g["place_square"]]
     if g.flags["quarters"]:
-        quarter = effects.zero_sum("quarter", 0.0, g.prior("sigma_quarter"))
+        quarter = effects.zero_sum("quarter", None, g.prior("sigma_quarter"))
         place = effects.pooled("square_quarter", place + quarter[g["place_quarter"]], g.prior("sigma_square_quarter"))
     g.report("density", pt.exp(place), "place")
 
@@ -66,7 +66,7 @@ def define(g: Graph, kind: type[Effects] = Effects) -> None:
         log_rate += effects.zero_sum(factor, drift(factor), 1.0)[g[f"obs_{factor}"]]
     year = effects.zero_sum("year", sigma_year * drift("year"), sigma_year, log_rate)
     if g.flags["year_quarter"]:
-        seasons = effects.zero_sum("year_quarter", 0.0, spreads["year_quarter"])
+        seasons = effects.zero_sum("year_quarter", None, spreads["year_quarter"])
         log_rate += (year[:, None] + seasons).ravel()[g["obs_year_quarter"]]
     else:
         log_rate += year[g["obs_year"]]
