@@ -30,9 +30,8 @@ def test_empty_strata_do_not_borrow_the_density_of_full_ones():
 
 def test_skewed_tows_give_the_lognormals_mean_and_its_error():
     tows = stats.lognorm.ppf((np.arange(100) + 0.5) / 100, 1.6)
-    median, lower, upper = (
-        bf.SurveyYield({"density": tows, "area": [1] * 100}, priors=M).fit().series("biomass").ravel()
-    )
+    fit = bf.SurveyYield({"density": tows, "area": [1] * 100}, priors=M).fit(target_accept=0.99, draws=1000)
+    median, lower, upper = fit.series("biomass").ravel()
     assert median == approx(np.exp(1.6**2 / 2), rel=0.12)
     assert np.log(upper / lower) == approx(3.92 * np.sqrt((1.6**2 + 1.6**4 / 2) / 100), rel=0.2)  # Cox's interval
 
