@@ -63,6 +63,14 @@ def test_a_weak_attempt_is_retried_but_explicit_settings_are_not(monkeypatch):
     assert "gives no answer" in failed.answer() and "median" not in failed.text()
 
 
+def test_chains_that_fail_on_r_hat_alone_go_on_for_twice_as_long(monkeypatch):
+    short, summarise, r_hats = bf.Depletion(BASS).fit(), engine.summarise, iter([1.02, 1.0])
+    monkeypatch.setattr(engine, "summarise", lambda *arguments: summarise(*arguments).assign(r_hat=next(r_hats)))
+    long = bf.Depletion(BASS).fit()
+    assert long.converged and long.study.sampler == short.study.sampler.model_copy(update={"draws": 2000})
+    assert np.array_equal(long.values("N0").reshape(4, 2000)[:, :1000].ravel(), short.values("N0"))
+
+
 def test_pymcs_own_sampler_gives_the_same_posterior():
     method = bf.Depletion({"catch": [90, 61, 40, 31, 17]}, form="delury")
     ours, theirs = method.fit(), method.fit(backend="pymc")

@@ -90,8 +90,9 @@ def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
     started = time.perf_counter()
     target = target_for(blueprint, ladder[0].accelerate)
     seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
-    needed = math.inf
-    for tried, most in enumerate(ladder, 1):  # noqa: B007
+    needed, tried = math.inf, 0
+    while ladder:
+        most, ladder, tried = ladder[0], ladder[1:], tried + 1
         step = most.model_copy(update={"draws": int(min(most.draws or 0, needed))})
         started = time.perf_counter()
         settings = Settings(**step.model_dump(exclude={"backend", "accelerate"}), low_rank=method.low_rank)
@@ -108,6 +109,8 @@ def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
         if not (faults := convergence.faults(summary, divergences, _total(step), len(points))):
             break
         needed = _draws_needed(summary, step.draws or 0)
+        if tried == 1 and ladder and len(faults) == 1 and summary["r_hat"].max() > convergence.MAX_R_HAT:
+            ladder = [step.model_copy(update={"draws": ladder[0].draws}), *ladder]  # the same chains, for longer
 
     censored_below = {}
     if predict:
