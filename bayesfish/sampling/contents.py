@@ -25,7 +25,8 @@ class Contents:
 @contextmanager
 def building() -> Iterator[None]:
     """Quiet, in double precision whatever the user's PyTensor settings, and with no call to a C++ compiler."""
-    logging.getLogger("pytensor").setLevel(logging.ERROR)
+    # PyTensor logs a traceback for a rewrite that it had to skip, which changes no value. Real faults are raised.
+    logging.getLogger("pytensor").setLevel(logging.CRITICAL)
     with warnings.catch_warnings(action="ignore"):
         import pymc  # noqa: F401
         import pytensor

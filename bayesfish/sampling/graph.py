@@ -77,11 +77,11 @@ class Blueprint:
             sorted(self.prior_dims.items()),
         ]
 
-    def build(self, with_derived: bool = False) -> "Graph":
+    def build(self, with_derived: bool = False, kind: type["Graph"] | None = None) -> "Graph":
         import pymc as pm
 
-        with pm.Model(coords=self.inputs.coords, model=None) as model:
-            graph = Graph(self, model)
+        graph = (kind or Graph)(self, pm.Model(coords=self.inputs.coords, model=None))
+        with graph.model:
             self.define(graph)
             if self.derive and (with_derived or self.extensions):
                 graph.report_derived(self.derive)

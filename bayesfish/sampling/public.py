@@ -1,4 +1,4 @@
-"""Sampling through the documented interfaces of PyMC and nutpie alone. It compiles again in each process."""
+"""Sampling through the documented interfaces of PyMC and nutpie alone. Part is compiled again in each process."""
 
 import inspect
 import json
@@ -11,7 +11,7 @@ import numpy as np
 from bayesfish.core import progress
 from bayesfish.core.errors import SamplingError
 from bayesfish.sampling.contents import building, contents_of
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import Blueprint, Graph
 from bayesfish.sampling.target import NO_START, Draws, Settings, Target
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
@@ -28,13 +28,48 @@ _POINT = "sampled_point"
 _COMPILING = "Compiling the model (once for each kind and size of model)"
 
 
+def _packed(blueprint: Blueprint) -> tuple[Draws, dict[str, tuple[str, int]]]:
+    """The data of each type end to end, and the vector and place at which each entry starts."""
+    vectors: Draws = {}
+    starts = {}
+    for name, (_, values) in sorted(blueprint.data.items()):
+        earlier = vectors.get(vector := f"all_{values.dtype}", np.empty(0, values.dtype))
+        starts[name], vectors[vector] = (vector, len(earlier)), np.append(earlier, values)
+    return vectors, starts
+
+
+class PackedGraph(Graph):
+    """The same model, with fixed lengths and its data in two vectors.
+
+    PyTensor rewrites unknown lengths differently in each process, and then finds nothing in its cache. nutpie's own
+    compile, which is never cached, grows faster than the number of data variables.
+    """
+
+    def __init__(self, blueprint: Blueprint, model: Any) -> None:
+        import pymc as pm
+        from pymc.model.transform.optimization import freeze_dims_and_data
+
+        super().__init__(blueprint, freeze_dims_and_data(model))
+        vectors, self._starts = _packed(blueprint)
+        for name, values in vectors.items():
+            pm.Data(name, values, shape=values.shape, model=self.model)
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.model.named_vars:
+            return self.model[name]
+        (vector, start), (_, values) = self._starts[name], self.blueprint.data[name]
+        if not values.ndim:
+            return self.model[vector][start]
+        return self.model[vector][start : start + values.size].reshape(values.shape)
+
+
 class _Compiled:
     """One model's functions, which serve any data of the same lengths."""
 
     def __init__(self, blueprint: Blueprint) -> None:
         import pytensor.tensor as pt
 
-        self.graph = blueprint.build()
+        self.graph = blueprint.build(kind=Graph if blueprint.extensions else PackedGraph)
         self.model = model = self.graph.model
         self.contents, outputs = contents_of(self.graph)
         settings = {"inputs": [model.rvs_to_values[rv] for rv in model.free_RVs], "on_unused_input": "ignore"}
@@ -62,7 +97,8 @@ _compiled: dict[object, _Compiled] = {}
 
 class Public(Target):
     def __init__(self, blueprint: Blueprint) -> None:
-        lengths = [len(labels) for labels in blueprint.inputs.coords.values()]
+        lengths: list[Any] = [len(labels) for labels in blueprint.inputs.coords.values()]
+        lengths += sorted((name, values.shape) for name, (_, values) in blueprint.data.items())
         key = (blueprint.define, json.dumps([blueprint.structure(), lengths]))
         with building(), progress.status(_COMPILING):
             self.was_compiled = bool(blueprint.extensions) or key not in _compiled
@@ -70,7 +106,7 @@ class Public(Target):
             self._data: Draws = {}
             if not blueprint.extensions:  # which may have looked at the data, or changed them
                 _compiled[key] = compiled
-                self._data = {name: v for name, (_, v) in blueprint.data.items() if name in compiled.model.named_vars}
+                self._data = _packed(blueprint)[0]
             super().__init__(blueprint, compiled.contents)
             self.start()  # numba compiles at the first call
 
