@@ -146,6 +146,13 @@ def test_two_gears_side_by_side_are_compared_though_a_third_is_confounded():
     assert fit.converged and np.median(fit.values("power[gear=b]") / fit.values("power[gear=a]")) == approx(2, 0.1)
 
 
+def test_vessels_that_each_keep_to_one_gear_converge():
+    rows = cells().assign(vessel=lambda rows: np.random.default_rng(0).integers(0, 4, len(rows)))
+    rows = rows.assign(gear=rows["vessel"] // 2, catch=rows["catch"] / np.where(rows["vessel"] == 0, 2.2, 1.1))
+    fit = bf.Density(rows, factors=["gear", "vessel"]).fit()
+    assert fit.converged and np.median(fit.values("power[vessel=1]") / fit.values("power[vessel=0]")) == approx(2, 0.1)
+
+
 def test_the_tweedie_density_has_total_one_and_the_stated_moments():
     import pytensor.tensor as pt
 

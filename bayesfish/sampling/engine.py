@@ -95,7 +95,8 @@ def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
         most, ladder, tried = ladder[0], ladder[1:], tried + 1
         step = most.model_copy(update={"draws": int(min(most.draws or 0, needed))})
         started = time.perf_counter()
-        settings = Settings(**step.model_dump(exclude={"backend", "accelerate"}), low_rank=method.low_rank)
+        low_rank = method.low_rank or (tried > 1 and method.low_rank_retries)
+        settings = Settings(**step.model_dump(exclude={"backend", "accelerate"}), low_rank=low_rank)
         points, statistics = with_pymc(target, settings) if step.backend == "pymc" else target.sample(settings)
         seconds["sample"] += time.perf_counter() - started
         thinning = -(-_total(step) // _most_pointwise(target))

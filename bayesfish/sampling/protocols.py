@@ -26,6 +26,7 @@ class Layout:
 class Model(Protocol):
     level: float
     low_rank: bool
+    low_rank_retries: bool
     unstored_dims: ClassVar[tuple[str, ...]]
     priors: dict[str, Prior]
     parameter_table: dict[str, Parameter]

@@ -87,6 +87,8 @@ class Density(Method):
                 )
 
         self._choose_standard()
+        # Levels that go with certain years, squares or other levels leave ridges in the posterior.
+        self.low_rank_retries = bool(self.factors)
 
         unit = options.count_unit or densities.count_unit(design.catch)
         options.likelihood = options.likelihood or ("negative-binomial" if unit and not self._weighed else "tweedie")

@@ -17,6 +17,7 @@ from bayesfish.study.priors import Parameter, Prior, check_units
 
 class ModelHooks(TableHooks):
     low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
+    low_rank_retries = False  # do so after a failed attempt, though not in the first
     unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
     prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
     replicates = REPLICATES
