@@ -9,7 +9,6 @@ from hypothesis import settings
 ROOT = Path(__file__).resolve().parents[1]
 os.environ.setdefault("BAYESFISH_CACHE", str(ROOT / ".pytest_cache" / "models"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("NUMBA_OPT", "0")  # the public route's models are tiny here, and optimising them takes longest
 gc.set_threshold(200_000, 20, 100)  # compiling makes many objects and little garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

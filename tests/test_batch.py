@@ -94,7 +94,7 @@ def test_a_killed_run_resumes_and_redoes_only_what_changed(study, tmp_path):
 def test_processes_and_a_dask_cluster_that_loses_a_worker_give_the_same_results(tmp_path):
     import distributed
 
-    study, table, home = {"method": "depletion"}, sites(8), tmp_path / "elsewhere"
+    study, table, home = {"method": "depletion", "options": {"form": "delury"}}, sites(8), tmp_path / "elsewhere"
     expected = bf.batch(study, "site", table=table, workers=1).table
     pd.testing.assert_frame_equal(bf.batch(study, "site", table=table, workers=2).table, expected)
 
