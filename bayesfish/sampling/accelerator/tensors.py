@@ -45,7 +45,7 @@ def constant(code: Code, data: Any) -> Any:
     if data is None or isinstance(data, slice):
         return data
     values = np.asarray(data, float)
-    if len(np.unique(values)) == 1:
+    if len(np.unique(values.view(np.int64))) == 1:  # by their bits, as -0.0 is not 0.0
         return filled(values.shape, code.number(float(values.flat[0])))
     kind = ir.ArrayType(REAL, values.size)
     kept = ir.GlobalVariable(code.module, kind, code.module.get_unique_name("constant"))
@@ -104,11 +104,20 @@ def _add_in_any_order(total: Value, term: Value) -> Value:
 def _careduce(code: Code, node: Any, x: Array) -> Array:
     name = type(node.op.scalar_op).__name__
     start = {"Mul": 1.0, "AND": 1.0, "Maximum": -math.inf, "Minimum": math.inf}.get(name, 0.0)
-    combine = _add_in_any_order if name == "Add" else scalar_function(node.op.scalar_op, node.outputs[0].dtype)
+    dtype = node.outputs[0].dtype
+    if name in ("AND", "OR", "XOR") and node.inputs[0].dtype != "bool":
+        raise NotImplementedError(f"it does not know {name} over numbers")
+    combine = _add_in_any_order if name == "Add" and dtype != "bool" else scalar_function(node.op.scalar_op, dtype)
     return _reduce(code, x, range(len(x.shape)) if node.op.axis is None else node.op.axis, start, combine)
 
 
-def _dot(code: Code, _node: Any, left: Array, right: Array) -> Array:
+def _require_wide(node: Any) -> None:
+    if (dtype := node.outputs[0].dtype) not in ("float64", "int64"):
+        raise NotImplementedError(f"it does not know the operation {node.op} for {dtype}")
+
+
+def _dot(code: Code, node: Any, left: Array, right: Array) -> Array:
+    _require_wide(node)
     x, y, inner = code.stored(left), code.stored(right), len(left.shape) - 1
     code.require_equal(x.shape[-1], y.shape[0])
     terms = Array([*x.shape, *y.shape[1:]], lambda index: x.at(index[: inner + 1]) * y.at(index[inner:]))
@@ -120,6 +129,7 @@ def _changed(index: Index, axis: int, position: Any) -> Index:
 
 
 def _cumulative(code: Code, node: Any, x: Array) -> Array:
+    _require_wide(node)
     result, axis = code.copy(x), (node.op.axis or 0) % len(x.shape)
     with code.each(_changed(x.shape, axis, x.shape[axis] - 1)) as index:
         later = _changed(index, axis, index[axis] + 1)
