@@ -397,5 +397,6 @@ def run_app() -> None:
 
 
 def _stop(message: str, status: int) -> None:
-    print(message, file=sys.stderr)
+    if sys.stderr:
+        print(message, file=sys.stderr)
     sys.exit(status)

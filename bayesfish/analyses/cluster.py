@@ -1,10 +1,10 @@
 """Tasks on a Dask cluster, whose workers may die, run other code than ours, or lose their scheduler."""
 
 import asyncio
-import sys
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
+from bayesfish.core import progress
 from bayesfish.core.errors import InputError
 
 _CONNECT_SECONDS = 20
@@ -57,7 +57,7 @@ def on_cluster(
     with client:
         try:
             if not client.nthreads():
-                print("The Dask scheduler has no workers yet. Waiting for one.", file=sys.stderr)
+                progress.say("The Dask scheduler has no workers yet. Waiting for one.")
             waiting = {
                 client.submit(run, ours, cloudpickle.dumps((work, t)), pure=False): i for i, t in enumerate(tasks)
             }

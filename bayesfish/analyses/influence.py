@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.study.families import OF_LOGARITHM
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
@@ -28,7 +29,7 @@ def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
     """A lognormal prior is scaled as the normal that it is on the log scale: its Jacobian is no belief."""
     groups, priors, found = fit.draws.groups, fit.method.blueprint().priors, {}
     for name, density in groups.get("log_prior", {}).items():
-        is_lognormal = priors[name].family == "LogNormal"
+        is_lognormal = priors[name].family in OF_LOGARITHM
         jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_lognormal else 0
         found[name] = density + jacobian
     return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}

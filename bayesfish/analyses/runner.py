@@ -75,7 +75,7 @@ class Runner:
         return [results[position] for position in range(len(tasks))]
 
     def suited_to(self, method: Method) -> "Runner":
-        """A user's own method is not kept on disk, so every process would compile it again."""
+        """Every process would import PyMC and build a user's own model again, to find it in the cache."""
         is_ours = type(method).define.__module__.startswith("bayesfish.")
         return self if is_ours or self.workers else Runner(1, self.scheduler)
 

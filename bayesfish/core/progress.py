@@ -1,14 +1,25 @@
 """Progress on standard error. Bars appear only on a terminal, and only the outermost one."""
 
+import logging
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 _showing = threading.Lock()
+_disabled: list[int] = []  # logging's earlier thresholds: one stack, so the last thread to leave restores the first
 enabled = True
 said: list[str] = []
+
+
+def say(text: str, kind: str = "note") -> None:
+    """After all that has been printed so far. A program with no console has neither stream."""
+    if sys.stdout:
+        sys.stdout.flush()
+    if sys.stderr:
+        print(f"{kind}: {text}", file=sys.stderr, flush=True)
 
 
 def say_once(note: str) -> None:
@@ -16,7 +27,19 @@ def say_once(note: str) -> None:
     if note not in said:
         said.append(note)
         if enabled:
-            print(f"note: {note}", file=sys.stderr)
+            say(note)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Without the libraries' warnings and log lines, for as long as it lasts. No logger's own settings are touched."""
+    _disabled.append(logging.root.manager.disable)
+    logging.disable(max(_disabled[-1], logging.ERROR))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(_disabled.pop())
 
 
 @dataclass
@@ -27,7 +50,7 @@ class Bar:
 
 @contextmanager
 def bar(label: str, total: int | None) -> Iterator[Bar]:
-    if not (enabled and sys.stderr.isatty() and _showing.acquire(blocking=False)):
+    if not (enabled and sys.stderr and sys.stderr.isatty() and _showing.acquire(blocking=False)):
         yield Bar()
         return
     from rich.console import Console

@@ -1,17 +1,16 @@
 """Results as plain text."""
 
-import sys
 from collections.abc import Iterable
 
 import pandas as pd
 
+from bayesfish.core import progress
 from bayesfish.report.page import cell_text
 
 
 def warn(warnings: Iterable[str], kind: str = "warning") -> None:
-    sys.stdout.flush()
     for warning in warnings:
-        print(f"{kind}: {warning}", file=sys.stderr)
+        progress.say(warning, kind)
 
 
 def table_text(frame: pd.DataFrame) -> str:
