@@ -112,11 +112,19 @@ class Fit(Posterior, Saveable):
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])
 
 
-def fit_method(method: Any, sampler: Sampler | None = None, predict: bool = True, brief: bool = False) -> Fit:
-    """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios."""
+def fit_method(
+    method: Any, sampler: Sampler | None = None, predict: bool = True, brief: bool = False, alone: bool = False
+) -> Fit:
+    """`predict=False` leaves out the prior, predictive and pointwise draws. `brief` is for one of many scenarios.
+
+    A fit that is `alone`, and no part of an analysis, keeps its best attempt when a retry is interrupted.
+    """
     ladder = engine.attempts(method, sampler or method.study.sampler, brief)
     method = method.settled()
-    classical, run = method.classical(), engine.sample(method, ladder, predict)
+    classical, run = (
+        method.classical(),
+        engine.sample(method, ladder, predict, method.study.title or method.name, alone),
+    )
     diagnostics = run.diagnostics | {
         "warnings": [*run.diagnostics["faults"], *method.warnings, *classical.warnings],
         "notes": method.notes,

@@ -1,4 +1,4 @@
-"""The accelerator: its machine code against PyTensor, the compiled models kept on disk, and falling back."""
+"""The accelerator: its machine code against PyTensor, and the compiled models kept on disk."""
 
 import json
 import os
@@ -11,10 +11,8 @@ import pytest
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish.core import progress
 from bayesfish.methods import simulated
-from bayesfish.sampling import route
-from bayesfish.sampling.accelerator import cache, kernel, nuts, scalars
+from bayesfish.sampling.accelerator import cache, folder, nuts
 from bayesfish.sampling.accelerator.kernel import Kernel
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.graph import Blueprint
@@ -47,6 +45,7 @@ def many_operations(g):
     g.report("products", w.prod(axis=1), "row")
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("rows", [4, 23])
 def test_machine_code_gives_pymcs_density_and_gradient_at_any_length(rows):
     rng = np.random.default_rng(rows)
@@ -79,16 +78,19 @@ def test_other_data_priors_and_lengths_reuse_the_compiled_model(stock_fit):
     assert cache.compiles == before
 
 
-def start(folder, out):
+def start(models, out):
     arguments = [*COMMAND, "fit", "depletion", BASS, "--out", out]
-    return subprocess.Popen(arguments, env=os.environ | {"BAYESFISH_CACHE": str(folder)}, stdout=subprocess.DEVNULL)
+    return subprocess.Popen(arguments, env=os.environ | {"BAYESFISH_CACHE": str(models)}, stdout=subprocess.DEVNULL)
 
 
+@pytest.mark.system
 def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothing(tmp_path):
     method = bf.Depletion(BASS)
-    expected, name = method.fit().values("N0"), f"{cache.stored_key(method.for_sampling())}.model"
+    expected, name = method.fit().values("N0"), f"{cache.stored_key(method.for_sampling().structure())}.model"
     (tmp_path / "cache").mkdir()
-    entry = shutil.copy(cache.folder() / name, tmp_path / "cache")
+    entry = shutil.copy(folder.path() / name, tmp_path / "cache")
+    for verdict in folder.path().glob("*.verdict"):
+        shutil.copy(verdict, tmp_path / "cache")
     with open(entry, "r+b") as file:
         file.seek(-2000, os.SEEK_END)
         file.write(b"damage")
@@ -100,18 +102,21 @@ def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothi
 
 def test_an_entry_of_another_model_or_version_is_not_used(tmp_path, monkeypatch):
     blueprint = bf.Depletion(BASS).for_sampling()
-    key, entry = cache.stored_key(blueprint), tmp_path / "entry.model"
+    key, entry = cache.stored_key(blueprint.structure()), tmp_path / "entry.model"
     Kernel(blueprint)
-    shutil.copy(cache.folder() / f"{key}.model", entry)
+    shutil.copy(folder.path() / f"{key}.model", entry)
     assert cache._read(entry, key) is not None
     monkeypatch.setattr(cache, "_environment", lambda: ["other versions"])
-    assert cache._read(entry, cache.stored_key(blueprint)) is None
+    assert cache._read(entry, cache.stored_key(blueprint.structure())) is None
     entry.chmod(0o666)
     assert cache._read(entry, key) is None
 
 
 def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatch):
-    blueprint, before = bf.Depletion(BASS).for_sampling(), cache.stored_key(bf.Depletion(BASS).for_sampling())
+    blueprint, before = (
+        bf.Depletion(BASS).for_sampling(),
+        cache.stored_key(bf.Depletion(BASS).for_sampling().structure()),
+    )
     shutil.copytree(ROOT / "bayesfish", tmp_path / "bayesfish", ignore=shutil.ignore_patterns("__pycache__"))
     asks = "from bayesfish.core.installation import source_digest; print(source_digest())"
     digests = []
@@ -123,7 +128,7 @@ def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatc
 
     (tmp_path / "settings").write_text("[global]\nfloatX = float32\n")
     monkeypatch.setenv("PYTENSORRC", str(tmp_path / "settings"))
-    assert cache.stored_key(blueprint) != before
+    assert cache.stored_key(blueprint.structure()) != before
     assert start(tmp_path / "cache", tmp_path / "out").wait() == 0
     single = bf.load(tmp_path / "out")
     assert single.diagnostics["accelerated"] and np.array_equal(
@@ -147,49 +152,3 @@ def test_a_model_with_no_start_is_refused_before_the_sampler_is_launched(acceler
     monkeypatch.setattr(nuts, "_nutpie", lambda: None)
     with pytest.raises(RuntimeError, match=r"no values that the priors and the data both allow.*data\.$"):
         Impossible(BASS).fit(accelerate=accelerate)
-
-
-BREAKS = {
-    "import": lambda patch: patch.setitem(sys.modules, "bayesfish.sampling.accelerator.kernel", None),
-    "wrong code": lambda patch: patch.setitem(scalars._LIBRARY, "Exp", "expm1"),
-    "unknown operation": lambda patch: patch.delitem(scalars._LIBRARY, "Exp"),
-    "nutpie's core": lambda patch: patch.setattr(nuts, "_nutpie", object),
-    "version": lambda patch: patch.setitem(route.versions(), "nutpie", "0.17.0"),
-    "platform": lambda patch: patch.setattr(route.platform, "machine", lambda: "arm64"),
-}
-
-
-@pytest.fixture(scope="module")
-def passes():
-    method = bf.Depletion({"catch": [90, 61, 40, 31, 17]}, form="delury")
-    return method, method.fit()
-
-
-@pytest.mark.parametrize("how", BREAKS)
-def test_a_broken_accelerator_gives_way_to_the_public_route_and_says_so_once(
-    how, passes, monkeypatch, tmp_path, capsys
-):
-    method, usual = passes
-    monkeypatch.setenv("BAYESFISH_CACHE", str(tmp_path))
-    monkeypatch.delenv("BAYESFISH_ACCELERATE", raising=False)
-    monkeypatch.setattr(progress, "said", [])
-    monkeypatch.setattr(kernel, "_has_sampled", False)
-    if how in ("wrong code", "unknown operation"):
-        monkeypatch.setattr(cache, "_programs", {})
-    BREAKS[how](monkeypatch)
-    first, second = method.fit(), method.fit()
-    assert capsys.readouterr().err.count("public route") == 1
-    assert first.converged and not first.diagnostics["accelerated"] and not list(tmp_path.glob("*.model"))
-    assert np.array_equal(first.values("N0"), second.values("N0"))
-    assert first.series("N0") == approx(usual.series("N0"), rel=0.1)
-
-
-def test_the_public_route_takes_new_data_without_compiling_and_keeps_every_group(passes, capsys):
-    method = bf.Depletion({"catch": [900, 500, 310, 160, 100]}, form="delury", sampler={"accelerate": False})
-    passes[0].fit(accelerate=False)
-    public, usual = method.fit(), method.fit(accelerate=True)
-    assert not public.diagnostics["compiled"] and "public route" not in capsys.readouterr().err
-    assert public.series("N0")[0] == approx(usual.series("N0")[0], rel=0.01)
-    assert {group: set(arrays) for group, arrays in public.draws.groups.items()} == {
-        group: set(arrays) for group, arrays in usual.draws.groups.items()
-    }

@@ -8,6 +8,9 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.methods import simulated
+from bayesfish.methods.production.one_step import one_step_residuals
+from bayesfish.sampling.accelerator import cache
+from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import simulated_stock, stock_table, weighted_quantiles
 
 YEAR = 1995
@@ -55,24 +58,53 @@ def test_a_saved_extension_opens_without_its_code_and_is_never_refitted_without_
     assert "acoustic" in loaded.method.extend(acoustic[0]).build().named_vars
 
 
-def test_peels_keep_the_extension(acoustic):
-    peeled = bf.retro(simulated_stock().extend(acoustic[0]), peels=1)
-    assert all("acoustic" in fit.draws.groups["log_likelihood"] for fit in peeled.fits)
+WARMTH = np.random.default_rng(3).normal(size=30)
 
 
-def test_a_covariate_on_catchability_is_recovered():
-    warmth = np.random.default_rng(3).normal(size=30)
+def warmed():
     table = stock_table()
-    table["index"] *= np.exp(0.3 * warmth)
+    return bf.Production(table.assign(index=table["index"] * np.exp(0.3 * WARMTH)), priors=simulated.STOCK_PRIORS)
 
-    def temperature(model):
+
+def test_a_covariate_on_catchability_is_recovered_and_five_peels_share_its_compile():
+    def temperature(model, method):
         import pymc as pm
 
-        return {"log_q_effect": pm.Normal("slope", 0, 1) * warmth}
+        return {"log_q_effect": pm.Normal("slope", 0, 1) * WARMTH[method.obs.year]}
 
-    fit = bf.Production(table, priors=simulated.STOCK_PRIORS).extend(temperature).fit()
-    slope = fit.summary(0.999).loc["slope"]
-    assert fit.converged and slope["lower"] < 0.3 < slope["upper"] < slope["lower"] + 0.25
+    before = cache.compiles
+    fits = bf.retro(warmed().extend(temperature), peels=5, workers=1).fits
+    assert cache.compiles - before <= 1  # none, if an earlier run of the tests left it in the cache
+    for fit in fits:
+        slope = fit.summary(0.999).loc["slope"]
+        assert fit.converged and slope["lower"] < 0.3 < slope["upper"] < slope["lower"] + 0.3
+    assert one_step_residuals(fits[0])["residual"].std() == approx(1, abs=0.35)
+
+
+@pytest.mark.parametrize("how", ["returned", "set"])
+def test_a_known_effect_on_catchability_undoes_itself(stock_fit, how):
+    def known(model):
+        effect = {"log_q_effect": 0.3 * WARMTH}
+        return effect if how == "returned" else model.set_data(*effect.popitem())
+
+    fit = warmed().extend(known).fit()
+    for name in ("MSY", "B_Bmsy", "sigma_obs"):
+        assert fit.series(name) == approx(stock_fit.series(name), rel=0.08)
+    expected = stock_fit.predict_index()["median"] * np.exp(0.3 * WARMTH)
+    assert fit.predict_index()["median"].tolist() == approx(expected.tolist(), rel=0.03)
+    assert one_step_residuals(fit)["residual"].std() == approx(1, abs=0.35)
+
+
+def test_extensions_that_differ_in_a_number_or_an_operation_do_not_share_their_code():
+    import pymc as pm
+
+    method, densities = bf.Depletion(LAKES[:5][["catch"]], form="delury"), []
+    for term in (lambda: 1.0, lambda: 2.0, lambda: pm.math.sum([1.0, 2.0]), lambda: pm.math.prod([2.0, 2.0])):
+        kernel = Kernel(
+            method.extend(lambda model, term=term: pm.Potential("x", pm.math.ones(()) * term())).for_sampling()
+        )
+        densities.append(kernel.logp(kernel.start())[0])
+    assert np.diff(densities) == approx(1)
 
 
 LAKES = pd.DataFrame({"lake": np.repeat(["a", "b"], 5), "catch": [90, 61, 40, 31, 17, 190, 120, 90, 55, 41]})

@@ -21,6 +21,7 @@ from tests.helpers import BASS
 from tests.test_batch import sites
 from tests.test_storage import contents
 
+pytestmark = pytest.mark.system
 QUICK = ("--set", "sampler.draws=20", "--set", "sampler.tune=20")
 
 
@@ -45,7 +46,10 @@ def test_without_out_only_a_result_of_the_same_path_and_method_is_replaced(cli, 
 def test_what_the_reader_did_shows_wherever_the_result_does(cli, tmp_path):
     pd.read_csv(BASS)[::-1].assign(crew="A").to_csv(tmp_path / "t.csv", index=False)
     _, _, errors = cli("fit", "depletion", "t.csv", "--out", "out", *QUICK)
-    for said in (errors, *((tmp_path / "out" / name).read_text() for name in ("report.html", "diagnostics.json"))):
+    for said in (
+        errors,
+        *((tmp_path / "out" / name).read_text("utf-8") for name in ("report.html", "diagnostics.json")),
+    ):
         assert "sorted by period" in said and "Not used" in said
 
 
@@ -72,7 +76,7 @@ def test_an_interrupted_batch_says_that_it_is_unfinished_and_how_to_resume(cli, 
     assert status == 130 and "unfinished" in errors and "Run the same command again" in errors
     assert not (out / "batch.csv").exists() and (out / "earlier-batch.csv").read_bytes() == first
     assert json.loads((out / "diagnostics.json").read_text())["unfinished"]
-    assert "UNFINISHED" in (out / "report.html").read_text()
+    assert "UNFINISHED" in (out / "report.html").read_text("utf-8")
     run()
     assert json.loads((out / "diagnostics.json").read_text())["reused"] == ["s0"]
     assert sorted(os.listdir(out)) == [".bayesfish.json", "batch.csv", "diagnostics.json", "groups", "report.html"]
@@ -139,9 +143,7 @@ def test_only_a_full_disk_is_said_to_need_space(cli, monkeypatch, number):
 
 @pytest.fixture
 def cluster():
-    import dask
-    import distributed
-
+    dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
     settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "worker_dashboard_address": None}
     local = distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **settings)
     yield local

@@ -10,7 +10,6 @@ import bayesfish as bf
 from bayesfish.analyses import runner
 from bayesfish.analyses.scenarios import _text
 from bayesfish.core import atomic, progress
-from bayesfish.sampling import route
 from bayesfish.storage.folders import write_folder
 from tests.helpers import BASS
 
@@ -20,7 +19,7 @@ def windows(monkeypatch, tmp_path):  # pytest itself needs getuid to make tmp_pa
     def refuse(*_, **__):
         raise NotImplementedError
 
-    for module in (atomic, route, runner):
+    for module in (atomic, runner):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
     for name in ("getuid", "sched_getaffinity"):
         monkeypatch.delattr(os, name, raising=False)
@@ -29,8 +28,7 @@ def windows(monkeypatch, tmp_path):  # pytest itself needs getuid to make tmp_pa
 
 def test_a_result_is_fitted_and_replaced_without_posix_calls(windows, tmp_path, monkeypatch):
     monkeypatch.setattr(progress, "said", [])
-    assert route._untested().startswith("win32")
-    fit = bf.Depletion(BASS).fit(accelerate=True)
+    fit = bf.Depletion(BASS).fit()
     (fit.save(tmp_path / "out") / "mine.txt").write_text("kept")
     fit.save(tmp_path / "out")
     assert fit.diagnostics["accelerated"] and not progress.said

@@ -199,7 +199,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
         """Sample the posterior. Keywords are those of a study's [sampler] section."""
         given = {key: value for key, value in dict(sampler, seed=seed).items() if value is not None}
         settings = studies.validate(studies.Sampler, self.study.sampler.model_dump() | given, "sampler")
-        fit = fit_method(self, settings)
+        fit = fit_method(self, settings, alone=True)
         if not fit.converged:
             warnings.warn(f"This fit did not converge. {' '.join(fit.faults)}", ConvergenceWarning, stacklevel=2)
         return fit

@@ -1,12 +1,11 @@
 """What is kept of each draw of a model: the names and dims, and the expressions that give the values."""
 
-import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from bayesfish.core import progress
 from bayesfish.core.errors import InputError
 from bayesfish.sampling.graph import Graph
 
@@ -26,12 +25,10 @@ class Contents:
 def building() -> Iterator[None]:
     """Quiet, in double precision whatever the user's PyTensor settings, and with no call to a C++ compiler."""
     # PyTensor logs a traceback for a rewrite that it had to skip, which changes no value. Real faults are raised.
-    logging.getLogger("pytensor").setLevel(logging.CRITICAL)
-    with warnings.catch_warnings(action="ignore"):
+    with progress.quiet():
         import pymc  # noqa: F401
         import pytensor
 
-        logging.getLogger("pymc").setLevel(logging.ERROR)
         # Recording where each variable was made takes an eighth of a compile.
         with pytensor.config.change_flags(floatX="float64", cxx="", mode="FAST_COMPILE", traceback__limit=0):
             yield
@@ -89,6 +86,7 @@ def _outputs(graph: Graph, dims_of: Any) -> tuple[list[tuple[str, str, list[str]
 
     model = graph.model
     kept = [var for var in model.free_RVs + model.deterministics if var.name not in graph.derived]
+    kept += [model[name] for name in graph.changed_data() if model[name] not in kept]  # for forecasts and residuals
     named = [("posterior", var.name, dims_of(var), var) for var in kept]
     named += [("log_prior", name, [], graph.log_prior(name)) for name in graph.stated if name in model.named_vars]
     families = {}
@@ -101,7 +99,20 @@ def _outputs(graph: Graph, dims_of: Any) -> tuple[list[tuple[str, str, list[str]
             named += [(f"argument{i}", rv.name, dims, pt.second(observed, a)) for i, a in enumerate(arguments)]
     expressions = model.replace_rvs_by_values([entry[3] for entry in named])
     outputs = [(*entry[:3], expression) for entry, expression in zip(named, expressions, strict=True)]
-    if model.observed_RVs:
-        for rv, pointwise in zip(model.observed_RVs, model.logp(model.observed_RVs, sum=False), strict=True):
-            outputs.append(("log_likelihood", rv.name, dims_of(rv)[: pointwise.ndim], pointwise))
+    for rv, pointwise in likelihoods(model).items():
+        outputs.append(("log_likelihood", rv.name, dims_of(rv)[: pointwise.ndim], pointwise))
     return outputs, families
+
+
+def likelihoods(model: Any) -> dict[Any, Any]:
+    """Each observed variable's pointwise log density.
+
+    `model.logp` gives the same, but rewrites all that lies behind each, and not in the same way every time.
+    """
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    plain = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, pt.random.op.RandomVariable)]
+    densities = model.replace_rvs_by_values([pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in plain])
+    found = dict(zip(plain, densities, strict=True))
+    return {rv: found[rv] if rv in found else model.logp([rv], sum=False)[0] for rv in model.observed_RVs}

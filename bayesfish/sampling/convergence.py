@@ -90,6 +90,12 @@ def _ess(draws: np.ndarray) -> np.ndarray:
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 
+def shortfall(r_hat: float, ess: float, divergent: float) -> float:
+    """The factor by which the worst check is missed, to rank attempts that all failed."""
+    factors = [(r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / max(ess, 1e-9), divergent / MAX_DIVERGENT]
+    return float(np.nan_to_num(np.max(factors), nan=np.inf))
+
+
 def faults(summary: pd.DataFrame, divergences: int, draws: int, chains: int = MIN_CHAINS) -> list[str]:
     """A sentence for each convergence check that fails."""
     found = []

@@ -4,12 +4,13 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesfish.core import limits
+from bayesfish.core import limits, progress
 from bayesfish.sampling import convergence, predictive
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.draws import DrawSet
@@ -19,11 +20,13 @@ from bayesfish.sampling.public import with_pymc
 from bayesfish.sampling.route import target_for
 from bayesfish.sampling.summary import summarise
 from bayesfish.sampling.target import Draws, Settings, Target
+from bayesfish.sampling.waiting import OutOfTime
 from bayesfish.study.file import Sampler
 
 # The most draws a chain, tuning steps and target acceptance, for each attempt.
 ATTEMPTS = ((1000, 400, 0.9), (2000, 600, 0.98), (3000, 800, 0.996), (6000, 1000, 0.999))
 CHAINS = 4
+_ROUTE = {"backend", "accelerate", "time_limit"}  # settings that are no part of one attempt
 PRIOR_DRAWS = 1000
 POSTERIOR, POINTWISE = ("posterior", "log_prior"), ("log_likelihood", "argument")
 
@@ -34,7 +37,7 @@ class Run:
     summary: pd.DataFrame
     meanings: dict[str, str]
     diagnostics: dict[str, Any]
-    sampler: Sampler  # the settings of the last attempt
+    sampler: Sampler  # the settings of the attempt that was kept
 
 
 def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampler]:
@@ -43,7 +46,7 @@ def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampl
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
     steps[0] |= method.first_attempt()
     steps[1:] = [step for step in steps[1:] if step["target_accept"] > steps[0]["target_accept"]]
-    if given.keys() - {"seed", "backend", "accelerate"}:
+    if given.keys() - {"seed", *_ROUTE}:
         steps = steps[:1]
     elif brief and method.brief_attempt():
         steps.insert(0, steps[0] | method.brief_attempt())
@@ -75,7 +78,113 @@ def _to_sample(method: Model) -> Blueprint:
     return fast
 
 
-def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
+@dataclass
+class _Attempt:
+    step: Sampler
+    points: np.ndarray
+    expanded: dict[str, Draws]
+    draws: DrawSet
+    meanings: dict[str, str]
+    summary: pd.DataFrame
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.points.shape[:2])
+
+    @property
+    def divergences(self) -> int:
+        return int(self.draws.groups["sample_stats"]["diverging"].sum())
+
+    @property
+    def r_hat(self) -> float:
+        return float(self.summary["r_hat"].max())
+
+    @property
+    def ess(self) -> float:
+        return float(self.summary[["ess_bulk", "ess_tail"]].min(axis=None))
+
+    @cached_property
+    def faults(self) -> list[str]:
+        return convergence.faults(self.summary, self.divergences, self.count, len(self.points))
+
+    @property
+    def shortfall(self) -> float:
+        return convergence.shortfall(self.r_hat, self.ess, self.divergences / self.count) if self.faults else 0
+
+    def draws_needed(self) -> float:
+        """For the next attempt. Divergences call for smaller steps, and only poor mixing for more draws."""
+        if not self.ess > 0:
+            return math.inf
+        factor = max(2 * convergence.MIN_ESS / self.ess, 2 if self.r_hat > convergence.MAX_R_HAT else 0.5)
+        return max(1000, 500 * math.ceil((self.step.draws or 0) * factor / 500))
+
+
+class _Attempts:
+    """Tries the ladder's settings in turn, until one converges or time runs out, and keeps the best."""
+
+    best: _Attempt
+
+    def __init__(self, method: Model, target: Target, predict: bool, title: str) -> None:
+        self.method, self.target, self.predict, self.title = method, target, predict, title
+        self.tried, self.seconds, self.stopped = 0, 0.0, list[str]()
+
+    def climb(self, ladder: list[Sampler], outlives_interrupt: bool) -> None:
+        first, *ladder = ladder
+        deadline = time.monotonic() + (first.time_limit or math.inf)
+        late = [f"Sampling was stopped at sampler.time_limit, {first.time_limit} s. Raise or remove it."]
+        self.best = last = self._attempt(first, deadline)
+        if last.count < _total(first):
+            self.stopped = late
+            return
+        is_slow = not last.divergences or (len(last.faults) == 1 and last.r_hat > convergence.MAX_R_HAT)
+        if ladder and is_slow:  # the same chains, for longer
+            ladder.insert(0, first.model_copy(update={"draws": ladder[0].draws}))
+        try:
+            while last.faults and ladder:
+                if time.monotonic() > deadline:
+                    raise OutOfTime
+                step = ladder.pop(0)
+                step = step.model_copy(update={"draws": int(min(step.draws or 0, last.draws_needed()))})
+                self._announce(last, step, len(ladder))
+                last = self._attempt(step, deadline)
+                self.best = min(last, self.best, key=lambda attempt: attempt.shortfall)
+        except OutOfTime:
+            self.stopped = late
+        except KeyboardInterrupt:
+            if not outlives_interrupt:
+                raise
+            self.stopped = ["A retry was interrupted, so this is the best attempt before it."]
+
+    def _announce(self, failed: _Attempt, step: Sampler, more: int) -> None:
+        progress.say(
+            f"{self.title}: attempt {self.tried} did not converge after {self.seconds:.0f} s "
+            f"(R-hat {failed.r_hat:.3f}, {failed.ess:,.0f} effective draws, {failed.divergences:,} divergent). "
+            f"Retry {self.tried} of at most {self.tried + more}: "
+            f"{step.draws:,} draws a chain, target_accept {step.target_accept}."
+        )
+
+    def _attempt(self, step: Sampler, deadline: float) -> _Attempt:
+        method, target, is_first = self.method, self.target, not self.tried
+        low_rank = method.low_rank or (method.low_rank_retries and not is_first)
+        settings = Settings(
+            **step.model_dump(exclude=_ROUTE), low_rank=low_rank, deadline=deadline, keeps_part=is_first
+        )
+        self.tried, started = self.tried + 1, time.perf_counter()
+        try:
+            points, statistics = with_pymc(target, settings) if step.backend == "pymc" else target.sample(settings)
+        finally:
+            self.seconds += time.perf_counter() - started
+        # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.
+        groups = POSTERIOR + POINTWISE * (self.predict and _thinning(target, points) == 1)
+        expanded = target.expand(points, groups, method.unstored_dims)
+        draws = _posterior(method, target, expanded, points.shape[:2])
+        draws.groups["sample_stats"] = statistics
+        meanings = _reported(method, draws, target.contents.added)
+        return _Attempt(step, points, expanded, draws, meanings, summarise(draws, list(meanings), method.level))
+
+
+def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outlives_interrupt: bool = False) -> Run:
+    """With `outlives_interrupt`, Ctrl-C during a retry ends the retries and not the fit."""
     blueprint = _to_sample(method)
     width = _width(blueprint.inputs, method.unstored_dims)
     limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
@@ -88,59 +197,38 @@ def sample(method: Model, ladder: list[Sampler], predict: bool) -> Run:
     ]
 
     started = time.perf_counter()
-    target = target_for(blueprint, ladder[0].accelerate)
-    seconds = {"compile": time.perf_counter() - started, "sample": 0.0}
-    needed, tried = math.inf, 0
-    while ladder:
-        most, ladder, tried = ladder[0], ladder[1:], tried + 1
-        step = most.model_copy(update={"draws": int(min(most.draws or 0, needed))})
-        started = time.perf_counter()
-        low_rank = method.low_rank or (tried > 1 and method.low_rank_retries)
-        settings = Settings(**step.model_dump(exclude={"backend", "accelerate"}), low_rank=low_rank)
-        points, statistics = with_pymc(target, settings) if step.backend == "pymc" else target.sample(settings)
-        seconds["sample"] += time.perf_counter() - started
-        thinning = -(-_total(step) // _most_pointwise(target))
-        # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.
-        expanded = target.expand(points, POSTERIOR + POINTWISE * (predict and thinning == 1), method.unstored_dims)
-        draws = _posterior(method, target, expanded, points.shape[:2])
-        draws.groups["sample_stats"] = statistics
-        meanings = _reported(method, draws, target.contents.added)
-        summary = summarise(draws, list(meanings), method.level)
-        divergences = int(statistics["diverging"].sum())
-        if not (faults := convergence.faults(summary, divergences, _total(step), len(points))):
-            break
-        needed = _draws_needed(summary, step.draws or 0)
-        if tried == 1 and ladder and len(faults) == 1 and summary["r_hat"].max() > convergence.MAX_R_HAT:
-            ladder = [step.model_copy(update={"draws": ladder[0].draws}), *ladder]  # the same chains, for longer
-
-    censored_below = {}
+    target = target_for(blueprint, ladder[0].accelerate, ladder[0].backend)
+    compiling, tries = time.perf_counter() - started, _Attempts(method, target, predict, title)
+    tries.climb(ladder, outlives_interrupt)
+    best, censored_below = tries.best, {}
     if predict:
-        draws.thinning, kept = thinning, points[:, ::thinning]
-        pointwise = expanded if thinning == 1 else target.expand(kept, POINTWISE)
-        _add_predictions(method, target, kept, pointwise, draws, np.random.default_rng(step.seed))
+        best.draws.thinning = thinning = _thinning(target, best.points)
+        kept = best.points[:, ::thinning]
+        pointwise = best.expanded if thinning == 1 else target.expand(kept, POINTWISE)
+        _add_predictions(method, target, kept, pointwise, best.draws, np.random.default_rng(best.step.seed))
         censored_below = _censoring_limits(target, pointwise)
+    faults = best.faults + tries.stopped
     diagnostics = {
         "converged": not faults,
-        "divergences": divergences,
-        "max_r_hat": summary["r_hat"].max(),
-        "min_ess": summary[["ess_bulk", "ess_tail"]].min(axis=None),
+        "divergences": best.divergences,
+        "max_r_hat": best.r_hat,
+        "min_ess": best.ess,
         "faults": faults,
-        "seconds": seconds,
+        "seconds": {"compile": compiling, "sample": tries.seconds},
         "likelihoods": target.contents.families,
         **({"censored_below": censored_below} if censored_below else {}),
-        "attempts": tried,
-        "draws": _total(step),
+        **({"stopped": True} if tries.stopped else {}),
+        "attempts": tries.tried,
+        "draws": best.count,
         "compiled": target.was_compiled,
-        "accelerated": target.is_accelerated,
+        "accelerated": target.route != "plain",
+        "route": target.route,
     }
-    return Run(draws, summary, meanings, diagnostics, step)
+    return Run(best.draws, best.summary, best.meanings, diagnostics, best.step)
 
 
-def _draws_needed(summary: pd.DataFrame, draws: int) -> float:
-    """For the next attempt. Divergences call for smaller steps, and only poor mixing for more draws."""
-    ess = summary[["ess_bulk", "ess_tail"]].min(axis=None)
-    factor = max(2 * convergence.MIN_ESS / ess, 2 if summary["r_hat"].max() > convergence.MAX_R_HAT else 0.5)
-    return max(1000, 500 * math.ceil(draws * factor / 500)) if ess > 0 else math.inf
+def _thinning(target: Target, points: np.ndarray) -> int:
+    return -(-math.prod(points.shape[:2]) // _most_pointwise(target))
 
 
 def _posterior(method: Model, target: Target, expanded: dict[str, Draws], shape: tuple[int, ...]) -> DrawSet:

@@ -66,6 +66,11 @@ class Blueprint:
                 starts[name] = np.clip(start, self.priors[name].quantile(0.001), self.priors[name].quantile(0.999))
         return starts
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether bayesfish's own code is all that shapes the model."""
+        return not self.extensions and self.define.__module__.startswith("bayesfish.")
+
     def structure(self) -> Any:
         """All that `define` can see apart from numbers and lengths."""
         return [
@@ -77,10 +82,10 @@ class Blueprint:
             sorted(self.prior_dims.items()),
         ]
 
-    def build(self, with_derived: bool = False, kind: type["Graph"] | None = None) -> "Graph":
+    def build(self, with_derived: bool = False) -> "Graph":
         import pymc as pm
 
-        graph = (kind or Graph)(self, pm.Model(coords=self.inputs.coords, model=None))
+        graph = Graph(self, pm.Model(coords=self.inputs.coords, model=None))
         with graph.model:
             self.define(graph)
             if self.derive and (with_derived or self.extensions):
@@ -133,8 +138,8 @@ class Graph:
         if prior.family is None:
             shape = [self.model.dim_lengths[dim] for dim in dims]
             return self.report(name, pt.full(shape, self[f"{name}_prior_value"]), *dims)
-        if _cuts(prior):
-            variable = self._cut(name)
+        if _cuts(prior) or prior.family == "LogStudentT":
+            variable = self._custom(name, name)
         else:
             # PyMC 6 gives LogitNormal no transform, and the sampler would meet its ends as walls.
             free = {"default_transform": pm.distributions.transforms.logodds} if prior.family == "LogitNormal" else {}
@@ -142,33 +147,42 @@ class Graph:
         self.stated.append(name)
         return variable
 
-    def _cut(self, name: str) -> Any:
-        """Like pm.Truncated, less its normalising constant, which is costly and does not affect the posterior."""
+    def prior_through(self, name: str, variable: str, factor: Any) -> Any:
+        """The PyMC variable `variable`, whose product with `factor` is the parameter `name` and has its prior."""
+        if self.is_fixed(name):
+            return self.report(variable, self.prior(name) / factor)
+        self.stated.append(name)
+        self.report(name, self._custom(name, variable, factor) * factor)
+        return self.model[variable]
+
+    def _custom(self, name: str, variable: str, factor: Any = 1.0) -> Any:
+        """A prior that PyMC lacks. A cut one leaves out its normalising constant, which is costly and has no effect."""
         import pymc as pm
         import pytensor.tensor as pt
         from pymc.distributions.transforms import Interval
 
         prior = self.blueprint.priors[name]
-        family, keys, finite = getattr(pm, str(prior.family)), list(prior.arguments), _cuts(prior) or ()
+        keys, finite = list(prior.arguments), list(map(math.isfinite, prior.range))
 
-        def logp(value: Any, low: Any, high: Any, _median: Any, *arguments: Any) -> Any:
-            density = pm.logp(family.dist(**dict(zip(keys, arguments, strict=True))), value)
-            return pt.switch((value >= low) & (value <= high), density, -np.inf)
+        def logp(value: Any, factor: Any, low: Any, high: Any, _median: Any, *arguments: Any) -> Any:
+            density = _log_density(prior, dict(zip(keys, arguments, strict=True)), value := value * factor)
+            return pt.switch((value >= low) & (value <= high), density + pt.log(factor), -np.inf)
 
-        def random(low: Any, high: Any, _median: Any, *arguments: Any, rng: Any, size: Any) -> np.ndarray:
+        def random(factor: Any, low: Any, high: Any, _median: Any, *arguments: Any, rng: Any, size: Any) -> np.ndarray:
             values = [np.asarray(value).item() for value in (low, high, *arguments)]
             now = Prior(None, prior.family, dict(zip(keys, values[2:], strict=True)), (values[0], values[1]))
-            return now.draw(rng, () if size is None else tuple(size))
+            return now.draw(rng, np.shape(factor) if size is None else tuple(size)) / factor
 
-        def ends(_rng: Any, _size: Any, *inputs: Any) -> tuple[Any, ...]:
-            return tuple(end if is_finite else None for end, is_finite in zip(inputs, finite, strict=False))
+        def ends(_rng: Any, _size: Any, factor: Any, *inputs: Any) -> tuple[Any, ...]:
+            return tuple(end / factor if is_finite else None for end, is_finite in zip(inputs, finite, strict=False))
 
         return pm.CustomDist(
-            name,
+            variable,
+            factor,
             *(self[f"{name}_prior_{key}"] for key in ("low", "high", "median", *keys)),
             logp=logp,
             random=random,
-            support_point=lambda rv, _size, _low, _high, median, *_: pt.full(rv.shape, median),
+            support_point=lambda rv, _size, factor, _low, _high, median, *_: pt.full(rv.shape, median / factor),
             default_transform=Interval(bounds_fn=ends),
             dims=self.blueprint.prior_dims[name] or None,
             class_name=f"Cut{prior.family}",
@@ -223,6 +237,12 @@ class Graph:
             self.model, self.is_rewired = change, True
         self.added += [name for name in self.model.named_vars if name not in before]
 
+    def changed_data(self) -> list[str]:
+        """The data that an extension has set or replaced."""
+        held = {var.name: var.get_value() for var in self.model.data_vars if hasattr(var, "get_value")}
+        data = {name: values for name, (_, values) in self.blueprint.data.items() if name in self.model.named_vars}
+        return [name for name in data if name not in held or not np.array_equal(held[name], data[name], equal_nan=True)]
+
     def log_prior(self, name: str) -> Any:
         return self._log_density(name, self.model[name]).sum()
 
@@ -241,10 +261,15 @@ class Graph:
         return {key: self[f"{name}_prior_{key}"] for key in self.blueprint.priors[name].arguments}
 
     def _log_density(self, name: str, value: Any) -> Any:
-        import pymc as pm
+        return _log_density(self.blueprint.priors[name], self._arguments(name), value)
 
-        family = getattr(pm, str(self.blueprint.priors[name].family))
-        return pm.logp(family.dist(**self._arguments(name)), value, warn_rvs=False)
+
+def _log_density(prior: Prior, arguments: dict[str, Any], value: Any) -> Any:
+    import pymc as pm
+
+    if prior.family == "LogStudentT":
+        return pm.logp(pm.StudentT.dist(**arguments), pm.math.log(value), warn_rvs=False) - pm.math.log(value)
+    return pm.logp(getattr(pm, str(prior.family)).dist(**arguments), value, warn_rvs=False)
 
 
 def arrays_of(draws: Mapping[str, Any]) -> Any:

@@ -1,5 +1,6 @@
 """Draws from the prior and replicates of the data, in NumPy where the method allows, to spare two compiles."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,25 @@ from bayesfish.sampling.contents import building
 from bayesfish.sampling.protocols import Model
 from bayesfish.sampling.target import Draws, Target
 
+KEPT = "chance_kept"  # `simulate` may give this for each draw, to apply a further density
 _MOST_ROUNDS = 100
 
 
 def simulate_prior(
-    method: Model, coords: dict[str, Any], count: int, rng: np.random.Generator, fixed: Draws | None = None
+    method: Model,
+    coords: dict[str, Any],
+    count: int,
+    rng: np.random.Generator,
+    fixed: Draws | None = None,
+    enough: float = math.inf,
 ) -> Draws:
     """Up to `count` joint draws of parameters and data that the model allows; fewer if those are rare.
 
-    Values in `fixed` take the place of draws, except where they are NaN.
+    After ten rounds it settles for `enough`. Values in `fixed` take the place of draws, except where they are NaN,
+    and no further density overrules them.
     """
     batches, found = [], 0
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(1, _MOST_ROUNDS + 1):
         truth = {
             name: prior.draw(rng, (count, *(len(coords[dim]) for dim in method.parameter_table[name].dims)))
             for name, prior in method.priors.items()
@@ -30,9 +38,11 @@ def simulate_prior(
                 truth[name] = np.where(np.isnan(values), drawn, values)
             truth |= method.simulate(truth, rng)
         allowed = np.all([np.isfinite(v.reshape(count, -1)).all(axis=1) for v in truth.values()], axis=0)
+        if (chance := truth.pop(KEPT, None)) is not None and not fixed:
+            allowed &= rng.random(count) < chance
         batches.append({name: values[allowed] for name, values in truth.items()})
         found += int(allowed.sum())
-        if found >= count:
+        if found >= count or (rounds >= 10 and found >= enough):
             break
     draws = {name: np.concatenate([batch[name] for batch in batches])[:count] for name in batches[0]}
     if found:
@@ -43,7 +53,7 @@ def simulate_prior(
 
 def prior_draws(method: Model, target: Target, count: int, rng: np.random.Generator) -> Draws:
     try:
-        return simulate_prior(method, target.blueprint.inputs.coords, count, rng)
+        return simulate_prior(method, target.blueprint.inputs.coords, count, rng, enough=250)
     except NotImplementedError:
         with building(), method.blueprint().build().model as model:
             import pymc as pm

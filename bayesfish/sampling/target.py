@@ -4,6 +4,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,8 @@ class Settings:
     target_accept: float
     seed: int
     low_rank: bool
+    deadline: float = math.inf  # by time.monotonic
+    keeps_part: bool = False  # whether the draws so far are wanted then
 
     @property
     def cores(self) -> int:
@@ -44,7 +47,7 @@ class Settings:
 class Target(ABC):
     """Points are flat vectors on the unconstrained scale that the sampler moves in."""
 
-    is_accelerated = False
+    route = "plain"
     was_compiled = False  # for this data set, and not before
 
     def __init__(self, blueprint: Blueprint, contents: Contents) -> None:
@@ -94,6 +97,18 @@ class Target(ABC):
             if self.allows(point := start + rng.uniform(-jitter, jitter, self.size)):
                 return point
         raise SamplingError(NO_START)
+
+    def starter(self, seed: int) -> Callable[[int | None], np.ndarray]:
+        """For a sampler to call: it never fails, as one start has been found already."""
+        allowed = self.chain_start(seed)
+
+        def start(own: int | None) -> np.ndarray:
+            try:
+                return self.chain_start(own)
+            except SamplingError:
+                return allowed.copy()
+
+        return start
 
     def expand(self, points: np.ndarray, groups: tuple[str, ...], without: tuple[str, ...] = ()) -> dict[str, Draws]:
         """The outputs whose group starts with one of `groups`, at each of an array of points.

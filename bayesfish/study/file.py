@@ -68,6 +68,7 @@ class Sampler(Section):
     target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     backend: Literal["nutpie", "pymc"] = "nutpie"
     accelerate: bool | None = None
+    time_limit: PositiveFloat | None = None  # seconds of sampling, over all attempts
 
 
 class Report(Section):

@@ -1,29 +1,19 @@
 """Compiled models, kept in memory and in the user's cache folder under a key of all that shaped them."""
 
-import contextlib
 import hashlib
 import json
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from bayesfish.core.atomic import replace_file
 from bayesfish.core.installation import source_digest, versions
+from bayesfish.sampling.accelerator import folder
 from bayesfish.sampling.accelerator.machine import Program, processor
-from bayesfish.sampling.graph import Blueprint
-
-MOST_ENTRIES = 400
 
 _programs: dict[object, Program] = {}
-_lock = threading.Lock()  # PyTensor does not compile safely in two threads
+lock = threading.RLock()  # PyTensor does not compile safely in two threads
 compiles = 0  # in this process
-
-
-def folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("BAYESFISH_CACHE") or user_cache_path("bayesfish") / "models")
 
 
 def _environment() -> list[object]:
@@ -33,39 +23,30 @@ def _environment() -> list[object]:
     return [source_digest(), versions(), processor(), os.environ.get("PYTENSOR_FLAGS"), settings]
 
 
-def stored_key(blueprint: Blueprint) -> str | None:
-    """None for a user's own model: it may depend on code and values that no key could cover."""
-    if blueprint.extensions or not blueprint.define.__module__.startswith("bayesfish."):
-        return None
-    return hashlib.sha256(json.dumps([_environment(), blueprint.structure()]).encode()).hexdigest()
+def stored_key(shape: object) -> str:
+    """`shape` is a built-in model's structure, or any other's graph."""
+    return hashlib.sha256(json.dumps([_environment(), shape]).encode()).hexdigest()
 
 
-def program_for(blueprint: Blueprint, make: Callable[[Blueprint], Program]) -> Program:
-    def compiled() -> Program:
-        global compiles
-        compiles += 1
-        return make(blueprint)
-
-    identity = (blueprint.define, json.dumps(blueprint.structure()))
-    with _lock:
-        if blueprint.extensions:  # which may have looked at the data
-            return compiled()
+def program_for(identity: object, shape: Callable[[], object], make: Callable[[], Program]) -> Program:
+    """`identity` finds it in this process, and `shape` on disk."""
+    with lock:
         if identity not in _programs:
-            key = stored_key(blueprint)
-            _programs[identity] = _through_disk(key, compiled) if key else compiled()
+            _programs[identity] = _through_disk(stored_key(shape()), make)
         return _programs[identity]
 
 
-def _through_disk(key: str, compiled: Callable[[], Program]) -> Program:
-    entry = folder() / f"{key}.model"
+def _through_disk(key: str, make: Callable[[], Program]) -> Program:
+    global compiles
+    entry = folder.path() / f"{key}.model"
     if program := _read(entry, key):
         return program
-    with _one_at_a_time(entry):
+    with folder.one_at_a_time(entry):
         if program := _read(entry, key):  # another process compiled it meanwhile
             return program
-        program = compiled()
-        with contextlib.suppress(OSError):  # a full or read-only cache only costs time
-            _write(entry, program.to_bytes(key))
+        compiles += 1
+        program = make()
+        folder.keep(entry, program.to_bytes(key))
     return program
 
 
@@ -79,22 +60,3 @@ def _read(entry: Path, key: str) -> Program | None:
             return Program.from_bytes(key, file.read())
     except (OSError, ValueError):
         return None
-
-
-def _write(entry: Path, content: bytes) -> None:
-    replace_file(entry, content, mode=0o600)
-    for old in sorted(entry.parent.glob("*.model"), key=os.path.getmtime)[:-MOST_ENTRIES]:
-        old.unlink(missing_ok=True)
-        old.with_suffix(".lock").unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def _one_at_a_time(entry: Path) -> Iterator[None]:
-    """Spare parallel runs the same compile. Entries are replaced atomically, so it is safe without."""
-    from filelock import FileLock
-
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):
-            entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            stack.enter_context(FileLock(entry.with_suffix(".lock"), timeout=600))
-        yield

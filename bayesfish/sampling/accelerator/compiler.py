@@ -11,35 +11,29 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from llvmlite import ir
-from pytensor.compile import Mode, SharedVariable
+from pytensor.compile import Mode
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.graph.traversal import graph_inputs
 
 from bayesfish.core import progress
 from bayesfish.sampling.accelerator.code import WHOLE, Array, Code, Value, routine, write_allocator
 from bayesfish.sampling.accelerator.machine import Program, object_code
 from bayesfish.sampling.accelerator.tensors import evaluate
-from bayesfish.sampling.contents import building, contents_of
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.accelerator.tracing import Trace
+from bayesfish.sampling.contents import building
 
 _REWRITES = ("merge1", "ShapeOpt", "inline_ofg_expansion", "canonicalize", "stabilize", "merge3")
 _COSTLY_REWRITES = ["local_dimshuffle_lift"]  # repeats a computation for each shape in which it is used
 
 
-def compile_model(blueprint: Blueprint) -> tuple[Program, Callable[..., list[np.ndarray]]]:
+def compile_model(traced: Trace) -> tuple[Program, Callable[..., list[np.ndarray]]]:
     """And PyTensor's own evaluation of the density, its gradient and the outputs, from the table's arrays."""
     with progress.bar("Compiling the model (once for each kind of model)", 5) as bar, building():
-        bar.reach(1)
-        graph = blueprint.build()
-        model, (contents, outputs) = graph.model, contents_of(graph)
-        values = [model.rvs_to_values[rv] for rv in model.free_RVs]
-        (density, *outputs), data = _with_inputs([_density(model), *outputs], blueprint)
         bar.reach(2)
+        values, data, (density, *outputs) = traced.values, traced.data, traced.outputs
         (density,) = _simplified([density])
         logp = _simplified([density, *pt.grad(density, values)], "local_check_parameter_to_ninf_switch")
         outputs = _simplified(outputs, "local_remove_check_parameter")  # at an accepted draw, the checks hold
@@ -52,30 +46,12 @@ def compile_model(blueprint: Blueprint) -> tuple[Program, Callable[..., list[np.
             _write_outputs(code, outputs, inputs, len(values))
         with routine(module, "keep") as code:
             _write_keep(code)
-        sources = [("free", var.name) for var in values]
-        sources += [("data" if name in blueprint.data else "length", name) for name in data]
-        program = Program(*object_code(str(module)), sources, contents)
+        sources = [*(("free", var.name) for var in values), *(("data", name) for name in data)]
+        program = Program(*object_code(str(module)), sources, traced.contents)
         bar.reach(4)
         short = rewrite_graph(logp + outputs, include=[], custom_rewrite=in2out(_in_short_sums))
         plain = pytensor.function(inputs, short, Mode("py", None), on_unused_input="ignore")
     return program, lambda *arrays: plain(*(np.asarray(a, var.dtype) for a, var in zip(arrays, inputs, strict=True)))
-
-
-def _density(model: Any) -> Any:
-    """Equal to `model.logp()`, in which what a likelihood shares with a potential is computed twice over."""
-    plain = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, pt.random.op.RandomVariable)]
-    likelihoods = [pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False).sum() for rv in plain]
-    rest = [var for var in model.basic_RVs + model.potentials if var not in plain]
-    return sum(model.replace_rvs_by_values(likelihoods), model.logp(rest))
-
-
-def _with_inputs(outputs: list[Any], blueprint: Blueprint) -> tuple[list[Any], dict[str, Any]]:
-    """Data become inputs: by name, as PyMC leaves several copies of each. An extension's are fixed."""
-    shared = [var for var in graph_inputs(outputs) if isinstance(var, SharedVariable) and hasattr(var, "ndim")]
-    known = blueprint.data.keys() | blueprint.inputs.coords.keys()
-    inputs = {var.name: var.type() for var in sorted(shared, key=lambda var: var.name or "") if var.name in known}
-    replaced = {var: inputs[var.name] if var.name in inputs else pt.constant(var.get_value()) for var in shared}
-    return clone_replace(outputs, replaced), inputs
 
 
 def _simplified(outputs: list[Any], *more: str) -> list[Any]:

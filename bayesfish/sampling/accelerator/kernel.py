@@ -1,26 +1,35 @@
 """A compiled model joined to one data set."""
 
 import ctypes
+import functools
+import json
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesfish.core.errors import SamplingError
-from bayesfish.sampling.accelerator import cache, nuts
+from bayesfish.sampling.accelerator import cache, middle, nuts
 from bayesfish.sampling.accelerator.machine import Program
+from bayesfish.sampling.contents import building
 from bayesfish.sampling.graph import Blueprint
 from bayesfish.sampling.target import Draws, Settings, Target
+
+if TYPE_CHECKING:
+    from bayesfish.sampling.accelerator.tracing import Trace
 
 _CALL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 
 
 class Kernel(Target):
-    is_accelerated = True
+    route = "core"
 
-    def __init__(self, blueprint: Blueprint, program: Program | None = None) -> None:
+    def __init__(self, blueprint: Blueprint, compiled: tuple[Program, "Trace"] | None = None) -> None:
         before = cache.compiles
-        self.program = program = program or cache.program_for(blueprint, _compile)
+        self.program, traced = program, _ = compiled or _program(blueprint)
         self.was_compiled = cache.compiles > before
-        super().__init__(blueprint, program.contents)
+        super().__init__(blueprint, traced.contents if traced else program.contents)
+        lengths = {dim: len(labels) for dim, labels in self.coords.items()}
+        given = traced.arrays if traced else lengths | {name: array for name, (_, array) in blueprint.data.items()}
         for name, (dims, array) in blueprint.data.items():
             if all(dims) and array.shape != self.shape(dims):
                 raise ValueError(f"{name} has shape {array.shape}, but its dims {dims} are {self.shape(dims)}")
@@ -30,7 +39,7 @@ class Kernel(Target):
                 place, shape = self.free[name]
                 table += [8 * place.start, *shape]
             else:
-                array = np.asarray(len(self.coords[name]) if kind == "length" else blueprint.data[name][1], float)
+                array = np.asarray(given[name], float, order="C")
                 self.arrays.append(array)
                 table += [array.ctypes.data, *array.shape]
         self.table = np.array(table, np.int64)
@@ -56,15 +65,46 @@ class Kernel(Target):
                 raise SamplingError("The model's derived values could not be computed. Check their dims.")
 
     def sample(self, settings: Settings) -> tuple[np.ndarray, Draws]:
+        if self.route == "middle":
+            return middle.sample(self, self.program.addresses["logp"], self.table.ctypes.data, settings)
         return nuts.sample(self, self.program.addresses, self.table.ctypes.data, settings)
 
+    def check(self, route: str) -> None:
+        """Take a few draws by a route, to see that nutpie is as expected."""
+        self.route = route
+        points, statistics = self.sample(Settings(2, 1, 1, 0.8, seed=0, low_rank=False))
+        if not np.isclose(statistics["lp"][0, -1], self.logp(points[0, -1])[0]):
+            raise ArithmeticError("nutpie does not give back the model's density")
 
-def _compile(blueprint: Blueprint) -> Program:
+
+def _program(blueprint: Blueprint) -> tuple[Program, "Trace | None"]:
+    """A user's code may depend on anything, so its model is known by its graph. An extension may look at the data."""
+
+    @functools.cache
+    def traced() -> "Trace":
+        with cache.lock, building():
+            from bayesfish.sampling.accelerator.tracing import trace
+
+            return trace(blueprint)
+
+    def shape() -> object:
+        return blueprint.structure() if blueprint.is_built_in else [traced().digest(), repr(traced().contents)]
+
+    def make() -> Program:
+        return _compile(blueprint, traced())
+
+    if blueprint.extensions:
+        digest = traced().digest()
+        return cache.program_for(digest, lambda: digest, make), traced()
+    return cache.program_for((blueprint.define, json.dumps(blueprint.structure())), shape, make), None
+
+
+def _compile(blueprint: Blueprint, traced: "Trace") -> Program:
     """No program is used or stored until it has agreed with PyTensor."""
     from bayesfish.sampling.accelerator.compiler import compile_model
 
-    program, plain = compile_model(blueprint)
-    kernel = Kernel(blueprint, program)
+    program, plain = compile_model(traced)
+    kernel = Kernel(blueprint, (program, traced))
     try:
         point = kernel.chain_start(0)
     except SamplingError:  # the priors' fault, unless PyTensor finds a density there
@@ -78,18 +118,3 @@ def _compile(blueprint: Blueprint) -> Program:
     if not np.allclose(found, expected[: len(found)], rtol=1e-5, atol=noise, equal_nan=True):
         raise ArithmeticError("its machine code disagrees with PyTensor")
     return program
-
-
-_has_sampled = False
-
-
-def checked_kernel(blueprint: Blueprint) -> Kernel:
-    """The first in a process also takes a few draws, to see that nutpie's core is as expected."""
-    global _has_sampled
-    kernel = Kernel(blueprint)
-    if not _has_sampled:
-        points, statistics = kernel.sample(Settings(2, 1, 1, 0.8, seed=0, low_rank=False))
-        if not np.isclose(statistics["lp"][0, -1], kernel.logp(points[0, -1])[0]):
-            raise ArithmeticError("nutpie's core does not give back the model's density")
-        _has_sampled = True
-    return kernel

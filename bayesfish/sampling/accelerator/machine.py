@@ -37,14 +37,20 @@ def object_code(source: str) -> tuple[bytes, list[str]]:
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
     needs = [item.name for item in module.functions if item.is_declaration and not item.name.startswith("llvm.")]
-    return machine.emit_object(module), [*needs, "memcpy", "memmove", "memset"]
+    return machine.emit_object(module), [*needs, *implied_needs(machine.triple)]
+
+
+def implied_needs(triple: str) -> list[str]:
+    """What LLVM calls of its own accord, in place of a loop or of an instruction that the processor lacks."""
+    usual = ["memcpy", "memmove", "memset", "floor", "ceil", "trunc", "rint", "fmod"]
+    return usual + ["bzero"] * ("apple" in triple)
 
 
 @dataclass
 class Program:
     code: bytes
     needs: list[str]
-    sources: list[tuple[str, str]]  # (free, data or length; name) of each array in the routines' table
+    sources: list[tuple[str, str]]  # (free or data; name) of each array in the routines' table
     contents: Contents
 
     def __post_init__(self) -> None:

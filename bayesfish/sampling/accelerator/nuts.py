@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bayesfish.core import progress
-from bayesfish.core.errors import SamplingError
 from bayesfish.sampling.public import STATISTICS
-from bayesfish.sampling.target import NO_START, Draws, Settings, Target
+from bayesfish.sampling.target import Draws, Settings, Target
+from bayesfish.sampling.waiting import Chain, Running, wait_for
 
 
 @cache
@@ -29,16 +29,7 @@ def _nutpie() -> Any:
 
 
 def sample(target: Target, addresses: dict[str, int], table: int, settings: Settings) -> tuple[np.ndarray, Draws]:
-    import pyarrow
-
-    lib, size, allowed = _nutpie(), target.size, target.chain_start(settings.seed)
-
-    def start(seed: int | None) -> np.ndarray:
-        try:
-            return target.chain_start(seed)
-        except SamplingError:
-            return allowed.copy()
-
+    lib, size, start = _nutpie(), target.size, target.starter(settings.seed)
     options = (lib.PyNutsSettings.LowRank if settings.low_rank else lib.PyNutsSettings.Diag)(settings.seed)
     options.num_tune, options.num_draws, options.num_chains = settings.tune, settings.draws, settings.chains
     options.target_accept = settings.target_accept
@@ -62,18 +53,23 @@ def sample(target: Target, addresses: dict[str, int], table: int, settings: Sett
         launch = lib.PySampler.from_pymc
         callback = (None, 100) if "extra_callback" in inspect.signature(launch).parameters else ()
         sampler = launch(options, settings.cores, model, shown, *callback, lib.PyStorage.arrow())
-        try:
-            sampler.wait(None)
-        except RuntimeError as error:
-            raise SamplingError(f"{NO_START} ({str(error).splitlines()[0]})") from None
-        except KeyboardInterrupt:
-            sampler.abort()
-            raise
-    chains, statistics = sampler.take_results().get_arrow_trace()
 
-    def column(batches: list[Any], name: str) -> np.ndarray:
-        arrays = [pyarrow.array(batch.column(name)).slice(settings.tune) for batch in batches]
-        return np.stack([(a.flatten() if name == "point" else a).to_numpy(False) for a in arrays])
+        def chains(results: Any) -> list[Chain]:
+            batches = zip(*results.get_arrow_trace(), strict=True)
+            return [_chain(draws, statistics, settings.tune, size) for draws, statistics in batches]
 
-    points = column(chains, "point").reshape(settings.chains, settings.draws, size)
-    return points, {ours: column(statistics, theirs) for theirs, ours in STATISTICS.items()}
+        def wait(seconds: float) -> list[Chain]:
+            sampler.wait(seconds)
+            return chains(sampler.take_results())
+
+        return wait_for(Running(wait, lambda: chains(sampler.inspect()), sampler.abort), settings, bar.visible)
+
+
+def _chain(draws: Any, statistics: Any, tune: int, size: int) -> Chain:
+    import pyarrow
+
+    def column(batch: Any, name: str) -> Any:
+        return pyarrow.array(batch.column(name)).slice(tune)
+
+    found = {ours: column(statistics, theirs).to_numpy(False) for theirs, ours in STATISTICS.items()}
+    return found | {"point": column(draws, "point").flatten().to_numpy(False).reshape(-1, size)}
