@@ -71,6 +71,7 @@ def test_priors_can_come_from_columns_named_in_the_study():
     assert result.overview()["N0"].tolist() == pytest.approx([900, 1500], rel=0.01)
 
 
+@pytest.mark.system
 def test_a_killed_run_resumes_and_redoes_only_what_changed(study, tmp_path):
     out = tmp_path / "out"
     with subprocess.Popen([*COMMAND, "batch", study, "--by", "site", "--out", out, "--workers", "1"]) as process:

@@ -28,6 +28,11 @@ def test_a_status_prior_reweights_the_posterior(stock_fit, of, year, label):
     assert np.log(np.median(fit.values(label)) / np.median(stock_fit.values(label))) > 0.3 * sd
 
 
+def test_a_scenario_may_add_a_status_prior_with_its_options():
+    varied = simulated_stock().varied({"options.status_of": "B_Bmsy", "priors.status": bf.lognormal(1, cv=0.2)})
+    assert varied.parameter_table["status"].meaning.startswith("biomass over Bmsy")
+
+
 def test_a_catch_only_fit_is_the_prior_reweighted_and_says_so(tmp_path):
     table, status = stock_table(years=20)[["year", "catch"]], bf.lognormal(0.45, sigma=0.25)
     priors = {name: prior for name, prior in simulated.STOCK_PRIORS.items() if name != "sigma_obs"}

@@ -57,7 +57,7 @@ def test_equilibrium_with_m_of_zero_has_no_optimum_effort():
 
 def test_production_likelihood_finds_a_noise_free_stock():
     stock, _ = simulated.stock(0, sigma_proc=0)
-    result = bf.Production(stock.assign(index=0.002 * stock.pop("biomass"))).classical()
+    result = bf.Production(stock.assign(index=0.002 * stock.pop("biomass")), defaults="weak").classical()
     assert (result["r"], result["K"], result["MSY"], result["q[index]"]) == approx((0.4, 1000, 100, 0.002), rel=1e-3)
 
 

@@ -99,14 +99,16 @@ def test_both_forms_give_the_density_of_the_equations():
         )
     assert np.ptp(gaps) < 1e-6
 
-    # The fast form has spare dimensions, one for each span of each bridge, which are standard normals.
+    # The fast form has spare dimensions, which are standard normals: the sum of each year's steps of P, and the
+    # change in the mean of F's walk from each span to the next.
     data, gaps = {name: values for name, (_, values) in fast.blueprint.data.items()}, []
 
     def image(point):
         v, parts = fast.expand(point, ("posterior",))["posterior"], dict(zip(fast.free, fast.split(point), strict=True))
+        lengths, walk = data["span_steps"], parts["F_bridge"].cumsum() - parts["F_bridge"]
         spare = [
-            np.bincount(data[key], parts[f"{name}_bridge"]) / np.sqrt(np.bincount(data[key]))
-            for name, key in (("F", "step_span"), ("P", "step_year"))
+            np.bincount(data["step_year"], parts["P_bridge"]) / np.sqrt(8),
+            np.diff(np.bincount(data["step_span"], walk) / lengths) / np.sqrt((lengths[1:] + lengths[:-1]) / 3),
         ]
         logs = [np.log(v[name]) for name in (*method.priors.keys() - {"status"}, "q", "q_effort")]
         return (
@@ -157,7 +159,9 @@ def test_the_classical_fit_finds_the_truth_from_an_exact_mid_year_index():
     for taken in catch:
         B.append(B[-1] + 0.4 * B[-1] * (1 - B[-1] / 1000) - taken)
     table = {"year": range(2000, 2015), "catch": catch, "index": np.sqrt(np.multiply(B[:-1], B[1:]))}
-    timed, untimed = (bf.Production(table, priors={"psi": 1}, timing={"index": t}).classical() for t in (0.5, 0))
+    timed, untimed = (
+        bf.Production(table, priors={"psi": 1}, shape=2, timing={"index": t}).classical() for t in (0.5, 0)
+    )
     assert (timed["r"], timed["K"]) == approx((0.4, 1000), rel=1e-3) and abs(untimed["r"] / 0.4 - 1) > 0.05
 
 
@@ -203,6 +207,7 @@ def test_peels_and_calibration_use_the_same_process(seasonal):
     assert (len(peeled.method.periods), peeled.method.obs.time[-1]) == (76, 18.5)
     from bayesfish.sampling.predictive import simulate_prior
 
+    method = method.varied({"options.defaults": "weak"})
     drawn = simulate_prior(method, method.inputs().coords, 300, np.random.default_rng(0))
     observed = method.as_observed({name: values[0] for name, values in drawn.items()})
     assert np.log(observed.periods["catch"]).tolist() == approx(drawn["log_catch"][0])

@@ -89,7 +89,7 @@ def test_a_projection_carries_on_the_last_process_error(fit):
     catch, ahead = fit.method.catch, Stock.after(fit, np.random.default_rng(0)).biomass
 
     def error(before, taken, after):
-        return np.log(after / (before + r * before * (1 - before / K) - taken))
+        return np.log(after / (before + r / 0.2 * before * (1 - (before / K) ** 0.2) - taken))
 
     with np.errstate(all="ignore"):
         shocks = error(B[:, -1], catch[-1], ahead) - rho * error(B[:, -2], catch[-2], B[:, -1])
@@ -97,7 +97,9 @@ def test_a_projection_carries_on_the_last_process_error(fit):
 
 
 def test_simulated_indices_drift_as_the_priors_say():
-    stock = bf.Production(stock_table().iloc[:12].assign(index=[1, 2, None, None, None, 3] + [None] * 6))
+    stock = bf.Production(
+        stock_table().iloc[:12].assign(index=[1, 2, None, None, None, 3] + [None] * 6), defaults="weak"
+    )
     values = {"r": 0.3, "K": 1e5, "psi": 1, "sigma_proc": 0.1, "rho_proc": 0.7, "sigma_obs": [0.1], "sigma_q": [0.2]}
     drawn = stock.simulate({k: np.array([v] * 4000, float) for k, v in values.items()}, np.random.default_rng(0))
     assert np.diff(drawn["log_q_drift"]).std(axis=0) == approx([0.2, 0.4], rel=0.05)

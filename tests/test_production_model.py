@@ -19,11 +19,11 @@ def in_python():
         yield
 
 
-def small_stock(**options):
+def small_stock(defaults="weak", **options):
     """Simulated: eight years, and two indices with gaps."""
     catch, index = simulated.stock(1, 8, indices=2)
     index.loc[[2, 3, 7], "survey1"] = index.loc[[0, 1, 7], "survey2"] = np.nan
-    return bf.Production(catch[["year", "catch"]], index=index, **options)
+    return bf.Production(catch[["year", "catch"]], index=index, defaults=defaults, **options)
 
 
 def natural_density(model):
@@ -67,8 +67,10 @@ def test_the_plain_model_is_the_equations():
         {"shape": "estimate", "q_prior": "uniform", "catch_cv": 0.1, "priors": VARIANCE},
         {"shape": "fox", "priors": {"q": bf.lognormal(0.002, cv=1), "sigma_proc": 0.1}},
         {"process_error": False},
+        {"defaults": "assessed"},
+        {"defaults": "assessed", "shape": "estimate", "process_error": False},
     ],
-    ids=["default", "as JABBA", "absolute index", "no process error"],
+    ids=["weak", "as JABBA", "absolute index", "no process error", "learned", "learned, with no process error"],
 )
 def test_the_sampled_variables_leave_the_density_unchanged(options):
     import pymc as pm
@@ -90,6 +92,23 @@ def test_the_sampled_variables_leave_the_density_unchanged(options):
         jacobian = [np.hstack(at(point + step)[1:]) - np.hstack(at(point - step)[1:]) for step in 1e-5 * np.eye(size)]
         gaps.append(sampled - np.linalg.slogdet(jacobian)[1] - density(dict(zip(names, values, strict=True))))
     assert np.ptp(gaps) < 1e-5
+
+
+def test_the_learned_priors_are_on_fmsy_msy_and_past_fishing():
+    learned, rng, gaps = small_stock("assessed", shape="schaefer"), np.random.default_rng(1), []
+    others = {name: prior for name, prior in learned.priors.items() if name not in ("Fmsy", "MSY", "fishing")}
+    weak = small_stock(priors=others)
+    densities = natural_density(learned.build()), natural_density(weak.build())
+    for _ in range(3):
+        v = {name: x * rng.uniform(0.7, 1.3) for name, x in some_values(sigma_q=np.array([0.05, 0.1])).items()}
+        v |= {"rho_proc": 0.3, "drift_shock": np.zeros(len(weak.obs.year))}
+        F = weak.catch / v["K"] / np.append(v["psi"], np.exp(v["log_P"]))
+        expected = stats.norm(*learned.priors["Fmsy"].arguments.values()).logpdf(np.log(v["r"] / 2))
+        for name, value in (("MSY", v["r"] * v["K"] / 4), ("fishing", F.mean() / (v["r"] / 2))):
+            expected += stats.t(*learned.priors[name].arguments.values()).logpdf(np.log(value))
+        expected -= sum(stats.norm(*weak.priors[name].arguments.values()).logpdf(np.log(v[name])) for name in "rK")
+        gaps.append(densities[0](v) - densities[1](v) - expected)
+    assert np.ptp(gaps) < 1e-8
 
 
 def test_fox_is_the_limit_of_the_general_shape():

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import bayesfish as bf
 from bayesfish.tables import ReadSettings, read_table
 
+pytestmark = pytest.mark.system
 CLEAN = "year,catch,effort\n2001,1200.5,10\n2002,980,12.5\n2003,25.61,15\n"
 ROWS = [[2001, 1200.5, 10], [2002, 980, 12.5], [2003, 25.61, 15]]
 FORMS = {

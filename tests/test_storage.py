@@ -3,7 +3,6 @@
 import errno
 import os
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -18,6 +17,7 @@ from bayesfish.storage import folders
 from bayesfish.storage.folders import safe_name, write_folder
 from tests.helpers import BASS, ROOT, stock_table
 
+pytestmark = pytest.mark.system
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format1"
 
 
@@ -124,7 +124,7 @@ def test_a_kill_while_writing_leaves_the_earlier_result_whole(tmp_path):
         "os.fsync = lambda _: os.kill(os.getpid(), 9); folders.write_folder(pathlib.Path(sys.argv[1]), 'fit', {'a': "
         "b'new'})"
     )
-    assert subprocess.call([sys.executable, "-c", script, out]) == -signal.SIGKILL
+    assert subprocess.call([sys.executable, "-c", script, out]) in (9, -9)  # Windows, and the others
     assert contents(out) == before
     write_folder(out, "fit", {"a": b"new"})
     assert os.listdir(tmp_path) == ["out"]
@@ -155,7 +155,7 @@ def test_names_stay_text_in_pages_figures_and_spreadsheets(tmp_path):
         priors=simulated.STOCK_PRIORS,
     ).fit()
     out = fit.save(tmp_path / "out")
-    assert "<script>" not in (out / "report.html").read_text()
+    assert "<script>" not in (out / "report.html").read_text("utf-8")
     assert set(pd.read_csv(out / "data" / "index.csv")["series"]) == {f"'{name}"}
     assert bf.from_study(out).series == bf.load(out).method.series == [name]
 

@@ -12,6 +12,7 @@ import xlwt
 import bayesfish as bf
 from tests.tables import PASSES, STOCK, assert_same
 
+pytestmark = pytest.mark.system
 ROWS = [list(STOCK), *STOCK.to_numpy().tolist()]
 
 

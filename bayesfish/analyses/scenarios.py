@@ -9,6 +9,7 @@ from typing import Any
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.methods.base import Method
+from bayesfish.study.families import OF_LOGARITHM
 from bayesfish.study.file import Study
 from bayesfish.study.priors import Prior
 
@@ -46,8 +47,8 @@ def count_scenarios(method: Method) -> int:
 def _plainly(value: Any) -> str:
     if not isinstance(value, dict):
         return _text(value)
-    if value.get("dist") == "LogNormal" and value.keys() == {"dist", "mu", "sigma"}:
-        value = {"median": math.exp(value["mu"]), "sigma": value["sigma"]}
+    if str(value.get("dist")) in OF_LOGARITHM and value.keys() >= {"mu", "sigma"}:
+        value = {"median": math.exp(value["mu"])} | {key: value[key] for key in ("sigma", "nu") if key in value}
     items = (f"{key} = {f'{own:.4g}' if isinstance(own, float) else _text(own)}" for key, own in value.items())
     return f"{{ {', '.join(items)} }}"
 

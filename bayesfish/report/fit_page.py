@@ -19,7 +19,7 @@ def verdict(fit: Posterior) -> str:
             if explicit
             else "Narrower priors or a simpler model may help."
         )
-        return f"NOT CONVERGED. {' '.join(fit.faults)} {remedy}"
+        return " ".join(["NOT CONVERGED.", *fit.faults, *[remedy] * (not found.get("stopped"))])
     return (
         f"Converged: R-hat at most {found['max_r_hat']:.3f}, at least {found['min_ess']:,.0f} effective draws, "
         f"and {found['divergences']} of {found['draws']:,} draws divergent."

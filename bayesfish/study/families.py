@@ -21,8 +21,12 @@ class Family:
     signed: tuple[str, ...] = field(default=("mu", "lower", "upper", "c"))  # may be zero or negative
 
 
+OF_LOGARITHM = {"LogNormal": "Normal", "LogStudentT": "StudentT"}  # the family of each one's logarithm
 FAMILIES = {
     "LogNormal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.lognormal(mu, s, n), POSITIVE),
+    "LogStudentT": Family(  # ours alone: a lognormal with heavy tails
+        {"nu": None, "mu": 0, "sigma": 1}, lambda g, n, nu, mu, s: np.exp(mu + s * g.standard_t(nu, n)), POSITIVE
+    ),
     "Normal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: g.normal(mu, s, n), REAL),
     "HalfNormal": Family({"sigma": 1}, lambda g, n, s: abs(g.normal(0, s, n)), POSITIVE),
     "LogitNormal": Family({"mu": 0, "sigma": 1}, lambda g, n, mu, s: 1 / (1 + np.exp(-g.normal(mu, s, n))), UNIT),

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, suggestion
-from bayesfish.study.families import FAMILIES, POSITIVE, REAL, UNIT, standard_arguments
+from bayesfish.study.families import FAMILIES, OF_LOGARITHM, POSITIVE, REAL, UNIT, standard_arguments
 
 Z95 = NormalDist().inv_cdf(0.975)
 FORMS = (
@@ -81,7 +81,16 @@ class Prior:
             if self.family == "Normal":
                 return x
             return math.exp(x) if self.family == "LogNormal" else 1 / (1 + math.exp(-x))
+        if self.family == "LogStudentT" and self.range == self.support:
+            from scipy.special import stdtrit
+
+            return float(np.exp(self.arguments["mu"] + self.arguments["sigma"] * stdtrit(self.arguments["nu"], share)))
         return float(np.quantile(self._reference, share))
+
+    def relative_density(self, values: np.ndarray) -> np.ndarray:
+        """Of a lognormal's logarithm, with or without heavy tails, over that at its median."""
+        squares, nu = ((np.log(values) - self.arguments["mu"]) / self.arguments["sigma"]) ** 2, self.arguments.get("nu")
+        return np.asarray((1 + squares / nu) ** (-(nu + 1) / 2) if nu else np.exp(-squares / 2))
 
     @property
     def median(self) -> float:
@@ -143,16 +152,17 @@ def read_prior(spec: Any, bounds: tuple[float, float] = REAL) -> Prior:
         prior = _named(str(spec["dist"]), numbers)
     elif set(numbers) == {"lower", "upper"}:
         prior = _from_range(numbers["lower"], numbers["upper"], bounds)
-    elif set(numbers) in ({"median", "sigma"}, {"median", "cv"}):
+    elif set(numbers) in ({"median", "sigma"}, {"median", "cv"}, {"median", "sigma", "nu"}):
         if min(numbers.values()) <= 0:
             raise InputError(f"{listing(numbers)} must be above zero. To fix the parameter, give one number.")
         sigma = numbers.get("sigma") or math.sqrt(2 * math.log(math.hypot(1, numbers["cv"])))
-        prior = Prior(numbers, "LogNormal", {"mu": math.log(numbers["median"]), "sigma": sigma})
+        family, tails = ("LogStudentT", {"nu": numbers["nu"]}) if "nu" in numbers else ("LogNormal", {})
+        prior = Prior(numbers, family, tails | {"mu": math.log(numbers["median"]), "sigma": sigma})
     else:
-        known = ("median", "sigma", "cv", "lower", "upper", "dist")
+        known = ("median", "sigma", "cv", "nu", "lower", "upper", "dist")
         hints = "".join(f"{key!r} is not known. {suggestion(key, known)} " for key in spec if key not in known)
         raise InputError(f"{listing(spec) or 'nothing'} does not make a prior. {hints}{FORMS}")
-    if prior.family in ("LogNormal", "LogitNormal") and (
+    if prior.family in (*OF_LOGARITHM, "LogitNormal") and (
         prior.arguments["sigma"] > 20 or abs(prior.arguments["mu"]) > 200
     ):
         raise InputError("this is too extreme to compute with. mu and sigma are on the log scale; try cv.")

@@ -1,4 +1,4 @@
-"""JABBA's further priors: on the stock's status, and on one index's q or sigma_obs. And a q that indices share."""
+"""Further priors: on past fishing, on the status, and on one index's q or sigma_obs. And a q that indices share."""
 
 import re
 from collections.abc import Iterable
@@ -79,10 +79,16 @@ def with_own_priors(g: Graph, name: str, usual: Any) -> Any:
     return g.report(name, usual[g["q_leader"]] if name == "q" else usual, "series")
 
 
-def status_prior(g: Graph, F: Any) -> None:
-    """A further density on the logarithm of the status, as an observation of it would give. `F` is by year."""
+def further_densities(g: Graph, F: Any) -> None:
+    """On how hard the stock has been fished, and on its status. Each acts as an observation of the logarithm.
+
+    `F` is by year.
+    """
     import pymc as pm
 
+    if g.has("fishing"):
+        fishing = (F * g["recent_weight"]).sum() / g.model["Fmsy"]
+        pm.Potential("fishing_logarithm", pm.math.log(g.prior_on("fishing", fishing)))
     if g.has("status"):
         model, of, year = g.model, g.flags["status_of"], g["status_state"]
         status = (F if of == "F_Fmsy" else model["biomass"])[year]

@@ -12,7 +12,8 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
-from bayesfish.methods.production import beliefs
+from bayesfish.methods.production import beliefs, defaults
+from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.indices import Observations
 from bayesfish.methods.production.table import NO_INDEX, read_stock
 from bayesfish.methods.shape import Shape, exponent
@@ -41,7 +42,8 @@ class ProductionData(Method):
     reads_dropped_years = True
 
     class Options(study.Options):
-        shape: Shape = "schaefer"
+        defaults: Literal["assessed", "lightly-fished", "weak"] | None = None
+        shape: Shape | None = None
         process_error: bool = True
         autocorrelated: bool | None = None
         q_drift: bool | None = None
@@ -75,15 +77,26 @@ class ProductionData(Method):
         kept = index[~dropped & index["year"].between(*(data.years or (0, 9999)))]
         return super().edit(tables | {"index": kept}, data.model_copy(update={"drop_years": []}))
 
+    def _choose_defaults(self) -> None:
+        """A prior that sets the stock's size or status leaves nothing to learn from other stocks.
+
+        One for r was made for Schaefer's curve, and would overstate Fmsy on the learned one.
+        """
+        options, given = self.options, {name.partition("[")[0] for name in self.study.priors}
+        options.defaults = options.defaults or ("weak" if given & {"K", "q", "status"} else "assessed")
+        if options.shape is None:
+            is_learned = options.defaults != "weak" and "r" not in given
+            suits = options.p_lim <= depletion_at_msy(defaults.SHAPE)
+            options.shape = defaults.SHAPE if is_learned and suits else "schaefer"
+
     def _choose_terms(self) -> None:
         """A prior for the process error that comes from elsewhere was made for independent errors and constant q."""
         options, given = self.options, self.study.priors
         usual = options.process_error and not given.keys() & {"sigma_proc", "var_proc"}
-        is_absolute = isinstance(given.get("q"), Real) or options.shared_q or any(key.startswith("q[") for key in given)
         if options.autocorrelated is None:
             options.autocorrelated = usual or "rho_proc" in given
         if options.q_drift is None:
-            options.q_drift = (usual and not is_absolute) or "sigma_q" in given
+            options.q_drift = self._drifts(options.process_error)
         options.autocorrelated &= options.process_error
         if options.dynamics != "yearly" or options.steps_per_year or options.reference_points != "deterministic":
             raise InputError(
@@ -91,7 +104,13 @@ class ProductionData(Method):
                 "which only bayesfish's own Production has."
             )
 
+    def _drifts(self, usually: bool) -> bool:
+        given, shared = self.study.priors, self.options.shared_q
+        is_absolute = isinstance(given.get("q"), Real) or shared or any(key.startswith("q[") for key in given)
+        return (usually and not (is_absolute or given.keys() & {"sigma_proc", "var_proc"})) or "sigma_q" in given
+
     def prepare(self) -> None:
+        self._choose_defaults()
         self._choose_terms()
         self._prepare_catch()
         first, options = self.years[0], self.options
@@ -104,10 +123,12 @@ class ProductionData(Method):
             raise InputError(
                 "options.shape: at m = 0 a stock has no MSY. Use a value above 0, or the equilibrium method."
             )
-        self.low_rank = len(self.years) <= 100 or not options.process_error
+        # Under the learned defaults few correlations are left, and looking for them costs more than it gains.
+        self.low_rank_retries = len(self.years) <= 100 or not options.process_error
+        self.low_rank = self.low_rank_retries and (options.defaults == "weak" or not options.process_error)
         self._prepare_indices()
         self._check_status()
-        if "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
+        if options.defaults == "weak" and "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
             self.warnings.append(
                 f"The catch in {first} was already {self.catch[0] / self.largest_catch:.0%} of the largest, yet the "
                 "default prior has the stock near its unfished size then. If it was fished before, set priors.psi."
@@ -123,7 +144,7 @@ class ProductionData(Method):
                 "Add every year, with 0 if nothing was caught. If it is not known, use options.dynamics = "
                 '"continuous".',
             )
-        self.largest_catch = float(self.catch.max())
+        self.known_catches, self.largest_catch = self.catch, float(self.catch.max())
         if not self.largest_catch:
             self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
 
@@ -201,6 +222,17 @@ class ProductionData(Method):
             )
         if options.status_of == "F_Fmsy" and self.catch[year - years[0]] == 0:
             raise InputError(f"priors.status is on F in {year}, when nothing was caught. Change options.status_year.")
+
+    def default_priors(self, kind: str) -> dict[str, Any]:
+        return defaults.priors(kind, self.options.dynamics, self.known_catches, self.options.autocorrelated)
+
+    @property
+    def recent_years(self) -> np.ndarray:
+        """Those over which `fishing` is the mean F/Fmsy. A closed year says nothing of the stock's size."""
+        return np.asarray(self.years[self.catch != 0][-defaults.RECENT_YEARS :])
+
+    def recent_weights(self) -> np.ndarray:
+        return np.asarray(np.isin(self.years, self.recent_years) / len(self.recent_years))
 
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         """For each index value, the state before it, and how far it lies towards the next."""

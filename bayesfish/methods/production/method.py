@@ -17,7 +17,6 @@ from bayesfish.methods.production.priors import ProductionPriors
 from bayesfish.methods.production.story import ProductionStory
 from bayesfish.methods.shape import exponent
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
-from bayesfish.study.families import POSITIVE
 
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
@@ -73,6 +72,9 @@ class Production(ProductionPriors, ProductionStory):
                 "log_q_effect": ("obs", np.zeros(len(obs.year))),
                 "known_variance": ("obs", obs.known_variance),
                 "typical_log_q": ("series", typical_log_q),
+                "typical_r": self.priors["r"].median,
+                "typical_K": self.priors["K"].median,
+                "recent_weight": ("year", self.recent_weights()),
             },
             flags={
                 "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
@@ -92,6 +94,8 @@ class Production(ProductionPriors, ProductionStory):
         names = {name: self.own.variable(name) for name in self.priors}
         names |= {"q": "usual_q"} if self.own.holds_q else {}
         names |= {"sigma_obs": "usual_sigma_obs"} if any(name.startswith("sigma") for name in self.own.given) else {}
+        if self.options.reference_points == "stochastic":
+            names |= {name: f"deterministic_{name}" for name in ("MSY", "Fmsy")}
         priors = {names[name]: prior for name, prior in plain.priors.items()}
         dims = {names[name]: own for name, own in plain.prior_dims.items()}
         return replace(plain, priors=priors, prior_dims=dims)
@@ -101,12 +105,11 @@ class Production(ProductionPriors, ProductionStory):
         if self.options.process_error and len(borne) > modes.MOST_YEARS:
             return plain
         inputs, is_free = plain.inputs, self._K_is_free()
-        stretched = self.options.process_error and self.priors["r"].range == POSITIVE and not self.priors["r"].is_fixed
-        inputs.flags |= {"K_is_free": is_free, "r_is_stretched": stretched}
+        inputs.flags |= {"K_is_free": is_free, "r_is_stretched": self.options.process_error and self.is_free("r")}
         if self.options.process_error:
             own = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
             inputs.start = {
-                name: own.start[name] for name in (*plain.priors, "size", "r_stretched") if name in own.start
+                name: own.start[name] for name in (*plain.priors, "r", "K", "size", "r_stretched") if name in own.start
             }
         else:
             own = least_size_table(borne, self.priors, m) if is_free else Inputs()
@@ -116,9 +119,9 @@ class Production(ProductionPriors, ProductionStory):
 
     def _K_is_free(self) -> bool:
         """Whether only the catches and a smooth prior hold K, so that another variable can stand in for it."""
-        K, held = self.priors["K"], "q" in self.priors if self.options.process_error else self.options.catch_cv
+        held = "q" in self.priors if self.options.process_error else self.options.catch_cv
         held = held or (self.own.holds_q if self.options.process_error else self.options.p_lim)
-        return not (K.is_fixed or held) and K.range == POSITIVE and bool(self.catch[: len(self.state_years) - 1].any())
+        return self.is_free("K") and not held and bool(self.catch[: len(self.state_years) - 1].any())
 
     def _is_well_scaled(self) -> bool:
         """Whether the sampler's coordinates are close to standard already, which leaves little to tune."""
@@ -137,7 +140,7 @@ class Production(ProductionPriors, ProductionStory):
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         B = draws["biomass"][:, : len(self.years)]
-        F = draws["F"] if "F" in draws else draws.get("true_catch", self.catch) / B
+        F = draws["F"] if "F" in draws else draws.get("true_catch", draws.get("catch", self.catch)) / B
         derived: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
             "B_Bmsy_by_year": (("year",), B / draws["Bmsy"][:, None]),
             "F_Fmsy_by_year": (("year",), F / draws["Fmsy"][:, None]),

@@ -18,7 +18,8 @@ Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a fac
 
 
 def define(g: Graph) -> None:
-    r, K, psi, m = g.prior("r"), g.prior("K"), g.prior("psi"), shape(g)
+    r = rate(g)
+    K, psi, m = size(g, r), g.prior("psi"), shape(g)
     C = catch(g)
     log_P = (random_depletion if g.flags["process_error"] else exact_depletion)(g, r, K, psi, m, C)
     log_B = stock(g, r, K, psi, m, C, log_P)
@@ -29,7 +30,35 @@ def define(g: Graph) -> None:
 def shape(g: Graph) -> Any:
     import pytensor.tensor as pt
 
-    return g.prior("m") if g.has("m") else pt.constant(1.0 if g.flags["shape"] == "fox" else 2.0, dtype="float64")
+    if g.has("m"):
+        return g.model["m"] if "m" in g.model.named_vars else g.prior("m")
+    return pt.constant(1.0 if g.flags["shape"] == "fox" else 2.0, dtype="float64")
+
+
+def peak(g: Graph) -> Any:
+    """Bmsy over K."""
+    m = shape(g)
+    return np.exp(-1) if g.flags["shape"] == "fox" else m ** (-1 / (m - 1))
+
+
+def rate(g: Graph) -> Any:
+    """r, from its own prior or from that of Fmsy."""
+    return g.prior("r") if g.has("r") else g.prior_through(stated(g, "Fmsy"), "r", 1 / shape(g))
+
+
+def size(g: Graph, r: Any) -> Any:
+    """K, from its own prior or from that of MSY."""
+    return g.prior("K") if g.has("K") else g.prior_through(stated(g, "MSY"), "K", r / shape(g) * peak(g))
+
+
+def stated(g: Graph, point: str) -> str:
+    """The name under which a reference point has its prior, which is on the deterministic one."""
+    return point if g.has(point) else f"deterministic_{point}"
+
+
+def reference_point(g: Graph, name: str, value: Any) -> Any:
+    """One that has a prior is in the model already."""
+    return g.model[name] if g.has(name) else g.report(name, value)
 
 
 def catch(g: Graph) -> Any:
@@ -147,13 +176,13 @@ def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any, log_P: Any) -> Any
     import pytensor.tensor as pt
 
     biomass = g.report("biomass", K * pt.concatenate([psi[None], pt.exp(log_P)]), "state_year")
-    Bmsy = g.report("Bmsy", K * (np.exp(-1) if g.flags["shape"] == "fox" else m ** (-1 / (m - 1))))
-    Fmsy, last = g.report("Fmsy", r / m), biomass[C.shape[0] - 1]
-    g.report("MSY", Fmsy * Bmsy)
+    Bmsy = g.report("Bmsy", K * peak(g))
+    Fmsy, last = reference_point(g, "Fmsy", r / m), biomass[C.shape[0] - 1]
+    reference_point(g, "MSY", Fmsy * Bmsy)
     g.report("B_Bmsy", last / Bmsy)
     g.report("F_Fmsy", C[-1] / last / Fmsy)
     g.report("B_Bmsy_end", K * pt.exp(_after_last_catch(g, pt.log(biomass / K), C / K, r, m)) / Bmsy)
-    beliefs.status_prior(g, C / biomass[: C.shape[0]])
+    beliefs.further_densities(g, C / biomass[: C.shape[0]])
     return between_states(g, pt.log(biomass))
 
 

@@ -35,6 +35,8 @@ class _Filter:
 
     def __init__(self, fit: Fit) -> None:
         self.stock, self.draw, self.rng = fit.method, central_draw(fit), np.random.default_rng(0)
+        # The model's data, as an extension may have changed them.
+        self.data = {name: self.draw.get(name, own) for name, (_, own) in self.stock.blueprint().data.items()}
         self.m, self.sigma = self.stock.shape_of(self.draw), self.draw.get("sigma_proc", 0.0)
         self.state = {"log_P": np.full(PARTICLES, np.log(self.draw["psi"]))}
 
@@ -43,7 +45,7 @@ class _Filter:
 
     def index_values(self, positions: np.ndarray, share: np.ndarray) -> Iterator[Event]:
         """Of those that lie between the previous state and the present one."""
-        obs, draw, state = self.stock.obs, self.draw, self.state
+        obs, draw, state, data = self.stock.obs, self.draw, self.state, self.data
         for at in positions[np.argsort(share[positions], kind="stable")]:
             i, drift = obs.series[at], 0.0
             if "log_q_drift" in draw:
@@ -51,12 +53,12 @@ class _Filter:
                 before = state.get(f"drift {i}", np.full(PARTICLES, draw["log_q_drift"][at]))
                 drift = state[f"drift {i}"] = before + draw["sigma_q"][i] * np.sqrt(gap) * self.normals()
             log_P = state["log_P"] if not share[at] else (1 - share[at]) * state["before"] + share[at] * state["log_P"]
-            sd = np.sqrt(obs.known_variance[at] + draw["sigma_obs"][i] ** 2)
+            sd = np.sqrt(data["known_variance"][at] + draw["sigma_obs"][i] ** 2)
             yield (
                 self.stock.series[i],
                 obs.time[at],
-                obs.log_index[at],
-                np.log(draw["q"][i] * draw["K"]) + log_P + drift,
+                data["log_index_data"][at],
+                np.log(draw["q"][i] * draw["K"]) + log_P + drift + data["log_q_effect"][at],
                 sd,
             )
 
@@ -65,7 +67,7 @@ class _Filter:
         state["error"] = self.sigma * self.normals()
         for t in range(len(self.stock.state_years)):
             if t:
-                P, catch = np.exp(state["log_P"]), draw.get("true_catch", self.stock.catch)[t - 1]
+                P, catch = np.exp(state["log_P"]), draw.get("true_catch", self.data["catch"])[t - 1]
                 left = P + surplus(P, draw["r"], self.m, self.stock.options.p_lim) - catch / draw["K"]
                 state["error"] = next_error(state["error"], self.sigma, draw.get("rho_proc", 0), self.normals())
                 state["before"], state["log_P"] = state["log_P"], np.log(np.maximum(left, FLOOR)) + state["error"]
@@ -88,7 +90,7 @@ class _Filter:
             if t + 1 in grid.stop:
                 row, time = stock.periods.iloc[period], grid.start[period] * dt
                 if period in stock.caught:
-                    known = stock.catch_variance[np.searchsorted(stock.caught, period)]
+                    known = self.data["catch_variance"][np.searchsorted(stock.caught, period)]
                     yield (
                         "catch",
                         time,

@@ -9,9 +9,21 @@ from bayesfish.methods.base import Draws, Tables
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import FLOOR, depletion_at_msy, process_errors, trajectory
 from bayesfish.methods.production.indices import draw_drift
+from bayesfish.sampling.predictive import KEPT
 
 
 class ProductionSimulation(ProductionData):
+    def _with_r_and_K(self, truth: Draws) -> Draws:
+        """Where their priors were on Fmsy and MSY."""
+        m = self.shape_of(truth)
+        r = truth["r"] if "r" in truth else truth["Fmsy"] * m
+        return truth | {"r": r, "K": truth["K"] if "K" in truth else truth["MSY"] / (r / m * depletion_at_msy(m))}
+
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        """Not `fishing`, which follows from the rest."""
+        own = {name: dims for name, dims in super().settable().items() if name != "fishing"}
+        return {"r": (), "K": ()} | own
+
     def _depletion(self, truth: Draws, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Depletion and the true catch, for draws of the priors."""
         count, steps = len(truth["K"]), len(self.years)
@@ -22,11 +34,13 @@ class ProductionSimulation(ProductionData):
         return trajectory(truth["r"], self.shape_of(truth), truth["psi"], taken, errors, self.options.p_lim), catch
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        m, last = self.shape_of(truth), len(self.years) - 1
+        truth, m, last = self._with_r_and_K(truth), self.shape_of(truth), len(self.years) - 1
         P, catch = self._depletion(truth, rng)
         B = truth["K"][:, None] * P[:, : len(self.state_years)]
         Bmsy, Fmsy, F = truth["K"] * depletion_at_msy(m), truth["r"] / m, catch / B[:, : last + 1]
         drawn = {
+            "r": truth["r"],
+            "K": truth["K"],
             "biomass": B,
             "Bmsy": Bmsy,
             "Fmsy": Fmsy,
@@ -40,7 +54,7 @@ class ProductionSimulation(ProductionData):
         return (
             drawn
             | self._simulate_indices(truth, self.obs.among(np.log(B)), rng)
-            | self._simulate_status(truth | drawn, F, rng)
+            | self._simulate_beliefs(truth | drawn, F, rng)
         )
 
     def _simulate_indices(self, truth: Draws, log_B: np.ndarray, rng: np.random.Generator) -> Draws:
@@ -54,6 +68,14 @@ class ProductionSimulation(ProductionData):
         mean = np.log(q[:, obs.series]) + log_B + drawn.get("log_q_drift", 0)
         sd = np.sqrt(obs.known_variance + sigma[:, obs.series] ** 2)
         return drawn | {"log_index": mean + sd * rng.standard_normal(sd.shape), "q": q, "sigma_obs": sigma}
+
+    def _simulate_beliefs(self, truth: Draws, F: np.ndarray, rng: np.random.Generator) -> Draws:
+        """The prior on past fishing thins the draws that the other priors give."""
+        drawn = self._simulate_status(truth, F, rng)
+        if "fishing" in self.priors:
+            drawn["fishing"] = fishing = F @ self.recent_weights() / truth["Fmsy"]
+            drawn[KEPT] = self.priors["fishing"].relative_density(fishing)
+        return drawn
 
     def _simulate_status(self, truth: Draws, F: np.ndarray, rng: np.random.Generator) -> Draws:
         """The status that the other priors imply, and the median that an observation of it would give its own."""

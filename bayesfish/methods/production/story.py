@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Layout, Plot, Tables
-from bayesfish.methods.production import figures
+from bayesfish.methods.production import figures, reliance
 from bayesfish.methods.production.data import ProductionData
 
 if TYPE_CHECKING:
@@ -25,7 +25,9 @@ class ProductionStory(ProductionData):
             "Bmsy": "biomass that gives MSY",
             "Fmsy": "harvest rate that gives MSY",
             "depletion": f"biomass over K at the start of {last}",
-            **dict.fromkeys(("r", "K", "psi", "m", "sigma_obs"), ""),
+            "r": "intrinsic rate of increase, a year",
+            "K": "unfished biomass",
+            **dict.fromkeys(("psi", "m", "sigma_obs"), ""),
             "sigma_proc": "process error (log sd)",
             "rho_proc": "",
             "q": "catchability",
@@ -55,8 +57,21 @@ class ProductionStory(ProductionData):
         return (
             f"MSY is {fit.phrase('MSY', self.suffix())}; in {self.years[-1]} B/Bmsy was {fit.phrase('B_Bmsy')} "
             f"and F/Fmsy was {fit.phrase('F_Fmsy')}."
-            + " This is a catch-only fit: the status is the prior's."
-            * self.is_catch_only
+            + " This is a catch-only fit: the status is the prior's." * self.is_catch_only
+            + self._belief()
+        )
+
+    def _belief(self) -> str:
+        if "fishing" not in self.priors:
+            return ""
+        prior, since = self.priors["fishing"], self.recent_years[0]
+        if prior.spec != self.default_priors(self.options.defaults)["fishing"]:
+            return f" This assumes a mean F/Fmsy since {since} of about {number(prior.median)}, by priors.fishing."
+        if self.options.defaults == "lightly-fished":
+            return f" This assumes that the stock has been lightly fished since {since}, mostly at under half of Fmsy."
+        return (
+            f" This assumes that since {since} the stock has been fished about as hard as most assessed stocks, near "
+            'Fmsy; for a bycatch or a new fishery, set options.defaults = "lightly-fished".'
         )
 
     def findings(self, fit: "Fit") -> list[str]:
@@ -70,6 +85,10 @@ class ProductionStory(ProductionData):
         prior = self.priors["K"]
         if self.is_catch_only:
             return ["There is no index, so the status is the prior's, and catches cannot test it. MSY rests on it too."]
+        if "fishing" in self.priors:
+            if fit.converged:
+                fit.diagnostics["without_belief"] = found = reliance.without_belief(fit)
+            return [reliance.caution(found)] if fit.converged and found["outweighs_data"] else []
         if not prior.is_fixed and (
             fit.contraction("K") < 0.3 or np.quantile(fit.values("K"), 0.975) > 0.95 * prior.quantile(0.975)
         ):

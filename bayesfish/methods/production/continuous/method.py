@@ -17,7 +17,6 @@ from bayesfish.methods.production.continuous.grid import Grid
 from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.method import Production
 from bayesfish.sampling.graph import Blueprint, Inputs
-from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter
 
 _WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
@@ -27,7 +26,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
     """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
 
     define = staticmethod(model.define)
-    unstored_dims = ("step", "wave", "knot")
+    unstored_dims = ("step", "wave", "span")
 
     def _choose_terms(self) -> None:
         options = self.options
@@ -38,7 +37,8 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             )
         if options.reference_points == "stochastic" and options.shape in ("fox", 1):
             raise InputError("options.reference_points: the stochastic ones need a shape above 1. Change either.")
-        options.autocorrelated, options.q_drift = False, bool(options.q_drift or "sigma_q" in self.study.priors)
+        options.q_drift = options.q_drift or self._drifts(options.q_drift is None and options.defaults != "weak")
+        options.autocorrelated = False
 
     def _prepare_catch(self) -> None:
         table = self.tables["file"]
@@ -54,7 +54,8 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         self.years = np.arange(periods["year"].min(), periods["year"].max() + 1)
         known = periods.dropna(subset="catch").groupby("year")[["catch", "duration"]].sum().reindex(self.years)
         self.catch = known["catch"].where(known["duration"] > 0.999).to_numpy(float)
-        self.largest_catch = float((known["catch"] / known["duration"]).max())
+        self.known_catches = (known["catch"] / known["duration"]).dropna().to_numpy(float)
+        self.largest_catch = float(self.known_catches.max())
         self.caught, self.fished = (np.flatnonzero(periods[name].notna()) for name in ("catch", "effort"))
 
     def _last_state(self, times: np.ndarray) -> int:
@@ -75,7 +76,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
     def prepare(self) -> None:
         super().prepare()
         self.grid = Grid.over(self.periods, self.years[0], len(self.state_years) - 1, self.options.steps_per_year)
-        self.low_rank = False
+        self.low_rank = self.low_rank_retries = False
 
     def _has_effort(self) -> bool:
         return len(self.fished) >= 3
@@ -145,26 +146,24 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         return inputs
 
     def for_sampling(self) -> Blueprint:
-        plain, K = self.blueprint(), self.priors["K"]
+        plain = self.blueprint()
         if self.priors["F_first"].is_fixed:
             return plain
-        own = fast.inputs(
-            self.grid, self._log_rates(), self.obs, max(self.priors["sigma_obs"].median, 0.05) if self.series else 1
-        )
-        plain.inputs.flags["K_is_free"] = not K.is_fixed and K.range == POSITIVE
+        own = fast.inputs(self.grid, self.caught, self._log_rates(), self.obs)
+        plain.inputs.flags |= {f"{name}_is_free": self.is_free(name) for name in ("K", "psi")}
         plain.inputs.coords |= own.coords
-        plain.inputs.data |= own.data | {"typical_r": self.priors["r"].median}
-        plain.inputs.start |= own.start
+        plain.inputs.data |= own.data
         return replace(plain, define=fast.define)
 
     def first_attempt(self) -> dict[str, float]:
-        return {"target_accept": 0.95}
+        return {"draws": 1500}
 
     def brief_attempt(self) -> dict[str, float]:
         return {}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""
+        truth = self._with_r_and_K(truth)
         grid, m, count, last = self.grid, self.shape_of(truth), len(truth["K"]), len(self.years) - 1
         sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth["sigma_proc"]
         walk, noise = rng.normal(0, grid.per_year**-0.5, (2, count, len(grid.steps)))
@@ -195,6 +194,8 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             "biomass": B,
             "F": mean_F,
             "sigma_proc": sigma,
+            "r": truth["r"],
+            "K": truth["K"],
         }
         drawn |= {"Bmsy": Bmsy, "Fmsy": Fmsy, "MSY": MSY, "F_Fmsy": mean_F[:, -1] / Fmsy}
         drawn |= {"B_Bmsy": B[:, last] / Bmsy, "B_Bmsy_end": B[:, last + 1] / Bmsy}
@@ -208,7 +209,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         return (
             drawn
             | self._simulate_indices(truth, seen, rng)
-            | self._simulate_status(truth | drawn, mean_F, rng)
+            | self._simulate_beliefs(truth | drawn, mean_F, rng)
             | ({"season_factor": season} if grid.seasons > 1 else {})
         )
 

@@ -22,14 +22,15 @@ def define(g: Graph) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    r, K, psi, m, (sigma, _) = g.prior("r"), g.prior("K"), g.prior("psi"), yearly.shape(g), yearly.process_error(g)
+    r = yearly.rate(g)
+    K, psi, m, (sigma, _) = yearly.size(g, r), g.prior("psi"), yearly.shape(g), yearly.process_error(g)
     changes = pm.Normal("log_F_change", 0, g.prior("sigma_F") * pt.sqrt(g["dt"]), dims="step")
     F = fishing(pt.log(g.prior("F_first")), changes, season(g))
     log_P = yearly.random_path(partial(path_density, g), _draw_path, F, r, psi, m, sigma, g["dt"], g["p_lim"])
     log_B = stock(g, r, K, psi, m, sigma, F, log_P)
     if g.flags["has_index"]:
         yearly.observe(g, yearly.catchability(g), seen(g, log_B), yearly.index_variance(g))
-    observe_fishery(g, F, log_B)
+    observe_fishery(g, F, log_B, catch_variance(g))
 
 
 def season(g: Graph) -> Any:
@@ -78,9 +79,8 @@ def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, sigma: Any, F: Any, log_P:
 
     log_B = pt.log(K) + pt.concatenate([pt.log(psi)[None], log_P])
     biomass = g.report("biomass", pt.exp(log_B[g["year_state"]]), "state_year")
-    at_msy = np.exp(-1) if g.flags["shape"] == "fox" else m ** (-1 / (m - 1))
-    points = reference_points(pt, K * at_msy, r / m, m, sigma if g.flags["stochastic"] else None)
-    Bmsy, Fmsy, _ = (g.report(name, value) for name, value in zip(("Bmsy", "Fmsy", "MSY"), points, strict=True))
+    points = reference_points(pt, K * yearly.peak(g), r / m, m, sigma if g.flags["stochastic"] else None)
+    Bmsy, Fmsy, _ = map(partial(yearly.reference_point, g), ("Bmsy", "Fmsy", "MSY"), points)
     years = g.model.dim_lengths["year"]
     mean_F = g.report("F", pt.zeros_like(biomass)[g["step_year"]].inc(F * g["dt"])[:years], "year")
     g.report("B_Bmsy", biomass[years - 1] / Bmsy)
@@ -88,7 +88,7 @@ def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, sigma: Any, F: Any, log_P:
     g.report("F_Fmsy", mean_F[-1] / Fmsy)
     errors = noise(g, log_P, F, r, psi, m, sigma, g["dt"], g["p_lim"])
     g.report("process_error", pt.zeros_like(biomass)[g["step_year"]].inc(errors), "state_year")
-    beliefs.status_prior(g, mean_F)
+    beliefs.further_densities(g, mean_F)
     return log_B
 
 
@@ -97,16 +97,19 @@ def seen(g: Graph, log_B: Any) -> Any:
     return yearly.between_states(g, log_B) + yearly.changes_in_q(g)
 
 
-def observe_fishery(g: Graph, F: Any, log_B: Any) -> None:
+def catch_variance(g: Graph) -> Any:
+    return g.prior("sigma_catch") ** 2 + g["catch_variance"]
+
+
+def observe_fishery(g: Graph, F: Any, log_B: Any, variance: Any) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
     def log_integral(rate: Any) -> Any:
         return pt.log(pt.zeros((g.model.dim_lengths["period"] + 1,))[g["step_period"]].inc(rate * g["dt"])[:-1])
 
-    sd = pt.sqrt(g.prior("sigma_catch") ** 2 + g["catch_variance"])
     expected = log_integral(F * pt.exp(log_B[:-1]))[g["catch_period"]]
-    pm.Normal("log_catch", expected, sd, observed=g["log_catch_data"], dims="catch_obs")
+    pm.Normal("log_catch", expected, pt.sqrt(variance), observed=g["log_catch_data"], dims="catch_obs")
     if g.has("sigma_effort"):
         low, high = g["typical_log_q_effort"] - yearly.Q_REACH, g["typical_log_q_effort"] + yearly.Q_REACH
         q = g.report("q_effort", pt.exp(pm.Uniform("log_q_effort", low, high)))

@@ -39,7 +39,7 @@ class _RoughFit:
 
         self.catch, self.obs, steps = catch, obs, len(catch)
         self.means, self.sds = np.transpose(
-            [_log_moments(priors[k]) if k in priors else (np.log(m or 1), 0.01) for k in _FIRST]
+            [(np.log(m), 0.01) if k == "m" and m else _log_moments(priors[k]) for k in _FIRST]
         )
         self.sigma = priors["sigma_proc"].median if "sigma_proc" in priors else priors["var_proc"].median ** 0.5
         self.members = np.eye(obs.count)[obs.series]

@@ -21,7 +21,7 @@ def define(g: Graph) -> None:
         pm.Potential("process", model.path_density(g, log_P, taken, r, psi, m, sigma, rho, g["p_lim"]))
     else:
         changes = model.changes_in_q(g)
-        K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else g.prior("K")
+        K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else model.size(g, r)
         log_P = model.exact_depletion(g, r, K, psi, m, C)
     log_seen = model.stock(g, r, K, psi, m, C, log_P) + changes
     if g.flags["has_index"]:
@@ -34,10 +34,25 @@ def _rate(g: Graph) -> Any:
     import pytensor.tensor as pt
 
     if not g.flags["r_is_stretched"]:
-        return g.prior("r")
+        return model.rate(g)
     stretched = pm.Flat("r_stretched")
     pm.Potential("r_jacobian", -pt.softplus(-stretched))
-    return g.prior_on("r", SLOW * pt.softplus(stretched))
+    r = SLOW * pt.softplus(stretched)
+    return g.prior_on("r", r) if g.has("r") else _prior_on_multiple(g, "r", r, "Fmsy", 1 / model.shape(g))
+
+
+def prior_on_size(g: Graph, K: Any, r: Any) -> Any:
+    if g.has("K"):
+        return g.prior_on("K", K)
+    return _prior_on_multiple(g, "K", K, "MSY", r / model.shape(g) * model.peak(g))
+
+
+def _prior_on_multiple(g: Graph, name: str, value: Any, point: str, factor: Any) -> Any:
+    import pymc as pm
+
+    g.prior_on(model.stated(g, point), value * factor)
+    pm.Potential(f"{point}_jacobian", pm.math.log(factor))
+    return g.report(name, value)
 
 
 def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> tuple[Any, Any]:
@@ -61,7 +76,7 @@ def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index:
         along_ridge = log_K + 2 * level
         slope = pt.sigmoid(-size) * (2 - m + r / model.growth(g, level, r, m))  # of that, with the size
     else:
-        level, log_K = g["rough_level"], pt.log(K := g.prior("K"))
+        level, log_K = g["rough_level"], pt.log(K := model.size(g, r))
     share = _share_of_outline(g, terms_at(level, log_K), sigma, rho, log_index, weights)
     if g.flags["K_is_free"]:
         level, log_K = balanced(size - 2 * share * g["outline"][1:].mean() / slope)
@@ -75,7 +90,8 @@ def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index:
     residuals -= _level(g, residuals, weights)[g["obs_series"]]
     pull = pt.zeros_like(guess)[g["obs_state"]].inc(weights * residuals)[1:] @ g["basis"]
     pull += _weighted(tables * terms[:, None] * terms[:3], g["process_pull"])
-    pull += g["prior_pull"] * (g["log_K_middle"] - log_K)
+    middle = g["log_K_middle"] if g.has("K") else g["log_K_middle"] + pt.log(g["typical_r"] / r)
+    pull += g["prior_pull"] * (middle - log_K)
     precision = _weighted(tables * terms[:3, None] * terms[:3], g["process_precision"])
     precision += by_series(g, weights) @ g["index_precision"] + g["prior_precision"]
 
@@ -86,7 +102,7 @@ def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index:
         return K, log_P
     log_K = along_ridge - 2 * log_P.mean()  # so the process holds the states' level as firmly all along the ridge
     pm.Potential("K_jacobian", log_K + pt.log(slope))
-    return g.prior_on("K", pt.exp(log_K)), log_P
+    return prior_on_size(g, pt.exp(log_K), r), log_P
 
 
 def _weighted(weights: Any, rows: Any) -> Any:
@@ -141,7 +157,7 @@ def _above_least_size(g: Graph, parameters: dict[str, Any]) -> Any:
     distance = pm.Flat("K_offset")
     log_K = least + pt.softplus(distance) + 1e-3 * distance
     pm.Potential("K_jacobian", log_K + pt.log(pt.sigmoid(distance) + 1e-3))
-    return g.prior_on("K", pt.exp(log_K))
+    return prior_on_size(g, pt.exp(log_K), parameters["r"])
 
 
 def _level(g: Graph, residuals: Any, weights: Any) -> Any:

@@ -1,0 +1,61 @@
+"""How far the status rests on the belief about how hard the stock has been fished, by a short fit without it."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesfish.core.text import number
+from bayesfish.fit import Fit
+from bayesfish.methods.production.defaults import NU
+from bayesfish.sampling import engine
+
+STATUS = ("B_Bmsy", "F_Fmsy")
+_SHORT = {"draws": 400, "tune": 200, "chains": 4, "target_accept": 0.9, "time_limit": None}
+
+
+def _unbelieving(believing: Any) -> Any:
+    """`fishing` is made flat. MSY's default, which was learned beside it, becomes what the weak r and K imply.
+
+    Each prior keeps its family, so nothing is compiled again.
+    """
+    stock, changes = copy.copy(believing), {"fishing": {"sigma": 1e3}}
+    stock.priors, weak = copy.copy(stock.priors), stock.default_priors("weak")
+    if "MSY" in stock.priors and stock.priors["MSY"].arguments.get("nu") == NU["MSY"]:
+        r, K = weak["r"], weak["K"]
+        changes["MSY"] = {
+            "mu": np.log(r["median"] * K["median"] / 4),
+            "sigma": np.hypot(r["sigma"], K["sigma"]),
+            "nu": 1e3,
+        }
+    for name, change in changes.items():
+        stock.priors[name] = replace(stock.priors[name], arguments=stock.priors[name].arguments | change)
+    return stock
+
+
+def without_belief(fit: Fit) -> dict[str, Any]:
+    """For diagnostics.json: each status's median, lower and upper limit, and whether the belief outweighs the data.
+
+    It does if it gives over half of the status's precision, or moves the median by more than the standard deviation
+    that it has without. Spreads are of the logarithm, from the middle 68% of the draws.
+    """
+    run = engine.sample(_unbelieving(fit.method), [fit.study.sampler.model_copy(update=_SHORT)], False, fit.title)
+    found: dict[str, Any] = {name: run.summary.loc[name, ["median", "lower", "upper"]].tolist() for name in STATUS}
+    outweighs = False
+    for name in (name for name in STATUS if fit.values(name).all()):  # F is zero in a closed year
+        low, middle, high = np.quantile(np.log(fit.values(name)), [0.16, 0.5, 0.84])
+        low_alone, middle_alone, high_alone = np.quantile(np.log(run.draws.flat(name)), [0.16, 0.5, 0.84])
+        is_wider = (high_alone - low_alone) ** 2 > 2 * (high - low) ** 2
+        outweighs |= bool(is_wider or abs(middle_alone - middle) > (high_alone - low_alone) / 2)
+    return found | {"outweighs_data": outweighs, "r_hat": float(run.summary.loc[list(STATUS), "r_hat"].max())}
+
+
+def caution(found: dict[str, Any]) -> str:
+    B, F = ("{} ({} to {})".format(*map(number, found[name])) for name in STATUS)
+    rough = ", though the short chains that give these figures disagree" * (found["r_hat"] > 1.1)
+    return (
+        "The status rests more on the belief about how hard the stock has been fished than on the data. Without that "
+        f"belief B/Bmsy is about {B} and F/Fmsy {F}{rough}. Say what you know of this stock with options.defaults or "
+        "priors.fishing."
+    )
