@@ -18,6 +18,8 @@ PARTS = {
     "large": "the Pacific longline fit, and a logbook of 5 million rows",
     "halves": "whether the density index's intervals hold between random halves of the Pacific squares",
     "stocks": "124 European stocks in one batch",
+    "learning": "production's default priors, learned from assessed stocks and cross-validated",
+    "management": "production's defaults on age-structured stocks, and 20 years of its advice",
     "truths": "every method's defaults on fixed truths",
     "forecasts": "hidden index values of the European stocks",
     "checklist": "continuous time on fixed truths, and how often ICES's checklist fails a true model",

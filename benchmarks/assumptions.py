@@ -66,7 +66,8 @@ def _coverage(name: str, seed: int) -> tuple[float, ...] | Failure:
     median, lower, upper = fit.band(fit.values(quantity))
     low, high = fit.classical.intervals.get(quantity, (math.nan, math.nan))
     classical = math.nan if math.isnan(low + high) else low <= truth <= high
-    return (lower <= truth <= upper, classical, median / truth - 1) if fit.converged else Failure("not converged")
+    found = lower <= truth <= upper, classical, median / truth - 1, upper / lower
+    return found if fit.converged else Failure("not converged")
 
 
 def _longline(seed: int) -> tuple[float, ...]:
@@ -75,7 +76,7 @@ def _longline(seed: int) -> tuple[float, ...]:
     median, lower, upper = fit.series("index")
     nominal = fit.method.design.nominal_index()
     held = [np.mean((lower / median * x <= truth) & (truth <= upper / median * x)) for x in (median, nominal)]
-    return (*held, np.abs(median / truth - 1).mean(), np.abs(nominal / truth - 1).mean())
+    return (*held, np.abs(median / truth - 1).mean(), np.abs(nominal / truth - 1).mean(), np.median(upper / lower))
 
 
 def _retro(indices: int, creep: float, seed: int) -> tuple[bool, ...]:
@@ -107,13 +108,15 @@ def rows(settings: Namespace) -> Rows:
                 "posterior coverage": f"{found[0].mean():.0%}",
                 "classical coverage": f"{found[1].mean():.0%}",
                 "median error of the posterior": f"{found[2].median():+.0%}",
+                "upper / lower": f"{found[3].median():.2f}",
             }
     if wanted("longline", settings):
         found = _results(_longline, settings.runs // 10)
         headers = ("index coverage", "nominal CPUE, same width", "mean error of the index", "of nominal CPUE")
         yield {
             "simulated longline fisheries": len(found),
-            **{h: f"{v:.1%}" for h, v in zip(headers, found.mean(), strict=True)},
+            **{h: f"{v:.1%}" for h, v in zip(headers, found.mean()[:4], strict=True)},
+            "upper / lower": f"{found[4].median():.2f}",
         }
     if wanted("simple process", settings):  # the fixed truths' stocks, with independent errors and constant q
         folder = settings.resume and settings.resume / "simple-process"

@@ -96,6 +96,8 @@ def rows(settings: Namespace) -> Rows:
                 "design": name,
                 "quantity": result.quantities[0],
                 **{f"{row.level:.0%}": f"{100 * row.coverage:.1f}" for row in first.itertuples()},
+                "bias": f"{first['bias'].iloc[-1]:+.0%}",
+                "upper / lower": f"{first['upper_over_lower'].iloc[-1]:.2f}",
                 "classical 95%": "" if pd.isna(classical) else f"{100 * classical:.1f}",
                 "95%, all quantities": f"{100 * wide.min():.1f} to {100 * wide.max():.1f}",
                 "failed": f"{len(result.failures)} of {result.count}",

@@ -6,7 +6,6 @@ processes cheaply, on short chains, and score every fit. `--only` chooses among 
 third stock. With `--resume FOLDER` each stock's result is kept there and not repeated.
 """
 
-import json
 from argparse import Namespace
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from bayesfish.analyses.groups import methods_by_group
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.fit import fit_method
 from bayesfish.study.file import make_study
-from benchmarks.measure import Rows, shared, wanted
+from benchmarks.measure import Rows, kept_results, shared, wanted
 
 HIDDEN, LEAST_SEEN = 3, 5
 SHORT = {"chains": 2, "draws": 400, "tune": 150, "target_accept": 0.85}
@@ -63,16 +62,8 @@ def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any
         if not isinstance(stock, Failure) and len(stock.tables["index"]) >= back + HIDDEN + LEAST_SEEN
     }
     file = settings.resume / f"forecasts-{process.split()[0]}-{back}.jsonl" if settings.resume else None
-    found = dict(map(json.loads, file.read_text().splitlines())) if file and file.exists() else {}
-    chosen = list(stocks)[:: -(-len(stocks) // settings.runs)]
-    left = [name for name in chosen if name not in found]
-    for position, result in Runner().each(partial(forecast, back), [stocks[name] for name in left], "Stocks"):
-        found[left[position]] = result = {"converged": False} if isinstance(result, Failure) else result
-        if file:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with file.open("a") as kept:
-                kept.write(json.dumps([left[position], result]) + "\n")
-    return [found[name] for name in chosen]
+    chosen = dict(list(stocks.items())[:: -(-len(stocks) // settings.runs)])
+    return kept_results(Runner(), partial(forecast, back), chosen, file)
 
 
 def rows(settings: Namespace) -> Rows:
@@ -80,7 +71,7 @@ def rows(settings: Namespace) -> Rows:
         for back in settings.back:
             results, is_short = _results(settings, process, back), process != "default"
             sound = pd.DataFrame(
-                [result for result in results if result["converged"] or (is_short and "held" in result)]
+                [result for result in results if result.get("converged") or (is_short and "held" in result)]
             )
             held, error, naive, width = (np.array(sound[key].tolist()) for key in ("held", "error", "naive", "width"))
             wide, narrow = (", ".join(f"{x:.0f}" for x in level) for level in 100 * held.sum(axis=0) / len(results))

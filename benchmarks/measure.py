@@ -8,11 +8,12 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.text import number
 
 Rows = Iterator[dict[str, Any]]
@@ -46,6 +47,19 @@ def typical(costs: Iterable[Cost]) -> Cost:
 
 def diagnostics(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "diagnostics.json").read_text())
+
+
+def kept_results(runner: Runner, work: Callable[[Any], Any], tasks: dict[str, Any], file: Path | None) -> list[Any]:
+    """Each task's result, or {"failure": reason}. Those in the file are not done again, and new ones join them."""
+    found = dict(map(json.loads, file.read_text().splitlines())) if file and file.exists() else {}
+    left = [name for name in tasks if name not in found]
+    for position, result in runner.each(work, [tasks[name] for name in left], "Runs"):
+        found[left[position]] = result = {"failure": result.reason} if isinstance(result, Failure) else result
+        if file:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("a") as kept:
+                kept.write(json.dumps([left[position], result]) + "\n")
+    return [found[name] for name in tasks]
 
 
 def wanted(name: str, settings: Namespace) -> bool:

@@ -29,6 +29,7 @@ def rows(settings: Namespace) -> Rows:
             "sites": len(truth),
             "root mean square log error": float(np.sqrt(np.mean(np.log(median / truth) ** 2))),
             "95% holds": float(100 * np.mean((lower <= truth) & (truth <= upper))),
+            "bias": f"{np.median(median / truth) - 1:+.0%}",
             "upper / lower": float(np.median(upper / lower)),
         }
     with tempfile.TemporaryDirectory() as scratch:

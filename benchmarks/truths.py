@@ -4,7 +4,6 @@ A fit that is refused, fails or does not converge is a miss. With `--resume FOLD
 ends, and is not repeated: delete a design's file after changing its method.
 """
 
-import json
 import math
 import re
 import zlib
@@ -16,19 +15,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.runner import Failure, Runner
-from bayesfish.fit import fit_method
+from bayesfish.analyses.runner import Runner
+from bayesfish.fit import Fit, fit_method
 from benchmarks.designs import Design, all_designs
-from benchmarks.measure import Rows, wanted
+from benchmarks.measure import Rows, kept_results, wanted
 
-Record = dict[str, Any]  # "run", and either "failure" or the "scores" of each quantity
+Record = dict[str, Any]  # either "failure", or the scores of each quantity
 
 
-def score(name: str, design: Design, run: int) -> dict[str, dict[str, float]] | Failure:
+def score(name: str, design: Design, run: int) -> Record:
     method, truths = design(np.random.default_rng([zlib.crc32(name.encode()), run]))
-    fit = fit_method(method, method.study.sampler.model_copy(update={"seed": run}), predict=False)
+    return scores_of(fit_method(method, method.study.sampler.model_copy(update={"seed": run}), predict=False), truths)
+
+
+def scores_of(fit: Fit, truths: dict[str, Any]) -> Record:
     if not fit.converged:
-        return Failure(" ".join(fit.faults))
+        return {"failure": " ".join(fit.faults)}
     scores = {}
     for quantity, given in truths.items():
         truth = np.asarray(given, float)
@@ -46,21 +48,11 @@ def score(name: str, design: Design, run: int) -> dict[str, dict[str, float]] | 
 
 def records(name: str, design: Design, runs: int, folder: Path | None, runner: Runner) -> list[Record]:
     file = folder / f"{re.sub(r'[^A-Za-z0-9.]+', '-', name)}.jsonl" if folder else None
-    lines = file.read_text().splitlines() if file and file.exists() else []
-    found = {record["run"]: record for record in map(json.loads, lines)}
-    left = [run for run in range(runs) if run not in found]
-    for position, result in runner.each(partial(score, name, design), left, name):
-        run = left[position]
-        found[run] = {"run": run} | ({"failure": result.reason} if isinstance(result, Failure) else {"scores": result})
-        if file:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            with file.open("a") as kept:
-                kept.write(json.dumps(found[run]) + "\n")
-    return [found[run] for run in range(runs)]
+    return kept_results(runner, partial(score, name, design), {str(run): run for run in range(runs)}, file)
 
 
 def summarised(name: str, found: list[Record]) -> Rows:
-    fitted = [record["scores"] for record in found if "scores" in record]
+    fitted = [record for record in found if "failure" not in record]
     for quantity in fitted[0] if fitted else ["none"]:
         columns = ["held", "half_held", "error", "ratio", "classical_held"]
         scores = pd.DataFrame([run[quantity] for run in fitted], columns=columns, dtype=float)

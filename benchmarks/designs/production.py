@@ -35,7 +35,7 @@ def stock(
     index = 0.01 * B * (1 + creep) ** np.arange(years) * rng.lognormal(0, noise, years)
     index[:unseen] = np.nan
     table = {"year": 1990 + np.arange(years), "catch": F * B, "index": index}
-    return bf.Production(table), {"B_Bmsy": B[-1] / (K / 2), "MSY": r * K / 4}
+    return bf.Production(table), {"B_Bmsy": B[-1] / (K / 2), "F_Fmsy": F[-1] / (r / 2), "MSY": r * K / 4}
 
 
 DESIGNS: dict[str, Design] = {

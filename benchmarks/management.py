@@ -1,0 +1,75 @@
+"""Production's defaults on simulated age-structured stocks: the first fit against the truth, then 20 years of advice.
+
+The stock is fitted every fourth year, and ICES's rule gives the catch for the four years that follow. Chains are
+short, and every fit is used, converged or not. `--only` chooses among the defaults.
+`--resume FOLDER` keeps the runs.
+"""
+
+import zlib
+from argparse import Namespace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayesfish as bf
+from bayesfish.analyses.advice import catch_options
+from bayesfish.analyses.runner import Runner
+from bayesfish.fit import fit_method
+from bayesfish.methods.production.stocks import Pool, Stock
+from benchmarks.age_structured import HISTORIES, LIVES, YEARS, Fishery
+from benchmarks.measure import Rows, kept_results, wanted
+
+FITS, YEARS_BETWEEN, LIMIT = 5, 4, 0.3
+SHORT = {"chains": 2, "draws": 300, "tune": 150, "target_accept": 0.85}
+RULE = (35, 0.5, 0.3)  # advise's default percentile, trigger and limit
+
+
+def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
+    """Each kind of defaults meets the same stocks, with the same luck."""
+    life, history, run = task
+    fishery = Fishery(LIVES[life], HISTORIES[history], np.random.default_rng([zlib.crc32(f"{task}".encode())]))
+    found, rng = {"life": life, "history": history}, np.random.default_rng(run)
+    for turn in range(FITS):
+        fit = fit_method(bf.Production(fishery.table(), defaults=defaults, sampler=SHORT), predict=False)
+        if not turn:
+            for name, truth in fishery.truths().items():
+                found[name] = (fit.series(name)[:, 0] / truth).tolist()
+        stock = Pool([Stock.after(fit, rng)])
+        advice = catch_options(stock, [], rng.standard_normal((2, len(stock.K))), RULE, 0.0)[0]["catch"].iloc[0]
+        for _ in range(YEARS_BETWEEN):
+            fishery.take(advice)
+    years = pd.DataFrame(fishery.rows[YEARS:])
+    is_low = years["B_Bmsy"] < LIMIT
+    return found | {
+        "risk": is_low.mean(),
+        "late risk": is_low[10:].mean(),
+        "yield": years["catch"].mean() / fishery.life.MSY,
+    }
+
+
+def summarised(runs: pd.DataFrame) -> dict[str, Any]:
+    """A quantity's cell has its bias, 95% coverage, and upper over lower limit."""
+    row: dict[str, Any] = {"runs": len(runs)}
+    for name in ("B_Bmsy", "F_Fmsy", "MSY"):
+        median, lower, upper = np.transpose(runs[name].tolist())
+        row[name] = (
+            f"{np.median(median):.2f}, {np.mean((lower <= 1) & (upper >= 1)):.0%}, {np.median(upper / lower):.1f}"
+        )
+    return row | {name: f"{runs[name].mean():.0%}" for name in ("risk", "late risk", "yield")}
+
+
+def rows(settings: Namespace) -> Rows:
+    for defaults in (name for name in ("assessed", "weak", "lightly-fished") if wanted(name, settings)):
+        histories = ["lightly fished"] if defaults == "lightly-fished" else HISTORIES
+        tasks = {
+            f"{life}, {own}, {run}": (life, own, run)
+            for run, life, own in product(range(settings.runs), LIVES, histories)
+        }
+        file = settings.resume / f"management-{defaults}.jsonl" if settings.resume else None
+        runs = pd.DataFrame(kept_results(Runner(), partial(managed, defaults), tasks, file))
+        groups = [*runs.groupby("history", sort=False), *runs.groupby("life", sort=False), ("all", runs)]
+        for name, own in groups if len(histories) > 1 else groups[:1]:
+            yield {"defaults": defaults, "stocks": name} | summarised(own)
