@@ -13,7 +13,6 @@ from pytest import approx
 import bayesfish as bf
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.predictive import simulate_prior
-from bayesfish.sampling.public import PackedGraph
 from tests.helpers import ROOT
 
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
@@ -89,8 +88,8 @@ def test_a_study_stored_before_the_terms_in_time_goes_without_them(method):
     assert all(again.priors[f"sigma_{name}"].median > 0 for name in ("drift", "year_square", "year_quarter"))
 
 
-@pytest.mark.parametrize(("form", "kind"), [("blueprint", None), ("for_sampling", None), ("for_sampling", PackedGraph)])
-def test_the_rewriting_that_nutpie_asks_for_comes_to_an_end(method, form, kind, monkeypatch):
+@pytest.mark.parametrize("form", ["blueprint", "for_sampling"])
+def test_the_rewriting_that_nutpie_asks_for_comes_to_an_end(method, form, monkeypatch):
     steps, replace = count(), FunctionGraph.replace
 
     def counted(*arguments, **settings):
@@ -99,7 +98,7 @@ def test_the_rewriting_that_nutpie_asks_for_comes_to_an_end(method, form, kind, 
         return replace(*arguments, **settings)
 
     with building():
-        density = getattr(method, form)().build(kind=kind).model.logp()
+        density = getattr(method, form)().build().model.logp()
         monkeypatch.setattr(FunctionGraph, "replace", counted)
         rewrite_graph(density, include=["canonicalize", "stabilize"])
     assert next(steps) > 0

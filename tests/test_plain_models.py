@@ -8,7 +8,6 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish.sampling.public import PackedGraph
 from tests.helpers import BASS, DATA, releases
 
 M = {"M": bf.lognormal(0.3, cv=0.2)}
@@ -73,16 +72,6 @@ def test_the_sampled_form_has_the_density_of_the_plain_one(name):
         slopes = [np.hstack(as_plain(point(x + h))) - np.hstack(as_plain(point(x - h))) for h in 1e-5 * np.eye(len(x))]
         same = {value.name: y for value, y in zip(plain.value_vars, as_plain(point(x)), strict=True)}
         assert fast_logp(point(x)) == approx(plain_logp(same) + np.linalg.slogdet(np.array(slopes) / 2e-5)[1], rel=1e-7)
-
-
-@pytest.mark.parametrize("name", ["tows", "releases", "cohorts"])
-def test_the_public_route_packs_the_data_and_keeps_the_density(name):
-    blueprint = METHODS[name]().for_sampling()
-    usual, packed = blueprint.build().model, blueprint.build(kind=PackedGraph).model
-    point = {key: values + 0.1 for key, values in usual.initial_point().items()}
-    assert packed.compile_logp()(point) == approx(usual.compile_logp()(point), rel=1e-12)
-    assert len(packed.data_vars) <= 2 < len(usual.data_vars)
-    assert all(None not in value.type.shape for value in packed.value_vars)
 
 
 def test_removals_are_drawn_from_the_fish_left_and_other_catches_can_be_observed():
