@@ -62,7 +62,7 @@ def test_each_stock_gets_its_own_priors_and_years_and_a_bad_one_is_reported(cli,
         {"lower": 0.7, "upper": 1},
         {"lower": 0.3, "upper": 0.8},
     )
-    assert south.priors["psi"].median == 1
+    assert south.priors["psi"].spec == south.default_priors("assessed")["psi"]
 
 
 def test_priors_can_come_from_columns_named_in_the_study():

@@ -13,7 +13,7 @@ SIMPLE = {"autocorrelated": False, "q_drift": False}
 
 def test_state_space_model_recovers_a_simulated_stock():
     stock, index = simulated.stock(1, 60, indices=3)
-    fit = bf.Production(stock[["year", "catch"]], index=index).fit()
+    fit = bf.Production(stock[["year", "catch"]], index=index, shape="schaefer").fit()
     assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4, B_Bmsy=stock["biomass"].iloc[-1] / 500)
 
 
@@ -28,7 +28,7 @@ def test_estimated_shape_with_catch_error_and_a_variance_prior_recovers_it_too()
 def test_observation_error_model_matches_quadrature():
     table = stock_table(3, 25, sigma_proc=0)
     tight = {"psi": bf.lognormal(1, sigma=1e-4), "sigma_obs": bf.lognormal(0.1, sigma=1e-4)}
-    stock = bf.Production(table, process_error=False, min_sigma_obs=0, priors=tight)
+    stock = bf.Production(table, process_error=False, min_sigma_obs=0, priors=tight, defaults="weak")
     log_r, log_K = np.linspace(-2.2, 0.4, 700), np.linspace(5.7, 8, 1400)
     r, K = np.meshgrid(np.exp(log_r), np.exp(log_K), indexing="ij")
     B, residuals = K, []
@@ -69,7 +69,8 @@ def test_jabbas_three_tables_are_read_as_they_are():
 
 def test_a_flat_index_says_that_it_cannot_inform_k(stock_fit):
     flat = stock_table().assign(index=np.random.default_rng(0).lognormal(0, 0.05, 30))
-    assert any("does not inform K" in warning for warning in bf.Production(flat).fit().warnings)
+    assert any("does not inform K" in warning for warning in bf.Production(flat, defaults="weak").fit().warnings)
+    assert any("rests more on the belief" in warning for warning in bf.Production(flat).fit().warnings)
     assert not any("does not inform K" in warning for warning in stock_fit.warnings)
 
 
@@ -83,7 +84,7 @@ def test_zero_catch_years_are_fitted():
 
 def test_two_centuries_converge_at_the_first_attempt():
     stock, index = simulated.stock(1, 200)
-    fit = bf.Production(stock[["year", "catch"]], index=index, **SIMPLE).fit()
+    fit = bf.Production(stock[["year", "catch"]], index=index, shape="schaefer", **SIMPLE).fit()
     assert fit.diagnostics["attempts"] == 1
     assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4)
 

@@ -80,7 +80,9 @@ def test_the_sampled_variables_leave_the_density_unchanged(options):
     fast, density = graph.model, natural_density(plain)
     names = [rv.name for rv in plain.free_RVs]
     shared = [pm.math.log(fast["q"]) if name == "log_q" else fast[name] for name in names]
-    evaluate = fast.compile_fn([fast.logp(), *fast.replace_rvs_by_values(shared)], inputs=fast.value_vars)
+    evaluate = fast.compile_fn(
+        [fast.logp(), *fast.replace_rvs_by_values(shared)], inputs=fast.value_vars, mode="FAST_COMPILE"
+    )
     start = pm.blocking.DictToArrayBijection.map(fast.initial_point())
 
     def at(point):

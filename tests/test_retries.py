@@ -3,6 +3,7 @@
 import _thread
 import json
 import re
+import signal
 import threading
 from dataclasses import replace
 
@@ -33,7 +34,9 @@ def retries(monkeypatch):
 
         monkeypatch.setattr(Kernel, "sample", changed)
 
-    return change_with
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+    yield change_with
+    signal.signal(signal.SIGINT, before)
 
 
 def test_each_retry_is_announced_and_the_best_attempt_is_kept(retries, cli, tmp_path):
