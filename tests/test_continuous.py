@@ -126,7 +126,7 @@ def test_both_forms_give_the_density_of_the_equations():
 
 def test_stochastic_reference_points_are_those_that_spict_prints():
     """From SPiCT's summary of the Namibian hake with n estimated."""
-    found = reference_points(np, 1352.9104850, 0.1943639, 2.7539443, 0.0576021)
+    found = reference_points(1352.9104850, 0.1943639, 2.7539443, 0.0576021)
     assert found == approx((1345.3076080, 0.1929259, 259.5336850), rel=1e-5)
 
 

@@ -7,9 +7,9 @@ from scipy import integrate
 import bayesfish as bf
 from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
-from bayesfish.methods.densities import draw_tweedie
 from bayesfish.methods.density import terms
 from bayesfish.methods.density.figures import unbroken_longitudes
+from bayesfish.methods.replicates import draw_tweedie
 from bayesfish.study.file import Sampler
 from benchmarks.designs.density import logbook
 from tests.helpers import assert_recovers
@@ -33,7 +33,9 @@ def test_the_index_holds_the_truth_where_nominal_cpue_does_not(fishery):
 def test_longline_rows_go_to_an_index_and_a_production_fit_unedited(fishery, tmp_path):
     fit, truth = fishery
     folder = fit.save(tmp_path / "index")
-    stock = bf.Production(folder / "catch.csv", index=folder / "index.csv", se=folder / "se.csv")
+    stock = bf.Production(
+        folder / "catch.csv", index=folder / "index.csv", se=folder / "se.csv", defaults="lightly-fished"
+    )
     assert stock.tables["index"]["se"].between(0.01, 0.1).all()
     assert_recovers(stock.fit(), 0.15, depletion=truth[-1] / truth[0])
 

@@ -38,7 +38,7 @@ def test_the_tows_likelihood_runs_from_the_lognormal_to_the_gamma():
 
 @pytest.mark.parametrize("power", [0.01, 0.4, 1.0])
 def test_simulated_tows_have_their_stratums_mean(power):
-    from bayesfish.methods.survey_yield.model import draw_tows
+    from bayesfish.methods.survey_yield.errors import draw_tows
 
     values = {"sigma": 0.9, "sigma_spread": 0.1, "power": power, "patches": 1, "patch_power": 0.5, "typical": 2}
     truth = {name: np.full(200_000, float(value)) for name, value in values.items()}

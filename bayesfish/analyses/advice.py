@@ -14,7 +14,6 @@ from bayesfish.analyses.retrospective import QUANTITIES
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent, plural
-from bayesfish.methods.production.one_step import one_step_residuals
 from bayesfish.methods.production.stocks import Pool, Rule
 from bayesfish.report import charts
 from bayesfish.report.page import Page
@@ -126,7 +125,7 @@ class Advice(Analysis):
                 raise InputError(f"--{flag} was run on another study than this fit's. Run it on the same one.")
         parts = []
         for name, fit in pool.members.items():
-            tests = checklist.residual_tests(residuals := one_step_residuals(fit))
+            residuals, tests = checklist.tested_residuals(fit)
             own = (
                 table if name in owners.get(flag, ()) else None
                 for flag, table in (("retro", peels), ("sensitivity", scenarios))

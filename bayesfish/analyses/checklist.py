@@ -11,6 +11,8 @@ from bayesfish.analyses.retrospective import QUANTITIES, RHO_LIMITS
 from bayesfish.core.errors import InputError
 from bayesfish.fit import Fit
 from bayesfish.methods.production.dynamics import depletion_at_msy
+from bayesfish.methods.production.fitted import NotFollowed
+from bayesfish.methods.production.one_step import one_step_residuals
 
 PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
 LEVEL = 0.05  # of each test, shared among the series
@@ -36,9 +38,19 @@ def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "residuals", *TESTS])
 
 
+def tested_residuals(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The one-step residuals, and their tests. Both are empty if an extension has left them no meaning."""
+    try:
+        return (residuals := one_step_residuals(fit)), residual_tests(residuals)
+    except NotFollowed as reason:
+        tests = residual_tests(residuals := pd.DataFrame(columns=["series", "time", "residual"]))
+        tests.attrs["reason"] = str(reason)
+        return residuals, tests
+
+
 def _residuals(tests: pd.DataFrame, name: str) -> Item:
     if tests.empty:
-        return None, f"no series has {FEWEST_RESIDUALS} residuals"
+        return None, tests.attrs.get("reason", f"no series has {FEWEST_RESIDUALS} residuals")
     worst, limit = tests.loc[tests[name].idxmin()], LEVEL / len(tests)
     return worst[name] >= limit, f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {limit:.2g}"
 

@@ -14,8 +14,9 @@ from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import listing, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.production import Production
-from bayesfish.methods.production.dynamics import FLOOR
-from bayesfish.methods.production.forecast import log_index
+from bayesfish.methods.production.fitted import NotFollowed
+from bayesfish.methods.production.forecast import UNSEEN, log_index
+from bayesfish.methods.production.guards import FLOOR
 from bayesfish.methods.production.method import as_production
 from bayesfish.methods.production.stocks import Stock
 from bayesfish.methods.production.table import NO_INDEX
@@ -61,7 +62,11 @@ class Retrospective(Analysis):
         )
         sound = self.table[self.table["converged"]]
         self.rho = {name: float(sound["relative_error"][sound["quantity"] == name].mean()) for name in QUANTITIES}
-        forecasts = [row for fit in fits[1:] if fit.converged for row in self._forecasts(fit)]
+        self._why_untested = "no peel foresees a year with a value"
+        try:
+            forecasts = [row for fit in fits[1:] if fit.converged for row in self._forecasts(fit)]
+        except NotFollowed:
+            forecasts, self._why_untested = [], "an extension changed equations that a forecast cannot follow"
         self.forecasts = pd.DataFrame(forecasts, columns=_FORECASTS).sort_values("year", kind="stable")
         self.checks = self.full.checks() if self.stock.series else pd.DataFrame(columns=["series"])
         self.hindcast = pd.DataFrame(
@@ -94,6 +99,9 @@ class Retrospective(Analysis):
             expected, sd = (
                 values[:, 0] for values in log_index(fit, i, np.array([year + timing]), B[:, None], row["se"])
             )
+            if np.isnan(expected + sd).any():
+                self._why_untested = UNSEEN
+                continue
             replicates = expected + sd * rng.standard_normal(len(sd))
             place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(sd) + 1)
             naive = math.exp(peeled.obs.log_index[peeled.obs.series == i][-1])
@@ -163,9 +171,7 @@ class Retrospective(Analysis):
             "under 1, the model beats repeating the last value."
         ] * bool(len(tested))
         untested = self.hindcast["series"][self.hindcast["forecasts"] == 0]
-        return found + [
-            f"No hindcast is possible for {listing(untested)}: no peel foresees a year with a value."
-        ] * bool(len(untested))
+        return found + [f"No hindcast is possible for {listing(untested)}: {self._why_untested}."] * bool(len(untested))
 
     def overview(self) -> pd.DataFrame:
         return self.table

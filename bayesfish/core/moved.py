@@ -21,6 +21,7 @@ _NOW = {
     # These are still there, and have lost some names.
     "fit": ["registry"],
     "methods": ["registry"],
+    "methods.densities": ["methods.replicates"],
     "study": ["study.file"],
 }
 

@@ -3,7 +3,10 @@
 import copy
 import os
 import warnings
+from abc import ABCMeta
 from collections.abc import Callable, Mapping
+from functools import cache, partial
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -25,9 +28,43 @@ from bayesfish.tables.headers import unit
 from bayesfish.tables.rows import warn_of_mixture
 
 __all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
+_FOR_USERS = {"build", "classical", "extend", "fit", "from_study", "parameters", "quantities", "varied", "with_priors"}
 
 
-class Method(ModelHooks, ClassicalHooks, StoryHooks):
+class _Suits(Exception):
+    """Carries the variant that suits a study, from a constructor that was called on another."""
+
+
+class _Factory(ABCMeta):
+    """Calling a method's class gives the variant that suits the arguments, whatever a subclass's __init__ takes."""
+
+    def __call__(cls, *args: Any, **settings: Any) -> Any:
+        try:
+            return super().__call__(*args, **settings)
+        except _Suits as other:
+            return other.args[0](*args, **settings)
+
+    @property
+    def __signature__(cls) -> Signature:
+        return signature(partial(cls.__init__, None))  # type: ignore[misc]
+
+
+@cache
+def _with_variant(usual: type["Method"], variant: type["Method"]) -> type["Method"]:
+    """A subclass of a method has the method's variants too, with its own changes on top."""
+    if issubclass(variant, usual):
+        return variant
+    body = {"__module__": usual.__module__, "__reduce__": lambda self: (_blank, (usual, variant), vars(self))}
+    kind: Any = _Factory(usual.__name__, (usual, variant), body)
+    kind._usual = usual
+    return kind
+
+
+def _blank(usual: type["Method"], variant: type["Method"]) -> "Method":
+    return object.__new__(_with_variant(usual, variant))
+
+
+class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
     """A table, a classical estimator and a PyMC model of the same assumptions.
 
     Keywords are the method's options, or keys of a study's [data] section such as `index` and `where`.
@@ -37,11 +74,15 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
     Options: ClassVar[type[studies.Options]] = studies.Options
 
     _usual: ClassVar[type["Method"]]
-    _variants: ClassVar[list[tuple[Callable[[Any, Table], bool], type["Method"]]]]
+    _variants: ClassVar[list[tuple[Callable[[Any, Table], bool], type["Method"]]]] = []
 
     def __init_subclass__(cls, when: Callable[[Any, Table], bool] | None = None) -> None:
-        """A subclass given `when` is a variant: it takes its parent's place for the options and table that suit it."""
-        cls._usual, cls._variants = cls._usual if when else cls, []
+        """A subclass given `when` is a variant: it takes its parent's place for the options and table that suit it.
+
+        Any other keeps its parent's variants, unless it has its own model or reader, which they would not fit.
+        """
+        inherited = [] if when or vars(cls).keys() & {"define", "read"} else list(cls._variants)
+        cls._usual, cls._variants = cls._usual if when else cls, inherited
         if when:
             cls._usual._variants.append((when, cls))
 
@@ -64,13 +105,17 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
                 frames[key] = data.pop(key)
         content["priors"] = {name: prior_spec(name, p) for name, p in (content.get("priors") or {}).items()}
         content["options"] = self.plain_options(options)
-        self._start(studies.make_study(content), frames)
+        kind, *opened = self._open(studies.make_study(content), frames)
+        if kind is not type(self):
+            raise _Suits(kind)
+        self._start(frames, *opened)
 
     @classmethod
     def from_study(cls, study: Study, frames: Mapping[str, Any] | None = None) -> Self:
         """`frames` are tables in memory, for keys of [data] that name no file."""
-        method = cls.__new__(cls)
-        method._start(study, dict(frames or {}))
+        kind, *opened = cls._open(study, frames := dict(frames or {}))
+        method = object.__new__(kind)
+        method._start(frames, *opened)
         return method
 
     @classmethod
@@ -78,20 +123,30 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
         """Options given in Python, as a study file would write them."""
         return {key: os.fspath(value) if isinstance(value, Path) else value for key, value in options.items()}
 
-    def _start(self, study: Study, frames: dict[str, Any]) -> None:
+    @classmethod
+    def _open(cls, study: Study, frames: dict[str, Any]) -> tuple[Any, ...]:
+        """The variant that suits a study, and what it starts from."""
         study = study.model_copy(update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}})
-        self.study, self._frames = study, frames
-        self.options = studies.validate(self.Options, study.options, "options")
-        self.level = study.report.interval
-        self.warnings = []
-        for key in study.columns if self.fields is not None else ():
-            if key not in (self.fields or ()):
-                raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
+        options = studies.validate(cls.Options, study.options, "options")
+        for key in study.columns if cls.fields is not None else ():
+            if key not in (cls.fields or ()):
+                raise InputError(f"columns.{key} is not a column of {cls.name}. {suggestion(key, cls.fields or ())}")
+        found = open_tables(study, frames, cls.name, cls.table_keys)
+        removed_years = select_rows(found, study.data, cls.reads_dropped_years)
+        suited = [kind for when, kind in cls._usual._variants if when(options, found["file"])]
+        kind = max(suited, key=lambda kind: issubclass(kind, cls._usual), default=cls._usual)  # its own come first
+        return _with_variant(cls._usual, kind), study, options, found, removed_years
 
-        found = open_tables(study, frames, self.name, self.table_keys)
-        self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
-        suited = (kind for when, kind in self._usual._variants if when(self.options, found["file"]))
-        self.__class__ = next(suited, self._usual)
+    def _start(
+        self,
+        frames: dict[str, Any],
+        study: Study,
+        options: Any,
+        found: dict[str, Table],
+        removed_years: set[int] | None,
+    ) -> None:
+        self.study, self.options, self._frames, self._removed_years = study, options, frames, removed_years
+        self.level, self.warnings = study.report.interval, []
         self._names = {key: table.name for key, table in found.items()}
         self.tables = self.edit(self.read(found), study.data)
         for table in found.values() if self.fields is None else ():
@@ -203,6 +258,12 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
         if not fit.converged:
             warnings.warn(f"This fit did not converge. {' '.join(fit.faults)}", ConvergenceWarning, stacklevel=2)
         return fit
+
+    def __dir__(self) -> list[str]:
+        """What a user of a method needs. The hooks and the plumbing are for its author."""
+        return [
+            name for name in super().__dir__() if name in _FOR_USERS or not (hasattr(Method, name) and name[0] != "_")
+        ]
 
     def __repr__(self) -> str:
         options = self.options.model_dump(exclude_none=True, exclude={"check_priors"})

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesfish.core import progress
@@ -19,6 +19,7 @@ class Contents:
     families: dict[str, str]  # of each observed variable
     added: list[str]  # the variables that an extension added
     coords: dict[str, Any]  # and the dims
+    changed: list[str]  # the data that an extension set, and the variables whose equations it replaced
 
 
 @contextmanager
@@ -53,7 +54,8 @@ def contents_of(graph: Graph) -> tuple[Contents, list[Any]]:
             raise InputError(f"The model's variable {var.name!r} is an array without dims. Name its dims.")
         return dims
 
-    outputs, families = _outputs(graph, dims_of)
+    changed = _changed(graph)
+    outputs, families = _outputs(graph, dims_of, changed)
     starts = make_initial_point_expression(
         free_rvs=model.free_RVs,
         rvs_to_transforms=model.rvs_to_transforms,
@@ -70,7 +72,17 @@ def contents_of(graph: Graph) -> tuple[Contents, list[Any]]:
             lengths = [model.dim_lengths.get(dim, len(labels[dim])) for dim in dims]
             start = pt.zeros([length - less for length, less in zip(lengths, fewer, strict=True)])
         outputs.append(("start", rv.name, dims, start))
-    return Contents(free, [entry[:3] for entry in outputs], families, graph.added, coords), [e[3] for e in outputs]
+    contents = Contents(free, [entry[:3] for entry in outputs], families, graph.added, coords, changed)
+    return contents, [entry[3] for entry in outputs]
+
+
+def _changed(graph: Graph) -> list[str]:
+    if not graph.is_rewired:
+        return graph.changed_data()
+    from bayesfish.sampling.rewritten import rewritten
+
+    plain = replace(graph.blueprint, extensions=()).build(with_derived=True)
+    return graph.changed_data() + rewritten(plain.model, graph.model)
 
 
 def _is_random(expression: Any) -> bool:
@@ -80,13 +92,16 @@ def _is_random(expression: Any) -> bool:
     return any(isinstance(var.type, RandomType) for var in graph_inputs([expression]))
 
 
-def _outputs(graph: Graph, dims_of: Any) -> tuple[list[tuple[str, str, list[str], Any]], dict[str, str]]:
+def _outputs(
+    graph: Graph, dims_of: Any, changed: list[str]
+) -> tuple[list[tuple[str, str, list[str], Any]], dict[str, str]]:
     """(group, name, dims, expression) for all that is kept of a draw, and each observation's family."""
     import pytensor.tensor as pt
 
     model = graph.model
     kept = [var for var in model.free_RVs + model.deterministics if var.name not in graph.derived]
-    kept += [model[name] for name in graph.changed_data() if model[name] not in kept]  # for forecasts and residuals
+    unobserved = [model[name] for name in changed if name in model.named_vars and model[name] not in model.observed_RVs]
+    kept += [var for var in unobserved if var not in kept]  # for forecasts and residuals
     named = [("posterior", var.name, dims_of(var), var) for var in kept]
     named += [("log_prior", name, [], graph.log_prior(name)) for name in graph.stated if name in model.named_vars]
     families = {}

@@ -70,8 +70,10 @@ def stored_values(method: Model, sampler: Sampler) -> int:
 
 def _to_sample(method: Model) -> Blueprint:
     """The faster form shares only the named variables, so it serves an extension that adds to them and no more."""
-    fast = method.for_sampling()
-    if fast.extensions and fast.define is not (plain := method.blueprint()).define:
+    fast, plain = method.for_sampling(), method.blueprint()
+    if fast.is_ours and not plain.is_ours:  # a subclass has a model of its own, of which the faster form knows nothing
+        return plain
+    if fast.extensions and fast.define is not plain.define:
         with building(), suppress(Exception):  # the plain form raises it again, if it is the extension's own fault
             return plain if fast.build().is_rewired else fast
         return plain
@@ -217,6 +219,7 @@ def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outl
         "seconds": {"compile": compiling, "sample": tries.seconds},
         "likelihoods": target.contents.families,
         **({"censored_below": censored_below} if censored_below else {}),
+        **({"changed": target.contents.changed} if target.contents.changed else {}),
         **({"stopped": True} if tries.stopped else {}),
         "attempts": tries.tried,
         "draws": best.count,
@@ -237,8 +240,9 @@ def _posterior(method: Model, target: Target, expanded: dict[str, Draws], shape:
     with np.errstate(all="ignore"):
         derived = method.derive({name: draws.flat(name) for name in expanded["posterior"]})
     for name, (dims, values) in derived.items():
-        draws.groups["posterior"][name] = values.reshape(*shape, *values.shape[1:])
-        draws.dims[name] = dims
+        if name not in target.contents.changed:
+            draws.groups["posterior"][name] = values.reshape(*shape, *values.shape[1:])
+            draws.dims[name] = dims
     return draws
 
 
@@ -278,5 +282,8 @@ def _add_predictions(
     draws.groups["observed_data"] = observed = target.expand(kept[0, 0], ("observed_data",))["observed_data"]
     prior = predictive.prior_draws(method, target, min(PRIOR_DRAWS, _most_pointwise(target) // 2), rng)
     is_own = not target.blueprint.extensions  # `simulate` knows nothing of an extension's observations
+    beside = {dim for name in observed for dim in target.dims[name]}  # data along these reach the likelihood alone
+    if changed := {name for name in target.contents.changed if beside.isdisjoint(target.dims.get(name, ()))}:
+        prior = {name: prior[name] for name in prior.keys() & method.priors.keys() - changed}  # nor of what follows
     for group, names in (("prior", draws.groups["posterior"]), ("prior_predictive", observed if is_own else {})):
         draws.groups[group] = {name: prior[name][None] for name in names if len(prior.get(name, ()))}

@@ -67,9 +67,13 @@ class Blueprint:
         return starts
 
     @property
+    def is_ours(self) -> bool:
+        return self.define.__module__.startswith("bayesfish.")
+
+    @property
     def is_built_in(self) -> bool:
         """Whether bayesfish's own code is all that shapes the model."""
-        return not self.extensions and self.define.__module__.startswith("bayesfish.")
+        return self.is_ours and not self.extensions
 
     def structure(self) -> Any:
         """All that `define` can see apart from numbers and lengths."""
@@ -231,11 +235,22 @@ class Graph:
         if isinstance(change, Mapping):
             for name in change.keys() - self.model.named_vars.keys():
                 raise InputError(f"An extension sets {name!r}, which the model lacks. {suggestion(name, before)}")
+            self._refuse_circles(change)
             self.is_rewired |= not data.issuperset(change)
             self.model = pm.do(self.model, change)
         elif isinstance(change, pm.Model) and change is not self.model:
             self.model, self.is_rewired = change, True
         self.added += [name for name in self.model.named_vars if name not in before]
+
+    def _refuse_circles(self, change: Mapping[str, Any]) -> None:
+        """`pm.do` would never finish."""
+        from pytensor.graph.traversal import ancestors
+
+        for name, value in change.items():
+            read = set(ancestors([value])) if hasattr(value, "owner") else set()
+            for other, var in self.model.named_vars.items():
+                if other != name and var in read and self.model[name] in set(ancestors([var])):
+                    raise InputError(f"An extension makes {name} from {other}, which itself depends on {name}.")
 
     def changed_data(self) -> list[str]:
         """The data that an extension has set or replaced."""

@@ -11,24 +11,17 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import number
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
-from bayesfish.methods.catch_curve import estimators, model
+from bayesfish.methods.catch_curve import estimators
 from bayesfish.methods.catch_curve.method import CatchCurve
 from bayesfish.methods.classical import Classical
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Graph, Inputs
+from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
 from bayesfish.tables.rows import PARTS, check_one_thing, one_row_each
 
 _NEAR = 0.9  # of Linf: beyond this a length says little of age, and the default range stops
-
-
-def define(g: Graph) -> None:
-    import pytensor.tensor as pt
-
-    Z, k, Linf = g.prior("Z"), g.prior("k"), g.prior("Linf")
-    alive = ((Linf - g["edges"]) / (Linf - g["edges"][0])) ** (Z / k)  # exp(-Z t), from the first edge
-    model.observe(g, pt.log(g.prior("level") * (alive[:-1] - alive[1:]) * g["exposure"]))
 
 
 def read_lengths(table: Table, width: float | None) -> pd.DataFrame:
@@ -60,7 +53,7 @@ def read_lengths(table: Table, width: float | None) -> pd.DataFrame:
 class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"):
     """`x` are the centres of the classes that are fitted, and `edges` their bounds."""
 
-    define = staticmethod(define)
+    define = model_in("catch_curve.length_model")
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return {"file": read_lengths(tables["file"], self.options.class_width)}

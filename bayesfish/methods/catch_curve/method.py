@@ -9,11 +9,12 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods import densities, patchy
+from bayesfish.methods import patchy, replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
-from bayesfish.methods.catch_curve import estimators, figures, model
+from bayesfish.methods.catch_curve import estimators, figures
 from bayesfish.methods.catch_curve.table import read_ages, read_rates
 from bayesfish.methods.classical import Classical
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
@@ -30,6 +31,7 @@ class CatchCurve(Method):
     """Total mortality Z and survival S."""
 
     name = "catch-curve"
+    rates = ("Z", "Z_age", "F", "M", "k")
     fields = ("age", "catch", "year", "effort", "date", "period", "index", "month", "length")
 
     class Options(study.Options):
@@ -71,7 +73,7 @@ class CatchCurve(Method):
                 None,
                 "every catch in the range is zero, so mortality cannot be seen. Check the table and options.ages.",
             )
-        unit = options.count_unit or densities.count_unit(self.catch)
+        unit = options.count_unit or replicates.count_unit(self.catch)
         if options.likelihood is None:
             counted = options.form in ("ages", "lengths") and unit
             options.likelihood = (
@@ -212,7 +214,7 @@ class CatchCurve(Method):
         )
 
     def _chapman_robson(self) -> Classical:
-        unit = self.options.count_unit or densities.count_unit(self.catch)
+        unit = self.options.count_unit or replicates.count_unit(self.catch)
         if unit and np.allclose(counts := self.catch / unit, np.round(counts), rtol=0, atol=1e-6):
             result = estimators.chapman_robson(self.ages, np.round(counts), self.level)
             weighted = estimators.weighted_regression(self.ages, np.round(counts), self.level)
@@ -293,7 +295,7 @@ class CatchCurve(Method):
             inputs.data["obs_year"] = ("obs", np.repeat(range(len(self.years)), len(self.ages)))
         return inputs
 
-    define = staticmethod(model.define)
+    define = model_in("catch_curve.model")
 
     def expected_rates(self, draws: Draws) -> Any:
         """Expected catch at mean effort, for each observation."""
@@ -323,14 +325,14 @@ class CatchCurve(Method):
             effects = rng.lognormal(0, truth["sigma_year"][:, None], (len(mean), len(self.years)))
             mean *= np.repeat(effects, len(self.ages), axis=1)
         if likelihood == "poisson-lognormal":
-            return {"catch": densities.draw_poisson_lognormal(rng, np.log(mean), sigma)}
+            return {"catch": replicates.draw_poisson_lognormal(rng, np.log(mean), sigma)}
         if likelihood in _COUNTS:
-            return {"catch": densities.draw_counts(rng, mean, sigma)}
+            return {"catch": replicates.draw_counts(rng, mean, sigma)}
         if likelihood == "generalised-gamma":
             return {"catch": patchy.draw(truth, mean, truth["sigma"][:, None], rng)}
         if likelihood == "lognormal":
-            return {"catch": densities.draw_censored(rng, np.log(mean), sigma, self.options.zero_below or 0)}
-        return {"catch": densities.draw_tweedie(rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None])}
+            return {"catch": replicates.draw_censored(rng, np.log(mean), sigma, self.options.zero_below or 0)}
+        return {"catch": replicates.draw_tweedie(rng, mean, (truth["sigma"] ** 2 * np.sqrt(truth["typical"]))[:, None])}
 
     def as_observed(self, simulated: Draws) -> Self:
         catch, table = simulated["catch"] * self.unit, self.tables["file"]

@@ -11,15 +11,16 @@ from pydantic import Field
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
-from bayesfish.methods import densities
+from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.density import fast, figures, model, support, validity
+from bayesfish.methods.density import figures, support, validity
 from bayesfish.methods.density.honma import Design, by_quarter, classical_index, honma
 from bayesfish.methods.density.rough import rough_fit
 from bayesfish.methods.density.simulation import simulate
 from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
-from bayesfish.methods.density.terms import WAVES, Terms
+from bayesfish.methods.density.terms import INTERACTIONS, WAVES, Terms
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
@@ -36,10 +37,11 @@ class Density(Method):
     """A yearly index of abundance that allows for where and when the fleet fished."""
 
     name = "density"
+    effort_units = ("effective_effort", "standard_effort")
     low_rank = False
     fields = (*RESERVED, "month", "date")
     unstored_dims = ("square_quarter", "year_square")
-    define = staticmethod(model.define)
+    define = model_in("density.model")
 
     class Options(study.Options):
         standard_years: study.Span | None = None
@@ -90,7 +92,7 @@ class Density(Method):
         # Levels that go with certain years, squares or other levels leave ridges in the posterior.
         self.low_rank_retries = bool(self.factors)
 
-        unit = options.count_unit or densities.count_unit(design.catch)
+        unit = options.count_unit or replicates.count_unit(design.catch)
         options.likelihood = options.likelihood or ("negative-binomial" if unit and not self._weighed else "tweedie")
         self.counts, self.unit = options.likelihood == "negative-binomial", 1.0
         if self.counts:
@@ -238,7 +240,7 @@ class Density(Method):
             flags={
                 "quarters": len(design.quarters) > 1,
                 "factors": len(self.factors),
-                **{name: self._has(f"sigma_{name}") for name in model.INTERACTIONS},
+                **{name: self._has(f"sigma_{name}") for name in INTERACTIONS},
             },
         )
 
@@ -252,7 +254,7 @@ class Density(Method):
             {name: prior.median for name, prior in self.priors.items() if name.startswith("sigma") and self._has(name)},
         )
         inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
-        return replace(plain, define=fast.define, inputs=inputs)
+        return replace(plain, define=model_in("density.fast"), inputs=inputs)
 
     def first_attempt(self) -> dict[str, float]:
         """With many cells the posterior is close to normal, so longer steps and less tuning serve."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesfish.methods import densities
+from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws
 from bayesfish.methods.density.honma import Design
 from bayesfish.methods.density.terms import WAVES, Terms
@@ -40,8 +40,8 @@ def simulate(
 
     mean, sigma = design.effort / unit * np.exp(logs) * simulated["density"][:, design.place], truth["sigma"][:, None]
     if "typical" in truth:
-        return simulated | {"catch": densities.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])}
-    return simulated | {"catch": densities.draw_counts(rng, mean, sigma)}
+        return simulated | {"catch": replicates.draw_tweedie(rng, mean, sigma**2 * np.sqrt(truth["typical"])[:, None])}
+    return simulated | {"catch": replicates.draw_counts(rng, mean, sigma)}
 
 
 def _centred(values: np.ndarray, axis: int = 1) -> np.ndarray:

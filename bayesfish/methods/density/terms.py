@@ -9,6 +9,8 @@ from bayesfish.methods.density.honma import Design
 WAVES = 6  # cosines that stand for a random walk. They hold 91% of its variance, and all of its slow part.
 MOST_YEAR_SQUARES = 25_000  # the sampler keeps each one's draws in memory
 
+INTERACTIONS = ("year_square", "year_quarter")
+
 
 @dataclass(frozen=True)
 class Terms:

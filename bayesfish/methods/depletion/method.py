@@ -10,11 +10,12 @@ from pydantic import Field
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import number
-from bayesfish.methods import densities
+from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.depletion import covariates, estimators, model
+from bayesfish.methods.depletion import covariates, estimators
 from bayesfish.methods.depletion.table import read_periods
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
@@ -34,6 +35,7 @@ class Depletion(Method):
     """Leslie, DeLury and removal estimates of the number, or weight, of fish at the start."""
 
     name = "depletion"
+    catch_units = ("N0", "N_total", "N_typical")
     fields = ("catch", "effort", "period", "date", "year", "month")
 
     class Options(study.Options):
@@ -118,7 +120,7 @@ class Depletion(Method):
     def _is_plain_counts(self) -> bool:
         """Numbers of fish, in a study with no setting that only a line would use."""
         wants_line = self.options.weighted or not self.options.braaten or "sigma" in self.study.priors
-        is_counted = densities.count_unit(self.series.catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
+        is_counted = replicates.count_unit(self.series.catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
         return is_counted and not wants_line
 
     def _choose_removal(self) -> None:
@@ -222,7 +224,7 @@ class Depletion(Method):
             flags={"form": form},
         )
 
-    define = staticmethod(model.define)
+    define = model_in("depletion.model")
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         """In the removal form, N0 within half a fish of the catch means that every fish was caught."""
@@ -247,7 +249,7 @@ class Depletion(Method):
             chances = estimators.capture_chances(q * f, series.M)
             p = chances / np.maximum(1 - chances.cumsum(axis=1) + chances, 1e-300)
             rho = [truth["rho"][:, None]] if "rho" in truth else []
-            observed = catch = densities.draw_removal(rng, N0[:, None], p, 0, *rho)
+            observed = catch = replicates.draw_removal(rng, N0[:, None], p, 0, *rho)
         else:
             errors = truth["sigma"][:, None] * self._noise() * rng.standard_normal(q.shape)
             if form == "delury":

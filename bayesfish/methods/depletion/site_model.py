@@ -1,56 +1,58 @@
-"""The model of many sites, and the same density in variables that suit the sampler.
+"""The model of many sites.
 
 A site's `size` is lognormal, and holds N0 whole fish when it lies from N0 to N0 + 1. So a site may be empty.
 """
 
-from typing import Any
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
-from bayesfish.methods.depletion.model import conditions
-from bayesfish.sampling.graph import Graph
+from bayesfish.methods.depletion.model import Passes, PassPriors, conditions
+from bayesfish.sampling.fields import Unknown, with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
+class SiteData(Passes):
+    obs_site: Tensor
 
-    F, caught = _rates(g), g["total"]
-    above = pm.distributions.transforms.Interval(bounds_fn=lambda *_: (caught, None))
-    size = pm.LogNormal(
-        "size", pm.math.log(g.prior("N_typical")), g.prior("N_spread"), default_transform=above, dims="site"
+
+class SitePriors(PassPriors):
+    q_spread: Unknown
+    N_typical: Unknown
+    N_spread: Unknown
+
+
+@with_fields
+def define(d: SiteData, p: SitePriors) -> None:
+    F = rates(d, p)
+    observe(d, p, _sizes(d.total, pt.log(p.N_typical()), p.N_spread()), F)
+
+
+def _sizes(caught: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+    """Lognormal, and sampled above the catch. That is an argument, so that `pm.do` can copy or change it."""
+    return pm.CustomDist(
+        "size",
+        *(caught, mu, sigma),
+        logp=lambda x, _caught, mu, sigma: pm.logp(pm.LogNormal.dist(mu, sigma), x),
+        random=lambda caught, mu, sigma, rng, size: rng.lognormal(mu, sigma, size or caught.shape),
+        support_point=lambda _x, _size, caught, *_: caught + 1,
+        default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda _rng, _size, low, *_: (low, None)),
+        dims="site",
     )
-    _observe(g, size, F)
 
 
-def define_for_sampling(g: Graph) -> None:
-    """The fish that were missed are sampled about the number that the catch and q lead one to expect."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    F, caught = _rates(g), g["total"]
-    expected = (caught + 0.5) / pt.expm1(pt.zeros_like(caught)[g["obs_site"]].inc(F)) + 0.5
-    log_missed = pt.log(expected) + pm.Flat("missed_offset", dims="site") / expected**0.35
-    size = g.report("size", caught + pt.exp(log_missed), "site")
-    density = pm.logp(pm.LogNormal.dist(pt.log(g.prior("N_typical")), g.prior("N_spread")), size)
-    pm.Potential("size_prior", (density + log_missed - 0.35 * pt.log(expected)).sum())  # with its Jacobian
-    _observe(g, size, F)
-
-
-def _rates(g: Graph) -> Any:
+def rates(d: SiteData, p: SitePriors) -> Tensor:
     """q f, in each pass."""
-    import pymc as pm
-
-    q = g.report(
-        "q_site", g.prior("q") * pm.math.exp(g.prior("q_spread") * pm.Normal("q_deviation", dims="site")), "site"
+    q = pm.Deterministic(
+        "q_site", p.q() * pm.math.exp(p.q_spread() * pm.Normal("q_deviation", dims="site")), dims="site"
     )
-    return q[g["obs_site"]] * conditions(g) * g["effort"]
+    return q[d.obs_site] * conditions(d, p) * d.effort
 
 
-def _observe(g: Graph, size: Any, F: Any) -> None:
-    import pytensor.tensor as pt
-
-    present = pt.maximum(size - 0.5, g["total"])
-    rho = [g.prior("rho")] if g.has("rho") else []
-    densities.removal(
-        "catch", present[g["obs_site"]], -pt.expm1(-F), g["first"], *rho, observed=g["observed"], dims="obs"
+def observe(d: SiteData, p: SitePriors, size: Tensor, F: Tensor) -> None:
+    present = pt.maximum(size - 0.5, d.total)
+    rho = [p.rho()] if p.rho else []
+    densities.removal("catch", present[d.obs_site], -pt.expm1(-F), d.first, *rho, observed=d.observed, dims="obs")
+    pm.Deterministic(
+        "N_total", pm.Deterministic("N0", pt.switch(size < d.total + 1, d.total, present), dims="site").sum()
     )
-    g.report("N_total", g.report("N0", pt.switch(size < g["total"] + 1, g["total"], present), "site").sum())

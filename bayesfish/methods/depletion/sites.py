@@ -10,12 +10,13 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
-from bayesfish.methods import densities
+from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.depletion import covariates, estimators, site_model
+from bayesfish.methods.depletion import covariates, estimators
 from bayesfish.methods.depletion.method import Depletion
 from bayesfish.methods.depletion.table import read_periods
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study.priors import Parameter
@@ -28,7 +29,7 @@ MOST_DRAWN = 60
 class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     """The table has a row a pass, by site and then in order."""
 
-    define = staticmethod(site_model.define)
+    define = model_in("depletion.site_model")
     low_rank = False
 
     def read(self, tables: dict[str, Table]) -> Tables:
@@ -134,7 +135,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         )
 
     def for_sampling(self) -> Blueprint:
-        return replace(self.blueprint(), define=site_model.define_for_sampling)
+        return replace(self.blueprint(), define=model_in("depletion.site_fast"))
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         return {}
@@ -150,7 +151,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         )
         rate[:, np.unique(self.first)] *= truth["first_ratio"][:, None] if "first_ratio" in truth else 1
         rho = [truth["rho"][:, None]] if "rho" in truth else []
-        catch = densities.draw_removal(rng, N0[:, self.site], -np.expm1(-rate), self.first, *rho)
+        catch = replicates.draw_removal(rng, N0[:, self.site], -np.expm1(-rate), self.first, *rho)
         return {"catch": catch, "N0": N0, "N_total": N0.sum(axis=1), "q_site": q}
 
     def for_calibration(self) -> tuple[Self, list[str]]:

@@ -1,13 +1,14 @@
 """With m free, the least f_opt that leaves a stock at every effort moves with it. The excess over that is sampled."""
 
-from bayesfish.methods.equilibrium.model import catch_rate, observe
-from bayesfish.sampling.graph import Graph
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesfish.methods.equilibrium.model import Curve, Years, catch_rate, observe
+from bayesfish.sampling.fields import with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    MSY, m = g.prior("MSY"), g.prior("m")
-    f_opt = g.prior_on("f_opt", g["effort"].max() * pt.maximum(0, 1 - 1 / m) + pm.HalfFlat("excess"))
-    observe(g, catch_rate(g, MSY, f_opt, m))
+@with_fields
+def define(d: Years, p: Curve) -> None:
+    MSY, m = p.MSY(), p.m()
+    f_opt = p.f_opt.on(d.effort.max() * pt.maximum(0, 1 - 1 / m) + pm.HalfFlat("excess"))
+    observe(d, p, catch_rate(d, MSY, f_opt, m))

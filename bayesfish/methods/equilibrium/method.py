@@ -13,7 +13,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
-from bayesfish.methods.equilibrium import fast, model
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.production import Production
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
 from bayesfish.report import charts
@@ -39,6 +39,7 @@ class Equilibrium(Method):
     """Catch rate against averaged effort, as if each year were at equilibrium."""
 
     name = "equilibrium"
+    catch_units, effort_units, rates = ("MSY",), ("f_opt", "f_half"), ("MSY",)
     fields = ("year", "catch", "effort", "index")
 
     class Options(study.Options):
@@ -197,13 +198,15 @@ class Equilibrium(Method):
             start={"f_opt": 1.5 * self.f.max()} if self.m is None else {},
         )
 
-    define = staticmethod(model.define)
+    define = model_in("equilibrium.model")
 
     def for_sampling(self) -> Blueprint:
         plain = self.blueprint()
         if self.m is not None or self.priors["f_opt"].is_fixed or self.priors["f_opt"].range != POSITIVE:
             return plain
-        return replace(plain, define=fast.define, inputs=replace(plain.inputs, start={"excess": self.f.max()}))
+        return replace(
+            plain, define=model_in("equilibrium.fast"), inputs=replace(plain.inputs, start={"excess": self.f.max()})
+        )
 
     def expected_rate(self, draws: Draws, f: np.ndarray) -> np.ndarray:
         MSY = draws["MSY"][:, None]

@@ -1,18 +1,33 @@
 """A method's priors and PyMC model, how it is best sampled, and how it is simulated."""
 
 from abc import abstractmethod
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from inspect import signature
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesfish.core.text import listing
-from bayesfish.methods.densities import REPLICATES
 from bayesfish.methods.hooks.table import TableHooks
+from bayesfish.methods.replicates import REPLICATES
 from bayesfish.sampling.graph import Blueprint, Graph, Inputs
 from bayesfish.sampling.target import Draws
 from bayesfish.study.priors import Parameter, Prior, check_units
+
+
+class _ModelFile:
+    def __init__(self, file: str) -> None:
+        self.__module__, self.__qualname__ = f"bayesfish.methods.{file}", "define"
+
+    def __call__(self, g: Graph) -> None:
+        import_module(self.__module__).define(g)
+
+
+@cache
+def model_in(file: str) -> Any:
+    """The `define` of a built-in model's file. That imports PyMC, so it is loaded only when the model is built."""
+    return _ModelFile(file)
 
 
 class ModelHooks(TableHooks):

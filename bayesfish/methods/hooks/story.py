@@ -1,7 +1,7 @@
 """What a method says of a fit: its quantities, answer, cautions and figures."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from bayesfish.core.text import listing
 from bayesfish.fit import Fit
@@ -10,14 +10,13 @@ from bayesfish.sampling.protocols import Layout
 from bayesfish.study.priors import Prior
 
 Plot = tuple[str, Callable[[Fit, Any], None]]  # a caption, and what draws it on a matplotlib Figure
-_MEASURED_IN = {
-    "catch": {"MSY", "K", "Bmsy", "biomass", "true_catch", "N", "N0", "N1", "N2", "N_total", "N_typical", "R"},
-    "effort": {"f_opt", "f_half", "effective_effort", "standard_effort", "earlier_effort"},
-}
-_RATES = {"r", "F", "Fmsy", "F1", "F2", "F_level", "M", "M_typical", "Z", "Z1", "Z2", "Z_age", "X", "k", "shedding"}
 
 
 class StoryHooks:
+    # The quantities that are in the units of the catch, in those of the effort, and a year.
+    catch_units: ClassVar[tuple[str, ...]] = ()
+    effort_units: ClassVar[tuple[str, ...]] = ()
+    rates: ClassVar[tuple[str, ...]] = ()
     priors: dict[str, Prior]
     units: dict[Any, str]
 
@@ -51,9 +50,10 @@ class StoryHooks:
     def unit_of(self, quantity: str) -> str:
         """Empty for a ratio, and where the table gave no units."""
         name = quantity.partition("[")[0]
-        if kind := next((kind for kind, names in _MEASURED_IN.items() if name in names), None):
-            return self.units.get(kind, "") + " a year" * (name in ("MSY", "R") and kind in self.units)
-        return "a year" if name in _RATES else ""
+        kind = "catch" if name in self.catch_units else "effort" if name in self.effort_units else None
+        if kind and kind not in self.units:
+            return ""
+        return f"{self.units.get(kind, '')}{' a year' * (name in self.rates)}".strip()
 
     def shown(self, fit: Fit) -> Tables:
         """Further tables for the page, by heading."""

@@ -12,7 +12,7 @@ from bayesfish.core.text import listing, number, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, students_t
-from bayesfish.methods.natural_mortality import model
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs
@@ -32,8 +32,9 @@ class NaturalMortality(Method):
     """A prediction of one stock's M. Its result can be another study's prior."""
 
     name = "natural-mortality"
+    rates = ("M", "M_typical")
     fields = (*_TRAITS, "M")
-    define = staticmethod(model.define)
+    define = model_in("natural_mortality.model")
 
     class Options(study.Options):
         estimator: Literal["hamel-cope", "then-age", "then-growth", "hoenig", "pauly"] | None = None

@@ -1,17 +1,31 @@
 """M is one more of the similar species' values, and life history is a noisy observation of it."""
 
-from bayesfish.sampling.graph import Graph
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from bayesfish.sampling.fields import Data, Priors, Unknown, with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
+class Evidence(Data):
+    similar: Tensor  # log M of each similar species
+    predicted: Tensor  # log M from life history
 
-    if g.has("M"):
-        M = g.prior("M")
+
+class Mortality(Priors):
+    M: Unknown
+    M_typical: Unknown
+    M_spread: Unknown
+    scatter: Unknown
+
+
+@with_fields
+def define(d: Evidence, p: Mortality) -> None:
+    if p.M:
+        M = p.M()
     else:
-        typical, spread = pt.log(g.prior("M_typical")), g.prior("M_spread")
-        pm.Normal("log_M_similar", typical, spread, observed=g["similar"], dims="species")
-        M = g.report("M", pt.exp(typical + spread * pm.Normal("M_deviation")))
-    if g.has("scatter"):
-        pm.Normal("log_M_predicted", pt.log(M), g.prior("scatter"), observed=g["predicted"])
+        typical, spread = pt.log(p.M_typical()), p.M_spread()
+        pm.Normal("log_M_similar", typical, spread, observed=d.similar, dims="species")
+        M = pm.Deterministic("M", pt.exp(typical + spread * pm.Normal("M_deviation")))
+    if p.scatter:
+        pm.Normal("log_M_predicted", pt.log(M), p.scatter(), observed=d.predicted)

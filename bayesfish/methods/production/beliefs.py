@@ -1,15 +1,13 @@
-"""Further priors: on past fishing, on the status, and on one index's q or sigma_obs. And a q that indices share."""
+"""Priors on one index's q or sigma_obs, and a q that indices share."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
-from bayesfish.sampling.graph import Graph
 from bayesfish.study.priors import Parameter
 
 STATUS = {"depletion": "biomass over K", "B_Bmsy": "biomass over Bmsy", "F_Fmsy": "F over Fmsy"}
@@ -69,28 +67,3 @@ class OwnPriors:
         """Draws of a vector, as (draw, series), with those from single indices' priors put in."""
         own = [truth.get(f"{name}[{series}]", values[:, i]) for i, series in enumerate(self.series)]
         return np.transpose(own)[:, self.leaders if name == "q" else slice(None)] if own else values
-
-
-def with_own_priors(g: Graph, name: str, usual: Any) -> Any:
-    """The vector `name`, in which each index that has a prior of its own takes that."""
-    for prior in g.blueprint.priors:
-        if prior.startswith(f"{name}_of_"):
-            usual = usual[int(prior.removeprefix(f"{name}_of_"))].set(g.prior(prior))
-    return g.report(name, usual[g["q_leader"]] if name == "q" else usual, "series")
-
-
-def further_densities(g: Graph, F: Any) -> None:
-    """On how hard the stock has been fished, and on its status. Each acts as an observation of the logarithm.
-
-    `F` is by year.
-    """
-    import pymc as pm
-
-    if g.has("fishing"):
-        fishing = (F * g["recent_weight"]).sum() / g.model["Fmsy"]
-        pm.Potential("fishing_logarithm", pm.math.log(g.prior_on("fishing", fishing)))
-    if g.has("status"):
-        model, of, year = g.model, g.flags["status_of"], g["status_state"]
-        status = (F if of == "F_Fmsy" else model["biomass"])[year]
-        status /= model[{"depletion": "K", "B_Bmsy": "Bmsy", "F_Fmsy": "Fmsy"}[str(of)]]
-        pm.Potential("status_logarithm", pm.math.log(g.prior_on("status", status)))

@@ -1,6 +1,5 @@
 """The options of `production`, and its catches and indices as the model takes them."""
 
-from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, Literal
 
@@ -14,6 +13,7 @@ from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
 from bayesfish.methods.production import beliefs, defaults
 from bayesfish.methods.production.dynamics import depletion_at_msy
+from bayesfish.methods.production.fields import ContinuousData, StockData
 from bayesfish.methods.production.indices import Observations
 from bayesfish.methods.production.table import NO_INDEX, read_stock
 from bayesfish.methods.shape import Shape, exponent
@@ -101,7 +101,7 @@ class ProductionData(Method):
         if options.dynamics != "yearly" or options.steps_per_year or options.reference_points != "deterministic":
             raise InputError(
                 'options.steps_per_year and stochastic reference points need options.dynamics = "continuous", '
-                "which only bayesfish's own Production has."
+                "which a subclass with its own `define` or `read` lacks."
             )
 
     def _drifts(self, usually: bool) -> bool:
@@ -242,6 +242,10 @@ class ProductionData(Method):
         """m, for each draw if it varies."""
         return draws["m"] if "m" in self.priors else exponent(self.options.shape)
 
-    @cached_property
-    def _catch_sigma(self) -> float:
-        return float(np.sqrt(np.log1p(self.options.catch_cv**2)))
+    def given(self, draws: Draws | None = None) -> StockData:
+        """The model's data in NumPy. A fit's draws hold any that an extension changed."""
+        blueprint = self.blueprint()
+        arrays = {name: (draws or {}).get(name, own) for name, (_, own) in blueprint.data.items()}
+        lengths = {dim: len(labels) for dim, labels in blueprint.inputs.coords.items()}
+        kind = StockData if self.options.dynamics == "yearly" else ContinuousData
+        return kind(arrays, blueprint.inputs.flags, lengths)

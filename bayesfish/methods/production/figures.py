@@ -1,16 +1,15 @@
 """The figures that a working group expects of a production model."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
-from bayesfish.methods.production.dynamics import FLOOR, surplus
+from bayesfish.methods.production import dynamics, fitted
 from bayesfish.report import charts
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 # Name, meaning, whether B >= Bmsy, whether F <= Fmsy, and a shade that differs in lightness as well as hue.
 QUADRANTS = (
@@ -21,13 +20,13 @@ QUADRANTS = (
 )
 
 
-def kobe_probabilities(fit: "Fit") -> pd.DataFrame:
+def kobe_probabilities(fit: Fit) -> pd.DataFrame:
     healthy, gentle = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
     rows = [(name, meaning, np.mean((healthy == b) & (gentle == f))) for name, meaning, b, f, _ in QUADRANTS]
     return pd.DataFrame(rows, columns=["quadrant", "meaning", "probability"])
 
 
-def _trajectories(fit: "Fit", figure: Any) -> None:
+def _trajectories(fit: Fit, figure: Any) -> None:
     stock: Any = fit.method
     panels = (
         ("biomass", stock.state_years, stock.labelled("Biomass")),
@@ -42,7 +41,7 @@ def _trajectories(fit: "Fit", figure: Any) -> None:
         charts.label(axes, "Year", label, from_zero=True)
 
 
-def _kobe(fit: "Fit", figure: Any) -> None:
+def _kobe(fit: Fit, figure: Any) -> None:
     stock: Any = fit.method
     (axes,) = charts.panels(figure, 1, height=5)
     axes.set_position((0.19, 0.11, 0.68, 0.8))
@@ -84,20 +83,18 @@ def _kobe(fit: "Fit", figure: Any) -> None:
     axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 
 
-def _yield_curve(fit: "Fit", figure: Any) -> None:
+def _yield_curve(fit: Fit, figure: Any) -> None:
     stock: Any = fit.method
     (axes,) = charts.panels(figure, 1)
-    P = np.linspace(1e-6, 1, 50)
-    m = fit.values("m")[:, None] if "m" in fit else stock.shape_of({})
-    production = fit.values("K")[:, None] * surplus(P, fit.values("r")[:, None], m, stock.options.p_lim)
-    charts.band(axes, P, fit.band(production), "Sustainable yield")
+    P, s = np.linspace(1e-6, 1, 50), fitted.equations_of(fit)[1].along_years()
+    charts.band(axes, P, fit.band(s.K * dynamics.surplus(P, s.r, s.m, s.p_lim)), "Sustainable yield")
     depletion = np.median(fit.values("biomass")[:, : len(stock.years)] / fit.values("K")[:, None], axis=0)
     charts.years_path(axes, depletion, stock.catch, stock.years)
     charts.label(axes, "Biomass over K", stock.labelled("Yield"), from_zero=True)
     charts.legend(axes)
 
 
-def _catch(fit: "Fit", figure: Any) -> None:
+def _catch(fit: Fit, figure: Any) -> None:
     stock, (axes,) = fit.method, charts.panels(figure, 1, height=3.2)
     charts.band(axes, stock.years[[0, -1]] + [-0.5, 0.5], np.repeat(fit.series("MSY"), 2, axis=1), "MSY")
     axes.bar(stock.years, stock.catch, color=charts.GREY, label="Catch", zorder=0)
@@ -105,25 +102,33 @@ def _catch(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-def process_errors(fit: "Fit") -> np.ndarray:
+def process_errors(fit: Fit) -> np.ndarray:
     """What each year added to log biomass beyond its production and catch, as (draw, year)."""
-    stock, K = fit.method, fit.values("K")[:, None]
-    if stock.options.dynamics == "continuous":
+    if fit.method.options.dynamics == "continuous":
         return fit.values("process_error")[:, :-1]
-    P, m = fit.values("biomass") / K, fit.values("m")[:, None] if "m" in fit else stock.shape_of({})
-    before, F = P[:, :-1], fit.values("F")[:, : P.shape[1] - 1]
-    expected = before * (1 - F) + surplus(before, fit.values("r")[:, None], m, stock.options.p_lim)
-    return np.asarray(np.log(P[:, 1:] / np.maximum(expected, FLOOR)))
+    return dynamics.process_errors(fitted.equations_of(fit)[1], fit.values("biomass"), fit.values("F"))
 
 
-def _process(fit: "Fit", figure: Any) -> None:
+def _where_followed(draw: Callable[[Fit, Any], None]) -> Callable[[Fit, Any], None]:
+    def drawn(fit: Fit, figure: Any) -> None:
+        try:
+            fitted.check_followed(fit, fitted.STOCK, "this figure")
+            draw(fit, figure)
+        except fitted.NotFollowed as reason:
+            charts.panels(figure, 1, height=1)[0].axis("off")
+            figure.text(0.5, 0.5, str(reason), ha="center", wrap=True)
+
+    return drawn
+
+
+def _process(fit: Fit, figure: Any) -> None:
     (axes,) = charts.panels(figure, 1, height=3.2)
     charts.band(axes, fit.method.state_years[:-1], fit.band(process_errors(fit)))
     charts.guide(axes, 0)
     charts.label(axes, "Year", "Process error (log)")
 
 
-def by_year(fit: "Fit") -> pd.DataFrame:
+def by_year(fit: Fit) -> pd.DataFrame:
     stock, columns = fit.method, dict[str, np.ndarray]()
     for label, name in (("biomass", "biomass"), ("B_Bmsy", "B_Bmsy_by_year"), ("F_Fmsy", "F_Fmsy_by_year")):
         columns |= dict(
@@ -132,7 +137,7 @@ def by_year(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame({"year": stock.years, "catch": stock.catch, **columns})
 
 
-def catches(fit: "Fit", figure: Any) -> None:
+def catches(fit: Fit, figure: Any) -> None:
     layout, (axes,) = fit.method.catch_layout(), charts.panels(figure, 1)
     charts.intervals(axes, layout.x, np.exp(fit.band(fit.values("log_catch", "posterior_predictive"))), "Predicted")
     charts.points(axes, layout.x, np.exp(fit.draws.groups["observed_data"]["log_catch"]), "Observed")
@@ -145,7 +150,7 @@ FIGURES: dict[str, Plot] = {
     "kobe": ("Kobe plot, with the probability of each quadrant in the last year.", _kobe),
     "yield": (
         "The yield curve, and each year's catch at its median biomass. Catches above it reduce the stock.",
-        _yield_curve,
+        _where_followed(_yield_curve),
     ),
     "catch": ("Each year's catch, against MSY and its interval.", _catch),
 }
@@ -153,6 +158,6 @@ PROCESS: dict[str, Plot] = {
     "process": (
         "Process errors: the growth that each year had beyond the model's. A long run on one side is a change "
         "that the model lacks.",
-        _process,
+        _where_followed(_process),
     )
 }

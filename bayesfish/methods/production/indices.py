@@ -1,12 +1,17 @@
-"""The index values, and the random walk in each index's log catchability, in NumPy.
+"""The index values and their equations, for the model, simulation, forecasts and residuals alike.
 
-The walk is held at the years that have a value, as departures from its mean over them. So q is the catchability of a
-typical year, and keeps its meaning and its prior.
+log I[t,i] ~ Normal(log(q[i] B[t]) + drift[t,i], sqrt(se[t,i]^2 + min_sigma_obs^2 + sigma_obs[i]^2))
+
+The drift is a random walk, held at the years that have a value, as departures from its mean over them. So q is the
+catchability of a typical year, and keeps its meaning and its prior.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from bayesfish.methods.production.fields import StockData
+from bayesfish.sampling.maths import Array, Number, log, sqrt, sums_by
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Observations:
     def among(self, log_B: np.ndarray) -> np.ndarray:
         """Log biomass at each observation, from that at the start of each year along the last axis."""
         following = np.minimum(self.year + (self.timing > 0), log_B.shape[-1] - 1)
-        return np.asarray((1 - self.timing) * log_B[..., self.year] + self.timing * log_B[..., following])
+        return between(log_B[..., self.year], log_B[..., following], self.timing)
 
     def members(self) -> list[np.ndarray]:
         """The positions of each series' values."""
@@ -42,12 +47,41 @@ class Observations:
         return np.where(np.diff(self.series, prepend=-1) == 0, np.diff(values, prepend=0), 0)
 
 
-def draw_drift(obs: Observations, sigma_q: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """As (draw, observation), given sigma_q as (draw, series)."""
-    drift = rng.normal(0, sigma_q[:, obs.series] * np.sqrt(obs.steps(obs.time))).cumsum(axis=1)
-    for own in obs.members():
-        drift[:, own] -= drift[:, own].mean(axis=1, keepdims=True)
-    return drift
+def between(before: Array, after: Array, share: Number) -> Array:
+    return (1 - share) * before + share * after
+
+
+def at_surveys(d: StockData, log_B: Array) -> Array:
+    """Log B at the moment of each index value, from that at each state."""
+    return between(log_B[..., d.obs_state], log_B[..., d.obs_next], d.obs_share)
+
+
+def seen(d: StockData, log_B: Number, drift: Number) -> Array:
+    """Each log index value's mean, less log q."""
+    return log_B + (d.log_q_effect + drift)
+
+
+def expected(d: StockData, q: Array, log_B: Number, drift: Number) -> Array:
+    return log(q)[..., d.obs_series] + seen(d, log_B, drift)
+
+
+def variance(d: StockData, sigma_obs: Array) -> Array:
+    return d.known_variance + (sigma_obs**2)[..., d.obs_series]
+
+
+def by_series(d: StockData, values: Array) -> Array:
+    """The sum of a value over each series' observations."""
+    return sums_by(d.obs_series, d.lengths["series"], values)
+
+
+def drift_sd(d: StockData, sigma_q: Array) -> Array:
+    """Of the walk's step since the series' last value."""
+    return sigma_q[..., d.obs_series] * sqrt(d.obs_gap)
+
+
+def walk(d: StockData, steps: Array) -> Array:
+    places = steps.cumsum(axis=-1)
+    return places - (by_series(d, places) / d.series_length)[..., d.obs_series]
 
 
 def drift_in(years: np.ndarray, seen: np.ndarray, drift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,5 +95,4 @@ def drift_in(years: np.ndarray, seen: np.ndarray, drift: np.ndarray) -> tuple[np
     after = np.searchsorted(seen, inside).clip(1)
     gap = seen[after] - seen[after - 1]
     share = (inside - seen[after - 1]) / gap
-    mean = (1 - share) * drift[:, after - 1] + share * drift[:, after]
-    return mean, gap * share * (1 - share) + np.abs(years - inside)
+    return between(drift[:, after - 1], drift[:, after], share), gap * share * (1 - share) + np.abs(years - inside)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.production.dynamics import FLOOR, depletion_at_msy, trajectory
+from bayesfish.methods.production.dynamics import depletion_at_msy, trajectory
+from bayesfish.methods.production.guards import FLOOR
 from bayesfish.methods.production.indices import Observations
 
 _R_RANGE = (0.005, 3.0)
@@ -87,7 +88,7 @@ def _estimate(
 
     def log_quantities(logs: np.ndarray) -> np.ndarray:
         r, K, m = unpack(logs)
-        B, Bmsy = K * profile.depletion(r, K, m)[len(catch) - 1], K * depletion_at_msy(m)
+        B, Bmsy = K * profile.depletion(r, K, m)[len(catch) - 1], K * float(depletion_at_msy(m))
         return np.log([r, K, m, r / m * Bmsy, Bmsy, r / m, B / Bmsy, catch[-1] / B / (r / m)])
 
     with np.errstate(all="ignore"):

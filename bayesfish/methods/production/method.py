@@ -1,32 +1,60 @@
 """The production method: its classical estimate, and what the model is given."""
 
+import copy
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.methods.base import Draws, Method
+from bayesfish.fit import Fit
+from bayesfish.methods.base import Draws, Method, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.production import forecast, model
-from bayesfish.methods.production.fast import modes, variables
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.methods.production import forecast, priors, simulation, story
+from bayesfish.methods.production.data import ProductionData
+from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fast.least_size import least_size_table
 from bayesfish.methods.production.likelihood import maximum_likelihood
-from bayesfish.methods.production.priors import ProductionPriors
-from bayesfish.methods.production.story import ProductionStory
 from bayesfish.methods.shape import exponent
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
+from bayesfish.study.file import Study
+from bayesfish.study.priors import Prior
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
-
-class Production(ProductionPriors, ProductionStory):
+class Production(ProductionData):
     """Pella-Tomlinson biomass dynamics fitted to catches and indices of abundance."""
 
     name = "production"
-    define = staticmethod(model.define)
+    prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
+    catch_units, rates = ("MSY", "K", "Bmsy", "biomass", "true_catch"), ("MSY", "r", "F", "Fmsy")
+    define = model_in("production.model")
+    parameters, simulate = priors.parameters, simulation.simulate
+    quantities, answer, findings, cautions = story.quantities, story.answer, story.findings, story.cautions
+    layout, shown, exports, figures = story.layout, story.shown, story.exports, story.plots
+
+    def headline(self) -> list[str]:
+        return ["MSY", "B_Bmsy", "F_Fmsy", "K", "r"]
+
+    def _resolve_priors(self) -> dict[str, Prior]:
+        self.study = self.study.model_copy(update={"priors": priors.without_rivals(self)})
+        return priors.WithImplied(super()._resolve_priors(), exponent(self.options.shape))
+
+    def check_priors(self) -> None:
+        super().check_priors()
+        priors.check(self)
+
+    def required_priors(self, study: Study) -> dict[str, Any]:
+        """A prior for the status, or for the process variance, is what makes that a parameter."""
+        own = {"status", *["var_proc"] * bool(study.options.get("process_error", True))}
+        return super().required_priors(study) | {name: spec for name, spec in study.priors.items() if name in own}
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        pinned = copy.copy(self)
+        pinned.study = priors.pinned(self, changes)
+        return super(Production, pinned).varied(changes)
 
     def classical(self) -> Classical:
         if not self.series or self.own.holds_q:  # it takes each index as relative, with a q of its own
@@ -57,7 +85,7 @@ class Production(ProductionPriors, ProductionStory):
             },
             data={
                 "catch": ("year", self.catch),
-                "catch_sigma": self._catch_sigma,
+                "catch_sigma": np.sqrt(np.log1p(options.catch_cv**2)),
                 "obs_year": ("obs", self.state_years[obs.year]),
                 "obs_state": ("obs", state),
                 "obs_next": ("obs", state + (share > 0)),
@@ -96,16 +124,19 @@ class Production(ProductionPriors, ProductionStory):
         names |= {"sigma_obs": "usual_sigma_obs"} if any(name.startswith("sigma") for name in self.own.given) else {}
         if self.options.reference_points == "stochastic":
             names |= {name: f"deterministic_{name}" for name in ("MSY", "Fmsy")}
-        priors = {names[name]: prior for name, prior in plain.priors.items()}
+        named = {names[name]: prior for name, prior in plain.priors.items()}
         dims = {names[name]: own for name, own in plain.prior_dims.items()}
-        return replace(plain, priors=priors, prior_dims=dims)
+        return replace(plain, priors=named, prior_dims=dims)
 
     def for_sampling(self) -> Blueprint:
         plain, borne, m = self.blueprint(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
         if self.options.process_error and len(borne) > modes.MOST_YEARS:
             return plain
         inputs, is_free = plain.inputs, self._K_is_free()
-        inputs.flags |= {"K_is_free": is_free, "r_is_stretched": self.options.process_error and self.is_free("r")}
+        inputs.flags |= {
+            "K_is_free": is_free,
+            "r_is_stretched": self.options.process_error and priors.is_free(self, "r"),
+        }
         if self.options.process_error:
             own = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
             inputs.start = {
@@ -115,13 +146,13 @@ class Production(ProductionPriors, ProductionStory):
             own = least_size_table(borne, self.priors, m) if is_free else Inputs()
         inputs.coords |= own.coords
         inputs.data |= own.data
-        return replace(plain, define=variables.define)
+        return replace(plain, define=model_in("production.fast.variables"))
 
     def _K_is_free(self) -> bool:
         """Whether only the catches and a smooth prior hold K, so that another variable can stand in for it."""
         held = "q" in self.priors if self.options.process_error else self.options.catch_cv
         held = held or (self.own.holds_q if self.options.process_error else self.options.p_lim)
-        return self.is_free("K") and not held and bool(self.catch[: len(self.state_years) - 1].any())
+        return priors.is_free(self, "K") and not held and bool(self.catch[: len(self.state_years) - 1].any())
 
     def _is_well_scaled(self) -> bool:
         """Whether the sampler's coordinates are close to standard already, which leaves little to tune."""
@@ -152,10 +183,35 @@ class Production(ProductionPriors, ProductionStory):
             derived["q_change"] = (("series",), arrays_of(draws).exp(last - first))
         return derived
 
+    def settable(self) -> dict[str, tuple[str, ...]]:
+        """Not `fishing`, which follows from the rest."""
+        own = {name: dims for name, dims in super().settable().items() if name != "fishing"}
+        return {"r": (), "K": ()} | own
+
+    def as_observed(self, simulated: Draws) -> Self:
+        return self._as_observed(self.tables, simulated)
+
+    def _as_observed(self, tables: Tables, simulated: Draws) -> Self:
+        if self.series:
+            tables = tables | {"index": tables["index"].assign(index=np.exp(simulated["log_index"]))}
+        observed = self.with_tables(tables)
+        if "status" not in self.priors:
+            return observed
+        seen = {"median": float(simulated["status_seen"]), "sigma": self.priors["status"].arguments["sigma"]}
+        return observed.with_priors(observed.study.priors | {"status": seen})
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        if "status" in self.priors and (self.is_catch_only or self.priors["status"].family != "LogNormal"):
+            raise InputError("calibrate needs an index, and takes only a lognormal priors.status, as an observation.")
+        if self.options.q_prior != "uniform" or "q" in self.priors:
+            return self, []
+        reason = "A uniform prior on q cannot be drawn from, so the calibration uses the log-uniform one."
+        return self.varied({"options.q_prior": "log-uniform"}), [reason]
+
     def droppable(self) -> list[str]:
         return self.series if len(self.series) > 1 else []
 
-    def predict_index(self, fit: "Fit", interval: float) -> pd.DataFrame:
+    def predict_index(self, fit: Fit, interval: float) -> pd.DataFrame:
         return forecast.predict_index(fit, interval)
 
 

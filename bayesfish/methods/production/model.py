@@ -1,263 +1,145 @@
-"""The surplus production model in PyMC. With P = B/K at the start of a year, and P[first] = psi:
-
-P[t+1] = (P + r/(m-1) P (1 - P^(m-1)) - C[t]/K) exp(e[t]),   e ~ Normal(0, sigma_proc), correlated rho_proc a year
-log I[t,i] ~ Normal(log(q[i] K P[t]) + drift[t,i], sqrt(se[t,i]^2 + min_sigma_obs^2 + sigma_obs[i]^2))
-"""
-
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+"""The yearly surplus production model in PyMC. Its equations are in dynamics.py and indices.py."""
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import beliefs
-from bayesfish.methods.production.dynamics import FLOOR, process_errors, trajectory
-from bayesfish.sampling.graph import Graph
-
-Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
-
-
-def define(g: Graph) -> None:
-    r = rate(g)
-    K, psi, m = size(g, r), g.prior("psi"), shape(g)
-    C = catch(g)
-    log_P = (random_depletion if g.flags["process_error"] else exact_depletion)(g, r, K, psi, m, C)
-    log_B = stock(g, r, K, psi, m, C, log_P)
-    if g.flags["has_index"]:
-        observe(g, catchability(g), log_B + changes_in_q(g), index_variance(g))
+from bayesfish.methods.production import dynamics, indices, paths
+from bayesfish.methods.production.dynamics import History, Process, error_after, next_error, next_year
+from bayesfish.methods.production.fields import StockData, StockPriors
+from bayesfish.methods.production.guards import FLOOR, Q_REACH, no_collapse
+from bayesfish.sampling.fields import Unknown, with_fields
 
 
-def shape(g: Graph) -> Any:
-    import pytensor.tensor as pt
-
-    if g.has("m"):
-        return g.model["m"] if "m" in g.model.named_vars else g.prior("m")
-    return pt.constant(1.0 if g.flags["shape"] == "fox" else 2.0, dtype="float64")
-
-
-def peak(g: Graph) -> Any:
-    """Bmsy over K."""
-    m = shape(g)
-    return np.exp(-1) if g.flags["shape"] == "fox" else m ** (-1 / (m - 1))
-
-
-def rate(g: Graph) -> Any:
-    """r, from its own prior or from that of Fmsy."""
-    return g.prior("r") if g.has("r") else g.prior_through(stated(g, "Fmsy"), "r", 1 / shape(g))
-
-
-def size(g: Graph, r: Any) -> Any:
-    """K, from its own prior or from that of MSY."""
-    return g.prior("K") if g.has("K") else g.prior_through(stated(g, "MSY"), "K", r / shape(g) * peak(g))
-
-
-def stated(g: Graph, point: str) -> str:
-    """The name under which a reference point has its prior, which is on the deterministic one."""
-    return point if g.has(point) else f"deterministic_{point}"
-
-
-def reference_point(g: Graph, name: str, value: Any) -> Any:
-    """One that has a prior is in the model already."""
-    return g.model[name] if g.has(name) else g.report(name, value)
-
-
-def catch(g: Graph) -> Any:
-    import pymc as pm
-
-    if not g.flags["catch_error"]:
-        return g["catch"]
-    error = pm.Normal("catch_error", dims="year")
-    return g.report("true_catch", g["catch"] * pm.math.exp(g["catch_sigma"] * error), "year")
+@with_fields
+def define(d: StockData, p: StockPriors) -> None:
+    s, C = process(d, p), catch(d)
+    borne = C[: d.lengths["step"]]
+    log_P = paths.random_path(path_density, _draw_path, borne, s) if d.process_error else paths.exact_path(borne, s)
+    log_B = stock(d, p, s, C, log_P)
+    if d.has_index:
+        observe(d, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
 
 
 # The stock.
 
 
-def growth(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
-    """A year's production over the biomass: r/(m-1) (1 - P^(m-1)), or Fox's limit of that."""
-    import pytensor.tensor as pt
-
-    if g.flags["shape"] == "schaefer":
-        return r * (1 - pt.exp(log_P))
-    return -r * log_P if g.flags["shape"] == "fox" else -r / (m - 1) * pt.expm1((m - 1) * log_P)
+def process(d: StockData, p: StockPriors) -> Process:
+    r = rate(d, p)
+    K, psi, m = size(d, p, r), p.psi(), shape(d, p)
+    return Process(r, K, m, psi, dynamics.lower_limit(d), *process_error(p), dynamics.step_length(d))
 
 
-def limited(g: Graph, growth: Any, log_P: Any, p_lim: Any) -> Any:
-    """Below p_lim, production falls in proportion to the stock."""
-    import pytensor.tensor as pt
-
-    return growth * pt.minimum(pt.exp(log_P) / p_lim, 1) if g.flags["is_limited"] else growth
+def shape(d: StockData, p: StockPriors) -> Tensor | float:
+    return p.m() if p.m else dynamics.fixed_shape(d)
 
 
-def next_year(g: Graph, log_P: Any, taken: Any, r: Any, m: Any, p_lim: Any) -> Any:
-    """Log depletion after a year's production and catch, before process error. `taken` is C/K."""
-    import pytensor.tensor as pt
-
-    left = pt.exp(log_P) * (1 + limited(g, growth(g, log_P, r, m), log_P, p_lim)) - taken
-    # Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back.
-    return pt.log(pt.switch(left > FLOOR, left, FLOOR**2 / (2 * FLOOR - pt.minimum(left, FLOOR))))
+def rate(d: StockData, p: StockPriors) -> Tensor:
+    return p.r() if p.r else (p.Fmsy or p.deterministic_Fmsy).through("r", 1 / shape(d, p))
 
 
-def no_collapse(expected: Any) -> Any:
-    """A stock that bore its catches did not collapse, even in years that no index covers."""
-    import pytensor.tensor as pt
-
-    return -(pt.maximum(np.log(FLOOR) - expected, 0) ** 2).sum()
+def size(d: StockData, p: StockPriors, r: Tensor) -> Tensor:
+    return p.K() if p.K else (p.MSY or p.deterministic_MSY).through("K", dynamics.msy_over_K(r, shape(d, p)))
 
 
-def exact_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
-    """Log P after the first year, with no process error."""
-    import pymc as pm
-    import pytensor
-
-    log_P = pytensor.scan(
-        lambda taken, log_P, *parameters: next_year(g, log_P, taken, *parameters),
-        sequences=[C[: g.model.dim_lengths["step"]] / K],
-        outputs_info=[pm.math.log(psi)],
-        non_sequences=[r, m, g["p_lim"]],
-        return_updates=False,
-    )
-    pm.Potential("no_collapse", no_collapse(log_P))
-    return log_P
-
-
-def random_depletion(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any) -> Any:
-    """Log P after the first year, as one random path."""
-    taken = C[: g.model.dim_lengths["step"]] / K
-    return random_path(partial(path_density, g), _draw_path, taken, r, psi, m, *process_error(g), g["p_lim"])
-
-
-def random_path(density: Any, draw: Any, fishing: Any, r: Any, psi: Any, *others: Any) -> Any:
-    """`log_P`, of either dynamics. `fishing` has a value for each step, and the other arguments are scalars."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    return pm.CustomDist(
-        "log_P",
-        *(fishing, r, psi, *others),
-        logp=density,
-        random=draw,
-        support_point=lambda _path, _size, fishing, _r, psi, *_: pt.full_like(fishing, pt.log(psi)),
-        signature="(t),(),(),(),(),(),()->(t)",
-        dims="step",
-    )
-
-
-def process_error(g: Graph) -> tuple[Any, Any]:
+def process_error(p: StockPriors) -> tuple[Tensor | float, Tensor | float]:
     """Its standard deviation, and its correlation from one year to the next."""
-    import pytensor.tensor as pt
+    if p.var_proc:
+        sigma = pm.Deterministic("sigma_proc", pt.sqrt(p.var_proc()))
+    else:
+        sigma = p.sigma_proc() if p.sigma_proc else 0.0
+    return sigma, p.rho_proc() if p.rho_proc else 0.0
 
-    sigma = g.report("sigma_proc", pt.sqrt(g.prior("var_proc"))) if g.has("var_proc") else g.prior("sigma_proc")
-    return sigma, g.prior("rho_proc") if g.has("rho_proc") else pt.zeros(())
+
+def catch(d: StockData) -> Tensor:
+    if not d.catch_error:
+        return d.catch
+    return pm.Deterministic("true_catch", dynamics.true_catch(d, pm.Normal("catch_error", dims="year")), dims="year")
 
 
-def path_density(g: Graph, log_P: Any, taken: Any, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, p_lim: Any) -> Any:
+def path_density(log_P: Tensor, C: Tensor, s: Process) -> Tensor:
     """The process errors that a path implies are a stationary AR(1) series."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    expected = next_year(g, pt.concatenate([pt.log(psi)[None], log_P[:-1]]), taken, r, m, p_lim)
+    expected = next_year(paths.before(log_P, s), C, s)
     e = log_P - expected
-    first, later = pm.Normal.dist(0, sigma), pm.Normal.dist(0, sigma * pt.sqrt(1 - rho**2))
-    return pm.logp(first, e[0]) + pm.logp(later, e[1:] - rho * e[:-1]).sum() + no_collapse(expected)
+    first, later = pm.Normal.dist(0, s.sigma), pm.Normal.dist(*error_after(e[:-1], s))
+    return pm.logp(first, e[0]) + pm.logp(later, e[1:]).sum() + no_collapse(expected)
 
 
-def _draw_path(taken: np.ndarray, *parameters: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-    """A path that collapses stays at the floor."""
-    draws = np.broadcast_shapes(size or (), taken.shape[:-1], *map(np.shape, parameters))
-    r, psi, m, sigma, rho, p_lim = (np.broadcast_to(values, draws).ravel() for values in parameters)
-    taken = np.broadcast_to(taken, (*draws, taken.shape[-1])).reshape(len(r), -1)
-    P = trajectory(r, m, psi, taken, process_errors(sigma, rho, rng.standard_normal(taken.shape)), p_lim)
-    return np.log(np.nan_to_num(P[:, 1:], nan=FLOOR)).reshape(*draws, -1)
+def _draw_path(C: np.ndarray, s: Process, rng: np.random.Generator) -> np.ndarray:
+    return np.log(np.nan_to_num(dynamics.draw_trajectory(C, s, rng)[:, 1:], nan=FLOOR))
 
 
-def stock(g: Graph, r: Any, K: Any, psi: Any, m: Any, C: Any, log_P: Any) -> Any:
-    """Report the biomass, the reference points and the status. Returns log B at each observation."""
-    import pytensor.tensor as pt
-
-    biomass = g.report("biomass", K * pt.concatenate([psi[None], pt.exp(log_P)]), "state_year")
-    Bmsy = g.report("Bmsy", K * peak(g))
-    Fmsy, last = reference_point(g, "Fmsy", r / m), biomass[C.shape[0] - 1]
-    reference_point(g, "MSY", Fmsy * Bmsy)
-    g.report("B_Bmsy", last / Bmsy)
-    g.report("F_Fmsy", C[-1] / last / Fmsy)
-    g.report("B_Bmsy_end", K * pt.exp(_after_last_catch(g, pt.log(biomass / K), C / K, r, m)) / Bmsy)
-    beliefs.further_densities(g, C / biomass[: C.shape[0]])
-    return between_states(g, pt.log(biomass))
+def stock(d: StockData, p: StockPriors, s: Process, C: Tensor, log_P: Tensor) -> Tensor:
+    """Report the biomass, the reference points and the status. Returns log B at each state."""
+    B = pm.Deterministic("biomass", s.K * pt.concatenate([pt.stack([s.psi]), pt.exp(log_P)]), dims="state_year")
+    report(d, p, History.yearly(s, B, C, s.K * pt.exp(_after_last_catch(d, s, pt.log(B / s.K), C))))
+    return pt.log(B)
 
 
-def _after_last_catch(g: Graph, log_P: Any, taken: Any, r: Any, m: Any) -> Any:
+def _after_last_catch(d: StockData, s: Process, log_P: Tensor, C: Tensor) -> Tensor:
     """Log P: a state if an index has seen it, and otherwise one more year of the process."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    expected = next_year(g, log_P[-2:], taken[-2:], r, m, g["p_lim"])
-    ahead = expected[1]
-    if g.flags["process_error"]:
-        rho = g.model["rho_proc"] if g.has("rho_proc") else 0.0
-        ahead += rho * (log_P[-1] - expected[0]) + g.model["sigma_proc"] * (1 - rho**2) ** 0.5 * pm.Normal("last_shock")
-    return pt.switch(log_P.shape[0] > taken.shape[0], log_P[-1], ahead)
+    expected = next_year(log_P[-2:], C[-2:], s)
+    error = next_error(log_P[-1] - expected[0], pm.Normal("last_shock"), s) if d.process_error else 0.0
+    return pt.switch(log_P.shape[0] > C.shape[0], log_P[-1], expected[1] + error)
 
 
-def between_states(g: Graph, log_B: Any) -> Any:
-    """Log B at the moment of each index value."""
-    return (1 - g["obs_share"]) * log_B[g["obs_state"]] + g["obs_share"] * log_B[g["obs_next"]]
+def report(d: StockData, p: StockPriors, past: History) -> None:
+    """The reference points and the status. A belief about either acts as an observation of its logarithm."""
+    past = past._replace(
+        Bmsy=pm.Deterministic("Bmsy", past.Bmsy),
+        Fmsy=p.Fmsy() if p.Fmsy else pm.Deterministic("Fmsy", past.Fmsy),
+        MSY=p.MSY() if p.MSY else pm.Deterministic("MSY", past.MSY),
+    )
+    for name, value in past.status().items():
+        pm.Deterministic(name, value)
+    if p.fishing:
+        pm.Potential("fishing_logarithm", pt.log(p.fishing.on(past.fishing(d))))
+    if p.status:
+        pm.Potential("status_logarithm", pt.log(p.status.on(past.believed(d))))
 
 
 # The indices.
 
 
-def catchability(g: Graph) -> Any:
-    if g.flags["holds_q"]:
-        return beliefs.with_own_priors(g, "q", _usual_catchability(g, "usual_q"))
-    return _usual_catchability(g, "q")
-
-
-def _usual_catchability(g: Graph, name: str) -> Any:
-    import pymc as pm
-
-    if g.has(name):
-        return g.prior(name)
-    low, high = g["typical_log_q"] - Q_REACH, g["typical_log_q"] + Q_REACH
-    if g.flags["q_prior"] == "uniform":
-        return pm.Uniform(name, pm.math.exp(low), pm.math.exp(high), dims="series")
-    return g.report(name, pm.math.exp(pm.Uniform("log_q", low, high, dims="series")), "series")
-
-
-def changes_in_q(g: Graph, shocks_for: Callable[[Any], Any] | None = None) -> Any:
-    """Log catchability at each observation, less log q: a random walk about its own mean, and `log_q_effect`.
-
-    That is zero, for a user to replace with `pm.do`. `obs_year` and `obs_series` say which observation is which.
-    `shocks_for` lets the sampler make the walk's standard normal shocks in its own way.
-    """
-    import pymc as pm
-
-    series, effect, _ = g["obs_series"], g["log_q_effect"], g["obs_year"]
-    if not g.has("sigma_q"):
-        return effect
-    step = g.prior("sigma_q")[series] * pm.math.sqrt(g["obs_gap"])  # the walk's sd since the last observation
-    walk = (step * (shocks_for(step) if shocks_for else pm.Normal("drift_shock", dims="obs"))).cumsum()
-    return effect + g.report("log_q_drift", walk - (by_series(g, walk) / g["series_length"])[series], "obs")
-
-
-def index_variance(g: Graph) -> Any:
-    sigma = (
-        beliefs.with_own_priors(g, "sigma_obs", g.prior("usual_sigma_obs"))
-        if g.has("usual_sigma_obs")
-        else g.prior("sigma_obs")
+def observe(d: StockData, q: Tensor, log_B: Tensor, drift: Tensor | float, variance: Tensor) -> None:
+    d.obs_year  # noqa: B018 (for an extension, to tell which observation is which)
+    pm.Normal(
+        "log_index", indices.expected(d, q, log_B, drift), pt.sqrt(variance), observed=d.log_index_data, dims="obs"
     )
-    return g["known_variance"] + (sigma**2)[g["obs_series"]]
 
 
-def observe(g: Graph, q: Any, log_seen: Any, variance: Any) -> None:
-    import pymc as pm
+def catchability(d: StockData, p: StockPriors) -> Tensor:
+    if not d.holds_q:
+        return _usual_catchability(d, p.q)
+    return pm.Deterministic("q", _with_own(p, "q", _usual_catchability(d, p.usual_q))[d.q_leader], dims="series")
 
-    mean = pm.math.log(q)[g["obs_series"]] + log_seen
-    pm.Normal("log_index", mean, pm.math.sqrt(variance), observed=g["log_index_data"], dims="obs")
+
+def _usual_catchability(d: StockData, q: Unknown) -> Tensor:
+    if q:
+        return q()
+    low, high = d.typical_log_q - Q_REACH, d.typical_log_q + Q_REACH
+    if d.q_prior == "uniform":
+        return pm.Uniform(q.name, pt.exp(low), pt.exp(high), dims="series")
+    return pm.Deterministic(q.name, pt.exp(pm.Uniform("log_q", low, high, dims="series")), dims="series")
 
 
-def by_series(g: Graph, values: Any) -> Any:
-    """The sum of a value over each series' observations."""
-    import pytensor.tensor as pt
+def drift(d: StockData, p: StockPriors) -> Tensor | float:
+    if not p.sigma_q:
+        return 0.0
+    steps = indices.drift_sd(d, p.sigma_q()) * pm.Normal("drift_shock", dims="obs")
+    return pm.Deterministic("log_q_drift", indices.walk(d, steps), dims="obs")
 
-    return pt.zeros((g.model.dim_lengths["series"],))[g["obs_series"]].inc(values)
+
+def index_variance(d: StockData, p: StockPriors) -> Tensor:
+    if not p.usual_sigma_obs:
+        return indices.variance(d, p.sigma_obs()) if d.has_index else d.known_variance
+    sigma = pm.Deterministic("sigma_obs", _with_own(p, "sigma_obs", p.usual_sigma_obs()), dims="series")
+    return indices.variance(d, sigma)
+
+
+def _with_own(p: StockPriors, name: str, usual: Tensor) -> Tensor:
+    """A vector by series, in which each index that has a prior of its own takes that."""
+    for own in (own for own in p.names if own.startswith(f"{name}_of_")):
+        usual = usual[int(own.removeprefix(f"{name}_of_"))].set(p[own]())
+    return usual

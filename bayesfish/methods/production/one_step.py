@@ -5,108 +5,95 @@ standard normals.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.fit import Fit
-from bayesfish.methods.production.continuous.dynamics import step
-from bayesfish.methods.production.dynamics import FLOOR, next_error, surplus
+from bayesfish.methods.production import fitted, indices
+from bayesfish.methods.production.continuous.dynamics import catch_variance, step
+from bayesfish.methods.production.dynamics import Process, next_error, next_year
+from bayesfish.sampling.maths import Number
 
 PARTICLES = 10_000
 _PARAMETERS = (
     *("r", "K", "psi", "m", "q", "sigma_obs", "sigma_proc", "rho_proc", "sigma_q"),
     *("sigma_F", "sigma_catch", "sigma_effort", "season_factor"),
 )
-Event = tuple[str, float, float, np.ndarray, float]  # series, time, observation, each particle's mean for it, sd
+Event = tuple[str, float, float, np.ndarray, Number]  # series, time, observation, each particle's mean, sd
 
 
-def central_draw(fit: Fit) -> dict[str, Any]:
+def central_draw(fit: Fit) -> dict[str, np.ndarray]:
     """Medians taken one by one may miss the ridge on which the parameters lie, and a draw cannot."""
     values = np.column_stack([fit.values(name) for name in _PARAMETERS if name in fit])
     ranks = values[:, np.ptp(values, axis=0) > 0].argsort(axis=0).argsort(axis=0)
     best = ((ranks - len(ranks) / 2) ** 2).sum(axis=1).argmin()
-    return {name: fit.values(name)[best] for name in fit.draws.groups["posterior"]}
+    return {name: values[best] for name, values in fitted.draws_of(fit).items()}
 
 
 class _Filter:
     """`state` holds arrays with a value for each particle, which are resampled together."""
 
     def __init__(self, fit: Fit) -> None:
+        fitted.check_followed(fit, fitted.STOCK | fitted.INDEX | fitted.FISHERY, "the one-step residuals")
         self.stock, self.draw, self.rng = fit.method, central_draw(fit), np.random.default_rng(0)
-        # The model's data, as an extension may have changed them.
-        self.data = {name: self.draw.get(name, own) for name, (_, own) in self.stock.blueprint().data.items()}
-        self.m, self.sigma = self.stock.shape_of(self.draw), self.draw.get("sigma_proc", 0.0)
-        self.state = {"log_P": np.full(PARTICLES, np.log(self.draw["psi"]))}
+        self.d = self.stock.given(self.draw)
+        self.s = Process.of(self.draw, self.d)
+        self.state = {"log_P": np.full(PARTICLES, np.log(self.s.psi))}
 
     def normals(self) -> np.ndarray:
         return self.rng.standard_normal(PARTICLES)
 
-    def index_values(self, positions: np.ndarray, share: np.ndarray) -> Iterator[Event]:
-        """Of those that lie between the previous state and the present one."""
-        obs, draw, state, data = self.stock.obs, self.draw, self.state, self.data
-        for at in positions[np.argsort(share[positions], kind="stable")]:
-            i, drift = obs.series[at], 0.0
+    def index_values(self, t: int) -> Iterator[Event]:
+        """Those that lie between the previous state and the present one, which is number t."""
+        d, draw, state = self.d, self.draw, self.state
+        for at in sorted(np.flatnonzero(d.obs_next == t), key=self.stock.obs.time.__getitem__):
+            i, share, drift = d.obs_series[at], d.obs_share[at], 0.0
             if "log_q_drift" in draw:
-                gap = obs.steps(obs.time)[at]
-                before = state.get(f"drift {i}", np.full(PARTICLES, draw["log_q_drift"][at]))
-                drift = state[f"drift {i}"] = before + draw["sigma_q"][i] * np.sqrt(gap) * self.normals()
-            log_P = state["log_P"] if not share[at] else (1 - share[at]) * state["before"] + share[at] * state["log_P"]
-            sd = np.sqrt(data["known_variance"][at] + draw["sigma_obs"][i] ** 2)
-            yield (
-                self.stock.series[i],
-                obs.time[at],
-                data["log_index_data"][at],
-                np.log(draw["q"][i] * draw["K"]) + log_P + drift + data["log_q_effect"][at],
-                sd,
-            )
+                before = state.get(f"drift {i}", draw["log_q_drift"][at])
+                drift = state[f"drift {i}"] = before + indices.drift_sd(d, draw["sigma_q"])[at] * self.normals()
+            log_P = indices.between(state["before"], state["log_P"], share) if share else state["log_P"]
+            mean = indices.expected(d, draw["q"], np.log(self.s.K), 0.0)[at] + log_P + drift
+            variance = indices.variance(d, draw["sigma_obs"])[at]
+            yield self.stock.series[i], self.stock.obs.time[at], d.log_index_data[at], mean, np.sqrt(variance)
 
     def yearly(self) -> Iterator[Event]:
-        draw, state, (places, share) = self.draw, self.state, self.stock.places()
-        state["error"] = self.sigma * self.normals()
-        for t in range(len(self.stock.state_years)):
-            if t:
-                P, catch = np.exp(state["log_P"]), draw.get("true_catch", self.data["catch"])[t - 1]
-                left = P + surplus(P, draw["r"], self.m, self.stock.options.p_lim) - catch / draw["K"]
-                state["error"] = next_error(state["error"], self.sigma, draw.get("rho_proc", 0), self.normals())
-                state["before"], state["log_P"] = state["log_P"], np.log(np.maximum(left, FLOOR)) + state["error"]
-            yield from self.index_values(np.flatnonzero(places + (share > 0) == t), share)
+        s, state, C = self.s, self.state, self.draw.get("true_catch", self.d.catch)
+        state["error"] = s.sigma * self.normals()
+        yield from self.index_values(0)
+        for t in range(self.d.lengths["step"]):
+            state["before"], state["error"] = state["log_P"], next_error(state["error"], self.normals(), s)
+            state["log_P"] = next_year(state["log_P"], C[t], s) + state["error"]
+            yield from self.index_values(t + 1)
 
     def continuous(self) -> Iterator[Event]:
-        stock, draw, state, (places, share) = self.stock, self.draw, self.state, self.stock.places()
-        grid, dt = stock.grid, 1 / stock.grid.per_year
-        season = draw.get("season_factor", np.ones(1))[grid.season]
+        d, s, draw, state, grid = self.d, self.s, self.draw, self.state, self.stock.grid
         # Nothing predicts the first catch, so the filter starts from the draw's own F, and that residual is left out.
         state["log_F"] = np.log(draw["F_first"]) + 0.5 * self.normals()
-        yield from self.index_values(np.flatnonzero(places + (share > 0) == 0), share)
-        for t, period in enumerate(grid.period):
-            F = np.exp(state["log_F"]) * season[t]
-            for name, rate in (("catch", F * draw["K"] * np.exp(state["log_P"])), ("effort", F)):
-                state[name] = (0 if t in grid.start else state.get(name, 0)) + rate * dt
-            state["before"], noise = state["log_P"], dt**0.5 * self.normals()
-            state["log_P"] = step(state["log_P"], F, noise, draw["r"], self.m, self.sigma, dt, stock.options.p_lim)
-            state["log_F"] = state["log_F"] + draw["sigma_F"] * dt**0.5 * self.normals()
+        yield from self.index_values(0)
+        for t, (period, season) in enumerate(zip(d.step_period, d.step_season, strict=True)):
+            F = np.exp(state["log_F"]) * draw.get("season_factor", [1.0])[season]
+            for name, rate in (("catch", F * s.K * np.exp(state["log_P"])), ("effort", F)):
+                state[name] = (0 if t in grid.start else state.get(name, 0)) + rate * s.dt
+            state["before"], state["log_P"] = state["log_P"], step(state["log_P"], F, s.dt**0.5 * self.normals(), s)
+            state["log_F"] = state["log_F"] + draw["sigma_F"] * s.dt**0.5 * self.normals()
             if t + 1 in grid.stop:
-                row, time = stock.periods.iloc[period], grid.start[period] * dt
-                if period in stock.caught:
-                    known = self.data["catch_variance"][np.searchsorted(stock.caught, period)]
-                    yield (
-                        "catch",
-                        time,
-                        np.log(row["catch"]),
-                        np.log(state["catch"]),
-                        np.sqrt(draw["sigma_catch"] ** 2 + known),
-                    )
-                if period in stock.fished and "q_effort" in draw:
-                    yield (
-                        "effort",
-                        time,
-                        np.log(row["effort"]),
-                        np.log(draw["q_effort"] * state["effort"]),
-                        draw["sigma_effort"],
-                    )
-            yield from self.index_values(np.flatnonzero(places + (share > 0) == t + 1), share)
+                yield from self.fishery(period, grid.start[period] * s.dt)
+            yield from self.index_values(t + 1)
+
+    def fishery(self, period: int, time: float) -> Iterator[Event]:
+        d, draw, state = self.d, self.draw, self.state
+        for at in np.flatnonzero(d.catch_period == period):
+            sd = np.sqrt(catch_variance(d, draw["sigma_catch"])[at])
+            yield "catch", time, d.log_catch_data[at], np.log(state["catch"]), sd
+        for at in np.flatnonzero(d.effort_period == period) if "q_effort" in draw else ():
+            yield (
+                "effort",
+                time,
+                d.log_effort_data[at],
+                np.log(draw["q_effort"] * state["effort"]),
+                draw["sigma_effort"],
+            )
 
 
 def one_step_residuals(fit: Fit) -> pd.DataFrame:

@@ -1,17 +1,15 @@
 """The parameters of `production`, their default priors, and the priors that it refuses."""
 
-import copy
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import number
-from bayesfish.methods.base import Method
 from bayesfish.methods.production import beliefs, defaults
-from bayesfish.methods.production.dynamics import depletion_at_msy
-from bayesfish.methods.production.simulation import ProductionSimulation
+from bayesfish.methods.production.data import ProductionData
+from bayesfish.methods.production.dynamics import Process, depletion_at_msy, draw_trajectory, true_catch
 from bayesfish.methods.shape import exponent, shape_parameter
 from bayesfish.study import file as study
 from bayesfish.study.families import OF_LOGARITHM, POSITIVE, UNIT
@@ -21,7 +19,7 @@ _PAIRS = {"r": "Fmsy", "K": "MSY"}  # one of each has a prior, and the other fol
 _TERMS = {"autocorrelated": "rho_proc", "q_drift": "sigma_q"}  # each option, and the parameter that it adds
 
 
-class _Priors(dict[str, Prior]):
+class WithImplied(dict[str, Prior]):
     """Asked for r or K when the prior is on Fmsy or MSY, it gives a lognormal like the one that follows from that."""
 
     def __init__(self, priors: dict[str, Prior], m: float | None) -> None:
@@ -35,154 +33,146 @@ class _Priors(dict[str, Prior]):
         return lognormal(float(median), sigma=float(sigma)) if sigma else fixed(float(median))
 
 
-class ProductionPriors(ProductionSimulation):
-    prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
+def _usual_priors(stock: ProductionData) -> dict[str, Any]:
+    """The defaults, with None for each that a prior of the study's own speaks to."""
+    given, usual = stock.study.priors, stock.default_priors(stock.options.defaults)
+    for own, point in _PAIRS.items():
+        is_own = own in given or (point not in given and stock.options.defaults == "weak")
+        usual[point if is_own else own] = None
+    return usual | ({"fishing": None} if "status" in given else {})
 
-    def _usual_priors(self) -> dict[str, Any]:
-        """The defaults, with None for each that a prior of the study's own speaks to."""
-        given, usual = self.study.priors, self.default_priors(self.options.defaults)
-        for own, point in _PAIRS.items():
-            is_own = own in given or (point not in given and self.options.defaults == "weak")
-            usual[point if is_own else own] = None
-        return usual | ({"fishing": None} if "status" in given else {})
 
-    def _resolve_priors(self) -> dict[str, Prior]:
-        """A stored study has its defaults written out. They too give way to a prior that is added to it."""
-        given, usual = dict(self.study.priors), self.default_priors(self.options.defaults)
-        for pair in (*_PAIRS.items(), ("status", "fishing")):
-            written = [name for name in reversed(pair) if name in given and given[name] == usual.get(name)]
-            if set(pair) <= given.keys() and written:
-                del given[written[0]]
-            elif set(pair) <= given.keys():
-                raise InputError(f"priors.{pair[0]} and priors.{pair[1]} speak to the same thing. Keep one.")
-        for kind in defaults.LEARNED.keys() - {self.options.defaults}:
-            if given.get("fishing") == self.default_priors(kind)["fishing"]:
-                raise InputError(
-                    f'options.defaults is "{self.options.defaults}", but this study has the "{kind}" priors written '
-                    "out, as a stored result's has. Change the study that it came from, or remove them."
-                )
-        self.study = self.study.model_copy(update={"priors": given})
-        return _Priors(super()._resolve_priors(), exponent(self.options.shape))
-
-    def parameters(self) -> dict[str, Parameter]:
-        given, usual = self.study.priors, self._usual_priors()
-        parameters = {
-            "r": Parameter(usual["r"], "intrinsic rate of increase, a year", in_data_units=True),
-            "K": Parameter(usual["K"], "unfished biomass", in_data_units=True),
-            "Fmsy": Parameter(usual["Fmsy"], "F that gives MSY", in_data_units=True),
-            "MSY": Parameter(usual["MSY"], "maximum sustainable yield", in_data_units=True),
-            "psi": Parameter(usual["psi"], "biomass over K in the first year"),
-            "fishing": Parameter(
-                usual["fishing"], "mean F over Fmsy from {} to {}".format(*self.recent_years[[0, -1]])
-            ),
-            "q": Parameter(None, "catchability", dims=("series",)),
-            "sigma_obs": Parameter(
-                {"median": 0.15, "sigma": 0.7},
-                "extra observation error (log sd)",
-                dims=("series",),
-                may_be_zero=True,
-            ),
-        }
-        if self.options.shape not in ("schaefer", "fox", 1):
-            parameters["m"] = shape_parameter(self.options.shape)
-        if self.options.process_error and "var_proc" in given:
-            if "sigma_proc" in given:
-                raise InputError("priors.var_proc and priors.sigma_proc say the same thing. Keep one.")
-            parameters["var_proc"] = Parameter({"median": 0.01, "sigma": 1.0}, "process variance")
-        elif self.options.process_error:
-            parameters["sigma_proc"] = Parameter(usual["sigma_proc"], "process error (log sd)")
-        if self.options.autocorrelated:
-            parameters["rho_proc"] = Parameter(
-                usual["rho_proc"],
-                "correlation of one year's process error with the next",
-                UNIT,
-                may_be_zero=True,
-            )
-        if self.options.q_drift:
-            parameters["sigma_q"] = Parameter(
-                {"median": 0.06, "sigma": 0.5},
-                "yearly drift in catchability (log sd)",
-                dims=("series",),
-                may_be_zero=True,
-            )
-        if "status" in given:
-            of, year = self.options.status_of or "depletion", self.options.status_year or self.years[-1]
-            parameters["status"] = Parameter(None, f"{beliefs.STATUS[of]} in {year}")
-        by_index = ("q", "sigma_obs", "sigma_q") if not self.series else ()
-        return {name: own for name, own in parameters.items() if name not in by_index} | self.own.parameters()
-
-    def is_free(self, name: str) -> bool:
-        """Whether a parameter may take any positive value."""
-        prior = self.priors[name if name in self.priors else _PAIRS[name]]
-        return not prior.is_fixed and prior.range == POSITIVE
-
-    def check_priors(self) -> None:
-        super().check_priors()
-        errors = [self.priors.get(f"sigma_obs[{name}]", self.priors.get("sigma_obs")) for name in self.series]
-        if any(errors[i].median == 0 for i in self.obs.series[self.obs.known_variance == 0]):  # type: ignore[union-attr]
+def without_rivals(stock: ProductionData) -> dict[str, Any]:
+    """A stored study has its defaults written out. They too give way to a prior that is added to it."""
+    given, usual = dict(stock.study.priors), stock.default_priors(stock.options.defaults)
+    for pair in (*_PAIRS.items(), ("status", "fishing")):
+        written = [name for name in reversed(pair) if name in given and given[name] == usual.get(name)]
+        if set(pair) <= given.keys() and written:
+            del given[written[0]]
+        elif set(pair) <= given.keys():
+            raise InputError(f"priors.{pair[0]} and priors.{pair[1]} speak to the same thing. Keep one.")
+    for kind in defaults.LEARNED.keys() - {stock.options.defaults}:
+        if given.get("fishing") == stock.default_priors(kind)["fishing"]:
             raise InputError(
-                "priors.sigma_obs is 0, so some index values would have no error. Raise options.min_sigma_obs."
+                f'options.defaults is "{stock.options.defaults}", but this study has the "{kind}" priors written '
+                "out, as a stored result's has. Change the study that it came from, or remove them."
             )
-        if "rho_proc" in self.priors and self.priors["rho_proc"].median >= 1:
-            raise InputError("priors.rho_proc is 1, so every year would have the same process error. Lower it.")
-        if "m" in self.priors and (m := exponent(self.options.shape)) and self.priors["m"].spec != m:
-            raise InputError(
-                f'priors.m conflicts with options.shape = {m:g}. Remove it, or set options.shape = "estimate".'
-            )
-        if "m" in self.priors and self.priors["m"].spec == 1:
-            raise InputError('priors.m = 1 is the Fox model. Remove it and set options.shape = "fox".')
-        if "status" in self.priors and self.priors["status"].is_fixed:
-            raise InputError("priors.status cannot be one number. Give it a spread, as in { median = 0.4, cv = 0.1 }.")
-        if "fishing" in self.priors and self.priors["fishing"].family not in OF_LOGARITHM:
-            raise InputError(
-                "priors.fishing must be lognormal, as in { median = 0.5, sigma = 0.7 }, with or without nu."
-            )
-        if self.options.p_lim > (peak := depletion_at_msy(exponent(self.options.shape) or self.priors["m"].median)):
-            raise InputError(f"options.p_lim is above Bmsy/K ({peak:.2f}), so it would move MSY itself. Lower it.")
-        if not self.options.check_priors:
-            return
-        if "q" in self.priors:
-            implied = np.exp(self.obs.log_index.mean()) / self.priors["K"].median
-            if not self.priors["q"].quantile(0.025) / 200 < implied < self.priors["q"].quantile(0.975) * 200:
-                raise InputError(
-                    f"priors.q: the index and the prior for K put q near {number(implied)}, far outside this prior, "
-                    "so one seems to be in other units. Correct it, or set options.check_priors = false."
-                )
-        self._check_catches_possible()
+    return given
 
-    def _check_catches_possible(self) -> None:
-        rng = np.random.default_rng(0)
-        for count in (100, 5000):
-            truth = self._with_r_and_K({name: prior.draw(rng, count) for name, prior in self.priors.items()})
-            if np.isfinite(self._depletion(truth, rng)[0][:, len(self.state_years) - 1]).any():
-                return
-        size = "K" if "K" in self.priors else "MSY"
-        raise InputError(
-            f"priors.{size}: the catches make these priors impossible. In all of {count:,} draws from them the stock "
-            f"collapses ({size} has median {number(self.priors[size].median)}; "
-            f"the largest catch is {number(self.catch.max())}). "
-            f"Raise the prior for {size} or r, and check that {size} is in the units of the catch."
+
+def parameters(stock: ProductionData) -> dict[str, Parameter]:
+    given, usual = stock.study.priors, _usual_priors(stock)
+    parameters = {
+        "r": Parameter(usual["r"], "intrinsic rate of increase, a year", in_data_units=True),
+        "K": Parameter(usual["K"], "unfished biomass", in_data_units=True),
+        "Fmsy": Parameter(usual["Fmsy"], "F that gives MSY", in_data_units=True),
+        "MSY": Parameter(usual["MSY"], "maximum sustainable yield", in_data_units=True),
+        "psi": Parameter(usual["psi"], "biomass over K in the first year"),
+        "fishing": Parameter(usual["fishing"], "mean F over Fmsy from {} to {}".format(*stock.recent_years[[0, -1]])),
+        "q": Parameter(None, "catchability", dims=("series",)),
+        "sigma_obs": Parameter(
+            {"median": 0.15, "sigma": 0.7},
+            "extra observation error (log sd)",
+            dims=("series",),
+            may_be_zero=True,
+        ),
+    }
+    if stock.options.shape not in ("schaefer", "fox", 1):
+        parameters["m"] = shape_parameter(stock.options.shape)
+    if stock.options.process_error and "var_proc" in given:
+        if "sigma_proc" in given:
+            raise InputError("priors.var_proc and priors.sigma_proc say the same thing. Keep one.")
+        parameters["var_proc"] = Parameter({"median": 0.01, "sigma": 1.0}, "process variance")
+    elif stock.options.process_error:
+        parameters["sigma_proc"] = Parameter(usual["sigma_proc"], "process error (log sd)")
+    if stock.options.autocorrelated:
+        parameters["rho_proc"] = Parameter(
+            usual["rho_proc"],
+            "correlation of one year's process error with the next",
+            UNIT,
+            may_be_zero=True,
         )
+    if stock.options.q_drift:
+        parameters["sigma_q"] = Parameter(
+            {"median": 0.06, "sigma": 0.5},
+            "yearly drift in catchability (log sd)",
+            dims=("series",),
+            may_be_zero=True,
+        )
+    if "status" in given:
+        of, year = stock.options.status_of or "depletion", stock.options.status_year or stock.years[-1]
+        parameters["status"] = Parameter(None, f"{beliefs.STATUS[of]} in {year}")
+    by_index = ("q", "sigma_obs", "sigma_q") if not stock.series else ()
+    return {name: own for name, own in parameters.items() if name not in by_index} | stock.own.parameters()
 
-    def required_priors(self, study: study.Study) -> dict[str, Any]:
-        """A prior for the status, or for the process variance, is what makes that a parameter."""
-        own = {"status", *["var_proc"] * bool(study.options.get("process_error", True))}
-        return super().required_priors(study) | {name: spec for name, spec in study.priors.items() if name in own}
 
-    def varied(self, changes: Mapping[str, Any]) -> Self:
-        """A scenario that changes a prior keeps the study's process and defaults, so the prior is all that differs."""
-        paths = {path for path, _ in study.leaves(changes)}
-        at_stake = any(("priors", name) in paths for name in ("sigma_proc", "var_proc", "q"))
-        kept: dict[str, Any] = {
-            option: True
-            for option, name in _TERMS.items()
-            if name in self.study.priors or (at_stake and name in self.priors)
-        }
-        changed = {path[1].partition("[")[0] for path in paths if path[0] == "priors" and path[1:]}
-        if changed & {"r", "K", "q", "status"} and ("options", "defaults") not in paths:
-            kept |= {"defaults": self.options.defaults, "shape": self.options.shape}
-        rivals = {name for pair in _PAIRS.items() if changed & set(pair) for name in pair} - changed
-        priors = {name: spec for name, spec in self.study.priors.items() if name not in rivals}
-        pinned = copy.copy(self)
-        pinned.study = self.study.model_copy(update={"options": self.study.options | kept, "priors": priors})
-        return Method.varied(pinned, changes)
+def is_free(stock: ProductionData, name: str) -> bool:
+    """Whether a parameter may take any positive value."""
+    prior = stock.priors[name if name in stock.priors else _PAIRS[name]]
+    return not prior.is_fixed and prior.range == POSITIVE
+
+
+def check(stock: ProductionData) -> None:
+    errors = [stock.priors.get(f"sigma_obs[{name}]", stock.priors.get("sigma_obs")) for name in stock.series]
+    if any(errors[i].median == 0 for i in stock.obs.series[stock.obs.known_variance == 0]):  # type: ignore[union-attr]
+        raise InputError(
+            "priors.sigma_obs is 0, so some index values would have no error. Raise options.min_sigma_obs."
+        )
+    if "rho_proc" in stock.priors and stock.priors["rho_proc"].median >= 1:
+        raise InputError("priors.rho_proc is 1, so every year would have the same process error. Lower it.")
+    if "m" in stock.priors and (m := exponent(stock.options.shape)) and stock.priors["m"].spec != m:
+        raise InputError(
+            f'priors.m conflicts with options.shape = {m:g}. Remove it, or set options.shape = "estimate".'
+        )
+    if "m" in stock.priors and stock.priors["m"].spec == 1:
+        raise InputError('priors.m = 1 is the Fox model. Remove it and set options.shape = "fox".')
+    if "status" in stock.priors and stock.priors["status"].is_fixed:
+        raise InputError("priors.status cannot be one number. Give it a spread, as in { median = 0.4, cv = 0.1 }.")
+    if "fishing" in stock.priors and stock.priors["fishing"].family not in OF_LOGARITHM:
+        raise InputError("priors.fishing must be lognormal, as in { median = 0.5, sigma = 0.7 }, with or without nu.")
+    if stock.options.p_lim > (peak := depletion_at_msy(exponent(stock.options.shape) or stock.priors["m"].median)):
+        raise InputError(f"options.p_lim is above Bmsy/K ({peak:.2f}), so it would move MSY itself. Lower it.")
+    if not stock.options.check_priors:
+        return
+    if "q" in stock.priors:
+        implied = np.exp(stock.obs.log_index.mean()) / stock.priors["K"].median
+        if not stock.priors["q"].quantile(0.025) / 200 < implied < stock.priors["q"].quantile(0.975) * 200:
+            raise InputError(
+                f"priors.q: the index and the prior for K put q near {number(implied)}, far outside this prior, "
+                "so one seems to be in other units. Correct it, or set options.check_priors = false."
+            )
+    if stock.options.dynamics == "yearly":  # in continuous time F bends to any catch
+        _check_catches_possible(stock)
+
+
+def _check_catches_possible(stock: ProductionData) -> None:
+    rng, d = np.random.default_rng(0), stock.given()
+    for count in (100, 5000):
+        s = Process.of({name: prior.draw(rng, count) for name, prior in stock.priors.items()}, d)
+        C = true_catch(d, rng.standard_normal((count, len(stock.years))))
+        if np.isfinite(draw_trajectory(C, s, rng)[:, len(stock.state_years) - 1]).any():
+            return
+    size = "K" if "K" in stock.priors else "MSY"
+    raise InputError(
+        f"priors.{size}: the catches make these priors impossible. In all of {count:,} draws from them the stock "
+        f"collapses ({size} has median {number(stock.priors[size].median)}; "
+        f"the largest catch is {number(stock.catch.max())}). "
+        f"Raise the prior for {size} or r, and check that {size} is in the units of the catch."
+    )
+
+
+def pinned(stock: ProductionData, changes: Mapping[str, Any]) -> study.Study:
+    """A scenario that changes a prior keeps the study's process and defaults, so the prior is all that differs."""
+    paths = {path for path, _ in study.leaves(changes)}
+    at_stake = any(("priors", name) in paths for name in ("sigma_proc", "var_proc", "q"))
+    kept: dict[str, Any] = {
+        option: True
+        for option, name in _TERMS.items()
+        if name in stock.study.priors or (at_stake and name in stock.priors)
+    }
+    changed = {path[1].partition("[")[0] for path in paths if path[0] == "priors" and path[1:]}
+    if changed & {"r", "K", "q", "status"} and ("options", "defaults") not in paths:
+        kept |= {"defaults": stock.options.defaults, "shape": stock.options.shape}
+    rivals = {name for pair in _PAIRS.items() if changed & set(pair) for name in pair} - changed
+    priors = {name: spec for name, spec in stock.study.priors.items() if name not in rivals}
+    return stock.study.model_copy(update={"options": stock.study.options | kept, "priors": priors})

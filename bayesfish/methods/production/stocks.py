@@ -7,8 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from bayesfish.fit import Fit
+from bayesfish.methods.production import fitted
 from bayesfish.methods.production.continuous.dynamics import step
-from bayesfish.methods.production.dynamics import FLOOR, next_error, surplus
+from bayesfish.methods.production.dynamics import Process, after_catch, next_error, process_errors
+from bayesfish.methods.production.fields import ContinuousData
+from bayesfish.methods.production.guards import FLOOR
 
 Rule = tuple[str, Any]  # a "catch", an "F", or F as a multiple of Fmsy ("F_Fmsy") or of the last year's ("F_now")
 Year = tuple[np.ndarray, np.ndarray, np.ndarray]  # biomass at its start, the catch taken, and F
@@ -36,34 +39,44 @@ class Stock:
 
     @staticmethod
     def after(fit: Fit, rng: np.random.Generator, process_error: bool = True) -> "Stock":
-        method, count = fit.method, len(fit.method.years)
-        r, K, Bmsy, Fmsy, F, B = (fit.values(name) for name in ("r", "K", "Bmsy", "Fmsy", "F", "biomass"))
-        none = np.zeros(len(K))
-        sigma, rho = (
-            fit.values(name) if process_error and name in fit else none for name in ("sigma_proc", "rho_proc")
+        fitted.check_followed(fit, fitted.STOCK, "a projection")
+        d, s = fitted.equations_of(fit)
+        s, count = s if process_error else s._replace(sigma=0.0, rho=0.0), d.lengths["year"]
+        Bmsy, Fmsy, F, B = map(fit.values, ("Bmsy", "Fmsy", "F", "biomass"))
+        none = np.zeros(len(B))
+        values = (
+            s.r + none,
+            s.K + none,
+            s.m + none,
+            s.p_lim + none,
+            Bmsy,
+            Fmsy,
+            F[:, -1],
+            s.sigma + none,
+            s.rho + none,
         )
-        m = fit.values("m") if "m" in fit else none + method.shape_of({})
-        values = (r, K, m, none + method.options.p_lim, Bmsy, Fmsy, F[:, -1], sigma, rho)
-        if method.options.dynamics == "continuous":
-            season = fit.values("season_factor") if "season_factor" in fit else np.ones((len(K), 1))
-            return ContinuousStock(*values, B[:, count], none, season[:, method.grid.season[: method.grid.per_year]])
-        last, catch = Stock(*values, B[:, -1], none), F * B[:, :count]
-        expected = last.available(B[:, -2]) - catch[:, B.shape[1] - 2]
-        last = replace(last, error=np.log(B[:, -1] / np.maximum(expected, FLOOR * K)))
+        if isinstance(d, ContinuousData):
+            season = fit.values("season_factor") if d.seasons else np.ones((len(B), 1))
+            return ContinuousStock(*values, B[:, count], none, season[:, d.step_season[d.step_year == 0]])
+        last = Stock(*values, B[:, -1], process_errors(s, B[:, -2:], F[:, B.shape[1] - 2 :])[:, 0])
         # An index may already have seen that year.
-        return last if B.shape[1] > count else last.step(catch[:, -1], rng.standard_normal(len(K)))
+        return last if B.shape[1] > count else last.step(F[:, -1] * B[:, -1], rng.standard_normal(len(B)))
+
+    @property
+    def process(self) -> Process:
+        return Process(self.r, self.K, self.m, p_lim=self.p_lim, sigma=self.sigma, rho=self.rho)
 
     def picked(self, draws: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[draws] for field in fields(self)))
 
     def available(self, B: np.ndarray) -> np.ndarray:
         """The biomass and its year's production."""
-        grown = B + self.K * surplus(np.maximum(B / self.K, FLOOR), self.r, self.m, self.p_lim)
+        grown = self.K * after_catch(np.log(np.maximum(B / self.K, FLOOR)), 0.0, self.process)
         return np.where(B > 0, np.maximum(grown, 0), 0)
 
     def step(self, catch: Any, shocks: np.ndarray) -> Self:
         """The stock a year on, given standard normal shocks."""
-        left, error = self.available(self.biomass) - catch, next_error(self.error, self.sigma, self.rho, shocks)
+        left, error = self.available(self.biomass) - catch, next_error(self.error, shocks, self.process)
         return replace(self, biomass=np.where(left > FLOOR * self.K, left * np.exp(error), 0.0), error=error)
 
     def rate(self, rule: Rule) -> np.ndarray:
@@ -101,7 +114,7 @@ class ContinuousStock(Stock):
         for i, factor in enumerate(self.season.T):
             catch += F * factor * np.exp(log_P) * dt
             noise = (shocks + early * (1 - (2 * i + 1) * dt)) * dt
-            log_P = step(log_P, F * factor, noise, self.r, self.m, self.sigma, dt, self.p_lim)
+            log_P = step(log_P, F * factor, noise, self.process._replace(dt=dt))
         is_alive = self.biomass > 0
         return self.K * catch * is_alive, self.K * np.exp(log_P) * (is_alive & (log_P > np.log(FLOOR)))
 

@@ -16,7 +16,7 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import CatchCurve
 from bayesfish.methods.classical import Classical, Line
-from bayesfish.methods.suda import fast, model
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.storage.netcdf import read_fit
@@ -58,6 +58,7 @@ class Suda(Method):
     """Constant recruitment R, natural mortality M and catchability q. `Z` may be a fitted CatchCurve."""
 
     name = "suda"
+    catch_units, effort_units, rates = ("N", "R"), ("earlier_effort",), ("R", "M", "Z")
     fields = ("year", "catch", "effort")
     reads_dropped_years = True
 
@@ -231,10 +232,10 @@ class Suda(Method):
             },
         )
 
-    define = staticmethod(model.define)
+    define = model_in("suda.model")
 
     def for_sampling(self) -> Blueprint:
-        return replace(self.blueprint(), define=fast.define) if "rho" in self.priors else self.blueprint()
+        return replace(self.blueprint(), define=model_in("suda.fast")) if "rho" in self.priors else self.blueprint()
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         per_recruit, Z = numbers_per_recruit(truth["M"], truth["q"], self.effort, truth.get("earlier_effort", 0))

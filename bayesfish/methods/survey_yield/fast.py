@@ -3,26 +3,24 @@
 Tows cannot tell apart values under `seen_above`. Above it the scale is the plain logarithm.
 """
 
-from typing import Any
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-import numpy as np
-
-from bayesfish.methods.survey_yield.model import observe
-from bayesfish.sampling.graph import Graph
+from bayesfish.methods.survey_yield.model import Survey, SurveyPriors, observe
+from bayesfish.sampling.fields import with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
+class Scaled(Survey):
+    seen_above: Tensor
 
-    level, shape, raw = g.prior("level"), g.prior("spread") ** -2, pm.Flat("mean_raw", dims="stratum")
+
+@with_fields
+def define(d: Scaled, p: SurveyPriors) -> None:
+    level, shape, raw = p.level(), p.spread() ** -2, pm.Flat("mean_raw", dims="stratum")
     depth = pt.exp(-raw)
     bend = pt.log(-pt.expm1(-depth))
-    log_mean = g["seen_above"] - depth - bend
+    log_mean = d.seen_above - depth - bend
     x = log_mean + pt.log(shape / level)
     pm.Potential("mean_prior", (shape * x - pt.exp(x) - pt.gammaln(shape) - raw - bend).sum())  # gamma, and Jacobian
-    observe(g, g.report("mean", pt.exp(log_mean), "stratum"), log_mean)
-
-
-def raw_of(log_mean: Any, seen_above: Any) -> Any:
-    return -np.log(np.logaddexp(0, seen_above - log_mean))
+    observe(d, p, pm.Deterministic("mean", pt.exp(log_mean), dims="stratum"), log_mean)

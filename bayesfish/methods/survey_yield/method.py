@@ -14,7 +14,8 @@ from bayesfish.core.text import listing, number
 from bayesfish.methods import patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.survey_yield import fast, model
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.methods.survey_yield import errors
 from bayesfish.methods.survey_yield.table import read_survey
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
@@ -36,6 +37,7 @@ class SurveyYield(Method):
     """MSY as a fraction of the stock's yearly deaths."""
 
     name = "survey-yield"
+    catch_units, rates = ("MSY", "biomass"), ("MSY", "M", "Z")
     table_keys = ("file", "strata")
     fields = ("biomass", "cv", "se", "variance", "catch", "year", "stratum", "density", "area", "swept_area", "haul")
 
@@ -185,7 +187,7 @@ class SurveyYield(Method):
             start={"mean": np.where(means > 0, means, 1e-3 * self.observed.mean())},
         )
 
-    define = staticmethod(model.define)
+    define = model_in("survey_yield.model")
 
     def for_sampling(self) -> Blueprint:
         plain = self.blueprint()
@@ -193,9 +195,10 @@ class SurveyYield(Method):
             return plain
         log_start = np.log(plain.inputs.start["mean"])
         seen_above = log_start + np.log(np.where(np.bincount(self.stratum, self.observed) > 0, 1e-3, 10))
-        data, start = {"seen_above": ("stratum", seen_above)}, {"mean_raw": fast.raw_of(log_start, seen_above)}
+        data = {"seen_above": ("stratum", seen_above)}
+        start = {"mean_raw": -np.log(np.logaddexp(0, seen_above - log_start))}  # on fast.py's scale
         inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
-        return replace(plain, define=fast.define, inputs=inputs)
+        return replace(plain, define=model_in("survey_yield.fast"), inputs=inputs)
 
     def first_attempt(self) -> dict[str, float]:
         """A few skewed tows give the posterior steep edges, at which the usual steps diverge."""
@@ -213,9 +216,9 @@ class SurveyYield(Method):
         if self.rate:
             simulated["MSY"] = potential_yield(truth["fraction"], B, truth, self.catch)
         if self.from_tows:
-            return simulated | {"density": model.draw_tows(truth, mean, self.stratum, rng)}
+            return simulated | {"density": errors.draw_tows(truth, mean, self.stratum, rng)}
         own = mean[:, self.stratum]
-        centre = np.log(own) + self.is_centred * model.skew(own, self.log_sd, np)
+        centre = np.log(own) + self.is_centred * errors.skew(own, self.log_sd)
         return simulated | {"estimate": rng.lognormal(centre, self.log_sd)}
 
     def as_observed(self, simulated: Draws) -> Self:

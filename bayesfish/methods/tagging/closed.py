@@ -7,20 +7,17 @@ import pandas as pd
 
 from bayesfish.core.text import plural
 from bayesfish.fit import Fit
-from bayesfish.methods import densities
+from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.classical import Classical
+from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.tagging.method import Tagging
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_each
-
-
-def define(g: Graph) -> None:
-    densities.hypergeometric("recaptured", g.prior("N"), g["marked"], g["caught"], observed=g["seen"], dims="obs")
 
 
 def read_samples(table: Table) -> pd.DataFrame:
@@ -66,7 +63,7 @@ def _is_closed(options: Any, table: Table) -> bool:
 class Closed(Tagging, when=_is_closed):
     """`marked`, `caught` and `seen` are of the periods in which marked fish were at large."""
 
-    define = staticmethod(define)
+    define = model_in("tagging.closed_model")
 
     def read(self, tables: dict[str, Table]) -> Tables:
         self.options.form = "closed"
@@ -130,7 +127,7 @@ class Closed(Tagging, when=_is_closed):
         table, N = self.tables["file"], truth["N"]
         marked, seen = np.zeros(len(N)), np.zeros((len(N), len(table)))
         for t, (caught, released) in enumerate(table[["catch", "released"]].to_numpy(float)):
-            seen[:, t] = densities.draw_hypergeometric(rng, np.maximum(N, caught), marked, caught)
+            seen[:, t] = replicates.draw_hypergeometric(rng, np.maximum(N, caught), marked, caught)
             marked += np.maximum(released - seen[:, t], 0)
         seen[table["catch"].max() > N] = np.nan
         return {"recaptured": seen[:, self.periods.astype(int) - 1]}

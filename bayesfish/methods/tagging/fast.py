@@ -1,16 +1,23 @@
 """Each year's log F is sampled as a deviation from about where it will fall, so few returns mix as well as many."""
 
-from bayesfish.methods.tagging.model import observe
-from bayesfish.sampling.graph import Graph
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from bayesfish.methods.tagging.model import Rates, Returns, observe
+from bayesfish.sampling.fields import with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
+class Guesses(Returns):
+    year_returns: Tensor
+    rough_log_F: Tensor
 
-    M, level, spread = g.prior("M"), pt.log(g.prior("F_level")), g.prior("F_spread")
-    scale = (spread**-2 + g["year_returns"]) ** -0.5
-    centre = level + scale**2 * g["year_returns"] * (g["rough_log_F"] - level)
+
+@with_fields
+def define(d: Guesses, p: Rates) -> None:
+    M, level, spread = p.M(), pt.log(p.F_level()), p.F_spread()
+    scale = (spread**-2 + d.year_returns) ** -0.5
+    centre = level + scale**2 * d.year_returns * (d.rough_log_F - level)
     raw = pm.Normal("F_raw", (level - centre) / scale, spread / scale, dims="year")
-    F = g.report("F", pt.exp(centre + scale * raw), "year")
-    observe(g, F, F + M)
+    F = pm.Deterministic("F", pt.exp(centre + scale * raw), dims="year")
+    observe(d, p, F, F + M)

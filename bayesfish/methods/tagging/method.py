@@ -10,7 +10,8 @@ from bayesfish.core import limits
 from bayesfish.core.text import listing, number, percent
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.tagging import estimators, fast, figures, model
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.methods.tagging import estimators, figures
 from bayesfish.methods.tagging.table import read_cohort, read_releases
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
@@ -40,6 +41,8 @@ class Tagging(Method):
     """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
 
     name = "tagging"
+    catch_units = ("N", "N1", "N2")
+    rates = ("F", "F1", "F2", "F_level", "M", "X", "Z", "Z1", "Z2", "shedding")
     fields = ("age", "released", "recaptured", "catch", "release_year", "year", "period", "date")
 
     class Options(study.Options):
@@ -178,7 +181,7 @@ class Tagging(Method):
             },
         )
 
-    define = staticmethod(model.define)
+    define = model_in("tagging.model")
 
     def for_sampling(self) -> Blueprint:
         plain, cells = self.blueprint(), self.cells
@@ -190,7 +193,7 @@ class Tagging(Method):
         returns = np.bincount(cells.caught_in, cells.returns)
         data = plain.inputs.data | {"rough_log_F": ("year", rough), "year_returns": ("year", returns)}
         start = {"F_level": np.exp(np.average(rough, weights=returns + 0.5)), "F_raw": np.zeros(len(rough))}
-        return replace(plain, define=fast.define, inputs=replace(plain.inputs, data=data, start=start))
+        return replace(plain, define=model_in("tagging.fast"), inputs=replace(plain.inputs, data=data, start=start))
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         if not self.is_cohort:

@@ -1,40 +1,91 @@
-"""The continuous model's equations in NumPy, for simulation, projection and residuals."""
+"""The continuous model's equations by Euler's steps, for the model, simulation, projection and residuals alike.
 
-from typing import Any
+With time in years, P = B/K and P[first] = psi:
+
+d log P = (r/(m-1) (1 - P^(m-1)) - F - sigma_proc^2/2) dt + sigma_proc dW
+d log F = sigma_F dV, and F is multiplied by its season's factor
+log catch ~ Normal(log of the integral of F B over its period, sigma_catch)
+log effort ~ Normal(log of q_effort times the integral of F over its period, sigma_effort)
+"""
 
 import numpy as np
 
-from bayesfish.methods.production.dynamics import surplus
+from bayesfish.methods.production.dynamics import History, Process, depletion_at_msy, growth
+from bayesfish.methods.production.fields import ContinuousData
+from bayesfish.methods.production.guards import LOG_P_RANGE
+from bayesfish.sampling.maths import Array, Number, exp, log, maximum, sums_by, where
 
-_LOWEST = -200.0  # of log P: an emptied stock, whose logarithm is still a number
-
-
-def step(log_P: Any, F: Any, noise: Any, r: Any, m: Any, sigma: Any, dt: float, p_lim: Any) -> np.ndarray:
-    """`noise` is the step's change in a standard Wiener process."""
-    P = np.exp(log_P)
-    return np.asarray(
-        np.clip(log_P + (surplus(P, r, m, p_lim) / P - F - sigma**2 / 2) * dt + sigma * noise, _LOWEST, 20)
-    )
+SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
 
 
-def path(first: np.ndarray, F: np.ndarray, noise: np.ndarray, *parameters: Any) -> np.ndarray:
-    """Log P at the start of each step and after the last, as (draw, step). The parameters are those of `step`."""
-    log_P = [first]
-    for rate, change in zip(F.T, noise.T, strict=True):
-        log_P.append(step(log_P[-1], rate, change, *parameters))
-    return np.transpose(log_P)
+def next_step(log_P: Array, F: Array, s: Process) -> Array:
+    """Log P a step on, before the noise."""
+    return log_P + (growth(log_P, s.r, s.m, s.p_lim) - F - s.sigma**2 / 2) * s.dt
 
 
-def reference_points(xp: Any, Bmsy: Any, Fmsy: Any, m: Any, sigma: Any) -> tuple[Any, Any, Any]:
+def season_factors(logs: Array) -> Array:
+    """They average 1."""
+    return exp(logs) / exp(logs).mean(axis=-1, keepdims=True)
+
+
+def fishing(F_first: Array, changes: Array, season: Number) -> Array:
+    """F in each step. The last change leads past the end, and has no effect."""
+    return exp(log(F_first) + changes.cumsum(axis=-1) - changes) * season
+
+
+def _log_integrals(d: ContinuousData, rate: Array) -> Array:
+    return log(sums_by(d.step_period, d.lengths["period"] + 1, rate * d.dt)[..., :-1])
+
+
+def expected_catch(d: ContinuousData, F: Array, log_B: Array) -> Array:
+    """Its logarithm, in each period that has one."""
+    return _log_integrals(d, F * exp(log_B[..., :-1]))[..., d.catch_period]
+
+
+def catch_variance(d: ContinuousData, sigma_catch: Array) -> Array:
+    return sigma_catch**2 + d.catch_variance
+
+
+def expected_effort(d: ContinuousData, q: Number, F: Array) -> Array:
+    return log(q) + _log_integrals(d, F)[..., d.effort_period]
+
+
+def by_year(d: ContinuousData, values: Array) -> Array:
+    """The sum over the steps from each state_year to the next."""
+    return sums_by(d.step_year, d.lengths["state_year"], values)
+
+
+def history(d: ContinuousData, s: Process, biomass: Array, mean_F: Array) -> History:
+    points = reference_points(s.K * depletion_at_msy(s.m), s.r / s.m, s.m, s.sigma if d.stochastic else None)
+    return History(biomass, mean_F, biomass[..., d.lengths["year"]], s.K, *points)
+
+
+def reference_points(Bmsy: Number, Fmsy: Number, m: Number, sigma: Number | None) -> tuple[Number, Number, Number]:
     """Bmsy, Fmsy and MSY, from the deterministic pair. Given sigma, they are the stochastic ones where m is above 1."""
     if sigma is None:
         return Bmsy, Fmsy, Bmsy * Fmsy
-    variance = xp.where(m > 1, sigma**2, 0)
+    variance = where(m > 1, sigma**2, 0)
     shares = (
         1 - (1 + Fmsy * (m - 2) / 2) * variance / (Fmsy * (2 - Fmsy) ** 2),
         1 - (m - 1) * (1 - Fmsy) * variance / (Fmsy * (2 - Fmsy) ** 2),
         1 - m / 2 * variance / (1 - (1 - Fmsy) ** 2),
     )
     # The approximations fail where the noise swamps the growth, and the stock could bear almost nothing.
-    B, F, MSY = (xp.maximum(share, 1e-3) for share in shares)
+    B, F, MSY = (maximum(share, 1e-3) for share in shares)
     return Bmsy * B, Fmsy * F, Bmsy * Fmsy * MSY
+
+
+# The same, run forwards in NumPy.
+
+
+def step(log_P: np.ndarray, F: np.ndarray, noise: np.ndarray, s: Process) -> np.ndarray:
+    """`noise` is the step's change in a standard Wiener process."""
+    return np.clip(next_step(log_P, F, s) + s.sigma * noise, *LOG_P_RANGE)
+
+
+def draw_path(F: np.ndarray, s: Process, rng: np.random.Generator) -> np.ndarray:
+    """Log P at the start of each step and after the last, as (draw, step)."""
+    log_P = [np.log(s.psi) + np.zeros(len(F))]
+    for rate in F.T:
+        log_P.append(step(log_P[-1], rate, np.sqrt(s.dt) * rng.standard_normal(len(F)), s))
+    return np.transpose(log_P)

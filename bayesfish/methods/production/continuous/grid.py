@@ -51,10 +51,3 @@ class Grid:
         """Of each step. One in no period has the number after the last."""
         latest = np.searchsorted(self.start, self.steps, "right") - 1
         return np.where((latest >= 0) & (self.steps < self.stop[latest]), latest, len(self.start))
-
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        """The integral over each period, of draws as (draw, step)."""
-        return (
-            np.transpose([values[:, a:b].sum(axis=1) for a, b in zip(self.start, self.stop, strict=True)])
-            / self.per_year
-        )

@@ -1,7 +1,7 @@
 """`production` with dynamics = "continuous": where it differs from the yearly method."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Layout, Plot
 from bayesfish.methods.classical import Classical
-from bayesfish.methods.production import figures
-from bayesfish.methods.production.continuous import fast, model
-from bayesfish.methods.production.continuous.dynamics import path, reference_points
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.methods.production import figures, priors, simulation
+from bayesfish.methods.production.continuous import dynamics, guides
 from bayesfish.methods.production.continuous.grid import Grid
-from bayesfish.methods.production.dynamics import depletion_at_msy
+from bayesfish.methods.production.dynamics import Process
+from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.method import Production
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study.priors import Parameter
@@ -25,7 +26,7 @@ _WILDEST = 30  # a simulated catch this many times from the typical one is of no
 class Continuous(Production, when=lambda options, _table: options.dynamics == "continuous"):
     """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
 
-    define = staticmethod(model.define)
+    define = model_in("production.continuous.model")
     unstored_dims = ("step", "wave", "span")
 
     def _choose_terms(self) -> None:
@@ -91,9 +92,6 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             parameters["sigma_effort"] = Parameter({"median": 0.15, "sigma": 0.7}, "error of the effort (log sd)")
         return parameters
 
-    def _check_catches_possible(self) -> None:
-        """F bends to any catch, so no priors are impossible."""
-
     def check_priors(self) -> None:
         super().check_priors()
         if self.priors["sigma_catch"].median == 0 and not self.catch_variance.all():
@@ -149,11 +147,11 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         plain = self.blueprint()
         if self.priors["F_first"].is_fixed:
             return plain
-        own = fast.inputs(self.grid, self.caught, self._log_rates(), self.obs)
-        plain.inputs.flags |= {f"{name}_is_free": self.is_free(name) for name in ("K", "psi")}
+        own = guides.inputs(self.grid, self.caught, self._log_rates(), self.obs)
+        plain.inputs.flags |= {f"{name}_is_free": priors.is_free(self, name) for name in ("K", "psi")}
         plain.inputs.coords |= own.coords
         plain.inputs.data |= own.data
-        return replace(plain, define=fast.define)
+        return replace(plain, define=model_in("production.continuous.fast"))
 
     def first_attempt(self) -> dict[str, float]:
         return {"draws": 1500}
@@ -163,55 +161,25 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""
-        truth = self._with_r_and_K(truth)
-        grid, m, count, last = self.grid, self.shape_of(truth), len(truth["K"]), len(self.years) - 1
-        sigma = np.sqrt(truth["var_proc"]) if "var_proc" in truth else truth["sigma_proc"]
-        walk, noise = rng.normal(0, grid.per_year**-0.5, (2, count, len(grid.steps)))
-        season = rng.lognormal(0, 1.5, (count, grid.seasons))
-        season /= season.mean(axis=1, keepdims=True)
-        F = (
-            truth["F_first"][:, None]
-            * np.exp(truth["sigma_F"][:, None] * (walk.cumsum(axis=1) - walk))
-            * season[:, grid.season]
-        )
-        log_P = path(np.log(truth["psi"]), F, noise, truth["r"], m, sigma, 1 / grid.per_year, self.options.p_lim)
-        log_B = np.log(truth["K"])[:, None] + log_P
-        sd = np.sqrt(truth["sigma_catch"][:, None] ** 2 + self.catch_variance)
-        log_catch = rng.normal(np.log(grid.sums(F * np.exp(log_B[:, :-1])))[:, self.caught], sd)
-        yearly = np.exp(log_catch) @ (
-            self.periods["year"].to_numpy()[self.caught, None]
-            == np.unique(self.periods["year"].to_numpy()[self.caught])
-        )
-        is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_WILDEST)).all(axis=1)
+        d, count = cast(ContinuousData, self.given()), len(truth["psi"])
+        s, columns = Process.of(truth, d), {name: values[:, None] for name, values in truth.items()}
+        season = dynamics.season_factors(rng.normal(0, dynamics.SEASON_SD, (count, d.lengths["season"])))
+        changes = rng.normal(0, columns["sigma_F"] * np.sqrt(d.dt), (count, d.lengths["step"]))
+        F = dynamics.fishing(columns["F_first"], changes, season[:, d.step_season])
+        log_B = np.log(s.along_years().K) + dynamics.draw_path(F, s, rng)
+        mean_F = dynamics.by_year(d, F * d.dt)[:, : len(self.years)]
+        past = dynamics.history(d, s, np.exp(log_B[:, d.year_state]), mean_F)
+        drawn = simulation.observed(self, truth, d, s, past, log_B, rng) | {"F": mean_F}
 
-        B, mean_F = np.exp(log_B[:, :: grid.per_year]), F.reshape(count, grid.years, -1).mean(axis=2)[:, : last + 1]
-        is_stochastic = self.options.reference_points == "stochastic"
-        Bmsy, Fmsy, MSY = reference_points(
-            np, truth["K"] * depletion_at_msy(m), truth["r"] / m, m, sigma if is_stochastic else None
-        )
-        drawn = {
-            "log_catch": np.where(is_like[:, None], log_catch, np.nan),
-            "biomass": B,
-            "F": mean_F,
-            "sigma_proc": sigma,
-            "r": truth["r"],
-            "K": truth["K"],
-        }
-        drawn |= {"Bmsy": Bmsy, "Fmsy": Fmsy, "MSY": MSY, "F_Fmsy": mean_F[:, -1] / Fmsy}
-        drawn |= {"B_Bmsy": B[:, last] / Bmsy, "B_Bmsy_end": B[:, last + 1] / Bmsy}
-        if self._has_effort():
-            drawn["log_effort"] = rng.normal(np.log(grid.sums(F))[:, self.fished], truth["sigma_effort"][:, None])
-            drawn["log_effort"] += np.log(self.periods["effort"]).mean() - drawn["log_effort"].mean(
-                axis=1, keepdims=True
-            )
-        state, share = self.places()
-        seen = (1 - share) * log_B[:, state] + share * log_B[:, np.minimum(state + 1, len(grid.steps))]
-        return (
-            drawn
-            | self._simulate_indices(truth, seen, rng)
-            | self._simulate_beliefs(truth | drawn, mean_F, rng)
-            | ({"season_factor": season} if grid.seasons > 1 else {})
-        )
+        sd, years = np.sqrt(dynamics.catch_variance(d, columns["sigma_catch"])), self.periods["year"].iloc[self.caught]
+        log_catch = rng.normal(dynamics.expected_catch(d, F, log_B), sd)
+        yearly = np.exp(log_catch) @ np.equal.outer(years.to_numpy(), years.unique())
+        is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_WILDEST)).all(axis=1)
+        drawn["log_catch"] = np.where(is_like[:, None], log_catch, np.nan)
+        if self._has_effort():  # at its observed level
+            effort = rng.normal(dynamics.expected_effort(d, 1.0, F), columns["sigma_effort"])
+            drawn["log_effort"] = effort - effort.mean(axis=1, keepdims=True) + d.log_effort_data.mean()
+        return drawn | ({"season_factor": season} if d.seasons else {})
 
     def as_observed(self, simulated: Draws) -> Self:
         table = self.tables["file"].copy()

@@ -1,181 +1,195 @@
 """The changes of variables, each with its Jacobian. modes.py and least_size.py make the numbers that they use."""
 
-from typing import Any
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import model
+from bayesfish.methods.production import indices, model, paths
+from bayesfish.methods.production.dynamics import Process, growth, lower_limit, msy_over_K
 from bayesfish.methods.production.fast.modes import SLOW
-from bayesfish.methods.production.model import by_series
-from bayesfish.sampling.graph import Graph
+from bayesfish.methods.production.fields import StockData, StockPriors
+from bayesfish.methods.production.guards import Q_REACH
+from bayesfish.methods.production.indices import by_series
+from bayesfish.sampling.fields import Unknown, with_fields
 
 
-def define(g: Graph) -> None:
-    import pymc as pm
+class Guides(StockData):
+    """modes.py and least_size.py say what these are."""
 
-    r, psi, m, C = _rate(g), g.prior("psi"), model.shape(g), model.catch(g)
-    variance = model.index_variance(g) if g.flags["has_index"] else g["known_variance"]
-    if g.flags["process_error"]:
-        sigma, rho = model.process_error(g)
-        changes = model.changes_in_q(g, lambda step: _drift_shocks(g, step, sigma, variance))
-        K, log_P = _states(g, r, psi, m, sigma, rho, g["log_index_data"] - changes, 1 / variance)
-        taken = C[: g.model.dim_lengths["step"]] / K
-        pm.Potential("process", model.path_density(g, log_P, taken, r, psi, m, sigma, rho, g["p_lim"]))
+    outline: Tensor
+    outline_seen: Tensor
+    outline_pull: Tensor
+    outline_precision: Tensor
+    rough_level: Tensor
+    first_change: Tensor
+    typical_catch: Tensor
+    index_step: Tensor
+    has_next: Tensor
+    basis: Tensor
+    process_pull: Tensor
+    process_precision: Tensor
+    index_precision: Tensor
+    log_K_middle: Tensor
+    prior_pull: Tensor
+    prior_precision: Tensor
+    least_K: Tensor
+    K_is_free: bool
+    r_is_stretched: bool
+
+
+@with_fields
+def define(d: Guides, p: StockPriors) -> None:
+    r, psi, m, C = _rate(d, p), p.psi(), model.shape(d, p), model.catch(d)
+    variance, borne = model.index_variance(d, p), C[: d.lengths["step"]]
+    s = Process(r, np.nan, m, psi, lower_limit(d), *model.process_error(p))  # K is found below
+    if d.process_error:
+        drift = _drift(d, p, s.sigma, variance) if p.sigma_q else 0.0
+        K, log_P = _states(d, p, s, d.log_index_data - indices.seen(d, 0.0, drift), 1 / variance)
+        pm.Potential("process", model.path_density(log_P, borne, s._replace(K=K)))
     else:
-        changes = model.changes_in_q(g)
-        K = _above_least_size(g, {"r": r, "psi": psi, "m": m}) if g.flags["K_is_free"] else model.size(g, r)
-        log_P = model.exact_depletion(g, r, K, psi, m, C)
-    log_seen = model.stock(g, r, K, psi, m, C, log_P) + changes
-    if g.flags["has_index"]:
-        model.observe(g, catchability(g, g["log_index_data"] - log_seen, 1 / variance), log_seen, variance)
+        drift = model.drift(d, p)
+        K = _above_least_size(d, p, {"r": r, "psi": psi, "m": m}) if d.K_is_free else model.size(d, p, r)
+        log_P = paths.exact_path(borne, s._replace(K=K))
+    log_B = model.stock(d, p, s._replace(K=K), C, log_P)
+    if d.has_index:
+        log_B = indices.at_surveys(d, log_B)
+        model.observe(d, catchability(d, p, indices.seen(d, log_B, drift), variance), log_B, drift, variance)
 
 
-def _rate(g: Graph) -> Any:
+def _rate(d: Guides, p: StockPriors) -> Tensor:
     """The faster a stock grows, the more the states' mean moves with log r, so high values of r are stretched."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    if not g.flags["r_is_stretched"]:
-        return model.rate(g)
+    if not d.r_is_stretched:
+        return model.rate(d, p)
     stretched = pm.Flat("r_stretched")
     pm.Potential("r_jacobian", -pt.softplus(-stretched))
     r = SLOW * pt.softplus(stretched)
-    return g.prior_on("r", r) if g.has("r") else _prior_on_multiple(g, "r", r, "Fmsy", 1 / model.shape(g))
+    return p.r.on(r) if p.r else _on_multiple("r", r, p.Fmsy, 1 / model.shape(d, p))
 
 
-def prior_on_size(g: Graph, K: Any, r: Any) -> Any:
-    if g.has("K"):
-        return g.prior_on("K", K)
-    return _prior_on_multiple(g, "K", K, "MSY", r / model.shape(g) * model.peak(g))
+def prior_on_size(d: StockData, p: StockPriors, K: Tensor, r: Tensor) -> Tensor:
+    if p.K:
+        return p.K.on(K)
+    return _on_multiple("K", K, p.MSY or p.deterministic_MSY, msy_over_K(r, model.shape(d, p)))
 
 
-def _prior_on_multiple(g: Graph, name: str, value: Any, point: str, factor: Any) -> Any:
-    import pymc as pm
-
-    g.prior_on(model.stated(g, point), value * factor)
-    pm.Potential(f"{point}_jacobian", pm.math.log(factor))
-    return g.report(name, value)
+def _on_multiple(name: str, value: Tensor, point: Unknown, factor: Tensor | float) -> Tensor:
+    point.on(value * factor)
+    pm.Potential(f"{point.name}_jacobian", pt.log(factor))
+    return pm.Deterministic(name, value)
 
 
-def _states(g: Graph, r: Any, psi: Any, m: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> tuple[Any, Any]:
+def _states(d: Guides, p: StockPriors, s: Process, log_index: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
     """K and log P. The sampler moves in standard deviations from the states' approximate mean, mode by mode."""
-    import pymc as pm
-    import pytensor.tensor as pt
+    r, psi, m, sigma, rho = s.r, s.psi, s.m, s.sigma, s.rho
 
-    def terms_at(level: Any, log_K: Any) -> Any:
-        growth, harvest = model.growth(g, level, r, m), g["typical_catch"] / pt.exp(log_K + level)
-        first = (model.growth(g, pt.log(psi), r, m) - g["catch"][0] / pt.exp(log_K) / psi) / g["first_change"]
-        return pt.stack([1.0, harvest, r - (m - 1) * growth, growth, pt.log(psi) - level + first])
+    def terms_at(level: Tensor, log_K: Tensor) -> Tensor:
+        grown, harvest = growth(level, r, m), d.typical_catch / pt.exp(log_K + level)
+        first = (growth(pt.log(psi), r, m) - d.catch[0] / pt.exp(log_K) / psi) / d.first_change
+        return pt.stack([1.0, harvest, r - (m - 1) * grown, grown, pt.log(psi) - level + first])
 
-    def balanced(size: Any) -> tuple[Any, Any]:
+    def balanced(size: Tensor) -> tuple[Tensor, Tensor]:
         level = -pt.softplus(-size)
-        return level, pt.log(g["typical_catch"] / model.growth(g, level, r, m)) - level
+        return level, pt.log(d.typical_catch / growth(level, r, m)) - level
 
-    if g.flags["K_is_free"]:
+    if d.K_is_free:
         # Catches can be borne by a large stock near K or by a small one that they deplete: a ridge with a sharp bend.
         # The logit of the depletion at which production equals the catch rises all along it, and stands in for K.
         level, log_K = balanced(size := pm.Flat("size"))
         along_ridge = log_K + 2 * level
-        slope = pt.sigmoid(-size) * (2 - m + r / model.growth(g, level, r, m))  # of that, with the size
+        slope = pt.sigmoid(-size) * (2 - m + r / growth(level, r, m))  # of that, with the size
     else:
-        level, log_K = g["rough_level"], pt.log(K := model.size(g, r))
-    share = _share_of_outline(g, terms_at(level, log_K), sigma, rho, log_index, weights)
-    if g.flags["K_is_free"]:
-        level, log_K = balanced(size - 2 * share * g["outline"][1:].mean() / slope)
+        level, log_K = d.rough_level, pt.log(K := model.size(d, p, r))
+    share = _share_of_outline(d, terms_at(level, log_K), sigma, rho, log_index, weights)
+    if d.K_is_free:
+        level, log_K = balanced(size - 2 * share * d.outline[1:].mean() / slope)
     terms = terms_at(level, log_K)
-    guess = level + share * g["outline"]
+    guess = level + share * d.outline
 
     # One Newton step from that guess, in which the process, the indices and K's prior each pull on every mode.
-    parts = pt.stack([1.0, rho, rho**2] if g.has("rho_proc") else [1.0]) / (sigma**2 * (1 - rho**2))
+    parts = pt.stack([1.0, rho, rho**2] if p.rho_proc else [1.0]) / (sigma**2 * (1 - rho**2))
     tables = (parts[:, None] * pt.stack([share, 1 - share]))[:, :, None, None]
-    residuals = log_index - pt.concatenate([pt.log(psi)[None], guess[1:]])[g["obs_state"]]
-    residuals -= _level(g, residuals, weights)[g["obs_series"]]
-    pull = pt.zeros_like(guess)[g["obs_state"]].inc(weights * residuals)[1:] @ g["basis"]
-    pull += _weighted(tables * terms[:, None] * terms[:3], g["process_pull"])
-    middle = g["log_K_middle"] if g.has("K") else g["log_K_middle"] + pt.log(g["typical_r"] / r)
-    pull += g["prior_pull"] * (middle - log_K)
-    precision = _weighted(tables * terms[:3, None] * terms[:3], g["process_precision"])
-    precision += by_series(g, weights) @ g["index_precision"] + g["prior_precision"]
+    residuals = log_index - pt.concatenate([pt.log(psi)[None], guess[1:]])[d.obs_state]
+    residuals -= _level(d, residuals, weights)[d.obs_series]
+    pull = pt.zeros_like(guess)[d.obs_state].inc(weights * residuals)[1:] @ d.basis
+    pull += _weighted(tables * terms[:, None] * terms[:3], d.process_pull)
+    middle = d.log_K_middle if p.K else d.log_K_middle + pt.log(d.typical_r / r)
+    pull += d.prior_pull * (middle - log_K)
+    precision = _weighted(tables * terms[:3, None] * terms[:3], d.process_precision)
+    precision += by_series(d, weights) @ d.index_precision + d.prior_precision
 
     modes = pull / precision + pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
     pm.Potential("state_jacobian", -pt.log(precision).sum() / 2)
-    log_P = g.report("log_P", _below_overshoot(g, guess[1:] + g["basis"] @ modes, r, m), "step")
-    if not g.flags["K_is_free"]:
+    log_P = pm.Deterministic("log_P", _below_overshoot(d, guess[1:] + d.basis @ modes, r, m), dims="step")
+    if not d.K_is_free:
         return K, log_P
     log_K = along_ridge - 2 * log_P.mean()  # so the process holds the states' level as firmly all along the ridge
     pm.Potential("K_jacobian", log_K + pt.log(slope))
-    return prior_on_size(g, pt.exp(log_K), r), log_P
+    return prior_on_size(d, p, pt.exp(log_K), r), log_P
 
 
-def _weighted(weights: Any, rows: Any) -> Any:
+def _weighted(weights: Tensor, rows: Tensor) -> Tensor:
     """A matrix product, written so that its gradient reads each row in order: a quarter faster in all."""
     return (weights.ravel()[:, None] * rows).sum(axis=0)
 
 
-def _share_of_outline(g: Graph, terms: Any, sigma: Any, rho: Any, log_index: Any, weights: Any) -> Any:
+def _share_of_outline(
+    d: Guides, terms: Tensor, sigma: Tensor, rho: Tensor, log_index: Tensor, weights: Tensor
+) -> Tensor:
     """How far from flat towards the rough fit's outline the process and the indices put the stock, from 0 to 1."""
-    import pytensor.tensor as pt
-
-    process, seen = (1 - 0.8 * rho) / (1 + 0.8 * rho) / sigma**2, weights * g["outline_seen"]  # of a slow change
-    pull = process * (terms[:, None] * terms[:3] * g["outline_pull"]).sum()
-    pull += (seen * (log_index - _level(g, log_index, weights)[g["obs_series"]])).sum()
-    precision = process * (terms[:3, None] * terms[:3] * g["outline_precision"]).sum()
-    return pt.sigmoid(4.5 * (pull / (precision + (seen * g["outline_seen"]).sum() + 1e-3) - 0.5))
+    process, seen = (1 - 0.8 * rho) / (1 + 0.8 * rho) / sigma**2, weights * d.outline_seen  # of a slow change
+    pull = process * (terms[:, None] * terms[:3] * d.outline_pull).sum()
+    pull += (seen * (log_index - _level(d, log_index, weights)[d.obs_series])).sum()
+    precision = process * (terms[:3, None] * terms[:3] * d.outline_precision).sum()
+    return pt.sigmoid(4.5 * (pull / (precision + (seen * d.outline_seen).sum() + 1e-3) - 0.5))
 
 
-def _below_overshoot(g: Graph, log_P: Any, r: Any, m: Any) -> Any:
+def _below_overshoot(d: Guides, log_P: Tensor, r: Tensor, m: Tensor) -> Tensor:
     """Far enough above K, a year's negative production empties the stock. This moves that cliff out to infinity."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    cliff = 1 / r if g.flags["shape"] == "fox" else pt.log1p(pt.maximum((m - 1) / r, 1e-9 - 1)) / (m - 1)
+    cliff = 1 / r if d.shape == "fox" else pt.log1p(pt.maximum((m - 1) / r, 1e-9 - 1)) / (m - 1)
     softness = 1 / (2 + 3.5 / cliff)  # of the bend, which must leave a stock near K where it is
-    excess = g["has_next"] * pt.softplus((log_P - cliff) / softness)
+    excess = d.has_next * pt.softplus((log_P - cliff) / softness)
     pm.Potential("overshoot_jacobian", -excess.sum())
     return log_P - softness * excess
 
 
-def _drift_shocks(g: Graph, step: Any, sigma: Any, variance: Any) -> Any:
+def _drift(d: Guides, p: StockPriors, sigma: Tensor, variance: Tensor) -> Tensor:
     """Each step of an index is shared among the drift, the stock and the noise, by their variances."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    rest = g["obs_gap"] * sigma**2 + 2 * variance
+    step, rest = indices.drift_sd(d, p.sigma_q()), d.obs_gap * sigma**2 + 2 * variance
     precision = 1 + step**2 / rest
-    shocks = step * g["index_step"] / rest / precision + pm.Flat("drift_offset", dims="obs") / pt.sqrt(precision)
+    shocks = step * d.index_step / rest / precision + pm.Flat("drift_offset", dims="obs") / pt.sqrt(precision)
     pm.Potential("drift", (pm.logp(pm.Normal.dist(), shocks) - pt.log(precision) / 2).sum())
-    return g.report("drift_shock", shocks, "obs")
+    steps = step * pm.Deterministic("drift_shock", shocks, dims="obs")
+    return pm.Deterministic("log_q_drift", indices.walk(d, steps), dims="obs")
 
 
-def _above_least_size(g: Graph, parameters: dict[str, Any]) -> Any:
+def _above_least_size(d: Guides, p: StockPriors, parameters: dict[str, Tensor]) -> Tensor:
     """K, from its distance above the least that bears the catches. The slight slope keeps every K within reach."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    least = g["least_K"]
+    least = d.least_K
     for name, value in reversed(parameters.items()):
-        place = pt.clip((pt.log(value) - g[f"{name}_middle"]) / g[f"{name}_reach"], -0.9999, 0.9999)
+        place = pt.clip(
+            (pt.log(pt.as_tensor(value, dtype="float64")) - d[f"{name}_middle"]) / d[f"{name}_reach"], -0.9999, 0.9999
+        )
         least = (least * pt.cos(pt.arange(least.shape[-1]) * pt.arccos(place))).sum(axis=-1)
     distance = pm.Flat("K_offset")
     log_K = least + pt.softplus(distance) + 1e-3 * distance
     pm.Potential("K_jacobian", log_K + pt.log(pt.sigmoid(distance) + 1e-3))
-    return prior_on_size(g, pt.exp(log_K), parameters["r"])
+    return prior_on_size(d, p, pt.exp(log_K), parameters["r"])
 
 
-def _level(g: Graph, residuals: Any, weights: Any) -> Any:
-    return by_series(g, weights * residuals) / by_series(g, weights)
+def _level(d: StockData, residuals: Tensor, weights: Tensor) -> Tensor:
+    return by_series(d, weights * residuals) / by_series(d, weights)
 
 
-def catchability(g: Graph, residuals: Any, weights: Any) -> Any:
+def catchability(d: StockData, p: StockPriors, seen: Tensor, variance: Tensor) -> Tensor:
     """Log q is sampled as standard errors from its best value given the biomass: no ridge with K is left."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    if g.flags["holds_q"] or (g.has("q") and g.is_fixed("q")):
-        return model.catchability(g)
-    precision = by_series(g, weights)
-    log_q = _level(g, residuals, weights) + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
-    of_q_itself = g.has("q") or g.flags["q_prior"] == "uniform"
+    if d.holds_q or p.q.is_fixed:
+        return model.catchability(d, p)
+    precision = by_series(d, weights := 1 / variance)
+    log_q = _level(d, d.log_index_data - seen, weights) + pm.Flat("q_offset", dims="series") / pt.sqrt(precision)
+    of_q_itself = p.q or d.q_prior == "uniform"
     pm.Potential("q_jacobian", ((log_q if of_q_itself else 0) - pt.log(precision) / 2).sum())
-    if g.has("q"):
-        return g.prior_on("q", pt.exp(log_q))
-    pm.Potential("q_prior", pm.logp(pm.Uniform.dist(-model.Q_REACH, model.Q_REACH), log_q - g["typical_log_q"]).sum())
-    return g.report("q", pt.exp(log_q), "series")
+    if p.q:
+        return p.q.on(pt.exp(log_q))
+    pm.Potential("q_prior", pm.logp(pm.Uniform.dist(-Q_REACH, Q_REACH), log_q - d.typical_log_q).sum())
+    return pm.Deterministic("q", pt.exp(log_q), dims="series")

@@ -1,0 +1,31 @@
+"""Floors and limits that keep production's equations finite. A sound stock never meets them."""
+
+import numpy as np
+
+from bayesfish.sampling.maths import Array, Number, exp, expm1, log, maximum, minimum, where
+
+FLOOR = 1e-4  # of K: below this a stock has collapsed
+LOG_P_RANGE = (-200.0, 20.0)  # in continuous time, where an emptied stock's logarithm must still be a number
+Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
+
+
+def off_zero(power: Number) -> Array:
+    """Kept a hair from zero, so that the general curve also gives Fox's limit."""
+    return where(maximum(power, -power) < 1e-12, 1e-12, power)
+
+
+def box_cox(log_x: Number, power: Number) -> Number:
+    """(x^power - 1) / power, or its limit log x."""
+    if isinstance(power, float) and power in (0, 1):
+        return exp(log_x) - 1 if power else log_x
+    return expm1(off_zero(power) * log_x) / off_zero(power)
+
+
+def floored_log(P: Array) -> Array:
+    """Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back."""
+    return log(where(P > FLOOR, P, FLOOR**2 / (2 * FLOOR - minimum(P, FLOOR))))
+
+
+def no_collapse(log_P: Array) -> Array:
+    """A log density. A stock that bore its catches did not collapse, even in years that no index covers."""
+    return -(maximum(np.log(FLOOR) - log_P, 0) ** 2).sum()

@@ -1,0 +1,36 @@
+"""Functions of NumPy's draws or of a model's variables alike, so that an equation is written once for both."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, Union
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+Array = Union[np.ndarray, "TensorVariable"]  # draws are along the first axis, which a model's variables lack
+Number = Union[float, Array]  # noqa: UP007 (a name in quotes has no |)
+
+
+def is_symbolic(value: object) -> bool:
+    return hasattr(value, "owner")
+
+
+def _either(name: str) -> Callable[..., Array]:
+    def function(*values: Number) -> Array:
+        library = import_module("pytensor.tensor") if any(map(is_symbolic, values)) else np
+        return getattr(library, name)(*values)
+
+    return function
+
+
+exp, expm1, log, log1p, sqrt = map(_either, ("exp", "expm1", "log", "log1p", "sqrt"))
+maximum, minimum, where = map(_either, ("maximum", "minimum", "where"))
+
+
+def sums_by(groups: Array, count: Number, values: Array) -> Array:
+    """Along the last axis, the sum of the values in each of `count` groups."""
+    if is_symbolic(values):
+        return import_module("pytensor.tensor").zeros((count,))[groups].inc(values)
+    return np.apply_along_axis(lambda own: np.bincount(groups, own, int(count)), -1, values)
