@@ -1,4 +1,7 @@
-"""The two promises. tests/fixtures/release is as release 239bc0c wrote it, with its interface. Never write it again."""
+"""The two promises, on simulated data. Never write the fixtures again.
+
+tests/fixtures/release is as release 239bc0c wrote it, with its interface, and release_30a37c6 as that one did.
+"""
 
 import importlib
 import inspect
@@ -18,7 +21,9 @@ from tests.helpers import ROOT
 
 RELEASE = ROOT / "tests" / "fixtures" / "release"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+LATER = RELEASE.with_name("release_30a37c6")
 FITS = sorted(path.parent.relative_to(RELEASE).as_posix() for path in RELEASE.rglob("posterior.nc"))
+FITS += sorted(f"../{LATER.name}/{path.parent.name}" for path in LATER.rglob("posterior.nc"))
 
 
 def assert_has_the_columns(folder, files):
@@ -83,6 +88,18 @@ def test_stored_members_pool_as_they_did(name):
 def test_a_stored_production_fit_projects():
     projection = bf.project(RELEASE / "production", [0.0], years=3)
     assert projection.converged and len(projection.table)
+
+
+@pytest.mark.parametrize(("fit", "advice"), [("production", "advice"), ("continuous", "advice-continuous")])
+def test_a_stored_fit_gives_the_advice_that_it_gave_and_takes_over_its_folder(fit, advice, tmp_path):
+    now, written = bf.advise(LATER / fit), pd.read_csv(LATER / advice / "advice.csv")
+    assert now.catch == pytest.approx(written["catch"].iloc[0], rel=1e-6)
+    out = now.save(shutil.copytree(LATER / advice, tmp_path / "advice"))
+    assert_has_the_columns(LATER / advice, {path.name: path.read_bytes() for path in out.glob("*.csv")})
+    columns = written.select_dtypes(float).columns
+    assert pd.read_csv(out / "advice.csv")[columns][: len(written)].to_numpy() == pytest.approx(
+        written[columns].to_numpy()
+    )
 
 
 def test_analyses_write_the_columns_that_they_wrote_and_take_over_a_stored_folder(tmp_path):
