@@ -1,6 +1,6 @@
 """The tables and earlier results that a study names, opened with its settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +18,38 @@ def open_tables(study: Study, frames: Mapping[str, Any], method: str, keys: tupl
     """`frames` stand in for keys of [data] that name no file."""
     data, tables = study.data, {}
     shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
-    for key in TABLE_KEYS:
-        source = getattr(data, key) or frames.get(key)
-        if source is None:
-            continue
+    sources = {key: source for key in TABLE_KEYS if (source := getattr(data, key) or frames.get(key)) is not None}
+    if "file" not in sources:
+        raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
+    for key, source in sources.items():
         if key not in keys:
             raise InputError(f"data.{key}: {method} takes no such table. Remove the setting.")
         own: dict[str, Any] = {}
         if key != "file":  # settings that point at a row are about the main table
-            own = {"header_row": None, "totals_row": False if data.totals_row is False else None}
+            own = dict.fromkeys(("header_row", "layout", "skip_rows"))
+            own["totals_row"] = False if data.totals_row is False else None
         if isinstance(source, Source):
             own |= source.model_dump(exclude={"file"}, exclude_none=True)
             source = source.file
-        optional_where = key != "file" and "where" not in own
-        tables[key] = read_table(source, ReadSettings(**shared | own), study.columns, optional_where)
-    if "file" not in tables:
-        raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
+        columns, place = study.columns | own.pop("columns", {}), "data" if key == "file" else f"data.{key}"
+        table = tables[key] = read_table(source, ReadSettings(**shared | own), columns, len(sources) > 1, place)
+        _check_applied([table], own.get("where", ()), own.get("ignore", ()))
+    if not isinstance(sources["file"], Table):
+        _check_applied(list(tables.values()), data.where, data.ignore or ())
+    for field, written in study.columns.items():  # a header belongs to the tables that have it
+        having = [key for key, table in tables.items() if table.is_headed(field) and table.columns[field] == written]
+        for key, table in tables.items() if having else ():
+            if key not in having and table.columns[field] == written:
+                del table.columns[field]
     return tables
+
+
+def _check_applied(tables: list[Table], where: Iterable[str], ignore: Iterable[str]) -> None:
+    """A column to choose by, or to ignore, must be in one of the tables at least."""
+    for setting, names in (("where", where), ("ignore", ignore)):
+        for name in names:
+            if not any(name in table.account.applied for table in tables):
+                tables[0].named(name, tables[0].key(setting))
 
 
 def select_rows(tables: dict[str, Table], data: Data, keep_dropped: bool) -> set[int] | None:

@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_serializer
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_serializer
 
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.files import decode_text, read_bytes
 from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, suggestion
-from bayesfish.tables.settings import ReadSettings, Section, Value
+from bayesfish.tables.settings import OneOrMore, ReadSettings, Section, StatedLayout, Value
 
 TABLE_KEYS = ("file", "index", "se", "strata")
-T = TypeVar("T")
 S = TypeVar("S", bound=BaseModel)
 
 
@@ -31,7 +30,6 @@ PositiveFloat = Annotated[float, Field(gt=0, le=1e30)]
 NonNegativeFloat = Annotated[float, Field(ge=0, le=1e30)]
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
-OneOrMore = Annotated[list[T], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
 
 
 class Options(Section):
@@ -41,11 +39,16 @@ class Options(Section):
 
 
 class Source(Section):
-    """A further table that needs a sheet or a selection of its own."""
+    """A further table that needs settings of its own."""
 
     file: str
     sheet: str | int | None = None
     where: dict[str, Value | list[Value]] | None = None
+    layout: StatedLayout | None = None
+    skip_rows: OneOrMore[Annotated[int, Field(gt=0)]] | None = None
+    ignore: OneOrMore[str] | None = None
+    missing: OneOrMore[Value] | None = None
+    columns: dict[str, str | list[str]] | None = None
 
 
 class Data(ReadSettings):
@@ -186,6 +189,8 @@ def leaves(changes: Mapping[str, Any], above: tuple[str, ...] = ()) -> list[tupl
 
 def assign(content: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
     for depth, key in enumerate(path[:-1]):
+        if depth == 1 and path[0] == "data" and key in TABLE_KEYS[1:] and isinstance(content.get(key), str):
+            content[key] = {"file": content[key]}
         content = content.setdefault(key, {})
         if not isinstance(content, dict):
             raise InputError(

@@ -22,6 +22,7 @@ class Account:
     fates: dict[str, np.ndarray] = field(default_factory=dict)  # what became of the rows that are not observations
     left_out: dict[str, str] = field(default_factory=dict)  # header to why it is not used, where that is known
     units: dict[str, str] = field(default_factory=dict)  # header to a unit that it does not hold itself
+    applied: set[str] = field(default_factory=set)  # the names in data.where and data.ignore that met a column
 
     def copy(self) -> "Account":
         return Account(*(getattr(self, part.name).copy() for part in fields(self)))

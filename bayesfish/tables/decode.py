@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from bayesfish.core.files import decode_text, read_bytes
 from bayesfish.tables.account import Account
 from bayesfish.tables.plain_text import from_aligned, from_lowestoft
 from bayesfish.tables.settings import ReadSettings
+from bayesfish.tables.values import is_number
 from bayesfish.tables.workbook import read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -40,7 +40,9 @@ def read_grid(path: Path, settings: ReadSettings) -> Grid:
     if "\0" in text:
         raise InputError(f"{path.name}: this is not a text table or a workbook. Save it as CSV or .xlsx.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not settings.header_row and (tabbed := from_lowestoft(path.name, text, settings.as_is, account)):
+    if not (settings.header_row or settings.layout) and (
+        tabbed := from_lowestoft(path.name, text, settings.as_is, account)
+    ):
         return _delimited(path.name, tabbed, "\t", account)
     grid = _delimited(path.name, text, settings.delimiter, account)
     account.facts.insert(0, f"Read as {encoding} text, separated by {DELIMITERS[str(grid.delimiter)]}.")
@@ -91,14 +93,16 @@ def _split(text: str, delimiter: str) -> list[list[str]]:
 
 
 def _guess_delimiter(head: str) -> str:
-    """The first that splits most lines with digits. Commas come late, as they also occur inside numbers."""
+    """Of those that split most lines with digits, the one that frees the most numbers.
+
+    Commas come late, as they also occur inside numbers, and spaces serve only where nothing else does.
+    """
     sample = "\n".join([line for line in head.split("\n") if line.strip()][:200])
-    best, best_share = ",", 0.0
+    shares, numbers = {}, {}
     for delimiter in DELIMITERS:
-        widths = Counter(len(row) for row in _split(sample, delimiter) if re.search(r"\d", "".join(row)))
-        share = sum(count for width, count in widths.items() if width > 1) / max(widths.total(), 1)
-        if share > 0.6:
-            return delimiter
-        if share > best_share and delimiter != " ":
-            best, best_share = delimiter, share
-    return best
+        rows = [row for row in _split(sample, delimiter) if re.search(r"\d", "".join(row))]
+        shares[delimiter] = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
+        if shares[delimiter] > 0.6 and (delimiter != " " or not numbers):
+            numbers[delimiter] = sum(is_number(cell) for row in rows[:40] for cell in row[:40])
+    scores = numbers or {",": 0} | {mark: share for mark, share in shares.items() if mark != " " and share}
+    return max(sorted(scores, key=list(DELIMITERS).index), key=scores.__getitem__)

@@ -25,7 +25,7 @@ def _fields(row: list[str]) -> set[str]:
     return {field for field, spellings in ALIASES.items() if spellings & set(map(key_without_units, row))}
 
 
-def _spread(upper: list[str], lower: list[str]) -> list[str]:
+def spread(upper: list[str], lower: list[str]) -> list[str]:
     """A merged cell has its text in the first of its columns."""
     names, last = list[str](), ""
     for above, below in zip(upper, lower, strict=True):
@@ -46,7 +46,7 @@ def go_together(upper_row: list[Any], lower_row: list[Any], has_data: list[bool]
         return not lower_is_header or bool(count_known(upper))
     named = [
         (mine, theirs)
-        for mine, theirs in zip(own, _spread(upper, lower) if lower_is_header else lower, strict=True)
+        for mine, theirs in zip(own, spread(upper, lower) if lower_is_header else lower, strict=True)
         if mine
     ]
     if len({mine for mine, _ in named}) < len(set(named)):
@@ -58,7 +58,7 @@ def joined(upper_row: list[Any], lower_row: list[Any]) -> list[str]:
     """The lower name stands alone where it says what its column is."""
     lower = list(map(label, lower_row))
     names = []
-    for above, below in zip(_spread(list(map(label, upper_row)), lower), lower, strict=True):
+    for above, below in zip(spread(list(map(label, upper_row)), lower), lower, strict=True):
         is_enough = lower.count(below) == 1 and (count_known([below]) or below.rstrip("+").isdecimal())
         is_total = below.casefold().startswith("total")
         if is_unit(below) and below and above:

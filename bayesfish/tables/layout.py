@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,14 @@ _SUMMARY = re.compile(
 )
 _FOOTNOTE = re.compile(r"[*†‡§#¹²³]+\s*\D|```|\(\w\)\s|(sources?|notes?|notas?|fuentes?|remarques?)\b", re.I)
 _HEADER_WITHIN = 100
+_MOST_DESCRIBING = 6  # rows between the header and the data
 
 
-def _is_blank(cell: Any) -> bool:
+def is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
-def _year_of(header: str) -> int | None:
+def year_of(header: str) -> int | None:
     """Of a header such as 1973, X1973 or year73."""
     if found := re.fullmatch(r"(?:x|y|yr|year)?[ _.]?((?:18|19|20|21)\d\d)|(?:y|yr|year)[ _.]?(\d\d)", header, re.I):
         return int(found[1]) if found[1] else full_year(found[2])
@@ -41,18 +42,19 @@ def _year_of(header: str) -> int | None:
 def _years_across(row: list[Any]) -> bool:
     """Whether a header is a label and then a run of years."""
     names = [name for name in map(label, row) if name and key(name) not in ALIASES["total"]]
-    years = [_year_of(name) for name in names]
+    years = [year_of(name) for name in names]
     years = years[1:] if years[:1] == [None] and not names[0].isdecimal() else years
     return len(years) > 2 and all(before and after == before + 1 for before, after in pairwise(years))
 
 
-def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[str]) -> pd.DataFrame:
+def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[str], source: str) -> pd.DataFrame:
     """The data rows under their headers. `named` are further headers to know the header row by."""
     cells, account, notes = grid.cells, grid.account, grid.account.notes
-    blank = np.column_stack([each(cells[column], _is_blank) for column in cells] or [np.ones(len(cells), bool)])
+    blank = np.column_stack([each(cells[column], is_blank) for column in cells] or [np.ones(len(cells), bool)])
     if blank.all():
         raise InputError(f"{name}: it holds no table. Export the table again, with its header row.")
-    at = _header_position(cells, name, settings, list(named))
+    blank[cells.index.isin(settings.skip_rows or ())] = True
+    at = _header_position(cells, name, settings, list(named), source)
     top, at, headers = _whole_header(cells, blank, at, settings)
     keep = np.asarray(~blank.all(axis=1))
     if keep[:top].any():
@@ -70,7 +72,8 @@ def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[st
         rows = np.arange(rows[0], rows[-1] + 1)
     body, blank = cells.iloc[rows], blank[rows]
 
-    headers = _name_columns(body, blank, headers, at in grid.short_rows, name, notes)
+    stated = f"{source}.layout = {{ header = {cells.index[at]} }}"
+    headers = _name_columns(body, blank, headers, at in grid.short_rows, name, notes, stated)
     used = [i for i, header in enumerate(headers) if header]
     body = body.iloc[:, used].set_axis(distinct([headers[i] for i in used]), axis=1)
     repeats = each(body.iloc[:, 0], lambda cell: label(cell) == body.columns[0])
@@ -94,15 +97,15 @@ def _whole_header(
     return at, at, [label(cell) for cell in cells.iloc[at]]
 
 
-def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, named: list[str]) -> int:
+def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, named: list[str], key: str) -> int:
     if settings.header_row:
         if settings.header_row > len(cells):
             raise InputError(f"{name}: data.header_row is {settings.header_row}, past the last row. Correct it.")
         return settings.header_row - 1
     best, best_score, best_row = 0, (-1, -1), None
     for position, row in enumerate(cells.iloc[:_HEADER_WITHIN].to_numpy(object).tolist()):
-        filled = [cell for cell in row if not _is_blank(cell)]
-        if not filled or str(filled[0]).startswith("#"):
+        filled = [cell for cell in row if not is_blank(cell)]
+        if not filled or str(filled[0]).startswith("#") or position + 1 in (settings.skip_rows or ()):
             continue
         known = count_known([cell for cell in filled if not _SUMMARY.fullmatch(str(cell))], named)
         known += 2 * (_years_across(row) and not is_number(row[0]))
@@ -110,16 +113,19 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
         # Of two equally good rows the later wins, unless it is data or repeats the first.
         if score > best_score or (score == best_score and row != best_row and known and not is_number(filled[-1])):
             best, best_score, best_row = position, score, row
-    if best_row and all(is_number(cell) for cell in best_row if not _is_blank(cell)) and not _years_across(best_row):
-        raise InputError(f"{name}: it has no header row. Add one that names the columns, such as year,catch.")
+    if best_row and all(is_number(cell) for cell in best_row if not is_blank(cell)) and not _years_across(best_row):
+        raise InputError(
+            f"{name}: it has no header row. Add one, or name the columns in order, as with "
+            f'{key}.layout = {{ header = 0, names = ["year", "catch"] }}.'
+        )
     return best
 
 
 def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], account: Account) -> None:
-    """Unmark a row of units under the header, and the footnotes under the data."""
+    """Unmark the rows of description and units under the header, and the footnotes under the data."""
 
     def filled(position: int) -> list[Any]:
-        return [cell for cell in cells.iloc[position].tolist() if not _is_blank(cell)]
+        return [cell for cell in cells.iloc[position].tolist() if not is_blank(cell)]
 
     def has_data(row: list[Any]) -> bool:
         return any(is_number(cell) or re.fullmatch(r"[-\d/.:+ ]*\d[-\d/.:+ ]*", label(cell)) for cell in row)
@@ -127,14 +133,20 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], acc
     rows = np.flatnonzero(keep)
     if len(rows) < 2 or not any(has_data(filled(position)) for position in rows[:50]):
         return
-    first = filled(rows[0])
     several = sum(map(bool, headers)) > 1
-    is_rule = all(re.fullmatch("[-–—]+", label(cell)) for cell in first)
-    if not has_data(first) and (is_rule or not all(map(is_missing, first))) and (several or label(first[0])[0] in "(["):
-        keep[rows[0]] = False
-        account.notes.append(f"Row {cells.index[rows[0]]} was taken as units and skipped.")
-        account.record("units", cells.index[rows[:1]])
-        account.units |= {h: label(c) for h, c in zip(headers, cells.iloc[rows[0]], strict=True) if label(c)}
+
+    def describes(row: list[Any]) -> bool:
+        is_rule = all(re.fullmatch("[-–—]+", label(cell)) for cell in row)
+        is_worded = not has_data(row) and (is_rule or not all(map(is_missing, row)))
+        return is_worded and (several or label(row[0])[0] in "([")
+
+    if above := list(takewhile(lambda position: describes(filled(position)), rows[:_MOST_DESCRIBING])):
+        keep[above] = False
+        account.notes.append(f"Row {listing(cells.index[above])} was taken as units and skipped.")
+        account.record("units", cells.index[above])
+        for position in sorted(above, key=lambda position: -max(len(label(cell)) for cell in filled(position))):
+            said = zip(headers, map(label, cells.iloc[position]), strict=True)  # the tersest row has the last word
+            account.units |= {header: text for header, text in said if text.strip("-–—")}
     footnotes = []
     for position in rows[:0:-1]:
         row = filled(position)
@@ -152,7 +164,7 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], acc
 
 
 def _name_columns(
-    body: pd.DataFrame, blank: np.ndarray, headers: list[str], is_short: bool, name: str, notes: list[str]
+    body: pd.DataFrame, blank: np.ndarray, headers: list[str], is_short: bool, name: str, notes: list[str], stated: str
 ) -> list[str]:
     """Headers in line with the data. Columns without one are dropped, or refused if the header line stops short."""
     last = max(i for i, header in enumerate(headers) if header)
@@ -172,7 +184,8 @@ def _name_columns(
         if is_number(body.iat[position, last + 1]):
             raise InputError(
                 f"{name}, row {body.index[position]}: it has more cells than the header has names. If a number "
-                "holds the separator (1,234), put quotes around it; otherwise name the extra column."
+                "holds the separator (1,234), put quotes around it. If the extra column only lacks a name, set "
+                f"{stated}."
             )
     if (
         not headers[0]
@@ -251,7 +264,7 @@ def to_one_row_a_time(body: pd.DataFrame, name: str, notes: list[str]) -> pd.Dat
         notes.append("Years run across the top, so the table was turned; its 'rows' are counted by column.")
         years = [header for header in body.columns[1:] if key(header) not in ALIASES["total"]]
         turned = body[years].astype(object).T.set_axis(distinct([label(c) for c in body.iloc[:, 0]]), axis=1)
-        turned.insert(0, "year", [str(_year_of(year)) for year in years], allow_duplicates=True)
+        turned.insert(0, "year", [str(year_of(year)) for year in years], allow_duplicates=True)
         return turned.set_axis(range(2, len(turned) + 2)).set_axis(distinct(list(turned.columns)), axis=1)
     variable, value = ([h for h, k in zip(body, keys, strict=True) if k in ALIASES[f]] for f in ("variable", "value"))
     if len(variable) == len(value) == 1 and body.shape[1] == 3:

@@ -37,14 +37,18 @@ def spare_of(table: Table, *kinds: Kind) -> list[str]:
     return [h for h in table.spare() if kind_in(table, h) in kinds and len(table.levels(h, most=1_000_000)) > 1]
 
 
-def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None) -> NoReturn:
-    names, key = table.levels(header, most=1_000_000) or [""], values.as_key(header)
-    table.refuse(
-        rows,
-        f"{problem} {header} tells them apart ({listing(names, 4)}). Choose one with "
-        f'data.where = {{ {key} = "{names[0]}" }}, or fit each with `bayesfish batch --by {key}`. '
-        f'If they are parts of one whole, set data.sum_over = "{header}".',
-    )
+def ways_to_part(table: Table, header: str) -> str:
+    """The settings that keep a column's groups apart."""
+    name = next(iter(table.levels(header, most=1_000_000)), "")
+    use = f"Set {table.grouping.format(values.as_toml(header))} to use it. Or choose" if table.grouping else "Choose"
+    batch = f", or fit each with `bayesfish batch --by {values.as_key(header)}`" * (table.source == "data")
+    return f"{use} one with {table.choosing(header, name)}{batch}."
+
+
+def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None, can_sum: bool = True) -> NoReturn:
+    names = listing(table.levels(header, most=1_000_000), 4)
+    whole = f" If they are parts of one whole, set data.sum_over = {values.as_toml([*summed_over(table), header])}."
+    table.refuse(rows, f"{problem} {header} tells them apart ({names}). {ways_to_part(table, header)}{whole * can_sum}")
 
 
 def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = None) -> None:
@@ -95,7 +99,7 @@ def _repeated(keys: pd.DataFrame) -> tuple[pd.Series, str]:
     ), f"{said} is repeated" if said else "it has several rows"
 
 
-def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: str) -> NoReturn:
+def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: str, can_sum: bool = True) -> NoReturn:
     """Name the column that best tells the rows apart: one of names before one of numbers, and then the simplest."""
     rows, problem = _repeated(keys)
     known = _distinct(keys, table, parts)
@@ -107,7 +111,7 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
 
     for header in sorted(telling, key=rank)[:1]:
         if kind_in(table, header) or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
-            refuse_mixture(table, header, f"{problem}, and", rows)
+            refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
     table.refuse(rows, f"{problem}, and no column tells the rows apart. {remedy}")
 
 
@@ -127,9 +131,9 @@ def one_row_each(
     """
     keys, added = _key_frame(table, key), [header for header in summed if header]
     if not keys.duplicated().any() or not added:
-        check_one_thing(table)
         if keys.duplicated().any():
-            _refuse_repeats(table, keys, [], remedy)
+            _refuse_repeats(table, keys, [], remedy, can_sum=False)
+        check_one_thing(table)
         return keys
     count, chosen = _distinct(keys, table, []), summed_over(table)
     telling = [header for header in table.spare() if _distinct(keys, table, [header]) > count]

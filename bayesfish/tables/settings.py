@@ -1,16 +1,34 @@
 """The settings that say how to read a file where the file itself does not."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PositiveInt
 
 Value = str | int | float | bool
+T = TypeVar("T")
+OneOrMore = Annotated[list[T], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
 
 
 class Section(BaseModel):
     """Part of a study: unknown keys are refused."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True, allow_inf_nan=False)
+
+
+class StatedLayout(Section):
+    """Where the table lies in its file. The keys apply in this order."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    header: OneOrMore[NonNegativeInt] = [1]  # several rows are joined; 0 for none
+    first_row: PositiveInt | None = None
+    last_row: PositiveInt | None = None
+    turn: bool = False
+    names: list[str] = []
+    fill: OneOrMore[str] = []
+    stack: OneOrMore[str] = []
+    headers_are: str | None = None
+    cells_are: str = "catch"
 
 
 class ReadSettings(Section):
@@ -21,9 +39,13 @@ class ReadSettings(Section):
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
     header_row: PositiveInt | None = None
+    layout: StatedLayout | None = None
+    skip_rows: OneOrMore[PositiveInt] | None = None
+    ignore: OneOrMore[str] | None = None
+    missing: OneOrMore[Value] | None = None
     totals_row: bool | None = None
     empty_catch: Literal["error", "zero"] = "error"
-    sum_over: Annotated[list[str], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)] = []
+    sum_over: OneOrMore[str] = []
     errors: Literal["log", "natural", "cv", "percent"] | None = None
     order: Literal["file", "sorted"] | None = None
     as_is: bool = False  # infer nothing about rows, codes or units: the tables in a result are stored so

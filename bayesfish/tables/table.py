@@ -18,11 +18,13 @@ from bayesfish.tables.values import each
 
 Sign = Literal["any", "not negative", "positive"]
 _LARGEST = 1e30
+_MOST_SKIPPED = 12
+_BY_EDITING = r"[Rr]emove the row|Correct the cell|Mend or clear"
 _FAILED = "a formula with an error or no stored value. Mend or clear it in the spreadsheet, and save again."
 
 
 def refuse(name: str, rows: Iterable[Any], problem: str) -> NoReturn:
-    rows = sorted(set(rows))
+    rows = sorted(set(map(int, rows)))
     place = f", row{'s' * (len(rows) > 1)} {listing(rows)}" if rows else ""
     raise InputError(f"{name}{place}: {problem}")
 
@@ -41,6 +43,9 @@ class Table:
     dropped_years: tuple[int, ...] = ()  # data.drop_years, in a method that still needs some of their cells
     dropped: Any = ()  # the rows of those years
     with_others: "Table | None" = None  # before one species was chosen: its rows show where none was caught
+    as_written: pd.DataFrame | None = None  # before it was turned or stacked
+    source: str = "data"  # where its own settings go in a study; data.index for the table of that name
+    grouping: str = ""  # the setting by which the method can use a column of groups, with {} for its header
 
     @property
     def notes(self) -> list[str]:
@@ -49,6 +54,25 @@ class Table:
     def warn(self, text: str) -> None:
         """Say what was summed, converted or left out."""
         self.account.warnings.append(text)
+
+    def key(self, setting: str) -> str:
+        """A setting by the name that applies it to this table."""
+        return f"{self.source}.{setting}"
+
+    def adding(self, setting: str, more: list[Any]) -> str:
+        """A hint to lengthen a setting that is a list."""
+        whole = list(dict.fromkeys([*(getattr(self.settings, setting) or ()), *more]))
+        return f"{self.key(setting)} = {values.as_toml(whole)}"
+
+    def naming(self, field: str, header: str | list[str]) -> str:
+        """A hint to read a column as this field."""
+        return f"{'columns' if self.source == 'data' else self.key('columns')}.{field} = {values.as_toml(header)}"
+
+    def choosing(self, header: str, name: Any) -> str:
+        """A hint to keep the rows of one name, which leaves the study's other choices in place."""
+        if not self.settings.where:
+            return f"{self.key('where')} = {{ {values.as_key(header)} = {values.as_toml(name)} }}"
+        return f"{self.key('where')}.{values.as_key(header)} = {values.as_toml(name)}"
 
     def skip(self, rows: Any, fate: str) -> None:
         """Remove the rows where a mask is true, and record why."""
@@ -78,11 +102,21 @@ class Table:
 
     def refuse(self, rows: Any, problem: str) -> NoReturn:
         """Stop at the rows where a boolean Series is true, or at the whole table for None."""
-        refuse(self.name, () if rows is None else rows.index[rows], problem)
+        found = () if rows is None else rows.index[rows]
+        if 0 < len(found) <= _MOST_SKIPPED and self.as_written is None and re.search(_BY_EDITING, problem):
+            problem += f" To go on without {'those rows' if len(found) > 1 else 'that row'}, set "
+            problem += f"{self.adding('skip_rows', sorted(set(found.tolist())))}."
+        refuse(self.name, found, problem)
 
     def check(self, bad: pd.Series, problem: str) -> None:
         if bad.any():
             self.refuse(bad, problem)
+
+    def check_filled(self, header: str, empty: pd.Series) -> None:
+        """Of a column of keys, which a spreadsheet often gives only in the first row of each group."""
+        is_grouped = empty.mean() > 0.3 and not empty.iloc[0]
+        fill = f" If an empty cell repeats the one above, name it in {self.key('layout.fill')}." * bool(is_grouped)
+        self.check(empty, f"{header} is empty. Fill it in, or remove the row.{fill}")
 
     def header(self, written: str) -> str | None:
         """The header that the user means by `written`."""
@@ -112,6 +146,13 @@ class Table:
                 return found
         return []
 
+    def is_headed(self, field: str) -> bool:
+        """Whether it has such a column, even where [columns] names one of another table."""
+        written = self.columns.get(field)
+        if written is None:
+            return bool(self.matches(field))
+        return any(map(self.header, [written] if isinstance(written, str) else written))
+
     def find(self, *fields: str) -> str | None:
         """The header of the first of these fields that the table has."""
         for name in fields:
@@ -120,7 +161,7 @@ class Table:
                 self.refuse(
                     None,
                     f"{listing(map(repr, found))} could each be the {name}. "
-                    f'Choose one, as with columns.{name} = "{found[0]}".',
+                    f"Choose one, as with {self.naming(name, found[0])}.",
                 )
             if found:
                 self.used[found[0]] = name
@@ -133,7 +174,7 @@ class Table:
         self.refuse(
             None,
             f"there is no {listing(fields, last='or')} column among {listing(map(repr, self.cells), 12)}. "
-            f'Add one, or name it with columns.{fields[0]} = "its header".',
+            f"Name it with {self.naming(fields[0], 'its header')}, or state the table's shape as {self.key('layout')}.",
         )
 
     def others(self, keep_empty: bool = False) -> list[str]:
@@ -163,13 +204,20 @@ class Table:
         names = {values.name_key(c): values.label(c) for c in reversed(cells.tolist()) if not values.is_missing(c)}
         return list(reversed(names.values())) if len(names) <= most else []
 
+    def is_constant(self, header: str) -> bool:
+        """A number in a table of one row is not: it may be the very thing that was wanted."""
+        cells = self.cells[header].unique()
+        if len(self.cells) == 1:
+            return not values.is_number(cells[0])
+        return len(cells) < 10 and len(set(map(values.name_key, cells))) < 2
+
     def codes(self, header: str) -> pd.Series:
         """A number for each distinct name in a column."""
         codes, names = self._convert(header, values.name_key, "a name")
         return pd.Series(pd.factorize(np.array(names, object))[0][codes], self.cells.index)
 
     def where(self, written: str, wanted: list[Any]) -> "Table":
-        header = self.named(written, "data.where")
+        header = self.named(written, self.key("where"))
         names = {values.name_key(value) for value in wanted}
         kept = each(self.cells[header], lambda cell: values.name_key(cell) in names)
         if not kept.any():
@@ -209,7 +257,9 @@ class Table:
             others = others.take(each(others.cells[by], lambda cell: values.name_key(cell) in names))
         return replace(self.take(positions), with_others=others)
 
-    def _convert(self, header: str, read: Callable[[Any], Any], kind: str, settle: str = "") -> tuple[Any, list[Any]]:
+    def _convert(
+        self, header: str, read: Callable[[Any], Any], kind: str, settle: str = "", may_be_empty: bool = False
+    ) -> tuple[Any, list[Any]]:
         """Codes, and each distinct cell read once."""
         codes, distinct = pd.factorize(self.cells[header], use_na_sentinel=False)
         results, failures = [], {}
@@ -223,11 +273,10 @@ class Table:
                 if values.is_error(cell):
                     failures[code] = f"{header} is {cell[:40]}, {_FAILED}"
         if failures:
-            refuse(
-                self.name,
-                self.cells.index[np.isin(codes, list(failures))][:1000],
-                next(iter(failures.values())),
-            )
+            problem, texts = next(iter(failures.values())), [values.label(distinct[code]) for code in failures]
+            if may_be_empty and len(texts) < 6:
+                problem += f" If it stands for no value, set {self.adding('missing', texts)}."
+            self.refuse(pd.Series(np.isin(codes, list(failures)), self.cells.index), problem)
         return codes, results
 
     def _series(self, codes: np.ndarray, results: list[Any], dtype: Any = float) -> pd.Series:
@@ -275,7 +324,7 @@ class Table:
                     cell = cell.removesuffix("%") if is_share else cell
                 return values.to_number(cell, decimal, strict)
 
-            numbers = self._series(*self._convert(header, read, "a number", settle))
+            numbers = self._series(*self._convert(header, read, "a number", settle, allow_empty))
             if decimal == ",":
                 self.account.facts.append("Commas were read as decimal marks.")
         size = numbers.abs()
@@ -289,7 +338,9 @@ class Table:
             bad = numbers <= 0 if sign == "positive" else numbers < 0
             if bad.any():
                 need = "above zero" if sign == "positive" else "zero or more, and cannot be negative"
-                remedy = "leave it empty if it is not known" if allow_empty else "remove the row"
+                remedy, codes = "remove the row", [values.label(cell) for cell in column[bad].unique()[:12]]
+                if allow_empty:
+                    remedy = f"if it stands for no value, set {self.adding('missing', codes)}"
                 self.refuse(bad, f"{header} is {numbers[bad].iloc[0]:g}, but must be {need}. Correct it, or {remedy}.")
         return numbers
 
@@ -354,7 +405,7 @@ class Table:
     def years(self, header: str) -> pd.Series:
         """Whole years. A season such as 1967/68 counts as its first, and a date as its year."""
         years = self.parsed(header, values.to_year, "a year")
-        self.check(years.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        self.check_filled(header, years.isna())
         return years.astype(int)
 
     def labels(self, header: str, allow_empty: bool = False) -> pd.Series:
@@ -366,7 +417,9 @@ class Table:
         merged, distinct = pd.factorize(np.array(spelt, object))
         labels = pd.Series(pd.Categorical.from_codes(merged[codes], list(distinct)), self.cells.index)
         if not allow_empty:
-            self.check(labels == "", f"{header} is empty. Fill it in, or remove the row.")
+            self.check_filled(header, labels == "")
+            if failed := [name for name in distinct if name[:1] == "#" and values.is_error(name)]:
+                self.refuse(labels.isin(failed), f"{header} is {failed[0]}, {_FAILED}")
         return labels
 
     def ages(
@@ -413,7 +466,7 @@ class Table:
 
     def remarks(self) -> list[str]:
         """What a reader of the result should know of the file, beyond its warnings. None for a clean file."""
-        unused = [repr(header) for header in self.spare()]
+        unused = [repr(header) for header in self.spare() if not self.is_constant(header)]
         notes = [*self.notes, *[f"Not used: {listing(unused, 12)}."] * bool(unused)]
         return [f"{self.name}: {note}" for note in dict.fromkeys(notes)]
 

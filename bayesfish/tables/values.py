@@ -1,6 +1,7 @@
 """Cells to numbers, as people type them."""
 
 import datetime as dt
+import json
 import math
 import re
 import unicodedata
@@ -76,7 +77,12 @@ def as_shown(cell: Any) -> Any:
 
 def as_key(header: str) -> str:
     """A header as a key of a study file."""
-    return header if re.fullmatch(r"[\w-]+", header, re.ASCII) else f'"{header}"'
+    return header if re.fullmatch(r"[\w-]+", header, re.ASCII) else as_toml(header)
+
+
+def as_toml(value: Any) -> str:
+    """A name, or a list of names or numbers, as a study file writes it."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def is_error(cell: Any) -> bool:
