@@ -1,5 +1,6 @@
 """A column is an index only with evidence. Limits, errors and times belong to an index; the rest is left out."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Literal
@@ -23,7 +24,7 @@ _WORDS: dict[Role, frozenset[str]] = {
     "lower": vocabulary("lower lwr low lo lcl lci lcb lb min inf lowerci cilow"),
     "upper": vocabulary("upper upr upp up high hi ucl uci ucb ub max sup upperci cihigh"),
     "log": vocabulary("log ln logest logindex logcpue"),
-    "time": vocabulary("year yr years time timei timec timee timing month quarter date doy day season annee ano"),
+    "time": vocabulary("year yr years time timei timec timee timing month quarter date doy day season seas annee ano"),
     "size": vocabulary("n nobs ntows nhauls nsets num no nb tows hauls stations sets samples trips vessels records"),
     "covariate": vocabulary(
         "depth temp temperature sst sbt sal salinity lat latitude lon longitude oxygen chl chla chlorophyll nao amo "
@@ -83,6 +84,23 @@ def holds_times(column: pd.Series, years: pd.Series) -> bool:
     return bool((given - years[given.index]).abs().max() < 2 or (len(given) > 3 and steps.between(0.2, 1.3).all()))
 
 
+def holds_codes(column: pd.Series, years: pd.Series) -> bool:
+    """Whether its numbers are names: a few whole ones, each for a run of rows or once in each year."""
+    given = column.dropna()
+    if len(given) < 6 or (given % 1).any() or given.nunique() > len(given) / 3:
+        return False
+    is_series = (
+        years[given.index].duplicated().any() and not given.groupby(years).apply(lambda own: not own.is_unique).any()
+    )
+    return bool(is_series or given.ne(given.shift()).sum() <= len(given) / 4)
+
+
+def _is_signed(column: pd.Series, is_named: bool) -> bool:
+    """An anomaly is often below zero. An index is so only by a slip, or a code such as -9, which are refused."""
+    negative = [value for value in column[column < 0].unique() if not re.fullmatch(r"-(1|[9.]+)0*", f"{value:g}")]
+    return len(negative) > (max(2, 0.15 * column.count()) if is_named else 1)
+
+
 def _quiet_numbers(table: Table, header: str) -> pd.Series | None:
     """None for a column with cells that are not numbers: it is judged only if it is used."""
     try:
@@ -136,6 +154,19 @@ def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | N
     return next((index for index in reversed(indices) if place(index) < place(header)), None)
 
 
+def _belongs_elsewhere(table: Table, header: str, role: Role, found: list[str], others: list[str]) -> str | None:
+    """The column that is not read, if this is its error, limit or time and not that of an index that is."""
+    owner = _owner(table, header, [column for column in table.cells if column in (*found, *others)], role)
+    if owner not in others:
+        return None
+    is_named = set(words(headers.without_brackets(header))) & set(words(str(owner))) - _WORDS["index"]
+    is_repeated = (
+        sum(headers.key(own).rstrip("0123456789") == headers.key(header).rstrip("0123456789") for own in table.cells)
+        > 1
+    )
+    return owner if is_named or is_repeated or set(words(str(owner))) <= set(words(header)) else None
+
+
 def candidates_in(table: Table) -> list[str]:
     """Unread columns of numbers, empty ones, and errors written with a percent sign."""
     numeric = table.others(keep_empty=True)
@@ -149,6 +180,16 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
     if everything == chosen:
         return [Index(header) for header in chosen]
     numbers = {header: column for header in everything if (column := _quiet_numbers(table, header)) is not None}
+    codes = [
+        h
+        for h, own in numbers.items()
+        if h not in chosen and not role_of(h) and own.nunique() > 1 and holds_codes(own, years)
+    ]
+    if len(codes) < len(everything):  # they stay unused, to be questioned as any column of names is
+        everything, numbers = (
+            [h for h in everything if h not in codes],
+            {h: numbers[h] for h in numbers if h not in codes},
+        )
     roles = {header: None if header in chosen else role_of(header) for header in everything}
     reasons: dict[str, str] = {}
     for header, column in numbers.items():
@@ -161,9 +202,9 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
             roles[header] == "time" and not is_small and not column.dropna().between(1800, 2200).all()
         ):
             roles[header] = None  # as in N_Sea, or Season1
-        elif roles[header] in (None, "index") and column[column < 0].nunique() > 1:
+        elif roles[header] in (None, "index") and _is_signed(column, is_named=bool(roles[header])):
             roles[header] = "covariate"
-        elif roles[header] is None and column.nunique() == 1 < column.count() and len(everything) > 1:
+        if roles[header] in (None, "time") and column.nunique() == 1 < column.count() and len(everything) > 1:
             reasons[header] = "constant"
 
     def standing() -> list[str]:
@@ -177,9 +218,14 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
             roles[header] = None  # as in upper_bay
     found = chosen or _with_evidence(table, standing(), reasons)
     indices = {header: Index(header) for header in found}
-    for header in (h for h in everything if h not in found and h not in reasons):
-        role = roles[header]
-        owner = _owner(table, header, found, role) if role in ("error", "lower", "upper", "time") and found else None
+    others = [h for h in everything if h not in found and roles[h] in (None, "index") and reasons.get(h) != "constant"]
+    for header in [h for h in everything if h not in found and h not in reasons]:
+        role, owner = roles[header], None
+        if role in ("error", "lower", "upper", "time") and found:
+            if other := _belongs_elsewhere(table, header, role, found, others):
+                reasons[header] = f"belongs to {other}"
+                continue
+            owner = _owner(table, header, found, role)
         if owner and role == "error":
             indices[owner].errors.append(header)
         elif owner and role == "time":
@@ -200,6 +246,7 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
         elif not chosen:
             reasons[header] = _REASONS.get(str(role), "a logarithm")
     table.account.left_out |= reasons
+    reasons = {header: why for header, why in reasons.items() if why != "constant"}
     if reasons and not chosen:
         table.warn(
             f"{listing((f'{header} ({why})' for header, why in reasons.items()), 12)}: left out, as not an index. "

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, plural
 from bayesfish.tables import header_rows
-from bayesfish.tables.account import Account
+from bayesfish.tables.account import Account, rows_named
 from bayesfish.tables.dates import full_year
 from bayesfish.tables.decode import Grid
 from bayesfish.tables.headers import ALIASES, count_known, key
@@ -142,7 +142,9 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], acc
 
     if above := list(takewhile(lambda position: describes(filled(position)), rows[:_MOST_DESCRIBING])):
         keep[above] = False
-        account.notes.append(f"Row {listing(cells.index[above])} was taken as units and skipped.")
+        account.notes.append(
+            f"{rows_named(cells.index[above]).capitalize()} {'were' if above[1:] else 'was'} taken as units and skipped."
+        )
         account.record("units", cells.index[above])
         for position in sorted(above, key=lambda position: -max(len(label(cell)) for cell in filled(position))):
             said = zip(headers, map(label, cells.iloc[position]), strict=True)  # the tersest row has the last word

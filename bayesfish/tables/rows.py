@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing, number
-from bayesfish.tables import units, values
+from bayesfish.tables import units, values, wholes
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import Kind, kind_of
 from bayesfish.tables.table import Table
@@ -16,7 +16,7 @@ from bayesfish.tables.totals import drop_total_rows
 PARTS: tuple[Kind, ...] = ("share", "fleet", "time")
 _THINGS = ("stock", "site", "survey")
 _SEXES = {"m", "f", "u", "i", "j", "male", "female", "males", "females", "unsexed", "unknown", "juvenile"}
-_UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measure effort in one unit
+UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measure effort in one unit
 
 
 def kind_in(table: Table, header: str) -> Kind | None:
@@ -39,8 +39,13 @@ def spare_of(table: Table, *kinds: Kind) -> list[str]:
 
 def ways_to_part(table: Table, header: str) -> str:
     """The settings that keep a column's groups apart."""
-    name = next(iter(table.levels(header, most=1_000_000)), "")
-    use = f"Set {table.grouping.format(values.as_toml(header))} to use it. Or choose" if table.grouping else "Choose"
+    codes = table.codes(header)
+    name = values.label(table.cells[header][codes == codes.mode()[0]].iloc[0])
+    use = (
+        f"Set {table.grouping.replace('{}', values.as_toml(header))} to use it. Or choose"
+        if table.grouping
+        else "Choose"
+    )
     batch = f", or fit each with `bayesfish batch --by {values.as_key(header)}`" * (table.source == "data")
     return f"{use} one with {table.choosing(header, name)}{batch}."
 
@@ -67,17 +72,6 @@ def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = No
         if header not in summed_over(table) and not (is_measured and len(names) > len(table.cells) / 2):
             refuse_mixture(table, header, "the rows are not all of one population:")
     units.unify_rows(table)
-
-
-def warn_of_mixture(table: Table) -> None:
-    """For a method that states no key, as a user's own may not: say what its rows mix."""
-    for header in spare_of(table, "stock") if not table.settings.as_is else ():
-        names = table.levels(header, most=len(table.cells) // 2)
-        if names and header not in summed_over(table):
-            table.warn(
-                f"{header} ({listing(names, 4)}) was not used, so its groups were read as one population. Choose one "
-                f'with data.where, or set data.sum_over = "{header}".'
-            )
 
 
 def _distinct(keys: pd.DataFrame, table: Table, headers: Sequence[str]) -> int:
@@ -130,6 +124,8 @@ def one_row_each(
     columns are added, each `effort` counts once, and the `same` columns must agree.
     """
     keys, added = _key_frame(table, key), [header for header in summed if header]
+    if "year" in key and pd.api.types.is_integer_dtype(keys["year"]):
+        wholes.check_year(table, keys["year"])
     if not keys.duplicated().any() or not added:
         if keys.duplicated().any():
             _refuse_repeats(table, keys, [], remedy, can_sum=False)
@@ -154,6 +150,8 @@ def one_row_each(
         _refuse_repeats(table, keys, by, remedy)
     for header in by:
         table.used[header] = "parts that were summed"
+        if list(key) == ["year"]:
+            wholes.check_parts(table, header, keys["year"], sum(table.sizes(name).fillna(0) for name in added))
     if keys.duplicated().any():
         _sum_parts(table, keys, by, added, effort, [header for header in same if header])
     return keys.loc[table.cells.index]
@@ -215,19 +213,19 @@ def _check_one_unit(table: Table, header: str, catch: pd.Series, effort: pd.Seri
     names = table.labels(header, allow_empty=True)
     rates = catch.groupby(names, observed=True).sum() / effort.groupby(names, observed=True).sum()
     rates = rates[np.isfinite(rates) & (rates > 0)]
-    if kind_in(table, header) == "fleet" and rates.max() > _UNLIKE_RATES * rates.min():
+    if kind_in(table, header) == "fleet" and rates.max() > UNLIKE_RATES * rates.min():
         times = number(rates.max() / rates.min())
         refuse_mixture(table, header, f"catch rates differ {times}-fold, so the efforts seem to be in unlike units:")
 
 
-def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series) -> None:
+def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, remedy: str = "") -> None:
     """Skip rows that cannot be used, and say how much of the catch goes with them."""
     if rows.any():
         count, lost = int(rows.sum()), catch[rows].sum()
         table.warn(
             f"{count:,} row{'s' * (count > 1)} {why}, holding a catch of {number(lost)} "
             f"({lost / (catch.sum() or 1):.1%} of all), {'were' if count > 1 else 'was'} left out: "
-            f"{rows_named(rows.index[rows])}."
+            f"{rows_named(rows.index[rows])}.{remedy}"
         )
         table.skip(rows, f"left out, {why}")
 

@@ -146,6 +146,11 @@ class Table:
                 return found
         return []
 
+    def is_chosen(self, header: str) -> bool:
+        """Whether [columns] names it."""
+        lists = ([names] if isinstance(names, str) else names for names in self.columns.values())
+        return any(self.header(name) == header for names in lists for name in names)
+
     def is_headed(self, field: str) -> bool:
         """Whether it has such a column, even where [columns] names one of another table."""
         written = self.columns.get(field)
@@ -343,6 +348,14 @@ class Table:
                     remedy = f"if it stands for no value, set {self.adding('missing', codes)}"
                 self.refuse(bad, f"{header} is {numbers[bad].iloc[0]:g}, but must be {need}. Correct it, or {remedy}.")
         return numbers
+
+    def sizes(self, header: str) -> pd.Series:
+        """NaN for a cell that is not a number: for looking at a column without judging it."""
+        try:
+            sound = self.take(each(self.cells[header], values.is_number)).numbers(header, "any")
+        except InputError:
+            sound = pd.Series(dtype=float)
+        return sound.reindex(self.cells.index)
 
     def catches(self, header: str, among: pd.Series | None = None) -> pd.Series:
         """An empty catch is zero only if the user says so. `among` limits that rule to some rows."""

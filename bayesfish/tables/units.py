@@ -91,14 +91,17 @@ def _measured_by(table: Table, header: str, names: list[str]) -> str | None:
     own = set(words(header))
     amounts = {used: role for used, role in table.used.items() if role in _AMOUNTS}
     if own & _MARKERS and (rest := own - _MARKERS - {"of", "de", "d", "code", "id"}):
-        named = [used for used, role in amounts.items() if rest <= {*words(used), role} or role[:3] == "".join(rest)]
+        if any(rest == set(words(other)) for other in table.spare()):
+            return None  # of a column that is not in use, as ICCAT's Eff2Type is
+        stem = "".join(word for word in rest if not word.isdecimal())
+        named = [used for used, role in amounts.items() if rest <= {*words(used), role} or role[:3] == stem]
         # A catch type is landings or discards, and an effort type is a unit.
         is_unit = "type" not in own or all(map(_is_unit, names)) or any(amounts[used] == "effort" for used in named)
-        if named or "type" in own:
+        if named or ("type" in own and not all(set(words(name)) & _EFFORTS for name in names)):
             return named[0] if named and is_unit else None
     if not all(map(_is_unit, names)) or any(len(name) < 2 and name != "t" for name in names):
         return None
-    if any(word.isdecimal() for word in own) or kind_of(header):
+    if kind_of(header) or (any(map(str.isdecimal, own)) and "1" not in own):
         return None
     role = "effort" if any(set(words(name)) & _EFFORTS for name in names) else "catch"
     fallback = next(iter(amounts), None) if role == "catch" else None
@@ -121,7 +124,7 @@ def unify_rows(table: Table) -> None:
             table.refuse(
                 None,
                 f"{header} shows that {measured} is in different units ({listing(names)}), which cannot be added or "
-                f'compared. Choose with data.where = {{ {values.as_key(header)} = "{names[0]}" }}, or convert them.',
+                f"compared. Choose with {table.choosing(header, names[0])}, or convert them.",
             )
         labels = table.labels(header).astype(str)
         common = weights[labels.mode()[0]]

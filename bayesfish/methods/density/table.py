@@ -8,9 +8,10 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, plural
 from bayesfish.methods.density import logbook
-from bayesfish.tables import Table
+from bayesfish.tables import Table, flags, wholes
 from bayesfish.tables.positions import read_positions
 from bayesfish.tables.rows import leave_out
+from bayesfish.tables.values import as_toml
 
 RESERVED = ("year", "quarter", "lat", "lon", "area", "size", "catch", "effort")
 _WEIGHT = re.compile(r"(?<![a-z])(mt|t|kg|lbs?|tons?|tonnes?|weight|wt|poids|peso)(?![a-z])", re.I)
@@ -23,6 +24,9 @@ def is_weight(table: Table) -> bool:
 
 def read_cells(table: Table, factors: list[str], square_size: float | None, warnings: list[str]) -> pd.DataFrame:
     """Each cell keeps the number of its first row."""
+    table.grouping = f"options.factors = [{''.join(f'{as_toml(name)}, ' for name in factors)}{{}}]"
+    table.used |= {table.named(factor, "options.factors"): "a factor" for factor in factors}
+    flags.leave_out_invalid(table, table.require("catch"))
     effort = table.numbers(table.require("effort"), allow_empty=True)
     fished = effort > 0
     catch = table.catches(table.require("catch"), among=fished)
@@ -37,14 +41,14 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
         )
         table.skip(~fished, "left out, with no effort")
     keys = _times(table, catch)
+    wholes.check_year(table, keys["year"])
     keys |= _places(table, square_size, catch)
     for factor in factors:
         header = table.named(factor, "options.factors")
-        if factor.casefold() in RESERVED or header in table.used:
+        if factor.casefold() in RESERVED or table.used[header] != "a factor":
             raise InputError(
                 f"options.factors: {factor!r} is already part of the model. Remove it, or rename the column."
             )
-        table.used[header] = "a factor"
         keys[factor] = table.labels(header)
     if not table.settings.as_is:
         catch, effort = logbook.account_for_the_rest(table, pd.DataFrame(_kept(table, keys), copy=False), catch, effort)
@@ -90,7 +94,11 @@ def _times(table: Table, catch: pd.Series) -> dict[str, pd.Series]:
     header = table.require("quarter", "month", "date")
     if table.used[header] == "date":
         dates = table.dates(header)
-        return {"year": dates.dt.year.astype(int), "quarter": dates.dt.quarter.astype(int)}
+        years = table.years(own) if (own := table.find("year")) else dates.dt.year.astype(int)
+        if (others := years != dates.dt.year).any():
+            table.check((years - dates.dt.year).abs() > 1, f"{own} and {header} are years apart. Correct the cell.")
+            table.notes.append(f"{own} gave the year, though {header} is in another in {plural(others.sum(), 'row')}.")
+        return {"year": years, "quarter": dates.dt.quarter.astype(int)}
     quarter = table.periods(header, 4) if table.used[header] == "quarter" else (table.periods(header, 12) + 2) // 3
     return {"year": table.years(table.require("year")), "quarter": quarter}
 

@@ -5,21 +5,31 @@ import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.tables import Table
-from bayesfish.tables.values import each, is_missing, is_number
+from bayesfish.tables.values import as_toml, each, is_error, is_missing, is_number
 
 _TAKEN = ("catch", "effort", "site", "pass")
 
 
 def read_covariates(table: Table, names: list[str]) -> pd.DataFrame:
     """Numbers or names, for each row of the file."""
+    table.grouping = f"options.covariates = [{''.join(f'{as_toml(name)}, ' for name in names)}{{}}]"
     columns = {}
     for name in names:
         if name in _TAKEN:
             raise InputError(f"options.covariates: {name!r} has another meaning here. Rename that column.")
         table.used[header := table.named(name, "options.covariates")] = "a covariate of q"
-        is_measured = each(table.cells[header], lambda cell: is_number(cell) or is_missing(cell)).all()
+        is_measured = _is_measured(table, header)
         columns[name] = table.numbers(header, "any") if is_measured else table.labels(header).astype(str)
     return pd.DataFrame(columns, table.cells.index)
+
+
+def _is_measured(table: Table, header: str) -> bool:
+    """A slip among measurements is refused. Names such as 1, 2 and 2b stay names."""
+    cells, numbers = table.cells[header], table.sizes(header).dropna()
+    if each(cells, lambda cell: is_number(cell) or is_missing(cell) or is_error(cell)).all():
+        return True
+    is_graded = numbers.nunique() > 4 or (numbers % 1).any()
+    return bool(is_graded and len(numbers) >= len(cells) / 2 and not table.settings.as_is)
 
 
 def design(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

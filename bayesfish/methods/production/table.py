@@ -5,7 +5,14 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.methods.production import times
-from bayesfish.methods.production.index_table import index_beside, index_table, series_column, standard_errors
+from bayesfish.methods.production.index_table import (
+    find_series,
+    index_beside,
+    index_table,
+    series_column,
+    standard_errors,
+    warn_of_unread_indices,
+)
 from bayesfish.tables import Table, indices, spreads, totals, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import one_row_each
@@ -34,6 +41,8 @@ def read_stock(
     cv = times.catch_cv_column(main) if by_period else None
     observed_effort = main.find("effort") if by_period and _observes_effort(main, own) else None
     headers = _catch_headers(main, years, own is not None, is_shared)
+    if own is None:
+        find_series(main, years)
     if own is None and not periods.to_numpy()[:, :1].any() and _has_a_series_a_row(main, years):
         own, is_shared = main.take(slice(None)), True
         main.warn(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
@@ -60,6 +69,8 @@ def read_stock(
     if "se" in tables:
         index["se"] = standard_errors(tables["se"], index, warnings)
     index = index[index["index"].notna() | index["dropped"]]
+    if own is None and "index" not in main.columns:
+        warn_of_unread_indices(main, years, index)
     _check_errors(index[~index["dropped"]], tables.get("se") or own or main, warnings)
 
     index = index.iloc[np.lexsort((index["year"] + index["timing"], pd.factorize(index["series"])[0]))].fillna(

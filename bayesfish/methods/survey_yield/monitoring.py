@@ -15,7 +15,7 @@ from bayesfish.methods.survey_yield.method import SurveyYield
 from bayesfish.methods.survey_yield.table import read_survey
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs
-from bayesfish.tables import Table
+from bayesfish.tables import Table, flags
 
 
 def _is_by_year(options: Any, table: Table) -> bool:
@@ -32,6 +32,9 @@ class Monitoring(SurveyYield, when=_is_by_year):
     def read(self, tables: dict[str, Table]) -> Tables:
         table, parts, self.options.by_year = tables["file"], [], True
         years = table.years(table.require("year"))
+        if not table.matches("biomass") or table.matches("density"):
+            flags.leave_out_invalid(table, table.require("density", "catch"))
+            years = years[table.cells.index]
         before, strata = dict(table.used), tables.get("strata")
         for year, rows in years.groupby(years.to_numpy()).indices.items():
             own = replace(
@@ -43,9 +46,9 @@ class Monitoring(SurveyYield, when=_is_by_year):
                 towed = own.labels(own.require("stratum")).astype(str)
                 its = {"strata": strata.part(strata.labels(strata.require("stratum")).astype(str).isin(towed))}
             parts.append(
-                read_survey({"file": own, **(its if strata else {})}, self.options.cv, self.warnings)["file"].assign(
-                    year=year
-                )
+                read_survey({"file": own, **(its if strata else {})}, self.options.cv, self.warnings, True)[
+                    "file"
+                ].assign(year=year)
             )
             table.used |= own.used
         self.warnings[:] = dict.fromkeys(self.warnings)

@@ -3,25 +3,40 @@
 import pandas as pd
 
 from bayesfish.core.text import listing
-from bayesfish.tables import Table, spreads, units
+from bayesfish.tables import Table, flags, spreads, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import check_one_thing, kind_in, one_row_each, refuse_mixture, spare_of, summed_over
+from bayesfish.tables.suspects import TELLS_HAULS_APART
 from bayesfish.tables.totals import drop_total_rows
 from bayesfish.tables.values import each, is_missing, is_number
 
 
-def read_survey(tables: dict[str, Table], cv: float | None, warnings: list[str]) -> dict[str, pd.DataFrame]:
+def read_survey(
+    tables: dict[str, Table], cv: float | None, warnings: list[str], keep_empty: bool = False
+) -> dict[str, pd.DataFrame]:
+    """With `keep_empty`, a stratum that was surveyed and held no fish keeps its row."""
     table = tables["file"]
     if table.matches("biomass") and not table.matches("density"):
-        return {"file": _estimates(table, cv)}
+        frame = _estimates(table, cv)
+        return {"file": frame if keep_empty else _without_empty(table, frame)}
     if not (table.matches("density") or table.matches("swept_area")):
         table.require("biomass", "density")
     return {"file": _tows(table, tables.get("strata"), warnings)}
 
 
+def _without_empty(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """An empty stratum adds nothing to the biomass, but a catch that was taken there still counts."""
+    empty = frame["biomass"] == 0
+    table.skip(empty[table.cells.index], "a stratum with no fish, which adds nothing")
+    if "catch" in frame:
+        frame.loc[empty.idxmin(), "catch"] += frame["catch"][empty].sum()
+    return frame[~empty]
+
+
 def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     header, catch = table.require("biomass"), table.find("catch")
     spread = None if cv else table.find("cv", "se", "variance") or table.require("cv", "se")
+    table.grouping = table.naming("stratum", "").replace('""', "{}") * (not table.matches("stratum"))
     key = {"year": table.years(year)} if (year := table.find("year")) else {}
     stratum = table.find("stratum") or next((h for h in table.matches("area") if _names_strata(table, h, key)), None)
     if year and not table.settings.as_is:  # a grid of every stratum and year has rows for surveys that were not made
@@ -30,18 +45,19 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     if stratum:
         table.used[stratum] = "stratum"
         within = pd.DataFrame(key | {h: table.codes(h) for h in spare_of(table, "stock", "survey")}, table.cells.index)
-        drop_total_rows(table, stratum, within, _sizes(table, header))
+        drop_total_rows(table, stratum, within, table.sizes(header))
         key["stratum"] = table.labels(stratum).astype(str)
     remedy = "Add a stratum column to sum them, or a year column to use the latest."
     frame = one_row_each(table, key, remedy=remedy)[list(key)]
     if stratum and year:
-        _name_missing_strata(table, frame, _sizes(table, header))
-    if stratum and (empty := (_sizes(table, header) == 0)).any() and _sizes(table, header)[_latest(frame)].any():
-        table.skip(empty, "a stratum with no fish, which adds nothing")
-        frame = frame[~empty]
+        _name_missing_strata(table, frame, table.sizes(header))
     table.skip(~_latest(frame), "an earlier survey")  # only the latest is used, so only its cells are judged
-    biomass, unit = table.numbers(header, "positive"), units.weight_unit(table, header)
-    frame = frame.assign(biomass=biomass, cv=cv or _cv(table, str(spread), biomass, unit))
+    biomass, unit = table.numbers(header), units.weight_unit(table, header)
+    if not (stratum and biomass.any()):
+        table.numbers(header, "positive")
+    found = biomass > 0
+    frame = frame.loc[biomass.index].assign(biomass=biomass)
+    frame["cv"] = cv or _cv(table.part(found), str(spread), biomass[found], unit).reindex(found.index, fill_value=0.0)
     if catch:
         frame["catch"] = table.catches(catch) * units.factor(table, catch, units.weight_unit(table, catch), unit)
         if len(biomass) > 1 and frame["catch"].nunique() == 1 and frame["catch"].any() and not table.settings.as_is:
@@ -56,11 +72,6 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
 
 def _latest(frame: pd.DataFrame) -> pd.Series:
     return frame["year"] == frame["year"].max() if "year" in frame else pd.Series(True, frame.index)
-
-
-def _sizes(table: Table, header: str) -> pd.Series:
-    """NaN for a cell that is not a number, which is judged only if its survey is used."""
-    return table.part(each(table.cells[header], is_number)).numbers(header, "any").reindex(table.cells.index)
 
 
 def _names_strata(table: Table, header: str, key: dict[str, pd.Series]) -> bool:
@@ -106,11 +117,9 @@ def _name_missing_strata(table: Table, frame: pd.DataFrame, biomass: pd.Series) 
 def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFrame:
     amount = table.find("density") or table.require("catch")
     swept = None if table.used[amount] == "density" else table.require("swept_area")
-    if (header := table.find("year")) and table.years(header).nunique() > 1:
-        table.refuse(
-            None,
-            f"the tows are from several years. Choose one survey with data.where = {{ {header} = ... }}.",
-        )
+    if (header := table.find("year")) and (years := table.years(header)).nunique() > 1:
+        table.refuse(None, f"the tows are from several years. Choose, as with data.years = {[int(years.max())] * 2}.")
+    flags.leave_out_invalid(table, amount)
     stratum = table.require("stratum") if strata else table.find("stratum")
     source = strata or table
     area = source.require("area", "size")
@@ -173,7 +182,7 @@ def _one_row_a_tow(table: Table, stratum: str | None, amount: str, swept: str | 
     # Each vessel, cruise or day may number its hauls from 1, and a station may be towed more than once.
     further = spare_of(table, "fleet", "haul", "time", "site", "survey")
     named = [*filter(None, [stratum]), haul, *further]
-    table.used |= dict.fromkeys(further, "tells hauls apart")
+    table.used |= dict.fromkeys(further, TELLS_HAULS_APART)
     _restore_empty_hauls(table, named, amount)
     key = {header: table.labels(header, allow_empty=True).astype(str) for header in named}
     is_split = bool(summed_over(table)) or any(kind_in(table, header) == "share" for header in table.spare())
