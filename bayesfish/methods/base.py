@@ -22,7 +22,7 @@ from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Prior, resolve
 from bayesfish.tables import Table
 from bayesfish.tables.headers import unit
-from bayesfish.tables.rows import warn_of_mixture
+from bayesfish.tables.suspects import question
 
 __all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
 
@@ -94,8 +94,8 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks):
         self.__class__ = next(suited, self._usual)
         self._names = {key: table.name for key, table in found.items()}
         self.tables = self.edit(self.read(found), study.data)
-        for table in found.values() if self.fields is None else ():
-            warn_of_mixture(table)
+        for table in found.values():
+            question(table, has_key=self.fields is not None)
         self.notes = [note for table in found.values() for note in table.describe()]
         self.remarks = [remark for table in found.values() for remark in table.remarks()]
         self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())
