@@ -174,15 +174,21 @@ def check(
     method: Annotated[str, typer.Argument(metavar="STUDY | METHOD", help="A study, or a method if FILE follows.")],
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A CSV, TSV or Excel table.")] = None,
     settings: Settings = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the table as the model will see it: PNG, SVG or PDF.")
+    ] = None,
 ) -> None:
     """Show what becomes of each column and row, and the classical estimates. No sampling."""
     from bayesfish.analyses.account import check_text
     from bayesfish.registry import BUILT_IN
     from bayesfish.report import terminal
+    from bayesfish.report.table_figure import save_table_figure
 
     if file is None and method in BUILT_IN and not Path(method).exists():
         raise InputError(f"check {method} needs a table, as in: bayesfish check {method} catch.csv")
     checked = _method(method, settings) if file is None else _method_for_file(method, file, settings)
+    if plot:
+        save_table_figure(checked, plot)
     if getattr(checked.options, "Z_from", None) and checked.options.Z is None:
         checked.warnings.append("The classical estimates need Z, which options.Z_from gives only once it is fitted.")
         print(check_text(checked, None))

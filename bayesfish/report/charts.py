@@ -61,9 +61,13 @@ def image(figure: Any, kind: str = "svg", dpi: int = 110) -> bytes:
             buffer,
             format=kind,
             dpi=dpi,
-            metadata={"Date": None, "Creator": None} if kind == "svg" else {"Software": None},
+            metadata={"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}.get(kind),
         )
     return buffer.getvalue()
+
+
+def mark_simulated(figure: Any) -> None:
+    figure.text(0.995, 0.995, "Simulated data", size=8, color=GREY, ha="right", va="top")
 
 
 def panels(figure: Any, count: int, columns: int = 1, height: float | None = None, left: float = 0.9) -> list[Any]:

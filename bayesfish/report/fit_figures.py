@@ -9,6 +9,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import suggestion
 from bayesfish.report import charts
 from bayesfish.report.residuals import Observed, observed_series
+from bayesfish.report.table_figure import CAPTION, draw_tables
 from bayesfish.sampling.posterior import Posterior
 
 MOST_PANELS = 12
@@ -18,6 +19,7 @@ def figures_of(fit: Posterior) -> dict[str, tuple[str, charts.Drawing]]:
     """Each figure's caption and drawing, by name."""
     level = f"{100 * fit.study.report.interval:g}%"
     plots = dict(fit.method.figures())
+    plots["data"] = (CAPTION, lambda own, figure: draw_tables(own.tables, own.method.units, figure))
     plots["priors"] = (
         "Priors (grey) against posteriors (blue). Where they are alike, the data said little. "
         "Dashed lines are classical estimates.",
@@ -51,7 +53,7 @@ def _marked(fit: Posterior, draw: Any, figure: Any) -> None:
             rotation=15,
         )
     if fit.study.report.simulated:
-        figure.text(0.995, 0.995, "Simulated data", size=8, color=charts.GREY, ha="right", va="top")
+        charts.mark_simulated(figure)
 
 
 def draw_figure(fit: Posterior, name: str) -> Any:
