@@ -1,5 +1,6 @@
 """What became of each column and row of a table, and what must be said about it."""
 
+from copy import copy
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -22,10 +23,12 @@ class Account:
     fates: dict[str, np.ndarray] = field(default_factory=dict)  # what became of the rows that are not observations
     left_out: dict[str, str] = field(default_factory=dict)  # header to why it is not used, where that is known
     units: dict[str, str] = field(default_factory=dict)  # header to a unit that it does not hold itself
+    title: str = ""  # the words above the header, and in its upper row
+    header_row: int = 1
     applied: set[str] = field(default_factory=set)  # the names in data.where and data.ignore that met a column
 
     def copy(self) -> "Account":
-        return Account(*(getattr(self, part.name).copy() for part in fields(self)))
+        return Account(*(copy(getattr(self, part.name)) for part in fields(self)))
 
     def record(self, fate: str, rows: Any) -> None:
         if len(rows):

@@ -34,7 +34,12 @@ _SPELLINGS = {
     "area": "area, square, zone, region, carre, zona, cuadricula, superficie, surface, stratum area",
     "size": "size, area size, taille, tamano",
     "released": "released, releases, release, tagged, marked, marques, relaches, liberados, marcados",
-    "recaptured": "recaptured, recaptures, recapture, returns, recoveries, recovered, recapturas, recapturados",
+    "recaptured": "recaptured, recaptures, recapture, returns, recoveries, recovered, recaps, recap, "
+    "recapturas, recapturados",
+    "unmarked": "unmarked, untagged, unmarked caught, no marcados, non marques",
+    "newly_marked": "newly marked, new marks, newly tagged, new tags, new marked",
+    "at_large": "at large, marked at large, marks at large, tags at large, previously marked, cumulative marked",
+    "history": "ch, history, capture history, encounter history",
     "release_year": "release year, year of release, year released, tag year, annee de marquage, ano de marcado, "
     "ano de liberacion",
     "biomass": "biomass, biomasse, biomasa",
@@ -43,7 +48,8 @@ _SPELLINGS = {
     "density": "density, densite, densidad",
     "swept_area": "swept area, area swept, surface balayee, area barrida",
     "length": "length, lengths, len, length class, mid length, total length, fork length, tl, fl, longueur, "
-    "talla, longitud total",
+    "talla, longitud total, mid lengths, midpoint, length mid, length midpoint, length bin, length group, "
+    "length interval, size class, standard length, lngt class, classe de taille, tallas",
     "max_age": "max age, maximum age, tmax, t max, amax, a max, age max, longevity, lifespan, edad maxima",
     "Linf": "linf, l inf, loo, l infinity, asymptotic length",
     "temperature": "temperature, temp, sst, temperatura",
@@ -52,12 +58,13 @@ _SPELLINGS = {
     "value": "value, valeur, valor",
 }
 ALIASES = {field: {word.replace(" ", "") for word in words.split(", ")} for field, words in _SPELLINGS.items()}
-_KNOWN = set().union(*ALIASES.values())
+KNOWN = set().union(*ALIASES.values())
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNITS = re.compile(
     r"\d+|x\d+|in|en|of|de|per|t|mt|kt|kg|g|lbs?|tons?|tonnes?|toneladas?|n|no|numbers?|fish|thousands?|"
-    r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nmi?2?|m2|ha|sq|sqkm|pct|percent|deg|degrees|obs"
+    r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nmi?2?|m2|ha|sq|sqkm|pct|percent|deg|degrees?|obs|"
+    r"cm|mm|inch(?:es)?|months?|mos?|weeks?|yrs|deg[cf]|celsius|fahrenheit|kelvin"
 )
 
 
@@ -75,9 +82,13 @@ def key(header: Any) -> str:
 def key_without_units(header: Any) -> str:
     """Also without units that follow unbracketed, as in catch_t."""
     words = list(_words(str(header)))
-    while len(words) > 1 and _UNITS.fullmatch(words[-1]):
+    scales = ("c", "f", "k") if words[:1] and words[0] in ALIASES["temperature"] else ()
+    scales += ("m", "ft") if words[:1] and words[0] in ALIASES["Linf"] | ALIASES["length"] else ()
+    while len(words) > 1 and (_UNITS.fullmatch(words[-1]) or words[-1] in scales):
         words.pop()
-    return "".join(words)
+    plain = "".join(words)
+    stem = re.sub(r"(cm|mm|months|days|deg[cf])$", "", plain)  # as in LengthMM
+    return stem if stem in KNOWN and plain not in KNOWN else plain
 
 
 def without_brackets(header: str) -> str:
@@ -90,5 +101,5 @@ def unit(header: str) -> str:
 
 
 def count_known(row: Iterable[Any], more: Iterable[str] = ()) -> int:
-    known = _KNOWN | {key(name) for name in more}
+    known = KNOWN | {key(name) for name in more}
     return sum(isinstance(cell, str) and bool({key(cell), key_without_units(cell)} & known) for cell in row)

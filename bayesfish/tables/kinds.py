@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
 
@@ -50,6 +51,9 @@ _FILLER = vocabulary(
     "fishing catch life study sampling de du d nom nombre cm mm total fork"
 )
 
+_IN_TURN = "first second third fourth fifth sixth seventh eighth ninth tenth"
+ORDINALS = {word: str(place) for place, word in enumerate(_IN_TURN.split(), 1)}
+
 TOTAL = vocabulary(
     "total totals tot totaux totales subtotal sum somme suma all tous toutes todos todas ensemble combined overall "
     "pooled both whole"
@@ -72,6 +76,19 @@ def kind_of(header: str) -> Kind | None:
     if own <= frozenset().union(*_KINDS.values()):
         return next((kind for kind, known in _KINDS.items() if own & known), None)
     return None
+
+
+def numbered_family(headers: Iterable[str]) -> list[str]:
+    """The most headers that differ only in a number, such as set1 and set2, or first and second, in its order."""
+    families: dict[tuple[str, ...], dict[str, list[int]]] = {}
+    for header in headers:
+        own = [ORDINALS.get(word, word) for word in words(header)]
+        if numbers := [int(word) for word in own if word.isdecimal()]:
+            stem = tuple(word for word in own if not word.isdecimal() and word not in ("st", "nd", "rd", "th"))
+            families.setdefault(stem, {})[header] = numbers
+    family = max(families.values(), key=len, default={})
+    is_counted = all(len(numbers) == 1 for numbers in family.values())  # dates keep their places
+    return [] if len(family) < 2 else sorted(family, key=family.__getitem__) if is_counted else list(family)
 
 
 def names_a_total(name: str) -> bool:

@@ -61,6 +61,8 @@ def find_table(grid: Grid, name: str, settings: ReadSettings, named: Iterable[st
         notes.append(f"The header is row {cells.index[top]}; the rows above it were skipped.")
     if top < at:
         notes.append(f"Rows {cells.index[top]} and {cells.index[at]} were joined to make the header.")
+    account.title = " ".join(label(cell) for cell in cells.iloc[:at].to_numpy(object).ravel() if not is_blank(cell))
+    account.header_row = int(cells.index[at])
     account.record("above the header", cells.index[:top][keep[:top]])
     account.record("the header", cells.index[top : at + 1])
     keep[: at + 1] = False
@@ -142,9 +144,8 @@ def _drop_margins(cells: pd.DataFrame, keep: np.ndarray, headers: list[str], acc
 
     if above := list(takewhile(lambda position: describes(filled(position)), rows[:_MOST_DESCRIBING])):
         keep[above] = False
-        account.notes.append(
-            f"{rows_named(cells.index[above]).capitalize()} {'were' if above[1:] else 'was'} taken as units and skipped."
-        )
+        named = rows_named(cells.index[above]).capitalize()
+        account.notes.append(f"{named} {'were' if above[1:] else 'was'} taken as units and skipped.")
         account.record("units", cells.index[above])
         for position in sorted(above, key=lambda position: -max(len(label(cell)) for cell in filled(position))):
             said = zip(headers, map(label, cells.iloc[position]), strict=True)  # the tersest row has the last word

@@ -176,7 +176,7 @@ def unwrapped(table: Table, clock: Clock) -> pd.Series:
     return times
 
 
-def check_one_sequence(table: Table, found: list[Clock]) -> None:
+def check_one_sequence(table: Table, found: list[Clock], needs_all: bool = True) -> None:
     """Passes are numbered from 1, without a gap, and once: each further round is another experiment."""
     from_file = table.settings.order == "file" or table.settings.as_is
     for clock in found:
@@ -185,14 +185,14 @@ def check_one_sequence(table: Table, found: list[Clock]) -> None:
         if len(found) > 1 and not clock.times.is_unique and clock is not found[0]:
             outer = found[0].header
             if clock.step == "pass" or found[0].step == "year":
-                key = values.as_key(outer)
+                key, name = values.as_key(outer), values.label(table.cells[outer].iloc[0])
                 table.refuse(
                     clock.times.duplicated(),
                     f"{clock.header} starts again with each {outer}, so these are separate experiments. Choose one "
-                    f"with data.where = {{ {key} = ... }}, or fit each with `bayesfish batch --by {key}`. If one "
+                    f"with {table.choosing(outer, name)}, or fit each with `bayesfish batch --by {key}`. If one "
                     'population was fished throughout, set data.order = "file".',
                 )
-        if not clock.times.is_unique or np.ptp(clock.times) > 2 * len(clock.times):
+        if not (needs_all and clock.times.is_unique) or np.ptp(clock.times) > 2 * len(clock.times):
             continue
         first = min(1, clock.times.min()) if clock.step == "pass" else clock.times.min()
         if missing := sorted(set(range(int(first), int(clock.times.max()))) - set(clock.times)):

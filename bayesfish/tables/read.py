@@ -112,7 +112,7 @@ def _to_usual_shape(table: Table) -> None:
     """Years across the top go down the side."""
     years = {header: str(year) for header in table.cells if (year := layout.year_of(header))}
     before, is_by_class = table.cells, len(years) > 1 and not any(map(table.is_headed, ("year", "catch", "count")))
-    if not (is_by_class and table.is_headed("length")):
+    if not (is_by_class and (table.is_headed("length") or "age" in table.columns)):
         table.cells = layout.to_one_row_a_time(before, table.name, table.notes)
     if table.cells is not before:
         table.as_written = before

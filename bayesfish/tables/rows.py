@@ -37,23 +37,24 @@ def spare_of(table: Table, *kinds: Kind) -> list[str]:
     return [h for h in table.spare() if kind_in(table, h) in kinds and len(table.levels(h, most=1_000_000)) > 1]
 
 
-def ways_to_part(table: Table, header: str) -> str:
-    """The settings that keep a column's groups apart."""
-    codes = table.codes(header)
-    name = values.label(table.cells[header][codes == codes.mode()[0]].iloc[0])
-    use = (
-        f"Set {table.grouping.replace('{}', values.as_toml(header))} to use it. Or choose"
-        if table.grouping
-        else "Choose"
-    )
-    batch = f", or fit each with `bayesfish batch --by {values.as_key(header)}`" * (table.source == "data")
-    return f"{use} one with {table.choosing(header, name)}{batch}."
+def ways_to_part(table: Table, header: str, can_use: bool = True) -> str:
+    """The settings that keep a column's groups apart. None makes one population of several."""
+    codes, key, kind = table.codes(header), values.as_key(header), kind_of(header)
+    commonest = values.label(table.cells[header][codes == codes.mode()[0]].iloc[0])
+    batch = f", or fit each with `bayesfish batch --by {key}`" * (table.source == "data")
+    choose = f"one with {table.choosing(header, commonest)}{batch}."
+    if not (can_use and table.grouping) or kind == "stock" or (kind == "site" and "covariates" in table.grouping):
+        return f"Choose {choose}"
+    return f"Set {table.grouping.replace('{}', values.as_toml(header))} to use it. Or choose {choose}"
 
 
 def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None, can_sum: bool = True) -> NoReturn:
     names = listing(table.levels(header, most=1_000_000), 4)
     whole = f" If they are parts of one whole, set data.sum_over = {values.as_toml([*summed_over(table), header])}."
-    table.refuse(rows, f"{problem} {header} tells them apart ({names}). {ways_to_part(table, header)}{whole * can_sum}")
+    table.refuse(
+        rows,
+        f"{problem} {header} tells them apart ({names}). {ways_to_part(table, header, not can_sum)}{whole * can_sum}",
+    )
 
 
 def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = None) -> None:

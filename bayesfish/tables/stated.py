@@ -1,10 +1,8 @@
 """A table laid out as the study states, with nothing guessed."""
 
 import re
-from os.path import commonprefix
 
 import numpy as np
-import pandas as pd
 
 from bayesfish.core import limits
 from bayesfish.core.text import listing
@@ -55,10 +53,10 @@ def reshape(table: Table, stated: StatedLayout) -> None:
         table.refuse(None, f"{key}.stack and {key}.headers_are go together. Give both, or neither.")
     if stated.headers_are:
         headers = list(dict.fromkeys(header for name in stated.stack for header in _span(table, name)))
-        stem = re.match(r"[^\d<>≤≥]*", commonprefix(headers))
-        start = stem.end() if stem and stated.headers_are != "series" else 0
-        is_numbered = all(header[start : start + 1].isdecimal() for header in headers)  # as in X2019 or age_3
-        stack(table, {h: h[start * is_numbered :] for h in headers}, stated.headers_are, stated.cells_are)
+        stems = {re.split(r"[\d<>≤≥]", header)[0] for header in headers}  # as in X2019 or age_3
+        is_numbered = len(stems) == 1 and not stems & set(headers) and stated.headers_are != "series"
+        start = len(stems.pop()) * is_numbered
+        stack(table, {header: header[start:] for header in headers}, stated.headers_are, stated.cells_are)
 
 
 def _span(table: Table, name: str) -> list[str]:

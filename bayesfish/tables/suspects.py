@@ -41,8 +41,9 @@ def question(table: Table, has_key: bool) -> None:
         if ratio := _unlike_efforts(rows, header):
             problem = f"catch rates differ {number(ratio)}-fold by {names}, so the efforts seem to be in unlike units."
             table.refuse(None, f"{problem} {ways}")
-        is_mixed = not has_key and kind_of(header) == "stock"
-        if finding := "names several stocks" if is_mixed else _finding(rows, header, rates, times):
+        if not has_key and kind_of(header) == "stock":
+            table.warn(f"{names} was not used, so its groups were read as one population. {ways}")
+        elif finding := _finding(rows, header, rates, times):
             table.warn(f"{names} {finding}, but all were read as alike. {ways}")
 
 

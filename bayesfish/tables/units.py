@@ -1,7 +1,8 @@
-"""Units of area and weight, from headers and from columns that name each row's unit."""
+"""Units of area, weight, length and time, from headers and from columns that name each row's unit."""
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from bayesfish.tables import headers, values
 from bayesfish.tables.kinds import kind_of, vocabulary, words
 from bayesfish.tables.table import Table
 
-Unit = tuple[str, float]  # a name, and its size in square metres or kilograms
+Unit = tuple[str, float]  # a name, and its size in square metres, kilograms, centimetres or days
 
 _LENGTHS = {"km|kilomet(?:er|re)s?": ("km2", 1e6), "nmi?|nautical miles?": ("nm2", 1852.0**2)}
 _LENGTHS |= {"mi|miles?": ("mi2", 1609.344**2), "m|met(?:er|re)s?": ("m2", 1.0)}
@@ -23,6 +24,20 @@ _WEIGHTS = {
     "lbs?|pounds?": ("lb", 0.45359237),
     "g|grams?": ("g", 1e-3),
 }
+_SPANS = {"mm|millimet(?:er|re)s?": ("mm", 0.1), "cm|centimet(?:er|re)s?": ("cm", 1.0)}
+_SPANS |= {"m|met(?:er|re)s?": ("m", 100.0), "inch(?:es)?|in$": ("inches", 2.54), "ft|feet": ("ft", 30.48)}
+YEAR, DAY, CM = ("years", 365.25), ("days", 1.0), ("cm", 1.0)
+_TIMES = {
+    "months?|monthly|mos?|mths?|mois|mes(?:es)?": ("months", YEAR[1] / 12),
+    "weeks?|weekly|wks?|semaines?|semanas?": ("weeks", 7.0),
+    "d|days?|daily|jours?|dias?": DAY,
+    "quarters?|quarterly": ("quarters", YEAR[1] / 4),
+    "h|hrs?|hours?": ("hours", 1 / 24),
+    "mins?|minutes?": ("minutes", 1 / 1440),
+    "s|secs?|seconds?": ("seconds", 1 / 86400),
+    "y|yrs?|years?|yearly|annual|ans?|anos?": YEAR,
+}
+_MULTIPLES = {"millions?": ("millions", 1e6), "thousands?|1?000 ?s?|milliers|miles": ("thousands", 1e3)}
 _NUMBERS = vocabulary("n no nr number numbers fish individuals")
 _EFFORTS = vocabulary("hooks hook days day hours hour hrs sets trips tows hauls traps pots boats nets fdays minutes")
 _AMOUNTS = ("catch", "count", "total", "effort", "index", "biomass", "density")
@@ -54,6 +69,46 @@ def weight_unit(table: Table, header: str) -> Unit | None:
     return _find(header, _WEIGHTS)
 
 
+def _stated(table: Table, header: str, known: dict[str, Unit]) -> Unit | None:
+    """In the header's brackets, under it, or after its name. The name itself, such as M, is no unit."""
+    name = headers.key_without_units(header)
+    after = next((header[i:] for i in range(len(header)) if headers.key(header[:i]) == name), "")
+    after = " ".join(words(header)[1:]) if name == headers.key(header) and name not in headers.KNOWN else after
+    texts = (headers.unit(header), table.account.units.get(header, ""), after)
+    return next((found for text in texts if (found := _find(text, known))), None)
+
+
+def time_unit(table: Table, header: str) -> Unit | None:
+    return _stated(table, header, _TIMES)
+
+
+def length_unit(table: Table, header: str) -> Unit | None:
+    return _stated(table, header, _SPANS)
+
+
+def count_unit(table: Table, header: str) -> Unit:
+    return _stated(table, header, _MULTIPLES) or ("fish", 1.0)
+
+
+def in_celsius(table: Table, header: str, degrees: pd.Series) -> pd.Series:
+    scale = _stated(table, header, {"f|degf|fahrenheit": ("Fahrenheit", 0), "k|kelvin": ("kelvin", 0)})
+    if scale is None or table.settings.as_is:
+        return degrees
+    table.warn(f"{header} was converted from {scale[0]} to Celsius.")
+    return (degrees - 32) / 1.8 if scale[0] == "Fahrenheit" else degrees - 273.15
+
+
+def ages_in_years(table: Table, header: str, remedy: str = "") -> None:
+    """Rates are yearly, so ages in other units are converted, where they come to whole years."""
+    if (own := time_unit(table, header)) in (None, YEAR) or table.settings.as_is or not own:
+        return
+    years = table.sizes(header) * own[1] / YEAR[1]
+    if ((years - years.round()).abs() > 0.02).any():
+        table.refuse(None, f"{header} is in {own[0]}, but ages must be whole years. {remedy or 'Group them by year.'}")
+    table.warn(f"{header} was converted from {own[0]} to years.")
+    table.put(header, table.cells[header].astype(object).mask(years.notna(), years.round()))
+
+
 def counts_fish(table: Table, header: str) -> bool:
     stated = headers.unit(header) or table.account.units.get(header, "")
     return bool(_NUMBERS & set(words(stated))) or words(header)[-1:] in (("numbers",), ("number",))
@@ -67,6 +122,13 @@ def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per
     return wanted[1] / own[1] if per else own[1] / wanted[1]
 
 
+def common(table: Table, columns: list[str], unit_of: Callable[[Table, str], Unit | None]) -> list[float]:
+    """For each of some columns that must agree, what turns it into the first one's unit."""
+    own = [unit_of(table, header) for header in columns]
+    first = next(filter(None, own), None)
+    return [factor(table, header, unit, first) for header, unit in zip(columns, own, strict=True)]
+
+
 def common_weight(table: Table, columns: list[str]) -> list[float]:
     """For each of some columns that are to be added, what turns it into the first one's unit."""
     weights = {header: weight_unit(table, header) for header in columns}
@@ -77,8 +139,7 @@ def common_weight(table: Table, columns: list[str]) -> list[float]:
             f"{listing(counted)} counts fish and {listing(h for h in columns if weights[h])} weighs them, so they "
             "cannot be added. Give both as weights, or choose with columns.catch.",
         )
-    first = next(filter(None, weights.values()), None)
-    return [factor(table, header, weights[header], first) for header in columns]
+    return common(table, columns, weight_unit if any(weights.values()) else count_unit)
 
 
 def _is_unit(name: str) -> bool:
@@ -92,8 +153,8 @@ def _measured_by(table: Table, header: str, names: list[str]) -> str | None:
     amounts = {used: role for used, role in table.used.items() if role in _AMOUNTS}
     if own & _MARKERS and (rest := own - _MARKERS - {"of", "de", "d", "code", "id"}):
         if any(rest == set(words(other)) for other in table.spare()):
-            return None  # of a column that is not in use, as ICCAT's Eff2Type is
-        stem = "".join(word for word in rest if not word.isdecimal())
+            return None  # of a column that is not in use
+        stem = "".join(rest - {"1"})  # ICCAT's Eff1Type is of the effort, and Eff2Type of a second measure
         named = [used for used, role in amounts.items() if rest <= {*words(used), role} or role[:3] == stem]
         # A catch type is landings or discards, and an effort type is a unit.
         is_unit = "type" not in own or all(map(_is_unit, names)) or any(amounts[used] == "effort" for used in named)

@@ -49,7 +49,7 @@ def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series) -
 def check_year(table: Table, years: pd.Series) -> None:
     """A fishing year is within one of the calendar's, but turns at another time."""
     for header in table.spare() if not (table.settings.as_is or "year" in table.columns) else ():
-        if not 1 < len(table.levels(header, most=years.nunique() + 2)):
+        if not len(table.levels(header, most=years.nunique() + 2)) > 1:
             continue
         try:
             gaps = table.take(slice(None)).parsed(header, values.to_year, "a year") - years

@@ -12,13 +12,13 @@ from bayesfish.core.text import number
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, model
+from bayesfish.methods.catch_curve.length_table import read_lengths
 from bayesfish.methods.catch_curve.method import CatchCurve
 from bayesfish.methods.classical import Classical
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Graph, Inputs
 from bayesfish.study.priors import Parameter, read_prior
-from bayesfish.tables import Table
-from bayesfish.tables.rows import PARTS, check_one_thing, one_row_each
+from bayesfish.tables import Table, units
 
 _NEAR = 0.9  # of Linf: beyond this a length says little of age, and the default range stops
 
@@ -31,39 +31,17 @@ def define(g: Graph) -> None:
     model.observe(g, pt.log(g.prior("level") * (alive[:-1] - alive[1:]) * g["exposure"]))
 
 
-def read_lengths(table: Table, width: float | None) -> pd.DataFrame:
-    """Class centres and their catches, from those or from a row a fish."""
-    header = table.require("length")
-    if count := table.find("catch", "count"):
-        key = {"length": table.numbers(header, "positive")}
-        frame = one_row_each(table, key, [count], parts=(*PARTS, "haul")).assign(catch=table.catches(count))
-        return table.in_order(frame, "length")
-    check_one_thing(table, "site", "survey")
-    lengths = table.numbers(header, "positive", allow_empty=True)
-    table.skip(lengths.isna(), "left out, with no length")
-    lengths = lengths.dropna()
-    if lengths.is_unique and len(lengths) < 60 and len(set(np.diff(np.sort(lengths)).round(9))) < 2:
-        table.require("catch", "count")  # classes, whose counts are under another header
-    grain = 10.0 ** -next((d for d in range(4) if np.allclose(lengths.round(d), lengths)), 9)
-    width = width or max(
-        min(s * 10.0**p for p in range(-3, 5) for s in (1, 2, 5) if s * 10.0**p >= lengths.max() / 40), grain
-    )
-    table.notes.append(
-        f"There is no catch column, so each row was one fish, in classes {width:g} wide (options.class_width)."
-    )
-    classes = np.floor(lengths / width + 1e-9).astype(int)
-    counts = classes.value_counts().reindex(range(classes.min(), classes.max() + 1), fill_value=0)
-    # A recorded 13 stands for 12.5 to 13.5, so the class that starts at 13 is centred a little lower.
-    return pd.DataFrame({"length": (counts.index + 0.5) * width - grain / 2, "catch": counts.to_numpy(float)}).round(9)
-
-
 class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"):
     """`x` are the centres of the classes that are fitted, and `edges` their bounds."""
 
     define = staticmethod(define)
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": read_lengths(tables["file"], self.options.class_width)}
+        table = tables["file"]
+        frame = read_lengths(table, self.options.class_width, self.options.lengths)
+        found = (units.length_unit(table, header) for header, role in table.used.items() if "length" in role)
+        self._length_unit = next((f" {unit[0]}" for unit in found if unit), "")
+        return {"file": frame}
 
     def _prepare_range(self) -> None:
         table, options, given = self.tables["file"], self.options, self.study.priors
@@ -73,6 +51,8 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
             )
         if options.ages:
             raise InputError('options.ages does not apply to options.form = "lengths". Use options.lengths.')
+        self.has_plus = "plus" in table
+        table = table[table["plus"] == 0] if self.has_plus else table
         if len(table) < 3:
             self.refuse(None, "at least three length classes are needed. Add more.")
         self.Linf, self.k = (read_prior(given[name], (0, math.inf)).median for name in ("Linf", "k"))
@@ -81,7 +61,8 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
         if (uneven := np.abs(places - places.round()) > 0.02).any():
             self.refuse(
                 table.index[uneven],
-                f"the classes are not all {width:g} wide. Give classes of one width, by their centres.",
+                f"the classes are not all {width:g} wide. Give classes of one width, by their centres, or regroup "
+                f"them with options.class_width = {np.diff(lengths).max():g}.",
             )
         limits.enforce(round(places[-1]), limits.CELLS, "length classes", "Use wider classes.", self._names["file"])
         self.centres = lengths[0] + width * np.arange(round(places[-1]) + 1)
@@ -92,9 +73,10 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
             )
         if np.average(self.centres, weights=self.counts + 1e-300) > self.Linf or self.centres[-1] < self.Linf / 8:
             raise InputError(
-                f"priors.Linf is {number(self.Linf)}, but the lengths run up to {self.centres[-1]:g}. Give it in "
-                "their units."
+                f"priors.Linf is {number(self.Linf)}, but the lengths run up to {self.centres[-1]:g}"
+                f"{self._length_unit}. Give it in their units."
             )
+        self._doubt_Linf()
         options.lengths = first, last = options.lengths or self._usual_range()
         if last + width / 2 >= self.Linf and self.centres[self.centres <= last][-1:] + width / 2 >= self.Linf:
             raise InputError(
@@ -107,6 +89,17 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
             )
         self.x, self.catch, self.effort = self.centres[used], self.counts[used], np.ones(used.sum())
         self.edges = np.append(self.x - width / 2, self.x[-1] + width / 2)
+
+    def _doubt_Linf(self) -> None:
+        """Fish vary, so a few outgrow Linf. Where many do, it is too low, and so is Z."""
+        shortest, fish = self.centres - self.width / 2, self.counts.sum() or 1
+        beyond, far = (self.counts[shortest >= times * self.Linf].sum() / fish for times in (1, 1.25))
+        if beyond > 0.05 or far > 0.005:
+            self.warnings.append(
+                f"{beyond:.1%} of the fish are longer than Linf ({number(self.Linf)}), and the longest are "
+                f"{self.centres[self.counts > 0][-1]:g}{self._length_unit}. If Linf is too low for this stock, "
+                "so is Z. Check priors.Linf."
+            )
 
     def _usual_range(self) -> tuple[float, float]:
         """From the class after the fullest, which the gear may not yet wholly take."""
@@ -141,7 +134,8 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
         )
         above = self.centres >= self.x[0]
         mean = np.average(self.centres[above], weights=self.counts[above])
-        result.estimates["Z_beverton_holt"] = self.k * (self.Linf - mean) / (mean - self.edges[0])
+        if not self.has_plus:  # whose mean length is not known
+            result.estimates["Z_beverton_holt"] = self.k * (self.Linf - mean) / (mean - self.edges[0])
         return result
 
     def estimator(self) -> str:
@@ -172,7 +166,9 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
         )
 
     def findings(self, fit: Fit) -> list[str]:
-        found = [f"Beverton and Holt's mean length gives Z = {number(fit.classical['Z_beverton_holt'])}."]
+        found = []
+        if not self.has_plus:
+            found.append(f"Beverton and Holt's mean length gives Z = {number(fit.classical['Z_beverton_holt'])}.")
         if self.priors["Linf"].is_fixed and self.priors["k"].is_fixed:
             found.append(
                 "Growth is taken as exactly known. Z is in proportion to k, so give k and Linf priors if they are not."

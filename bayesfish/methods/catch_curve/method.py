@@ -12,7 +12,7 @@ from bayesfish.core.text import listing, number, percent
 from bayesfish.methods import densities, patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures, model
-from bayesfish.methods.catch_curve.table import read_ages, read_rates
+from bayesfish.methods.catch_curve.table import FOR_LENGTHS, read_ages, read_rates
 from bayesfish.methods.classical import Classical
 from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
@@ -48,9 +48,7 @@ class CatchCurve(Method):
         if "form" not in self.study.options and not table.matches("age") and table.matches("date"):
             self.options.form = "time"
         if self.options.form == "ages" and table.matches("length") and not table.matches("age"):
-            table.refuse(
-                None, 'there is no age column. For lengths, set options.form = "lengths", priors.Linf and priors.k.'
-            )
+            table.refuse(None, f"there is no age column. {FOR_LENGTHS}")
         if self.options.form == "time":
             return {"file": read_rates(table)}
         return {"file": read_ages(table, self.options.form == "cohorts", self.warnings, self.options.ages)}

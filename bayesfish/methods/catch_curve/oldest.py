@@ -19,10 +19,11 @@ def codes_among(ages: pd.Series) -> tuple[list[float], float | None]:
     return [*distinct[distinct < 0], *(age for age in beyond if age in _CODES)], next(iter(odd), None)
 
 
-def chance_of_last(totals: pd.Series) -> tuple[float, float]:
+def chance_of_last(totals: pd.Series, least: float | None = None) -> tuple[float, float]:
     """The chance of so many fish at the last age if it were one age, and how many times the expected number it has.
 
-    The chance is 1 unless a plus group, which holds 1/(1 - S) times that number, explains them better.
+    The chance is 1 unless a plus group, which holds 1/(1 - S) times that number, explains them better. Of other
+    classes than ages, give the `least` number of times that would show pooling.
     """
     from scipy.special import stdtr
 
@@ -43,7 +44,7 @@ def chance_of_last(totals: pd.Series) -> tuple[float, float]:
     leverage = 1 + 1 / len(ages) + (at[1] - ages.mean()) ** 2 / np.sum((ages - ages.mean()) ** 2)
     # Counts of a few fish scatter more than the larger ones before them, and none at all would not be listed.
     counting = 1 / np.sqrt(expected * totals.iloc[-1]) if not (totals % 1).any() else 0
-    if excess < -np.log(-np.expm1(line.slope)) / 2 or (counting and totals.iloc[-1] < 5):
+    if excess < (np.log(least) if least else -np.log(-np.expm1(line.slope)) / 2) or (counting and totals.iloc[-1] < 5):
         return 1.0, 1.0
     variance = scatter * leverage + counting
     freedom = line.freedom * (variance / (scatter * leverage)) ** 2  # Satterthwaite's: the counting part is known

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
-from bayesfish.tables import Table, order
+from bayesfish.tables import Table, order, units
 from bayesfish.tables.kinds import kind_of, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
@@ -16,6 +16,8 @@ from bayesfish.tables.values import each, is_missing, is_number, label, to_age
 
 Span = tuple[int, int] | None
 
+FOR_LENGTHS = 'For lengths, set options.form = "lengths", priors.Linf and priors.k.'
+_AGE_WORDS = vocabulary("age ages edad edades")
 _UNAGED = re.compile(r"-\d+(\.0+)?|9999|\?+|unk(nown)?|un-?(aged|readable|determined)|not aged|indet\w*\.?", re.I)
 _COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
 _OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")
@@ -77,8 +79,10 @@ def _from_list(
     table: Table, key: dict[str, pd.Series], effort: str | None, span: Span, warnings: list[str]
 ) -> pd.DataFrame:
     age = table.require("age")
+    by_day = f'For a daily Z, set options.form = "time" and {table.naming("period", age)}.'
+    units.ages_in_years(table, age, by_day)
     ages, _ = table.ages(age, allow_empty=True, read=_age)
-    header = _count_column(table, pd.DataFrame(key | {"age": ages}))
+    header = count_column(table, pd.DataFrame(key | {"age": ages}))
     unaged = ages.isin(_codes(table, ages, span))
     if unaged.any():
         written = listing(dict.fromkeys(map(label, table.cells[age][unaged])))
@@ -116,7 +120,7 @@ def _names_a_count(header: str) -> bool:
     return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
 
 
-def _count_column(table: Table, keys: pd.DataFrame) -> str | None:
+def count_column(table: Table, keys: pd.DataFrame) -> str | None:
     """None if each row is one fish."""
 
     def numbers_the_rows(header: str) -> bool:
@@ -191,6 +195,7 @@ def _from_matrix(
     if len({age for age, _ in columns.values()}) < len(columns):
         table.refuse(None, "two columns are headed by the same age. Keep one column for each age.")
     table.used |= dict.fromkeys(columns, "catch at that age")
+    _doubt_ages(table, {header: age for header, (age, _) in columns.items()}, span)
     total = table.find("total")
     remedy = "Keep one row for each." if key else "Add a year column, or name it as columns.year."
     frame = one_row_each(table, key, [*columns, total], effort, parts=(*PARTS, "haul"), remedy=remedy)[list(key)]
@@ -212,6 +217,28 @@ def _from_matrix(
     return pd.concat(parts)
 
 
+def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
+    """Bare numbers across the top may be lengths. Ages go up by one, and most fish are young."""
+    side = [] if table.as_written is None else [str(table.as_written.columns[0])]
+    said = " ".join([*side, *ages, *table.account.units.values(), table.account.title])
+    own = set(words(said))
+    if own & _AGE_WORDS or LOWESTOFT in table.account.facts or table.settings.as_is:
+        return
+    first, *_, last = ages
+    stated = f'{{ header = {table.account.header_row}, stack = "{first}:{last}", headers_are = "age" }}'
+    remedy = f"{FOR_LENGTHS} If they are ages, set " + (
+        f"{table.naming('age', side[0])}." if side else f"data.layout = {stated}."
+    )
+    steps = np.diff(sorted(ages.values()))
+    if own & {"cm", "mm", "length", "lengths"} or (len(steps) > 2 and steps.min() > 1):
+        table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
+    fullest = max(ages, key=lambda header: table.sizes(header).sum())
+    if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):
+        table.warn(
+            f"The classes {first} to {last} were read as ages, but with most fish at {fullest} may be lengths. {remedy}"
+        )
+
+
 def read_rates(table: Table) -> pd.DataFrame:
     """A date, or a number of days, and a catch rate."""
     is_rate = bool(table.matches("index") or not table.matches("effort"))
@@ -228,7 +255,8 @@ def read_rates(table: Table) -> pd.DataFrame:
         dates = table.dates(clock.header).dt.strftime("%Y-%m-%d %H:%M:%S")
         key = {"date": dates.str.removesuffix(" 00:00:00")}
     else:
-        days = {"week": 7, "hour": 1 / 24}.get(clock.step, 1)
+        stated = units.time_unit(table, clock.header) if clock.step in ("", "pass") else None
+        days = stated[1] if stated else {"week": 7, "hour": 1 / 24}.get(clock.step, 1)
         key = {"period": order.unwrapped(table, clock) * days}
         if days != 1:
             table.warn(f"{clock.header} was converted to days, so Z is a daily rate.")

@@ -14,53 +14,26 @@ from bayesfish.methods.base import Draws, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.natural_mortality import model
 from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
+from bayesfish.methods.natural_mortality.table import PLAUSIBLE, read_traits
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.tables.headers import key, unit
-from bayesfish.tables.rows import one_row_each
-
-_TRAITS = ("max_age", "Linf", "k", "temperature")
-_PLAUSIBLE = {"max_age": (0.1, 500), "Linf": (1, 2000), "k": (0.005, 30), "temperature": (-2, 40), "M": (0.002, 60)}
-_UNITS = {"max_age": "years", "Linf": "cm", "k": "a year", "temperature": "degrees Celsius", "M": "a year"}
-_CM = {"mm": 0.1, "m": 100.0, "in": 2.54}
 
 
 class NaturalMortality(Method):
     """A prediction of one stock's M. Its result can be another study's prior."""
 
     name = "natural-mortality"
-    fields = (*_TRAITS, "M")
+    fields = tuple(PLAUSIBLE)
     define = staticmethod(model.define)
 
     class Options(study.Options):
         estimator: Literal["hamel-cope", "then-age", "then-growth", "hoenig", "pauly"] | None = None
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        """A row with an M is a similar species, and the one without is the stock."""
-        table, columns = tables["file"], {}
-        for field in self.fields:
-            if header := table.find(field):
-                values = table.numbers(header, "any", allow_empty=True)
-                written = unit(header).lower() or key(header).removeprefix("linf")
-                if field == "Linf" and written in _CM:
-                    table.notes.append(f"{header} was converted to cm.")
-                    values = values * _CM[written]
-                low, high = _PLAUSIBLE[field]
-                table.check(
-                    values.notna() & ~values.between(low, high),
-                    f"{header} must lie from {low:g} to {high:g} ({_UNITS[field]}). Check its units.",
-                )
-                columns[field] = values
-        if not columns:
-            table.require("max_age", "k", "M")
-        frame = pd.DataFrame(columns).dropna(how="all")
-        own = table.part(table.cells.index.isin(frame.index[frame.get("M", frame.iloc[:, 0] * np.nan).isna()]))
-        if len(own.cells) > 1:
-            one_row_each(own, {}, remedy="Keep this stock's row, and give each similar species its M.")
-        return {"file": frame}
+        return {"file": read_traits(tables["file"])}
 
     def prepare(self) -> None:
         table = self.tables["file"].reindex(columns=self.fields)

@@ -171,9 +171,10 @@ def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) 
         is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
         if not (likeness > 0.999 or is_nominal) and (indices.role_of(header) or likeness > 0.8):
             both = [*(h for h, role in table.used.items() if role == "index"), header]
+            instead = " in place of the catch rate" * ("effort" in table.used.values() and not both[1:])
             table.warn(
-                f"{header} may be another index, and was not used. To fit it, set {table.naming('index', both)}. "
-                f"If it is none, set {table.adding('ignore', [header])}."
+                f"{header} may be another index, and was not used. To fit it{instead}, set "
+                f"{table.naming('index', both)}. If it is none, set {table.adding('ignore', [header])}."
             )
 
 

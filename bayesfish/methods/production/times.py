@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.tables import Table
+from bayesfish.tables import Table, units
 from bayesfish.tables.headers import key_without_units
 from bayesfish.tables.values import each, is_missing, is_number
 
@@ -63,7 +63,8 @@ def read_periods(table: Table, years: pd.Series) -> pd.DataFrame:
         timing = ((table.part(is_part).periods(header, count) - 1) / count).reindex(years.index, fill_value=0.0)
         duration = pd.Series(np.where(is_part, 1 / count, 1.0), years.index)
     if header := _spare(table, _DURATIONS, "duration", "the length of the catch's period"):
-        duration = table.numbers(header, "positive")
+        in_years = units.factor(table, header, units.time_unit(table, header), units.YEAR)
+        duration = table.numbers(header, "positive") * in_years
     elif duration.isna().all():
         is_split = (timing > 0).groupby(years).transform("any")
         duration = pd.Series(np.where(is_split, np.diff(np.unique([0, 1, *timing])).min(), 1.0), years.index)

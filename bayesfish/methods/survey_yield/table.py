@@ -29,7 +29,7 @@ def _without_empty(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     empty = frame["biomass"] == 0
     table.skip(empty[table.cells.index], "a stratum with no fish, which adds nothing")
     if "catch" in frame:
-        frame.loc[empty.idxmin(), "catch"] += frame["catch"][empty].sum()
+        frame.loc[(frame["biomass"] > 0).idxmax(), "catch"] += frame["catch"][empty].sum()
     return frame[~empty]
 
 
@@ -56,7 +56,7 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     if not (stratum and biomass.any()):
         table.numbers(header, "positive")
     found = biomass > 0
-    frame = frame.loc[biomass.index].assign(biomass=biomass)
+    frame = frame.assign(biomass=biomass)
     frame["cv"] = cv or _cv(table.part(found), str(spread), biomass[found], unit).reindex(found.index, fill_value=0.0)
     if catch:
         frame["catch"] = table.catches(catch) * units.factor(table, catch, units.weight_unit(table, catch), unit)

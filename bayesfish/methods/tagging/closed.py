@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from bayesfish.core.text import plural
 from bayesfish.fit import Fit
@@ -11,56 +10,21 @@ from bayesfish.methods import densities
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.tagging.method import Tagging
+from bayesfish.methods.tagging.samples import holds_samples, read_samples
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Graph, Inputs
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
-from bayesfish.tables.rows import one_row_each
 
 
 def define(g: Graph) -> None:
     densities.hypergeometric("recaptured", g.prior("N"), g["marked"], g["caught"], observed=g["seen"], dims="obs")
 
 
-def read_samples(table: Table) -> pd.DataFrame:
-    """A row a period. One row of marked, caught and recaptured becomes two."""
-    headers = {field: table.require(field) for field in ("catch", "recaptured", "released")}
-    clock = table.find("period", "date", "year")
-    key = {"period": table.ordinals(clock)} if clock else {"row": pd.Series(range(len(table.cells)), table.cells.index)}
-    keys = one_row_each(table, key, list(headers.values()), parts=("fleet", "haul"))
-    frame = pd.DataFrame({field: table.integers(header, allow_empty=True) for field, header in headers.items()})
-    frame = table.in_order(frame.assign(**keys), *key)[list(headers)]
-    if len(frame) == 1:
-        frame = pd.concat([frame.assign(catch=frame["released"], recaptured=0), frame.assign(released=0)])
-    frame.iloc[0, 1], frame.iloc[-1, 2] = np.nan_to_num([frame.iloc[0, 1], frame.iloc[-1, 2]])  # none, and of no effect
-    table.check(frame.isna().any(axis=1), "a count is empty. Fill it in, with 0 if there were none.")
-    table.check(
-        frame["recaptured"] > frame["catch"], "more fish are recaptured than were caught. The catch includes them."
-    )
-    table.check(
-        frame["released"] > frame["catch"],
-        "more marked fish are released than were caught. Give each period's own release, not the total so far.",
-    )
-    marked = (frame["released"] - frame["recaptured"]).cumsum().shift(fill_value=0)
-    if (over := frame["recaptured"] > marked).any():
-        seen, there = frame["recaptured"][over].iloc[0], marked[over].iloc[0]
-        table.refuse(
-            over,
-            f"more fish are recaptured ({seen:,.0f}) than were marked by then ({there:,.0f}). Released fish "
-            "include the recaptured ones that were put back.",
-        )
-    if not frame["recaptured"].any():
-        table.refuse(None, "no marked fish was recaptured, so nothing sets an upper limit on N. Sample until some are.")
-    return frame.assign(period=range(1, len(frame) + 1))
-
-
 def _is_closed(options: Any, table: Table) -> bool:
     is_unsaid = "form" not in options.model_fields_set
-    return bool(
-        options.form == "closed"
-        or (is_unsaid and table.matches("catch") and not table.matches("age") and not table.matches("release_year"))
-    )
+    return bool(options.form == "closed" or (is_unsaid and holds_samples(table)))
 
 
 class Closed(Tagging, when=_is_closed):

@@ -40,7 +40,23 @@ class Tagging(Method):
     """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
 
     name = "tagging"
-    fields = ("age", "released", "recaptured", "catch", "release_year", "year", "period", "date")
+    fields = (
+        "age",
+        "released",
+        "recaptured",
+        "catch",
+        "release_year",
+        "year",
+        "period",
+        "date",
+        "month",
+        "unmarked",
+        "newly_marked",
+        "at_large",
+        "history",
+        "fish",
+        "count",
+    )
 
     class Options(study.Options):
         form: Literal["cohort", "years", "closed"] = "cohort"

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from bayesfish.tables import Table
+from bayesfish.tables import Table, units
 from bayesfish.tables.kinds import Kind
 from bayesfish.tables.rows import one_row_each
 
@@ -14,6 +14,7 @@ TOO_MANY = "more tags are recaptured ({:,.0f}) than were released ({:,.0f}). Cor
 
 def read_cohort(table: Table) -> pd.DataFrame:
     """An empty `recaptured` was not observed, which is not zero."""
+    units.ages_in_years(table, table.require("age"))
     ages, plus = table.ages(table.require("age"))
     table.check(plus, "a plus group is not one age of one cohort. Remove the row.")
     released, *summed = map(table.require, ("released", "recaptured", "catch"))

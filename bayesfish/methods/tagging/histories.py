@@ -1,0 +1,89 @@
+"""Records of single fish, as the counts of each sample: capture histories, or a row for each capture."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.text import listing
+from bayesfish.tables import Table, order, values
+from bayesfish.tables.kinds import kind_of, numbered_family, vocabulary, words
+from bayesfish.tables.rows import check_one_thing, leave_out
+
+_SEEN, _UNSEEN = vocabulary("1 1.0 x y yes true t"), vocabulary("0 0.0 n no false f")
+_OF_A_FISH = vocabulary("id fish tag pit individual animal ind mark")
+
+
+def _is_seen(cell: object) -> float:
+    name = values.name_key(cell)
+    if name not in _SEEN | _UNSEEN | {""}:
+        raise ValueError(cell)
+    return float(name in _SEEN)
+
+
+def sample_columns(table: Table) -> list[str]:
+    """Columns of 0 and 1 whose headers go in turn. A sex that is written so is not among them."""
+    if "history" in table.columns or table.matches("history"):
+        return table.matches("history")
+    marks = {h: set(map(values.name_key, table.levels(h, most=4))) for h in table.spare()}
+    binary = [header for header, own in marks.items() if own and own <= _SEEN | _UNSEEN]
+    family = numbered_family(table.spare())
+    if len(set(family) & set(binary)) > len(family) / 2:  # a slip in one of them is refused in its turn
+        return family
+    dated = [header for header in binary if re.search(r"\d", header) or kind_of(header) is None]
+    return dated if len(dated) > 1 and all(re.search(r"\d", header) for header in dated) else []
+
+
+def fish_column(table: Table) -> str | None:
+    """The column that names each fish."""
+    found = table.matches("fish") if "fish" in table.columns else []
+    found = found or [
+        h
+        for h in table.spare()
+        if set(words(h)) & _OF_A_FISH and set(words(h)) <= _OF_A_FISH | {"no", "number", "code"}
+    ]
+    return max(found, key=lambda header: table.codes(header).duplicated().sum(), default=None)
+
+
+def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
+    """A row a fish, or a row a history with its frequency. One below zero, as in MARK, is of fish not put back."""
+    table.used |= dict.fromkeys(headers, "whether each fish was caught")
+    count, fish = table.find("count"), fish_column(table)
+    if fish:
+        table.used[fish] = "names each fish"
+    check_one_thing(table, "site")
+    if fish and table.codes(fish).duplicated().any() and not (count or table.spare()):
+        table.check(table.codes(fish).duplicated(keep=False), f"this {fish} has two histories. Correct the cell.")
+    if len(headers) > 1:
+        seen = np.column_stack([table.parsed(header, _is_seen, "0 or 1") for header in headers]) > 0
+    else:
+        texts = table.labels(headers[0]).astype(str).str.replace(" ", "")
+        table.check(~texts.str.fullmatch("[01]+"), f"{headers[0]} is not a run of 0 and 1. Correct the cell.")
+        texts = texts.str.zfill(texts.str.len().max())  # a spreadsheet drops the zeros in front
+        seen = np.array(list(map(list, texts))) == "1"
+    weights = table.numbers(count, "any").to_numpy() if count else np.ones(len(seen))
+    so_far = seen.cumsum(axis=1)
+    is_lost = (weights < 0)[:, None] & (so_far == so_far[:, -1:])
+    counts = {"catch": seen, "recaptured": seen & (so_far > 1), "released": seen & ~is_lost}
+    table.account.facts.append(f"Each row is a capture history over {listing(headers, 4)}.")
+    rows = table.cells.index[:1].repeat(seen.shape[1])
+    return pd.DataFrame({name: np.abs(weights) @ own for name, own in counts.items()}, rows)
+
+
+def from_captures(table: Table, fish: str) -> pd.DataFrame:
+    """A row for each time that a fish was caught. One with no mark was caught, but not put back with one."""
+    table.used[fish] = "names each fish"
+    if not (clocks := order.clocks(table)):
+        table.require("period", "date")
+    check_one_thing(table, "site")
+    times = [order.unwrapped(table, clocks[0]), *(clock.times for clock in clocks[1:])]
+    sample = times[0].groupby(times).ngroup()
+    is_marked = ~values.each(table.cells[fish], values.is_missing)
+    rows = pd.DataFrame({"fish": table.codes(fish), "sample": sample, "released": is_marked, "catch": 1})
+    twice = rows.duplicated(["fish", "sample"]) & is_marked
+    leave_out(table, twice, "of a fish that was caught twice in one sample", rows["catch"])
+    rows = rows[~twice].sort_values("sample", kind="stable")
+    rows["recaptured"] = rows["fish"].duplicated() & rows["released"]
+    table.notes.append(f"Each row was read as one capture of the fish that {fish} names.")
+    counts = rows.groupby("sample")[["catch", "recaptured", "released"]].sum().astype(float)
+    return counts.set_axis(rows.drop_duplicates("sample").index)

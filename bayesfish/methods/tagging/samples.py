@@ -1,0 +1,176 @@
+"""The samples of a closed population: how many fish each caught, how many had marks, and how many went back marked."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.text import listing
+from bayesfish.methods.tagging import histories
+from bayesfish.tables import Table, order, units
+from bayesfish.tables.kinds import kind_of
+from bayesfish.tables.rows import ways_to_part
+from bayesfish.tables.sequence import in_sequence
+
+_MARKS = ("released", "newly_marked", "at_large")
+_COUNTS = ("catch", "unmarked", "recaptured", *_MARKS)
+# The textbooks' symbols mean something only as a set: R is Ricker's recaptures, and Seber's releases.
+_SYMBOLS = (
+    {"C": "catch", "R": "recaptured", "U": "newly_marked"},
+    {"C": "catch", "R": "recaptured", "M": "released"},
+    {"n": "catch", "m": "recaptured", "R": "released"},
+    {"n": "catch", "m": "recaptured", "M": "released"},
+    {"n2": "catch", "m2": "recaptured", "n1": "released"},
+    {"n": "catch", "m": "recaptured"},
+    {"C": "catch", "R": "recaptured"},
+)
+
+
+def _symbols(table: Table) -> dict[str, str]:
+    plain = {re.sub(r"(?<=^[A-Za-z])[_.]?[ti]$", "", header): header for header in table.cells}
+    found = next((own for own in _SYMBOLS if own.keys() <= plain.keys()), {})
+    return {field: plain[symbol] for symbol, field in found.items()}
+
+
+def _as_records(table: Table) -> Table:
+    """Histories with a column a year were turned, as yearly tables are."""
+    if table.as_written is None or table.settings.layout or table.matches("recaptured"):
+        return table
+    written = table.take(slice(None))
+    written.cells, written.as_written = table.as_written, None
+    return written if histories.sample_columns(written) else table
+
+
+def holds_samples(table: Table) -> bool:
+    if table.matches("release_year") or (table.matches("age") and table.matches("recaptured")):
+        return False
+    if not table.matches("age") and (table.matches("catch") or table.matches("unmarked") or _symbols(table)):
+        return True
+    is_by_fish = histories.sample_columns(_as_records(table)) or histories.fish_column(table)
+    return bool(is_by_fish) and not table.matches("recaptured")
+
+
+def read_samples(table: Table) -> pd.DataFrame:
+    """A row a period. One row of marked, caught and recaptured becomes two."""
+    if (records := _as_records(table)) is not table:
+        table.cells, table.as_written = records.cells, None
+        table.notes[:] = [note for note in table.notes if "turned" not in note]
+    is_counted = table.matches("recaptured") or _symbols(table)
+    fish = histories.fish_column(table)
+    if (columns := histories.sample_columns(table)) and (not is_counted or "history" in table.columns):
+        frame = histories.from_histories(table, columns)
+    elif fish and (not is_counted or "fish" in table.columns):
+        frame = histories.from_captures(table, fish)
+    else:
+        frame = _from_counts(table)
+    table.check(frame.isna().any(axis=1), "a count is empty. Fill it in, with 0 if there were none.")
+    table.check(
+        frame["recaptured"] > frame["catch"], "more fish are recaptured than were caught. The catch includes them."
+    )
+    marked = (frame["released"] - frame["recaptured"]).cumsum().shift(fill_value=0)
+    if (over := frame["recaptured"] > marked).any():
+        seen, there = frame["recaptured"][over].iloc[0], marked[over].iloc[0]
+        table.refuse(
+            over,
+            f"more fish are recaptured ({seen:,.0f}) than were marked by then ({there:,.0f}). Released fish "
+            "include the recaptured ones that were put back. If they do not, name that column as columns.newly_marked.",
+        )
+    if not frame["recaptured"].any():
+        table.refuse(None, "no marked fish was recaptured, so nothing sets an upper limit on N. Sample until some are.")
+    return frame[["catch", "recaptured", "released"]].assign(period=range(1, len(frame) + 1))
+
+
+def _from_counts(table: Table) -> pd.DataFrame:
+    if not (table.matches("catch") and table.matches("recaptured")) and (symbols := _symbols(table)):
+        table.columns = {f: h for f, h in symbols.items() if not table.is_chosen(h)} | table.columns
+        is_stated = False
+    else:
+        is_stated = "released" in table.columns
+    table.require("recaptured")
+    headers = {field: header for field in _COUNTS if (header := table.find(field))}
+    if "unmarked" not in headers:
+        headers = {"catch": table.require("catch", "count")} | headers
+    clocks = order.clocks(table)
+    totals = [header for field, header in headers.items() if field != "at_large"]
+    rows = in_sequence(table, clocks, totals, removes=False)
+    counts = pd.DataFrame({field: _count(table, header) for field, header in headers.items()}).loc[rows]
+    if len(counts) > 1:
+        counts.iloc[0, list(counts).index("recaptured")] = np.nan_to_num(counts["recaptured"].iloc[0])
+    if "catch" not in counts:
+        counts["catch"] = counts["unmarked"] + counts["recaptured"]
+    if len(counts) == 1:
+        marked = counts[next((field for field in _MARKS if field in counts), None) or table.require("released")]
+        first = pd.DataFrame({"catch": marked, "recaptured": 0.0, "released": marked})
+        return pd.concat([first, counts[["catch", "recaptured"]].assign(released=0.0)])
+    _check_one_experiment(table, counts, clocks)
+    counts["released"] = _released(table, counts, headers, is_stated or table.settings.as_is)
+    counts.iloc[-1, list(counts).index("released")] = np.nan_to_num(counts["released"].iloc[-1])  # of no effect
+    table.check(
+        counts["released"] > counts["catch"],
+        "more marked fish are released than were caught. Give each period's own release, or name a column of the "
+        "total so far as columns.at_large.",
+    )
+    return counts[["catch", "recaptured", "released"]]
+
+
+def _count(table: Table, header: str) -> pd.Series:
+    if units.weight_unit(table, header) and not re.fullmatch(r"[A-Za-z][_.]?t", header):
+        table.refuse(None, f"{header} is a weight, but mark-recapture needs numbers of fish. Give the counts.")
+    if (size := units.factor(table, header, units.count_unit(table, header), ("fish", 1.0))) != 1:
+        return (size * table.numbers(header, allow_empty=True)).round()
+    return table.integers(header, allow_empty=True)
+
+
+def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order.Clock]) -> None:
+    """A first sample meets no marks, and marks no more fish than it caught. Rows that do are each a whole experiment."""
+    if table.settings.as_is or (table.settings.order == "file" and not counts["recaptured"].iloc[0]):
+        return
+    named = [h for h in table.spare() if len(table.levels(h, len(counts))) == len(counts) and kind_of(h) != "haul"]
+    named = [h for h in named if not any(re.search(r"\d|( .*){3}", name) for name in table.levels(h, len(counts)))]
+    marked = counts.get("released", counts["catch"]).iloc[0]
+    if counts["recaptured"].iloc[0]:
+        apart = [*named, *(clock.header for clock in clocks), *table.spare()][:1]
+        one = f"{table.key('layout')} = {{ header = {table.account.header_row}, last_row = {int(counts.index[0])} }}"
+        table.refuse(
+            counts["recaptured"].iloc[:1] > 0,
+            "the first sample has recaptures, so each row seems to be an experiment of its own. "
+            + (ways_to_part(table, apart[0]) if apart else f"Choose one row, as with {one}."),
+        )
+    if named and not clocks and marked and marked != counts["catch"].iloc[0]:
+        table.refuse(
+            None,
+            f"each row has another {named[0]} ({listing(table.levels(named[0], len(counts)), 4)}), and may be an "
+            f"experiment of its own. {ways_to_part(table, named[0])} If they are samples of one population, set "
+            'data.order = "file".',
+        )
+
+
+def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_stated: bool) -> pd.Series:
+    """The marked fish put back, recaptures included. Arithmetic shows what a column headed `marked` counts."""
+    caught, seen = counts["catch"], counts["recaptured"]
+    field = next((field for field in _MARKS if field in counts), None)
+    if field is None:
+        table.warn("No column gives the fish released, so every fish caught was taken as marked and put back.")
+        return caught
+    given, header = counts[field], headers[field]
+    if field == "released" and not is_stated:
+        early, had_marks = slice(None, -1), seen.iloc[:-1] > 0
+        gains = given.fillna(0).diff().shift(-1).iloc[early]
+        if not given.iloc[0] > 0 and gains.iloc[0] > 0 and (gains <= (caught - seen).iloc[early]).all():
+            field = "at_large"
+        elif had_marks.any() and (given <= caught - seen).iloc[early].all():
+            is_exact = (given == caught - seen).iloc[early][had_marks].mean() > 0.5
+            field = "newly_marked" if is_exact or "mark" in header.casefold() or "tag" in header.casefold() else field
+        if field != "released":
+            meaning = "the marks at large before each sample" if field == "at_large" else "the fish newly marked"
+            table.warn(
+                f"By its numbers {header} is {meaning}, and was read so. If it is all the marked fish put back, "
+                f"recaptures included, set {table.naming('released', header)}."
+            )
+    if field == "at_large":
+        if given.iloc[0] > 0:
+            table.refuse(
+                None, f"{header} starts at {given.iloc[0]:g}. Add a first row for the sample that marked them."
+            )
+        return (given.fillna({given.index[0]: 0}).diff().shift(-1) + seen).fillna({given.index[-1]: 0})
+    return given + seen if field == "newly_marked" else given

@@ -1,0 +1,84 @@
+"""Samples of one population, taken one after another: the passes of a depletion, or a mark-recapture's samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.text import listing
+from bayesfish.tables import order
+from bayesfish.tables.kinds import Kind
+from bayesfish.tables.rows import check_one_thing, one_row_each, refuse_mixture, spare_of, summed_over, ways_to_part
+from bayesfish.tables.table import Table
+from bayesfish.tables.values import is_number
+
+_PARTS: tuple[Kind, ...] = ("share", "fleet", "haul")
+
+
+def in_sequence(
+    table: Table, clocks: list[order.Clock], summed: Sequence[str], effort: str | None = None, removes: bool = True
+) -> pd.Index:
+    """Leave `table` with a row a sample, and return those rows in time order.
+
+    `summed` are the counts, the catch first. Only where sampling `removes` fish does a missing sample matter.
+    """
+    check_one_thing(table, "site")
+    key = _times(table, clocks) if clocks else _turns(table, summed[0], effort, removes)
+    remedy = 'Keep one row for each, or set data.order = "file" to take the rows as they come.'
+    is_repeated = pd.DataFrame(key).duplicated().any()
+    if table.settings.order == "file" and is_repeated and not spare_of(table, "share", "fleet"):
+        key = {"row": pd.Series(range(len(table.cells)), table.cells.index)}
+    keys = one_row_each(table, key, summed, effort, parts=_PARTS, remedy=remedy)
+    for clock in clocks:
+        clock.times = clock.times[keys.index]
+    order.check_one_sequence(table, clocks, needs_all=removes)
+    ordered = keys.index if table.settings.order == "file" else keys.sort_values(list(keys)).index
+    if not ordered.equals(keys.index):
+        table.warn(f'The rows were sorted by {listing(keys)}. To keep the file\'s order, set data.order = "file".')
+    return ordered
+
+
+def _times(table: Table, clocks: list[order.Clock]) -> dict[str, pd.Series]:
+    """Only the coarsest clock can wrap unseen: the others start again with each of its steps."""
+    first, *finer = clocks
+    is_restarted = not first.times.is_unique and any(_blocks(table, header) is not None for header in table.spare())
+    times = first.times if is_restarted and not finer else order.unwrapped(table, first)
+    return {first.header: pd.to_datetime(times * 86400, unit="s") if first.step == "date" else times} | {
+        clock.header: clock.times for clock in finer
+    }
+
+
+def _blocks(table: Table, header: str) -> np.ndarray | None:
+    """Where a column's runs of one name begin, if each name has one run of two or more rows."""
+    codes = table.codes(header).to_numpy()
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    is_blocked = 1 < len(starts) == codes.max() + 1 and np.diff(starts, append=len(codes)).min() > 1
+    return starts if is_blocked else None
+
+
+def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[str, pd.Series]:
+    """With no column of time, the rows are in order; of parts of a whole, each part's rows are."""
+    if parts := [
+        h for h in table.spare() if h in (*summed_over(table), *spare_of(table, "share")) and h in _few(table)
+    ]:
+        codes = [table.codes(header) for header in parts]
+        return {"pass": codes[0].groupby(codes).cumcount() + 1}
+    is_stated = table.settings.order or table.settings.as_is
+    for header in (h for h in spare_of(table, "site") if h not in summed_over(table) and not is_stated):
+        table.refuse(
+            None,
+            f"each row is from another {header} ({listing(table.levels(header, len(table.cells)), 4)}), so they seem "
+            f'not to be of one population. {ways_to_part(table, header)} If they are, set data.order = "file".',
+        )
+    rate = table.sizes(catch) / (table.numbers(effort).replace(0, np.nan) if effort else 1)
+    for header in table.spare() if removes and not is_stated else ():
+        if (starts := _blocks(table, header)) is not None:
+            firsts, lasts = rate.to_numpy()[starts], rate.to_numpy()[np.append(starts[1:], len(rate)) - 1]
+            is_named = not all(map(is_number, table.levels(header, most=len(rate))))
+            if (firsts > lasts).mean() > 0.7 and (firsts[1:] > (1.2 if is_named else 2) * lasts[:-1]).mean() >= 0.5:
+                refuse_mixture(table, header, "the catches fall and then start again, and")
+    return {"row": pd.Series(range(len(rate)), rate.index)}
+
+
+def _few(table: Table) -> list[str]:
+    return [header for header in table.spare() if table.levels(header, most=len(table.cells) // 2)]
