@@ -1,8 +1,12 @@
 """A small clean table for each method, all simulated, and ways to rewrite one without changing what it says."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from bayesfish.registry import from_study
+from bayesfish.study.file import make_study
 from tests.helpers import releases
 
 _rng = np.random.default_rng(7)
@@ -45,6 +49,28 @@ LOGBOOK = pd.MultiIndex.from_product(
 LOGBOOK["effort"] = _rng.integers(800, 6000, len(LOGBOOK)).astype(float)
 LOGBOOK["catch"] = _rng.poisson(0.02 * LOGBOOK["effort"])
 TAGS = releases(released=2000)
+SAMPLES = pd.DataFrame(
+    {
+        "period": range(1, 9),
+        "catch": [60, 75, 50, 90, 80, 70, 66, 84],
+        "recaptured": [0, 8, 11, 26, 31, 33, 36, 50],
+        "released": [60, 75, 50, 90, 80, 70, 66, 84],
+    }
+)
+LENGTHS = pd.DataFrame({"length": range(11, 51, 2)})
+LENGTHS["catch"] = _rng.poisson(0.2 * (60 - LENGTHS["length"]) ** 2.2 / (1 + np.exp(16 - LENGTHS["length"])))
+RATES = pd.DataFrame({"day": range(1, 60, 7), "cpue": [41.2, 39.0, 30.6, 29.1, 22.7, 22.0, 17.1, 16.5, 12.9]})
+COHORT = pd.DataFrame(
+    {
+        "age": range(1, 7),
+        "released": [5000, 0, 0, 0, 0, 0],
+        "recaptured": [410, 262, 149, 93, 52, 31],
+        "catch": [9100, 5830, 3290, 2050, 1160, 700],
+    }
+)
+COHORTS = pd.MultiIndex.from_product([range(2001, 2009), range(2, 6)], names=["year", "age"]).to_frame(index=False)
+COHORTS["effort"] = COHORTS["year"].map(dict(zip(range(2001, 2009), [90, 110, 104, 96, 120, 99, 85, 93], strict=True)))
+COHORTS["catch"] = _rng.poisson(30 * COHORTS["effort"] * np.exp(-0.5 * COHORTS["age"]))
 
 
 def parts(table, *amounts, seed=0, **by):
@@ -66,3 +92,22 @@ def assert_same(method, clean):
         pd.testing.assert_frame_equal(
             method.tables[key].reset_index(drop=True), table.reset_index(drop=True), check_dtype=False, rtol=1e-9
         )
+
+
+def said(method):
+    return " ".join([*method.warnings, *method.remarks])
+
+
+def study_of(name, settings, folder, **tables):
+    """The method that reads these tables from files. Each is a DataFrame or text; `settings` are as for --set."""
+    for key, table in tables.items():
+        text = table if isinstance(table, str) else table.to_csv(index=False)
+        (folder / f"{key}.csv").write_text(text, encoding="utf-8")
+    content = {"method": name, "data": {key: f"{key}.csv" for key in tables}}
+    return from_study(make_study(content, settings, folder))
+
+
+def hints(message):
+    """Every whole setting that a message offers, as --set takes it."""
+    value = r'\{.*?\}|\[.*?\]|"[^"]*"|true|false|\d+(?:\.\d+)?'
+    return re.findall(rf"\b(?:data|columns|options)\.[\w.]+ = (?:{value})", str(message))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
-from tests.tables import AGES, LOGBOOK, PASSES, STOCK, TOWS, assert_same, parts
+from tests.tables import AGES, LOGBOOK, PASSES, STOCK, TOWS, assert_same, parts, said
 
 CATCH, YEARS = STOCK[["year", "catch"]], STOCK[["year"]]
 INDEX, CV = STOCK["index"], pd.Series(np.resize([0.22, 0.25, 0.16, 0.3, 0.19], len(STOCK)))
@@ -17,10 +17,6 @@ NOISE = np.random.default_rng(0).uniform(1, 2, (4, len(STOCK)))
 
 def read(text):
     return pd.read_csv(io.StringIO(text.replace(" ", "\n")))
-
-
-def said(method):
-    return " ".join([*method.warnings, *method.remarks])
 
 
 def test_clean_tables_draw_no_remark():

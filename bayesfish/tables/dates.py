@@ -8,12 +8,18 @@ from typing import Any
 import pandas as pd
 
 from bayesfish.tables.headers import key
+from bayesfish.tables.kinds import vocabulary
 from bayesfish.tables.values import AmbiguousError, is_missing, label, tidy
 
 _MONTHS = (
     "jan ene", "feb fev", "mar", "apr avr abr", "may mai", "jun juin",
     "jul juil", "aug aou ago", "sep set", "oct", "nov", "dec dic",
 )  # fmt: skip
+_MONTH_NAMES = vocabulary(
+    "january february march april may june july august september october november december janvier fevrier mars "
+    "avril mai juin juillet aout septembre octobre novembre decembre enero febrero marzo abril mayo junio julio "
+    "agosto septiembre octubre noviembre diciembre"
+)
 _CLOCK = re.compile(r"[T ]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AP]M)?)\s*(?:Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d{4}|\d\d)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/. ]*(?:de )?([^\W\d_]{3,})\.?|([^\W\d_]{3,})[-/. ]*(\d\d?)")
@@ -55,6 +61,12 @@ def day_of_year(cell: Any, day_first: bool | None) -> int | None:
         raise
     except ValueError:
         return None
+
+
+def names_a_time(header: str) -> bool:
+    """Whether a header is a month or a date with its month by name, such as Jan, 5-May or May 2020."""
+    found = re.fullmatch(r"[\d\W_]*([^\W\d_]{3,})[\d\W_]*", header)
+    return bool(found and any(month.startswith(key(found[1])) for month in _MONTH_NAMES))
 
 
 def to_date(cell: Any, day_first: bool | None, any_day: bool = False) -> dt.datetime | None:

@@ -31,10 +31,10 @@ class Grid:
     short_rows: frozenset[int] = frozenset()  # positions, near the top, of lines with fewer cells than the longest
 
 
-def read_grid(path: Path, settings: ReadSettings) -> Grid:
+def read_grid(path: Path, settings: ReadSettings, source: str = "data") -> Grid:
     content, account = read_bytes(path, limits.FILE_BYTES, "Sum the rows first, or split the file."), Account()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return Grid(read_sheet(path.name, content, settings.sheet, account), account)
+        return Grid(read_sheet(path.name, content, settings.sheet, account, f"{source}.sheet"), account)
     text, encoding = decode_text(content, path.name, settings.encoding)
     del content
     if "\0" in text:
@@ -98,7 +98,7 @@ def _guess_delimiter(head: str) -> str:
     Commas come late, as they also occur inside numbers, and spaces serve only where nothing else does.
     """
     sample = "\n".join([line for line in head.split("\n") if line.strip()][:200])
-    shares, numbers = {}, {}
+    shares, numbers = dict[str, float](), dict[str, float]()
     for delimiter in DELIMITERS:
         rows = [row for row in _split(sample, delimiter) if re.search(r"\d", "".join(row))]
         shares[delimiter] = sum(len(row) > 1 for row in rows) / max(len(rows), 1)

@@ -82,7 +82,7 @@ def key(header: Any) -> str:
 def key_without_units(header: Any) -> str:
     """Also without units that follow unbracketed, as in catch_t."""
     words = list(_words(str(header)))
-    scales = ("c", "f", "k") if words[:1] and words[0] in ALIASES["temperature"] else ()
+    scales: tuple[str, ...] = ("c", "f", "k") if words[:1] and words[0] in ALIASES["temperature"] else ()
     scales += ("m", "ft") if words[:1] and words[0] in ALIASES["Linf"] | ALIASES["length"] else ()
     while len(words) > 1 and (_UNITS.fullmatch(words[-1]) or words[-1] in scales):
         words.pop()

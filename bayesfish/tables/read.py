@@ -43,6 +43,8 @@ def read_table(
     table = _open(source, settings, columns, key)
     if settings.layout:
         stated.reshape(table, settings.layout)
+    if settings.missing:
+        _blank(table, settings.missing)
     table = _select(table, optional_where)
     if not settings.layout:
         _to_usual_shape(table)
@@ -54,7 +56,7 @@ def read_table(
 def _open(source: Any, settings: ReadSettings, columns: dict[str, str | list[str]], key: str) -> Table:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
-        grid = read_grid(path, settings)
+        grid = read_grid(path, settings, key)
         table = Table(grid.cells, path.name, settings, columns, grid.delimiter, grid.account, source=key)
         named = [name for value in columns.values() for name in ([value] if isinstance(value, str) else value)]
         if settings.layout:
@@ -73,8 +75,6 @@ def _open(source: Any, settings: ReadSettings, columns: dict[str, str | list[str
             table.refuse(None, f"{table.key('skip_rows')} must name some of its {rows[-1]:,} rows. Correct it.")
         table.account.record(f"in {table.key('skip_rows')}", skipped)
         table.notes.append(f"As {table.key('skip_rows')} asks, the table was read without {rows_named(skipped)}.")
-    if settings.missing:
-        _blank(table, settings.missing)
     return table
 
 

@@ -107,6 +107,10 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
     for header in sorted(telling, key=rank)[:1]:
         if kind_in(table, header) or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
             refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
+    later = keys.assign(**{f"by {header}": table.codes(header) for header in parts}).duplicated()
+    remedy += table.skipping(later, "To keep the first of each")
+    if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):
+        remedy += f" To add them up, set data.sum_over = {values.as_toml([*summed_over(table), own[0]])}."
     table.refuse(rows, f"{problem}, and no column tells the rows apart. {remedy}")
 
 

@@ -30,8 +30,8 @@ def cut(table: Table, stated: StatedLayout) -> None:
     if table.cells.empty:
         table.refuse(None, f"{key} leaves no rows of data. Correct its header, first_row or last_row.")
     kept = [i for i, name in enumerate(names) if name or not each(table.cells.iloc[:, i], is_blank).all()]
-    headers = distinct([names[i] or address(0, i)[:-1] for i in kept])
-    table.cells = table.cells.iloc[:, kept].set_axis(headers, axis=1)
+    headers = [names[i] or address(0, i)[:-1] for i in kept]
+    table.cells = table.cells.iloc[:, kept].set_axis(headers if stated.turn else distinct(headers), axis=1)
 
 
 def reshape(table: Table, stated: StatedLayout) -> None:

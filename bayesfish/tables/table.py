@@ -68,6 +68,13 @@ class Table:
         """A hint to read a column as this field."""
         return f"{'columns' if self.source == 'data' else self.key('columns')}.{field} = {values.as_toml(header)}"
 
+    def skipping(self, rows: pd.Series, purpose: str) -> str:
+        """A sentence on how to skip a few rows of the file. A reshaped table's rows are not the file's."""
+        found = sorted(set(rows.index[rows].tolist()))
+        is_only_row = len(self.cells) == 1 and found == [self.account.header_row + 1]
+        is_possible = 0 < len(found) <= _MOST_SKIPPED and self.as_written is None and not is_only_row
+        return f" {purpose}, set {self.adding('skip_rows', found)}." * is_possible
+
     def choosing(self, header: str, name: Any) -> str:
         """A hint to keep the rows of one name, which leaves the study's other choices in place."""
         if not self.settings.where:
@@ -102,11 +109,9 @@ class Table:
 
     def refuse(self, rows: Any, problem: str) -> NoReturn:
         """Stop at the rows where a boolean Series is true, or at the whole table for None."""
-        found = () if rows is None else rows.index[rows]
-        if 0 < len(found) <= _MOST_SKIPPED and self.as_written is None and re.search(_BY_EDITING, problem):
-            problem += f" To go on without {'those rows' if len(found) > 1 else 'that row'}, set "
-            problem += f"{self.adding('skip_rows', sorted(set(found.tolist())))}."
-        refuse(self.name, found, problem)
+        if rows is not None and re.search(_BY_EDITING, problem):
+            problem += self.skipping(rows, f"To go on without {'those rows' if rows.sum() > 1 else 'that row'}")
+        refuse(self.name, () if rows is None else rows.index[rows], problem)
 
     def check(self, bad: pd.Series, problem: str) -> None:
         if bad.any():

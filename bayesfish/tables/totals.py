@@ -10,7 +10,6 @@ from bayesfish.core.text import listing
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import names_a_total
 from bayesfish.tables.table import Table
-from bayesfish.tables.values import as_key
 
 _MOST_PARTS = 60
 _ALL_SUBSETS = 10  # of more parts than this, only the likely subsets are tried
@@ -135,6 +134,6 @@ def _doubt_single_total(table: Table, header: str, sums: pd.DataFrame) -> None:
     if parts and len(parts) == sums.shape[1] - 1 and table.settings.totals_row is None:
         doubt = (
             f"{header} {largest!r} equals the sum of {listing(parts)}, so it may be their total. If it is, choose it "
-            f'with data.where = {{ {as_key(header)} = "{largest}" }}; if not, set data.totals_row = false.'
+            f"with {table.choosing(header, largest)}; if not, set data.totals_row = false."
         )
         table.refuse(None, doubt) if len(parts) > 2 else table.warn(doubt)

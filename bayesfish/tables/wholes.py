@@ -8,7 +8,7 @@ from bayesfish.tables import values
 from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.table import Table
 
-_USUAL = 0.8  # a part is expected if this share of the other years has it
+_USUAL = 0.9  # a part is expected if this share of the other years has it
 _LEAST_SHARE = 0.1  # of a year's catch: less can be missing without a word
 
 

@@ -13,10 +13,10 @@ from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.account import Account
 from bayesfish.tables.headers import count_known
 from bayesfish.tables.marks import UNREADABLE, Marks, address, marks_reader
-from bayesfish.tables.values import as_shown
+from bayesfish.tables.values import as_shown, as_toml
 
 
-def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Account) -> pd.DataFrame:
+def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Account, key: str) -> pd.DataFrame:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -32,7 +32,7 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         def head(sheet: str) -> list[list[Any]] | None:
             return None if marks_of(sheet).is_sparse() else book.get_sheet_by_name(sheet).to_python(nrows=40)
 
-        sheet = _choose_sheet(name, book.sheet_names, hidden, wanted, head)
+        sheet = _choose_sheet(name, book.sheet_names, hidden, wanted, head, key)
         _check_extent(name, sheet, marks := marks_of(sheet))
         table = book.get_sheet_by_name(sheet)
         limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
@@ -59,12 +59,14 @@ def _check_extent(name: str, sheet: str, marks: Marks) -> None:
         )
 
 
-def _choose_sheet(name: str, sheets: list[str], hidden: list[str], wanted: str | int | None, head: Any) -> str:
+def _choose_sheet(
+    name: str, sheets: list[str], hidden: list[str], wanted: str | int | None, head: Any, key: str
+) -> str:
     if wanted is not None:
         for position, sheet in [*((0, s) for s in sheets), *enumerate(sheets, 1)]:
             if position == wanted or sheet.strip().casefold() == str(wanted).strip().casefold():
                 return sheet
-        raise InputError(f"{name}: data.sheet is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}")
+        raise InputError(f"{name}: {key} is {wanted!r}, but there is none such. {suggestion(str(wanted), sheets)}")
     shown = [sheet for sheet in sheets if sheet not in hidden] or sheets
     if len(sheets) == 1:
         return sheets[0]
@@ -72,11 +74,13 @@ def _choose_sheet(name: str, sheets: list[str], hidden: list[str], wanted: str |
     tables = [s for s, rows in heads.items() if rows is None or (len(rows) > 2 and any(map(count_known, rows)))]
     tables = tables or [sheet for sheet, rows in heads.items() if len(rows or ()) > 2 * bool(hidden)]
     if len(tables) > 1:
-        raise InputError(f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose one with data.sheet.")
+        raise InputError(
+            f"{name}: sheets {listing(map(repr, tables))} all hold tables. Choose: {key} = {as_toml(tables[0])}."
+        )
     if not tables and hidden:
         raise InputError(
             f"{name}: no visible sheet holds a table, and {listing(map(repr, hidden))} is hidden. "
-            "To read it, name it as data.sheet."
+            f"To read it, set {key} = {as_toml(hidden[0])}."
         )
     return (tables or shown)[0]
 

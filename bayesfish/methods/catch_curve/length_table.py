@@ -12,7 +12,7 @@ from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.methods.catch_curve.table import count_column
 from bayesfish.tables import Table, stated, values
-from bayesfish.tables.dates import month_number
+from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import names_a_total, vocabulary, words
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 
@@ -135,12 +135,8 @@ def _stack_samples(table: Table) -> None:
 
     def is_sample(header: str) -> bool:
         own = words(header)
-        try:
-            is_month = len(own[0]) < 10 and bool(month_number(own[0])) and all(map(str.isdecimal, own[1:]))
-        except (ValueError, IndexError):
-            is_month = False
-        is_dated = re.fullmatch(r"[xq]?\d[-\d/.: ]*|\d\d?\W[a-z]{3}(\W\d+)?", header, re.I)
-        return bool(is_month or is_dated or (set(own) & _SEXES and len(own) < 3))
+        is_dated = re.fullmatch(r"[xq]?\d[-\d/.: ]*", header, re.I)
+        return bool(names_a_time(header) or is_dated or (set(own) & _SEXES and len(own) < 3))
 
     found = table.matches("catch") or [h for h in table.others(keep_empty=True) if is_sample(h)]
     if len(found) > 1:

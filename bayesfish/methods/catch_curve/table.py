@@ -9,10 +9,10 @@ import pandas as pd
 from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.tables import Table, order, units
-from bayesfish.tables.kinds import kind_of, vocabulary, words
+from bayesfish.tables.kinds import kind_of, numbered_family, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
-from bayesfish.tables.values import each, is_missing, is_number, label, to_age
+from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
 
 Span = tuple[int, int] | None
 
@@ -190,10 +190,15 @@ def _from_matrix(
         table.account.left_out |= dict.fromkeys(unaged, "fish that were not aged")
         table.warn(f"Column {listing(unaged)} was taken as fish that were not aged, and left out.")
     columns = {header: own for header, own in columns.items() if header not in unaged}
+    if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3:
+        problem = f"there is no age column, and {listing(classes, 3)} are not ages."
+        table.refuse(None, f"{problem} {FOR_LENGTHS} {_stacking(table, classes)}")
     if len(columns) < 2:
         table.require("age")
     if len({age for age, _ in columns.values()}) < len(columns):
-        table.refuse(None, "two columns are headed by the same age. Keep one column for each age.")
+        later = pd.Series({header: age for header, (age, _) in columns.items()}).duplicated()
+        without = table.adding("ignore", later.index[later].tolist())
+        table.refuse(None, f"two columns are headed by the same age. To keep the first of each, set {without}.")
     table.used |= dict.fromkeys(columns, "catch at that age")
     _doubt_ages(table, {header: age for header, (age, _) in columns.items()}, span)
     total = table.find("total")
@@ -217,6 +222,12 @@ def _from_matrix(
     return pd.concat(parts)
 
 
+def _stacking(table: Table, headers: list[str]) -> str:
+    stack = as_toml(f"{headers[0]}:{headers[-1]}")
+    stated = f'header = {table.account.header_row}, stack = {stack}, headers_are = "age"'
+    return f"If the headers give ages, set data.layout = {{ {stated} }}."
+
+
 def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
     """Bare numbers across the top may be lengths. Ages go up by one, and most fish are young."""
     side = [] if table.as_written is None else [str(table.as_written.columns[0])]
@@ -225,12 +236,10 @@ def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
     if own & _AGE_WORDS or LOWESTOFT in table.account.facts or table.settings.as_is:
         return
     first, *_, last = ages
-    stated = f'{{ header = {table.account.header_row}, stack = "{first}:{last}", headers_are = "age" }}'
-    remedy = f"{FOR_LENGTHS} If they are ages, set " + (
-        f"{table.naming('age', side[0])}." if side else f"data.layout = {stated}."
-    )
+    remedy = f"If they are ages, set {table.naming('age', side[0])}." if side else _stacking(table, list(ages))
+    remedy = f"{FOR_LENGTHS} {remedy}"
     steps = np.diff(sorted(ages.values()))
-    if own & {"cm", "mm", "length", "lengths"} or (len(steps) > 2 and steps.min() > 1):
+    if own & {"cm", "mm", "length", "lengths"} or (len(steps) > 2 and np.mean(steps > 1) > 0.8):
         table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
     fullest = max(ages, key=lambda header: table.sizes(header).sum())
     if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):

@@ -48,7 +48,7 @@ def _numbered(table: Table, stem: str, bare: bool = False) -> dict[int, str]:
             found.setdefault(int(match[2]), []).append(header)
     for headers in found.values():
         if len(headers) > 1 and len(found) > 1:
-            table.refuse(None, f"{listing(headers)} could each be that pass. Keep one column for each pass.")
+            table.refuse(None, f"{listing(headers)} could each be that pass. List the passes as columns.catch.")
     return {number: found[number][0] for number in sorted(found)}
 
 

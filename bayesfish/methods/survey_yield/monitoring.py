@@ -54,17 +54,19 @@ class Monitoring(SurveyYield, when=_is_by_year):
         self.warnings[:] = dict.fromkeys(self.warnings)
         frame = pd.concat(parts)
         surveyed, every = frame.groupby("year")["stratum"].agg(set), set(frame["stratum"])
+        always = sorted(set.intersection(*surveyed))
+        header = next((header for header, role in table.used.items() if role == "stratum"), "")
+        choose = f"keep the strata that every year has, with {table.choosing(header, always)}" * bool(always)
         if len(short := surveyed.index[surveyed != every]):
             gaps = listing(f"{year} ({listing(sorted(every - surveyed[year]), 3)})" for year in short)
             self.warnings.append(
-                f"Years that lack a stratum were left out, as their totals are not comparable: {gaps}. To keep "
-                "them, choose the strata that every year has with data.where."
+                f"Years that lack a stratum were left out, as their totals are not comparable: {gaps}."
+                + f" To use them, {choose}." * bool(choose)
             )
         frame = frame[~frame["year"].isin(short)]
         if frame["year"].nunique() < 2:
-            table.refuse(
-                None, "an index needs two years or more that have all the strata. Choose the strata with data.where."
-            )
+            remedy = f"Add years, or {choose}." if len(short) and choose else "Add years."
+            table.refuse(None, f"an index needs two years or more that have all the strata. {remedy}")
         return {"file": frame}
 
     def _surveys(self) -> pd.DataFrame:

@@ -139,10 +139,12 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
         "this stratum has another area above. Give each stratum one area.",
     )
     frame["area"] = frame["stratum"].map(areas.groupby(names).first())
-    table.check(frame["area"].isna(), f"this stratum is not in {source.name}. Add it there, with its area.")
+    table.check(
+        frame["area"].isna(), f"this stratum is not in {source.name}. Add it there with its area, or remove the row."
+    )
     source.check(
         ~names.isin(frame["stratum"]),
-        "this stratum has no tows, so its biomass is unknown. Merge it with a neighbour, or remove it.",
+        "this stratum has no tows, so its biomass is unknown. Merge it with a neighbour, or remove the row.",
     )
     if len(single := frame["stratum"].drop_duplicates(keep=False)):
         warnings.append(f"Stratum {listing(single)} has one tow, so the classical biomass has no interval.")

@@ -1,13 +1,12 @@
 """Records of single fish, as the counts of each sample: capture histories, or a row for each capture."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.tables import Table, order, values
-from bayesfish.tables.kinds import kind_of, numbered_family, vocabulary, words
+from bayesfish.tables.dates import names_a_time
+from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.rows import check_one_thing, leave_out
 
 _SEEN, _UNSEEN = vocabulary("1 1.0 x y yes true t"), vocabulary("0 0.0 n no false f")
@@ -25,13 +24,15 @@ def sample_columns(table: Table) -> list[str]:
     """Columns of 0 and 1 whose headers go in turn. A sex that is written so is not among them."""
     if "history" in table.columns or table.matches("history"):
         return table.matches("history")
-    marks = {h: set(map(values.name_key, table.levels(h, most=4))) for h in table.spare()}
-    binary = [header for header, own in marks.items() if own and own <= _SEEN | _UNSEEN]
-    family = numbered_family(table.spare())
-    if len(set(family) & set(binary)) > len(family) / 2:  # a slip in one of them is refused in its turn
-        return family
-    dated = [header for header in binary if re.search(r"\d", header) or kind_of(header) is None]
-    return dated if len(dated) > 1 and all(re.search(r"\d", header) for header in dated) else []
+    binary = set(binary_columns(table))
+    dated = list(filter(names_a_time, table.spare()))
+    found = dated if len(dated) > 1 else numbered_family(table.spare())
+    return found if len(binary & set(found)) > len(found) / 2 else []  # a slip in one is refused in its turn
+
+
+def binary_columns(table: Table) -> list[str]:
+    marks = {header: set(map(values.name_key, table.levels(header, most=4))) for header in table.spare()}
+    return [header for header, own in marks.items() if own and own <= _SEEN | _UNSEEN]
 
 
 def fish_column(table: Table) -> str | None:

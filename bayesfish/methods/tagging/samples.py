@@ -59,8 +59,12 @@ def read_samples(table: Table) -> pd.DataFrame:
     fish = histories.fish_column(table)
     if (columns := histories.sample_columns(table)) and (not is_counted or "history" in table.columns):
         frame = histories.from_histories(table, columns)
-    elif fish and (not is_counted or "fish" in table.columns):
+    elif fish and ("fish" in table.columns or (not is_counted and table.codes(fish).duplicated().any())):
         frame = histories.from_captures(table, fish)
+    elif not is_counted and len(binary := histories.binary_columns(table)) > 1:
+        table.refuse(
+            None, f"there is no recaptured column. If each row is a fish, set {table.naming('history', binary)}."
+        )
     else:
         frame = _from_counts(table)
     table.check(frame.isna().any(axis=1), "a count is empty. Fill it in, with 0 if there were none.")
@@ -122,7 +126,7 @@ def _count(table: Table, header: str) -> pd.Series:
 
 
 def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order.Clock]) -> None:
-    """A first sample meets no marks, and marks no more fish than it caught. Rows that do are each a whole experiment."""
+    """A first sample meets no marks, and marks the fish that it caught. Other rows are each a whole experiment."""
     if table.settings.as_is or (table.settings.order == "file" and not counts["recaptured"].iloc[0]):
         return
     named = [h for h in table.spare() if len(table.levels(h, len(counts))) == len(counts) and kind_of(h) != "haul"]
