@@ -33,11 +33,12 @@ _SPELLINGS = {
     "lon": "lon, lon 5, lon c 5, long, longitude, longitud",
     "area": "area, square, zone, region, carre, zona, cuadricula, superficie, surface, stratum area",
     "size": "size, area size, taille, tamano",
-    "released": "released, releases, release, tagged, marked, marques, relaches, liberados, marcados",
+    "released": "released, releases, release, returned, ret marks, mark, "
+    "tagged, marked, marques, relaches, liberados, marcados",
     "recaptured": "recaptured, recaptures, recapture, returns, recoveries, recovered, recaps, recap, "
     "recapturas, recapturados",
     "unmarked": "unmarked, untagged, unmarked caught, no marcados, non marques",
-    "newly_marked": "newly marked, new marks, newly tagged, new tags, new marked",
+    "newly_marked": "newly marked, new marks, newly tagged, new tags, new marked, clipped",
     "at_large": "at large, marked at large, marks at large, tags at large, previously marked, cumulative marked",
     "history": "ch, history, capture history, encounter history",
     "release_year": "release year, year of release, year released, tag year, annee de marquage, ano de marcado, "
@@ -52,13 +53,15 @@ _SPELLINGS = {
     "length interval, size class, standard length, lngt class, classe de taille, tallas",
     "max_age": "max age, maximum age, tmax, t max, amax, a max, age max, longevity, lifespan, edad maxima",
     "Linf": "linf, l inf, loo, l infinity, asymptotic length",
+    "k": "k",
+    "M": "m",
     "temperature": "temperature, temp, sst, temperatura",
     "total": "total, totals, totaux, totales, sum, somme, suma, all fleets, grand total",
     "variable": "variable, name, measure",
     "value": "value, valeur, valor",
 }
 ALIASES = {field: {word.replace(" ", "") for word in words.split(", ")} for field, words in _SPELLINGS.items()}
-KNOWN = set().union(*ALIASES.values())
+KNOWN = set().union(*ALIASES.values()) - {"k", "m"}  # which alone do not show a row to be the header
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNITS = re.compile(

@@ -51,6 +51,8 @@ _FILLER = vocabulary(
     "fishing catch life study sampling de du d nom nombre cm mm total fork"
 )
 
+_COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
+_OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")
 _IN_TURN = "first second third fourth fifth sixth seventh eighth ninth tenth"
 ORDINALS = {word: str(place) for place, word in enumerate(_IN_TURN.split(), 1)}
 
@@ -89,6 +91,12 @@ def numbered_family(headers: Iterable[str]) -> list[str]:
     family = max(families.values(), key=len, default={})
     is_counted = all(len(numbers) == 1 for numbers in family.values())  # dates keep their places
     return [] if len(family) < 2 else sorted(family, key=family.__getitem__) if is_counted else list(family)
+
+
+def names_a_count(header: str) -> bool:
+    own = set(words(header))
+    is_run_together = re.fullmatch(f"({'|'.join(_COUNTS)})(at|of|per|by)?(age|fish|length)", "".join(words(header)))
+    return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
 
 
 def names_a_total(name: str) -> bool:

@@ -14,7 +14,7 @@ from bayesfish.tables import header_rows
 from bayesfish.tables.account import Account, rows_named
 from bayesfish.tables.dates import full_year
 from bayesfish.tables.decode import Grid
-from bayesfish.tables.headers import ALIASES, count_known, key
+from bayesfish.tables.headers import ALIASES, count_known, key, key_without_units
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import each, is_error, is_missing, is_number, label, tidy, to_number
 
@@ -25,6 +25,7 @@ _SUMMARY = re.compile(
 )
 _FOOTNOTE = re.compile(r"[*†‡§#¹²³]+\s*\D|```|\(\w\)\s|(sources?|notes?|notas?|fuentes?|remarques?)\b", re.I)
 _HEADER_WITHIN = 100
+_ACROSS = ("year", "period", "age", "length", "catch", "count", "effort", "recaptured", "max_age", "Linf", "k", "M")
 _MOST_DESCRIBING = 6  # rows between the header and the data
 
 
@@ -117,7 +118,7 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
             best, best_score, best_row = position, score, row
     if best_row and all(is_number(cell) for cell in best_row if not is_blank(cell)) and not _years_across(best_row):
         raise InputError(
-            f"{name}: it has no header row. Add one, or name the columns in order, as with "
+            f"{name}: it has no header row. Add one, or name your own columns in order, like "
             f'{key}.layout = {{ header = 0, names = ["year", "catch"] }}.'
         )
     return best
@@ -205,6 +206,16 @@ def distinct(headers: list[str]) -> list[str]:
     return [h if (n := headers[:i].count(h)) == 0 else f"{h} ({n + 1})" for i, h in enumerate(headers)]
 
 
+def runs_down(body: pd.DataFrame) -> bool:
+    """Whether the names of the columns stand down the side, as in a list of parameters."""
+    if len(body) > _HEADER_WITHIN or any(year_of(header) for header in body):
+        return False
+    side = [key_without_units(label(cell)) for cell in (body.columns[0], *body.iloc[:, 0])]
+    fields = [field for name in side for field in _ACROSS if name in ALIASES[field]]
+    has_key = any(key_without_units(header) in ALIASES[field] for header in body.columns[1:] for field in _ACROSS)
+    return len(fields) == len(set(fields)) > 1 and not has_key
+
+
 def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, account: Account) -> pd.DataFrame:
     """Without rows that are labelled as totals or means, or an unlabelled last row that sums the others."""
     if totals_row is False:
@@ -263,7 +274,7 @@ def _sums_the_rest(body: pd.DataFrame, name: str) -> bool:
 def to_one_row_a_time(body: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
     """Turn a table with years across the top, or with variable and value columns, into the usual shape."""
     keys = [key(header) for header in body]
-    if _years_across(list(body.columns)):
+    if _years_across(list(body.columns)) and not year_of(body.columns[0]):
         notes.append("Years run across the top, so the table was turned; its 'rows' are counted by column.")
         years = [header for header in body.columns[1:] if key(header) not in ALIASES["total"]]
         turned = body[years].astype(object).T.set_axis(distinct([label(c) for c in body.iloc[:, 0]]), axis=1)

@@ -16,6 +16,7 @@ _CYCLES = {"week": 52, "day": 31, "month": 12}
 _STEPS = dict.fromkeys(("week", "semaine", "semana"), "week")
 _STEPS |= dict.fromkeys(("day", "days", "jour", "dia"), "day")
 _STEPS |= dict.fromkeys(("pass", "passage", "pasada", "pase", "removal", "run"), "pass")
+_TURNS = vocabulary("t i run round visit session event sweep pass occasion period")
 _DURATION = vocabulary("duration duree duracion seconds secs minutes mins hours hrs soak shocking")
 _SHORT_UNITS = vocabulary("s sec secs seconds min mins minutes h hr hrs hours")
 _SETTLE = 'Give full dates, or set data.order = "file" if the rows are in time order, or "sorted" to sort them.'
@@ -125,9 +126,18 @@ def _numbering(table: Table, header: str) -> Clock:
     return Clock(header, times.astype(float), step, cycle if is_cyclic else None)
 
 
+def _counts_turns(table: Table, header: str) -> bool:
+    """Under a header that is not known, such as t or run, a count from 1 that goes up by one or starts again."""
+    if not set(words(header)) & _TURNS:
+        return False
+    turns = table.sizes(header)
+    return bool(turns.max() > 1 and (turns.eq(1) | turns.diff().isin([0, 1])).all())
+
+
 def clocks(table: Table) -> list[Clock]:
     """The columns that say when, from the coarsest to the finest."""
     found = [header for header in table.matches("period") if header in table.spare() or "period" in table.columns]
+    found = found or [header for header in table.spare() if _counts_turns(table, header)][:1]
     # Of a day and a pass, or a pass and a time of day, each may be needed to tell the rows apart.
     days = next((header for header in found if _STEPS.get(headers.key(header)) == "day"), None)
     calendar = _calendar(table, days)

@@ -110,6 +110,10 @@ def _select(table: Table, optional: bool, is_final: bool = False) -> Table:
 
 def _to_usual_shape(table: Table) -> None:
     """Years across the top go down the side."""
+    if layout.runs_down(table.cells) and not table.settings.header_row:
+        rows = [*table.account.fates.get("above the header", ()), table.account.header_row]
+        hint = f"{table.key('layout')} = {{ header = {min(rows)}, turn = true }}"
+        table.refuse(None, f"the names of its columns seem to stand down the side. If so, set {hint}.")
     years = {header: str(year) for header in table.cells if (year := layout.year_of(header))}
     before, is_by_class = table.cells, len(years) > 1 and not any(map(table.is_headed, ("year", "catch", "count")))
     if not (is_by_class and (table.is_headed("length") or "age" in table.columns)):

@@ -96,7 +96,8 @@ def _repeated(keys: pd.DataFrame) -> tuple[pd.Series, str]:
 
 def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: str, can_sum: bool = True) -> NoReturn:
     """Name the column that best tells the rows apart: one of names before one of numbers, and then the simplest."""
-    rows, problem = _repeated(keys)
+    whole = keys.assign(**{f"by {header}": table.codes(header) for header in parts})
+    rows, problem = _repeated(keys[whole.duplicated(keep=False)])
     known = _distinct(keys, table, parts)
     telling = [h for h in table.spare() if h not in parts and _distinct(keys, table, [*parts, h]) > known]
 
@@ -107,8 +108,7 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
     for header in sorted(telling, key=rank)[:1]:
         if kind_in(table, header) or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
             refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
-    later = keys.assign(**{f"by {header}": table.codes(header) for header in parts}).duplicated()
-    remedy += table.skipping(later, "To keep the first of each")
+    remedy += table.skipping(whole.duplicated(), "To keep the first of each")
     if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):
         remedy += f" To add them up, set data.sum_over = {values.as_toml([*summed_over(table), own[0]])}."
     table.refuse(rows, f"{problem}, and no column tells the rows apart. {remedy}")

@@ -13,6 +13,7 @@ from bayesfish.tables.table import Table
 from bayesfish.tables.values import is_number
 
 _PARTS: tuple[Kind, ...] = ("share", "fleet", "haul")
+ONE_FISH = "one fish"  # the header of the catch, where the table has none
 
 
 def in_sequence(
@@ -28,7 +29,10 @@ def in_sequence(
     is_repeated = pd.DataFrame(key).duplicated().any()
     if table.settings.order == "file" and is_repeated and not spare_of(table, "share", "fleet"):
         key = {"row": pd.Series(range(len(table.cells)), table.cells.index)}
-    keys = one_row_each(table, key, summed, effort, parts=_PARTS, remedy=remedy)
+    if ONE_FISH in summed:
+        keys = _count_fish(table, pd.DataFrame(key), summed, effort)
+    else:
+        keys = one_row_each(table, key, summed, effort, parts=_PARTS, remedy=remedy)
     for clock in clocks:
         clock.times = clock.times[keys.index]
     order.check_one_sequence(table, clocks, needs_all=removes)
@@ -36,6 +40,26 @@ def in_sequence(
     if not ordered.equals(keys.index):
         table.warn(f'The rows were sorted by {listing(keys)}. To keep the file\'s order, set data.order = "file".')
     return ordered
+
+
+def as_single_fish(table: Table) -> str:
+    """Give a table with a row for each fish its column of catches, and return its header."""
+    table.put(ONE_FISH, pd.Series(1.0, table.cells.index))
+    table.used[ONE_FISH] = "catch"
+    table.warn("There is no catch column, so each row was counted as one fish. A sample that caught none has no row.")
+    return ONE_FISH
+
+
+def _count_fish(table: Table, keys: pd.DataFrame, summed: Sequence[str], effort: str | None) -> pd.DataFrame:
+    sample = keys.groupby(list(keys)).ngroup()
+    if effort:
+        is_varied = table.numbers(effort).groupby(sample).transform("nunique") > 1
+        table.check(is_varied, f"{effort} differs between the fish of one sample. Give each the sample's whole effort.")
+    for header in summed:
+        table.put(header, table.numbers(header).groupby(sample).transform("sum"))
+    table.account.left_out |= dict.fromkeys(table.spare(), "of single fish")
+    table.skip(sample.duplicated(), "counted in the first row of their sample")
+    return keys.loc[table.cells.index]
 
 
 def _times(table: Table, clocks: list[order.Clock]) -> dict[str, pd.Series]:

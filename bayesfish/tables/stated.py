@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from bayesfish.core import limits
 from bayesfish.core.text import listing
@@ -73,12 +74,12 @@ def stack(table: Table, meanings: dict[str, str], headers_are: str, cells_are: s
     limits.enforce(len(rest) * count, limits.ROWS, "stacked cells", "Stack fewer columns.", table.name)
     if taken := [name for name in (headers_are, cells_are) if name in rest or headers_are == cells_are]:
         table.refuse(None, f"stacking would make a second column headed {listing(taken[:1])}. Choose another name.")
-    long = rest.loc[rest.index.repeat(count)].assign(
-        **{
-            headers_are: np.tile(np.array(list(meanings.values()), object), len(rest)),
-            cells_are: table.cells[list(meanings)].to_numpy(object).ravel(),
-        }
-    )
+    added = {
+        headers_are: np.tile(np.array(list(meanings.values()), object), len(rest)),
+        cells_are: table.cells[list(meanings)].to_numpy(object).ravel(),
+    }
+    rows = rest.index.repeat(count)
+    long = pd.concat([rest.loc[rows], pd.DataFrame(added, rows)], axis=1)
     table.as_written = table.cells
     table.cells = long.set_axis(long.index + np.tile(np.arange(count) / count, len(rest)))
     table.account.facts.append(f"Columns {listing(meanings, 4)} were stacked, as the {cells_are} by {headers_are}.")

@@ -12,7 +12,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, plural, suggestion
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import Account, rows_named
-from bayesfish.tables.kinds import kind_of
+from bayesfish.tables.kinds import ORDINALS, kind_of
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import each
 
@@ -411,6 +411,7 @@ class Table:
         names = self.labels(header).astype(str)
         if names.str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
             return self.dates(header)
+        names = names.map(lambda name: ORDINALS.get(name.casefold(), name))
         if names.str.fullmatch(r"\D*\d+\D*").all():
             return names.str.extract(r"(\d+)")[0].astype(int)
         return pd.Series(pd.factorize(names)[0], column.index)

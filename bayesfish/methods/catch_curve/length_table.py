@@ -14,6 +14,7 @@ from bayesfish.methods.catch_curve.table import count_column
 from bayesfish.tables import Table, stated, values
 from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import names_a_total, vocabulary, words
+from bayesfish.tables.layout import year_of
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 
 Range = tuple[float, float] | None
@@ -56,6 +57,12 @@ def read_lengths(table: Table, width: float | None, span: Range) -> pd.DataFrame
     ends = _limit_columns(table)
     if not (ends or table.matches("length")) and len(classes := list(filter(_is_class, table.cells))) > 2:
         _stack(table, classes, "length", "catch at that length")
+    if not (ends or table.matches("length")) and all(map(year_of, table.cells)):
+        stack = (
+            f'stack = "{table.cells.columns[0]}:{table.cells.columns[-1]}", headers_are = "year", cells_are = "length"'
+        )
+        hint = f"data.layout = {{ header = {table.account.header_row}, {stack} }}"
+        table.refuse(None, f"there is no length column. If each cell is the length of one fish, set {hint}.")
     header = ends[0] if ends else table.require("length")
     if not (table.matches("catch") or table.matches("count")) or isinstance(table.columns.get("catch"), list):
         _stack_samples(table)

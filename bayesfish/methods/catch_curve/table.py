@@ -9,7 +9,7 @@ import pandas as pd
 from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.tables import Table, order, units
-from bayesfish.tables.kinds import kind_of, numbered_family, vocabulary, words
+from bayesfish.tables.kinds import kind_of, names_a_count, numbered_family, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
@@ -19,8 +19,6 @@ Span = tuple[int, int] | None
 FOR_LENGTHS = 'For lengths, set options.form = "lengths", priors.Linf and priors.k.'
 _AGE_WORDS = vocabulary("age ages edad edades")
 _UNAGED = re.compile(r"-\d+(\.0+)?|9999|\?+|unk(nown)?|un-?(aged|readable|determined)|not aged|indet\w*\.?", re.I)
-_COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
-_OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")
 _MEASURES = vocabulary(
     "length len tl fl sl lngt size weight wt wgt mass w l mm cm g kg depth temp id tag otolith scale radius reader "
     "maturity mat cohort code rings annuli girth"
@@ -114,12 +112,6 @@ def _with_effort(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.Da
     return frame.assign(effort=table.numbers(effort, "positive")) if effort else frame
 
 
-def _names_a_count(header: str) -> bool:
-    own = set(words(header))
-    is_run_together = re.fullmatch(f"({'|'.join(_COUNTS)})(at|of|per|by)?(age|fish|length)", "".join(words(header)))
-    return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
-
-
 def count_column(table: Table, keys: pd.DataFrame) -> str | None:
     """None if each row is one fish."""
 
@@ -135,7 +127,7 @@ def count_column(table: Table, keys: pd.DataFrame) -> str | None:
         del table.used[header]
         table.account.left_out[header] = "each fish's own number"
     others = [header for header in table.others() if header in table.spare()]
-    named = [h for h in table.others(keep_empty=True) if h in table.spare() and _names_a_count(h)]
+    named = [h for h in table.others(keep_empty=True) if h in table.spare() and names_a_count(h)]
     named = [header for header in named if not numbers_the_rows(header)]
     if len(named) == 1 and not table.settings.as_is:
         table.used[named[0]] = "count"

@@ -6,15 +6,17 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.tables import Table, order, units
-from bayesfish.tables.kinds import ORDINALS, numbered_family, words
+from bayesfish.tables.kinds import ORDINALS, names_a_count, numbered_family, words
 from bayesfish.tables.rows import one_row_each
-from bayesfish.tables.sequence import in_sequence
+from bayesfish.tables.sequence import as_single_fish, in_sequence
 
 _PASS = r"(?:pass|passage|pasada|pase|run|removal|catch|count|shock|sweep|p|c|r|n|x)"
 
 
 def read_periods(table: Table, warnings: list[str]) -> pd.DataFrame:
-    if len(listed := table.matches("catch")) > 1 and "catch" in table.columns and not table.matches("period"):
+    listed = table.matches("catch") if "catch" in table.columns else []
+    is_timed = len(table.cells) > 1 and bool(table.matches("period") or table.matches("date"))
+    if len(listed) > 1 and (not is_timed or set(numbered_family(listed)) == set(listed)):
         efforts = table.matches("effort") if "effort" in table.columns else None
         return _across(table, dict(enumerate(listed, 1)), efforts)
     passes = _numbered(table, _PASS, bare=True)
@@ -24,7 +26,7 @@ def read_periods(table: Table, warnings: list[str]) -> pd.DataFrame:
         table.refuse(
             None, f"there is no catch column. If {listing(family)} are the passes, set {table.naming('catch', family)}."
         )
-    catch, effort = table.require("catch", "count"), table.find("effort")
+    catch, effort = _catch_column(table, listed), table.find("effort")
     if duration := order.duration_column(table, has_effort=bool(effort)):
         table.used[effort := duration] = "effort"
         table.warn(f"{duration} was read as the effort. If it is the time of each catch, set columns.period.")
@@ -36,6 +38,28 @@ def read_periods(table: Table, warnings: list[str]) -> pd.DataFrame:
     catches = table.catches(catch)
     frame = pd.DataFrame({"catch": catches, "effort": table.efforts(effort, catches) if effort else 1.0})
     return frame.loc[ordered]
+
+
+def _catch_column(table: Table, listed: list[str]) -> str:
+    """Several columns beside a time are parts of its catch. With none, rows that share a pass are measured fish."""
+    if len(listed) > 1:
+        scales = units.common_weight(table, listed)
+        table.put(listed[0], sum(scale * table.catches(h) for h, scale in zip(listed, scales, strict=True)))
+        table.used |= dict.fromkeys(listed, "catch")
+        table.warn(f"The catches of {listing(listed)} were summed.")
+        return listed[0]
+    passes = table.matches("period")[:1]
+    if passes and table.matches("length") and not (table.matches("catch") or table.matches("count")):
+        kinds = pd.concat([table.codes(header) for header in (*passes, *table.matches("length"))], axis=1)
+        counts = [h for h in table.others() if h not in passes and names_a_count(h)]
+        if kinds.iloc[:, 0].duplicated().mean() > 0.5 and not counts and not _is_a_grid(kinds):
+            return as_single_fish(table)
+    return table.require("catch", "count")
+
+
+def _is_a_grid(kinds: pd.DataFrame) -> bool:
+    """Classes of length, unlike fish, come once in a pass, and the same ones come again in the next."""
+    return not kinds.duplicated().any() and kinds.iloc[:, 1].duplicated().mean() > 0.3
 
 
 def _numbered(table: Table, stem: str, bare: bool = False) -> dict[int, str]:

@@ -13,7 +13,7 @@ _SEEN, _UNSEEN = vocabulary("1 1.0 x y yes true t"), vocabulary("0 0.0 n no fals
 _OF_A_FISH = vocabulary("id fish tag pit individual animal ind mark")
 
 
-def _is_seen(cell: object) -> float:
+def is_seen(cell: object) -> float:
     name = values.name_key(cell)
     if name not in _SEEN | _UNSEEN | {""}:
         raise ValueError(cell)
@@ -56,7 +56,7 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     if fish and table.codes(fish).duplicated().any() and not (count or table.spare()):
         table.check(table.codes(fish).duplicated(keep=False), f"this {fish} has two histories. Correct the cell.")
     if len(headers) > 1:
-        seen = np.column_stack([table.parsed(header, _is_seen, "0 or 1") for header in headers]) > 0
+        seen = np.column_stack([table.parsed(header, is_seen, "0 or 1") for header in headers]) > 0
     else:
         texts = table.labels(headers[0]).astype(str).str.replace(" ", "")
         table.check(~texts.str.fullmatch("[01]+"), f"{headers[0]} is not a run of 0 and 1. Correct the cell.")

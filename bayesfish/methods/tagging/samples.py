@@ -10,7 +10,7 @@ from bayesfish.methods.tagging import histories
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.rows import ways_to_part
-from bayesfish.tables.sequence import in_sequence
+from bayesfish.tables.sequence import as_single_fish, in_sequence
 
 _MARKS = ("released", "newly_marked", "at_large")
 _COUNTS = ("catch", "unmarked", "recaptured", *_MARKS)
@@ -44,10 +44,9 @@ def _as_records(table: Table) -> Table:
 def holds_samples(table: Table) -> bool:
     if table.matches("release_year") or (table.matches("age") and table.matches("recaptured")):
         return False
-    if not table.matches("age") and (table.matches("catch") or table.matches("unmarked") or _symbols(table)):
+    if not table.matches("age") and (any(map(table.matches, ("catch", "unmarked", "recaptured"))) or _symbols(table)):
         return True
-    is_by_fish = histories.sample_columns(_as_records(table)) or histories.fish_column(table)
-    return bool(is_by_fish) and not table.matches("recaptured")
+    return bool(histories.sample_columns(_as_records(table)) or histories.fish_column(table))
 
 
 def read_samples(table: Table) -> pd.DataFrame:
@@ -92,7 +91,9 @@ def _from_counts(table: Table) -> pd.DataFrame:
         is_stated = "released" in table.columns
     table.require("recaptured")
     headers = {field: header for field in _COUNTS if (header := table.find(field))}
-    if "unmarked" not in headers:
+    if not (headers.keys() & {"catch", "unmarked"} or table.matches("count")) and _flags_each_fish(table, headers):
+        headers = {"catch": as_single_fish(table)} | headers
+    elif "unmarked" not in headers:
         headers = {"catch": table.require("catch", "count")} | headers
     clocks = order.clocks(table)
     totals = [header for field, header in headers.items() if field != "at_large"]
@@ -115,6 +116,19 @@ def _from_counts(table: Table) -> pd.DataFrame:
         "total so far as columns.at_large.",
     )
     return counts[["catch", "recaptured", "released"]]
+
+
+def _flags_each_fish(table: Table, headers: dict[str, str]) -> bool:
+    """Whether the counts are a yes or no for each fish, which are then made 1 and 0."""
+    flagged = table.take(slice(None))
+    flagged.used = {}
+    if not set(headers.values()) <= set(histories.binary_columns(flagged)):
+        return False
+    if not (table.matches("period") or table.matches("date") or order.clocks(flagged)):
+        table.require("period", "date")
+    for header in headers.values():
+        table.put(header, table.parsed(header, histories.is_seen, "yes or no"))
+    return True
 
 
 def _count(table: Table, header: str) -> pd.Series:
@@ -149,11 +163,26 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
         )
 
 
+def _doubt_releases(table: Table, counts: pd.DataFrame, headers: dict[str, str]) -> None:
+    """An unused column that is never above the catch, and not far below it, may be the fish that were marked."""
+    for header in (h for h in table.others() if h in table.spare() and not table.settings.as_is):
+        own, caught = table.sizes(header)[counts.index], counts["catch"]
+        is_most = own.sum() > (caught - counts["recaptured"]).sum() / 2
+        if (own <= caught).all() and is_most and not (own % 1).any() and own.corr(caught) > 0.5:
+            table.refuse(
+                None,
+                f"no column is known to give the fish released. If {header} does, recaptures included, set "
+                f"{table.naming('released', header)}. If it has only the new marks, set "
+                f"{table.naming('newly_marked', header)}. If it is neither, set {table.adding('ignore', [header])}.",
+            )
+
+
 def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_stated: bool) -> pd.Series:
     """The marked fish put back, recaptures included. Arithmetic shows what a column headed `marked` counts."""
     caught, seen = counts["catch"], counts["recaptured"]
     field = next((field for field in _MARKS if field in counts), None)
     if field is None:
+        _doubt_releases(table, counts, headers)
         table.warn("No column gives the fish released, so every fish caught was taken as marked and put back.")
         return caught
     given, header = counts[field], headers[field]
