@@ -110,7 +110,8 @@ def test_adding_unrelated_columns(name, headers, seed):
     table = case.table.assign(**{header: UNRELATED[header](rng, len(case.table)) for header in headers})
     method = case.method(table[rng.permutation(list(table))])
     assert_same(method, case.method(case.table))
-    assert all(header in " ".join(method.remarks) for header in headers if table[header].nunique() > 1)
+    read = table[-3:] if name == "estimates" else table  # only the latest survey is
+    assert all(header in " ".join(method.remarks) for header in headers if read[header].nunique() > 1)
     assert "'species'" not in " ".join(method.remarks)
 
 

@@ -15,6 +15,7 @@ from tests.tables import (
     RATES,
     SAMPLES,
     STOCK,
+    TAGS,
     TOWS,
     assert_same,
     hints,
@@ -126,6 +127,13 @@ def test_codes_in_an_index_are_refused_and_the_hint_empties_them(read, codes):
     assert series_of(stock)["index2"] == OTHER[2:].tolist()
 
 
+def test_successive_series_share_a_table_of_errors(read):
+    index = STOCK[["year"]].assign(cpue=INDEX * np.where(YEAR > 2007, 3, 1), gear=np.where(YEAR > 2007, "b", "a"))
+    errors = STOCK[["year"]].assign(cpue=np.linspace(0.1, 0.3, len(YEAR)))
+    stock = read("production", CATCH, index=index, se=errors)
+    assert stock.series == ["a", "b"] and stock.tables["index"]["se"].tolist() == pytest.approx(errors["cpue"])
+
+
 # Years and their parts
 
 
@@ -171,6 +179,11 @@ def test_invalid_hauls_are_not_empty_tows(read, header, good, bad):
     failed = TOWS[:2].assign(haul=[20, 21], density=["0", ""], **{header: bad})
     method = read("survey-yield", pd.concat([TOWS.assign(**{header: good}), failed]), "options.M=0.3")
     assert_same(method, read("survey-yield", TOWS, "options.M=0.3"))
+
+
+def test_a_stratum_with_no_valid_tow_is_named(read):
+    table = TOWS.assign(HaulVal=np.where(TOWS["stratum"] == "B", "I", "V"))
+    assert "Stratum B has no valid tow" in said(read("survey-yield", table, "options.M=0.3"))
 
 
 def test_a_flag_of_unknown_words_is_found_by_its_empty_tows(read):
@@ -228,6 +241,32 @@ def test_records_of_single_fish_give_the_samples_counts(read, table):
 def test_samples_under_unknown_headers_are_named_by_the_hint(read):
     table = pd.DataFrame(SEEN, columns=["net", "trap", "rod", "seine"]).reset_index(names="id")
     assert_same(read("tagging", table, *hints(refusal(read, "tagging", table))), read("tagging", COUNTED))
+
+
+def test_a_row_a_fish_with_a_flag_for_recaptures(read):
+    was_marked = SEEN.cumsum(axis=1)[FISH, TURN] > 1
+    table = pd.DataFrame({"sample": TURN + 1, "length": 20 + FISH % 17, "recap": np.where(was_marked, "yes", "no")})
+    assert_same(read("tagging", table), read("tagging", COUNTED))
+
+
+def test_fish_that_are_numbered_afresh_are_not_recaptures(read):
+    table = pd.DataFrame({"sample": np.repeat([1, 2, 3], 20), "fish_no": np.tile(range(1, 21), 3)})
+    assert "no recaptured column" in refusal(read, "tagging", table)
+
+
+def test_numbered_samples_may_have_any_dates_and_be_taken_all_over_a_lake(read):
+    table = SAMPLES.assign(date=[f"0{n}/05/2020" for n in range(1, 9)], site=list("abbabaab"))
+    assert_same(read("tagging", table), read("tagging", SAMPLES))
+    assert "site tells them apart" in refusal(read, "tagging", table.assign(site=list("aaaabbbb")))
+
+
+def test_each_hint_for_a_column_that_may_be_the_releases_works(read):
+    table = SAMPLES.drop(columns="released").assign(zz=SAMPLES["released"] - 2)
+    totals = [
+        read("tagging", table, hint).tables["file"]["released"][:1].sum()
+        for hint in hints(refusal(read, "tagging", table))[::2]
+    ]
+    assert totals == [58, 60]
 
 
 C, R = SAMPLES["catch"], SAMPLES["recaptured"]
@@ -350,6 +389,20 @@ def test_many_fish_above_linf_are_named(read):
     assert "Linf" not in said(read("catch-curve", LENGTHS, *GROWTH, "priors.Linf=48"))
 
 
+def test_single_fish_in_a_column_for_each_year_are_read_by_the_hint(read):
+    fish = L.repeat(N // 20).to_numpy()
+    table = pd.DataFrame({str(2010 + n): pd.Series(fish[n::3]) for n in range(3)})
+    method = read("catch-curve", table, *GROWTH, *hints(refusal(read, "catch-curve", table, *GROWTH)))
+    assert_same(method, read("catch-curve", pd.DataFrame({"length": fish}), *GROWTH))
+
+
+def test_a_length_of_zero_is_not_a_fish(read):
+    fish = pd.DataFrame({"length": L.repeat(N // 20)})
+    table = pd.concat([fish, fish[:200] * 0])
+    method = read("catch-curve", table, *GROWTH, *hints(refusal(read, "catch-curve", table, *GROWTH)))
+    assert_same(method, read("catch-curve", fish, *GROWTH))
+
+
 def test_too_many_classes_are_refused_before_they_are_made(read):
     fish = pd.DataFrame({"length": L.repeat(N // 20)})
     assert "over the limit" in refusal(read, "catch-curve", fish, *GROWTH, "options.class_width=1e-8")
@@ -402,6 +455,19 @@ def test_units_under_the_header_count_and_an_unknown_one_is_named(read):
     assert "'kg' is not a unit" in refusal(read, "natural-mortality", "Linf (kg),k\n18,0.2\n")
 
 
+def test_parameters_down_the_side_are_turned_by_the_hint(read):
+    text = "parameter,value\nLinf (mm),600\nk,0.2\n"
+    method = read("natural-mortality", text, *hints(refusal(read, "natural-mortality", text)))
+    assert method.traits == {"Linf": 60, "k": 0.2}
+
+
+def test_weights_are_not_numbers_of_fish_and_thousands_are_multiplied_out(read):
+    assert "is a weight" in refusal(read, "catch-curve", AGES.rename(columns={"catch": "catch (t)"}))
+    assert "is a weight" in refusal(read, "catch-curve", LENGTHS.rename(columns={"catch": "catch_kg"}), *GROWTH)
+    thousands = TAGS.assign(released=TAGS["released"] / 1000).rename(columns={"released": "released ('000)"})
+    assert_same(read("tagging", thousands), read("tagging", TAGS))
+
+
 def test_ages_and_times_in_other_units(read):
     monthly = pd.DataFrame({"age (months)": 12 * AGES["age"], "catch": AGES["catch"]})
     assert_same(read("catch-curve", monthly), read("catch-curve", AGES))
@@ -418,6 +484,18 @@ def test_ages_and_times_in_other_units(read):
 def test_passes_under_unknown_headers_are_named_by_the_hint(read):
     text = "reach,set1,set2,set3\nupper,77,50,37\n"
     assert read("depletion", text, *hints(refusal(read, "depletion", text))).series.catch.tolist() == [77, 50, 37]
+
+
+def test_a_removal_with_a_row_for_each_fish(read):
+    passes = np.repeat([1, 2, 3], [77, 50, 37])
+    table = pd.DataFrame({"pass": passes, "length": 60 + np.arange(len(passes)) % 41, "seconds": 1000 - 100 * passes})
+    series = read("depletion", table).series
+    assert (series.catch.tolist(), series.effort.tolist()) == ([77, 50, 37], [900, 800, 700])
+
+
+def test_columns_listed_beside_a_time_are_parts_of_its_catch(read):
+    table = PASSES.drop(columns="catch").assign(small=PASSES["catch"] - 9, large=9)
+    assert_same(read("depletion", table, 'columns.catch=["small", "large"]'), read("depletion", PASSES))
 
 
 @pytest.mark.parametrize("slip", ["#DIV/0!", "0.4?", "deep"])

@@ -156,6 +156,15 @@ def clocks(table: Table) -> list[Clock]:
     return varying or result[-1:]
 
 
+def own_numbers(table: Table) -> list[Clock]:
+    """The samples' own numbers, where each row has another. Any dates beside them then need not be judged."""
+    found = [h for h in table.matches("period") if _STEPS.get(headers.key_without_units(h), "pass") == "pass"]
+    if len(found) != 1 or not (table.sizes(found[0]).notna().all() and table.codes(found[0]).is_unique):
+        return []
+    table.used[found[0]] = "period"
+    return [_numbering(table, found[0])]
+
+
 def unwrapped(table: Table, clock: Clock) -> pd.Series:
     """Times that keep rising where the rows, in the file's order, run past the end of a month or year."""
     times, cycle = clock.times, clock.cycle

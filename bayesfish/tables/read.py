@@ -39,6 +39,7 @@ def read_table(
         settings = settings.model_copy(update={"sum_over": pooled})
         account = source.account.copy()
         account.left_out |= {h: "names the group" for h, role in source.used.items() if role == "the group"}
+        columns |= source.columns if source.source != "data" else {}  # a further table may have its own
         return replace(source, settings=settings, columns=columns, used={}, account=account)
     table = _open(source, settings, columns, key)
     if settings.layout:

@@ -13,6 +13,7 @@ from bayesfish.tables.table import Table
 from bayesfish.tables.values import is_number
 
 _PARTS: tuple[Kind, ...] = ("share", "fleet", "haul")
+_SITE: tuple[Kind, ...] = ("site",)
 ONE_FISH = "one fish"  # the header of the catch, where the table has none
 
 
@@ -23,11 +24,13 @@ def in_sequence(
 
     `summed` are the counts, the catch first. Only where sampling `removes` fish does a missing sample matter.
     """
-    check_one_thing(table, "site")
+    is_stated = table.settings.order == "file"
+    is_apart = any(_blocks(table, header) is not None for header in spare_of(table, "site"))
+    check_one_thing(table, *_SITE * (removes or (is_apart and not is_stated)))  # marked fish are sought all over
     key = _times(table, clocks) if clocks else _turns(table, summed[0], effort, removes)
     remedy = 'Keep one row for each, or set data.order = "file" to take the rows as they come.'
     is_repeated = pd.DataFrame(key).duplicated().any()
-    if table.settings.order == "file" and is_repeated and not spare_of(table, "share", "fleet"):
+    if is_stated and is_repeated and not spare_of(table, "share", "fleet"):
         key = {"row": pd.Series(range(len(table.cells)), table.cells.index)}
     if ONE_FISH in summed:
         keys = _count_fish(table, pd.DataFrame(key), summed, effort)
@@ -36,7 +39,7 @@ def in_sequence(
     for clock in clocks:
         clock.times = clock.times[keys.index]
     order.check_one_sequence(table, clocks, needs_all=removes)
-    ordered = keys.index if table.settings.order == "file" else keys.sort_values(list(keys)).index
+    ordered = keys.index if is_stated else keys.sort_values(list(keys)).index
     if not ordered.equals(keys.index):
         table.warn(f'The rows were sorted by {listing(keys)}. To keep the file\'s order, set data.order = "file".')
     return ordered

@@ -73,8 +73,9 @@ def _stated(table: Table, header: str, known: dict[str, Unit]) -> Unit | None:
     """In the header's brackets, under it, or after its name. The name itself, such as M, is no unit."""
     name = headers.key_without_units(header)
     after = next((header[i:] for i in range(len(header)) if headers.key(header[:i]) == name), "")
-    after = " ".join(words(header)[1:]) if name == headers.key(header) and name not in headers.KNOWN else after
-    texts = (headers.unit(header), table.account.units.get(header, ""), after)
+    after = header if name not in headers.KNOWN and len(name) > 1 else after
+    under = re.sub(r"['’]s\b", "", table.account.units.get(header, ""))
+    texts = (headers.unit(header), under * (len(words(under)) < 5), after)  # a longer text is a description
     return next((found for text in texts if (found := _find(text, known))), None)
 
 
@@ -107,6 +108,21 @@ def ages_in_years(table: Table, header: str, remedy: str = "") -> None:
         table.refuse(None, f"{header} is in {own[0]}, but ages must be whole years. {remedy or 'Group them by year.'}")
     table.warn(f"{header} was converted from {own[0]} to years.")
     table.put(header, table.cells[header].astype(object).mask(years.notna(), years.round()))
+
+
+def check_not_weighed(table: Table, header: str) -> None:
+    """For a method that follows numbers of fish, which a weight would mix with their growth."""
+    if _stated(table, header, _WEIGHTS) and not table.settings.as_is and len(headers.key(header)) > 2:
+        remedy = "Name a column of numbers under [columns], or set data.as_is = true if these are numbers."
+        table.refuse(None, f"{header} is a weight, but this method needs numbers of fish. {remedy}")
+
+
+def fish(table: Table, header: str, allow_empty: bool = False) -> pd.Series:
+    """Whole fish, though the header may count them in thousands."""
+    check_not_weighed(table, header)
+    if (size := factor(table, header, count_unit(table, header), ("fish", 1.0))) != 1:
+        return (size * table.numbers(header, allow_empty=allow_empty)).round()
+    return table.integers(header, allow_empty)
 
 
 def counts_fish(table: Table, header: str) -> bool:

@@ -94,6 +94,7 @@ def read_lengths(table: Table, width: float | None, span: Range) -> pd.DataFrame
             frame = _grouped(table, frame, width)
     else:
         check_one_thing(table, "site", "survey")
+        table.part(high[~under] == 0).numbers(header, "positive", allow_empty=True)
         is_classed = (low < high)[high < math.inf].any()
         frame = frame.assign(catch=1.0)
         frame = (

@@ -123,6 +123,8 @@ def count_column(table: Table, keys: pd.DataFrame) -> str | None:
 
     if header := table.find("catch", "count", "index"):
         if not numbers_the_rows(header):
+            if table.used[header] != "index":
+                units.check_not_weighed(table, header)
             return header
         del table.used[header]
         table.account.left_out[header] = "each fish's own number"

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.tables import Table, order, units
+from bayesfish.tables.headers import key
 from bayesfish.tables.kinds import ORDINALS, names_a_count, numbered_family, words
 from bayesfish.tables.rows import one_row_each
 from bayesfish.tables.sequence import as_single_fish, in_sequence
@@ -48,8 +49,8 @@ def _catch_column(table: Table, listed: list[str]) -> str:
         table.used |= dict.fromkeys(listed, "catch")
         table.warn(f"The catches of {listing(listed)} were summed.")
         return listed[0]
-    passes = table.matches("period")[:1]
-    if passes and table.matches("length") and not (table.matches("catch") or table.matches("count")):
+    passes = [h for h in table.matches("period") if "period" in table.columns or re.fullmatch(_PASS, key(h))][:1]
+    if passes and table.matches("length") and not any(map(table.matches, ("catch", "count", "recaptured"))):
         kinds = pd.concat([table.codes(header) for header in (*passes, *table.matches("length"))], axis=1)
         counts = [h for h in table.others() if h not in passes and names_a_count(h)]
         if kinds.iloc[:, 0].duplicated().mean() > 0.5 and not counts and not _is_a_grid(kinds):

@@ -157,7 +157,6 @@ def _may_be_an_index(table: Table, header: str, years: pd.Series) -> bool:
 
 def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) -> None:
     """A column of the catch table that is named as an index, or that rises and falls with one."""
-    read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
     for header in table.spare() if not table.settings.as_is else ():
         sizes = table.sizes(header)
         if (
@@ -166,6 +165,7 @@ def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) 
             or not _may_be_an_index(table, header, years)
         ):
             continue
+        read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
         own = np.log(sizes).groupby(years).first()
         likeness = max((own.corr(read[name], min_periods=8) for name in read if read[name].nunique() > 1), default=0)
         is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
@@ -270,6 +270,9 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
         columns = {name: (header, names == name) for name in names.unique()}
     else:
         columns = {header: (header, years.notna()) for header in table.others(keep_empty=True)}
+    is_successive = len(columns) == 1 < len(series) and index["year"].is_unique and names is None
+    if is_successive and next(iter(columns)).casefold() not in map(str.casefold, series):
+        columns = dict.fromkeys(series, next(iter(columns.values())))
     same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
     if len(same) < min(len(series), len(columns)) or not columns:
         by_position = dict(zip(series, columns, strict=False))
@@ -287,7 +290,14 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
         header, rows = columns[own]
         wanted = ((index["series"] == name) & index["index"].notna()).to_numpy()
         values = years.map(index["index"][wanted].set_axis(index["year"][wanted]))
-        spare += int((rows & values.isna() & ~each(table.cells[header], is_missing)).sum())
+        spare += int(
+            (
+                rows
+                & values.isna()
+                & ~(years.isin(index["year"]) & is_successive)
+                & ~each(table.cells[header], is_missing)
+            ).sum()
+        )
         if (rows := rows & values.notna()).any():
             found = spreads.log_errors(table.part(rows), header, values[rows], beside=False)
             errors[wanted] = index["year"][wanted].map(found.set_axis(years[rows]))

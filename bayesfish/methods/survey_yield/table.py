@@ -8,7 +8,7 @@ from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import check_one_thing, kind_in, one_row_each, refuse_mixture, spare_of, summed_over
 from bayesfish.tables.suspects import TELLS_HAULS_APART
 from bayesfish.tables.totals import drop_total_rows
-from bayesfish.tables.values import each, is_missing, is_number
+from bayesfish.tables.values import each, is_missing, is_number, name_key
 
 
 def read_survey(
@@ -119,8 +119,12 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
     swept = None if table.used[amount] == "density" else table.require("swept_area")
     if (header := table.find("year")) and (years := table.years(header)).nunique() > 1:
         table.refuse(None, f"the tows are from several years. Choose, as with data.years = {[int(years.max())] * 2}.")
-    flags.leave_out_invalid(table, amount)
     stratum = table.require("stratum") if strata else table.find("stratum")
+    towed = table.levels(stratum, most=len(table.cells)) if stratum else []
+    flags.leave_out_invalid(table, amount)
+    kept = set(map(name_key, table.levels(stratum, len(towed)) if stratum else towed))
+    if lost := [name for name in towed if name_key(name) not in kept]:
+        table.warn(f"Stratum {listing(lost)} has no valid tow, so the biomass lacks it.")
     source = strata or table
     area = source.require("area", "size")
     _one_row_a_tow(table, stratum, amount, swept, None if strata else area)

@@ -46,6 +46,14 @@ def fish_column(table: Table) -> str | None:
     return max(found, key=lambda header: table.codes(header).duplicated().sum(), default=None)
 
 
+def are_tags(table: Table, header: str) -> bool:
+    """Names that come again are recaptures, unless each sample only numbers its fish afresh."""
+    numbers = table.sizes(header)
+    is_first = numbers == numbers.min()
+    is_afresh = is_first.sum() > 1 and (numbers.diff().eq(1) | is_first).mean() > 0.9
+    return bool(table.codes(header).duplicated().any() and not is_afresh)
+
+
 def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     """A row a fish, or a row a history with its frequency. One below zero, as in MARK, is of fish not put back."""
     table.used |= dict.fromkeys(headers, "whether each fish was caught")
@@ -74,7 +82,7 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
 def from_captures(table: Table, fish: str) -> pd.DataFrame:
     """A row for each time that a fish was caught. One with no mark was caught, but not put back with one."""
     table.used[fish] = "names each fish"
-    if not (clocks := order.clocks(table)):
+    if not (clocks := order.own_numbers(table) or order.clocks(table)):
         table.require("period", "date")
     check_one_thing(table, "site")
     times = [order.unwrapped(table, clocks[0]), *(clock.times for clock in clocks[1:])]

@@ -58,7 +58,7 @@ def read_samples(table: Table) -> pd.DataFrame:
     fish = histories.fish_column(table)
     if (columns := histories.sample_columns(table)) and (not is_counted or "history" in table.columns):
         frame = histories.from_histories(table, columns)
-    elif fish and ("fish" in table.columns or (not is_counted and table.codes(fish).duplicated().any())):
+    elif fish and ("fish" in table.columns or (not is_counted and histories.are_tags(table, fish))):
         frame = histories.from_captures(table, fish)
     elif not is_counted and len(binary := histories.binary_columns(table)) > 1:
         table.refuse(
@@ -95,10 +95,12 @@ def _from_counts(table: Table) -> pd.DataFrame:
         headers = {"catch": as_single_fish(table)} | headers
     elif "unmarked" not in headers:
         headers = {"catch": table.require("catch", "count")} | headers
-    clocks = order.clocks(table)
+    clocks = order.own_numbers(table) or order.clocks(table)
     totals = [header for field, header in headers.items() if field != "at_large"]
     rows = in_sequence(table, clocks, totals, removes=False)
-    counts = pd.DataFrame({field: _count(table, header) for field, header in headers.items()}).loc[rows]
+    counts = pd.DataFrame(
+        {field: units.fish(table, header, allow_empty=True) for field, header in headers.items()}
+    ).loc[rows]
     if len(counts) > 1:
         counts.iloc[0, list(counts).index("recaptured")] = np.nan_to_num(counts["recaptured"].iloc[0])
     if "catch" not in counts:
@@ -129,14 +131,6 @@ def _flags_each_fish(table: Table, headers: dict[str, str]) -> bool:
     for header in headers.values():
         table.put(header, table.parsed(header, histories.is_seen, "yes or no"))
     return True
-
-
-def _count(table: Table, header: str) -> pd.Series:
-    if units.weight_unit(table, header) and not re.fullmatch(r"[A-Za-z][_.]?t", header):
-        table.refuse(None, f"{header} is a weight, but mark-recapture needs numbers of fish. Give the counts.")
-    if (size := units.factor(table, header, units.count_unit(table, header), ("fish", 1.0))) != 1:
-        return (size * table.numbers(header, allow_empty=True)).round()
-    return table.integers(header, allow_empty=True)
 
 
 def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order.Clock]) -> None:

@@ -18,12 +18,13 @@ def read_cohort(table: Table) -> pd.DataFrame:
     ages, plus = table.ages(table.require("age"))
     table.check(plus, "a plus group is not one age of one cohort. Remove the row.")
     released, *summed = map(table.require, ("released", "recaptured", "catch"))
+    units.check_not_weighed(table, summed[1])
     ages = one_row_each(table, {"age": ages}, summed, same=[released], parts=_BY_RECAPTURE)["age"]
     frame = pd.DataFrame(
         {
             "age": ages.astype(int),
-            "released": table.integers(table.require("released"), allow_empty=True).fillna(0),
-            "recaptured": table.integers(table.require("recaptured"), allow_empty=True),
+            "released": units.fish(table, table.require("released"), allow_empty=True).fillna(0),
+            "recaptured": units.fish(table, table.require("recaptured"), allow_empty=True),
             "catch": table.catches(table.require("catch")),
         }
     ).sort_values("age")
@@ -64,14 +65,14 @@ def read_releases(table: Table, warnings: list[str], unwanted: Collection[int] =
         key["year"] = table.years(table.require("year"))
     summed = wide or [table.require("recaptured")]
     releases = one_row_each(table, key, summed, same=[released], parts=_BY_RECAPTURE)[["release_year"]]
-    releases["released"] = table.integers(released)
+    releases["released"] = units.fish(table, released)
     if wide:
         frame = pd.concat(
             [releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True)) for h in wide]
         )
     else:
         year = table.years(table.require("year"))
-        frame = releases.assign(year=year, recaptured=table.integers(table.require("recaptured"), allow_empty=True))
+        frame = releases.assign(year=year, recaptured=units.fish(table, table.require("recaptured"), allow_empty=True))
     early = frame["year"] < frame["release_year"]
     table.check(early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years.")
     frame = frame[(~early & frame["recaptured"].notna()).to_numpy()].sort_values(["release_year", "year"])
