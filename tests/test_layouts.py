@@ -65,13 +65,14 @@ def test_an_index_that_leaps_as_a_column_changes_is_two(read, header, names, tim
     [
         pd.DataFrame({"year": YEAR, "seas": 7, "index": np.where(YEAR > 2004, 3, 2), "obs": INDEX, "se_log": 0.1}),
         pd.DataFrame({"Yr": YEAR, "month": 7, "Index": np.where(YEAR > 2004, 3, 2), "Value": INDEX}),
+        pd.DataFrame({"year": YEAR, "fleet": np.where(YEAR > 2004, 3, 2), "obs": INDEX}),
         pd.DataFrame({"year": YEAR, "index": 4, "kg_per_haul": INDEX}),
     ],
 )
 def test_fleet_numbers_are_not_an_index(read, table):
     stock = read("production", CATCH, index=table)
     assert stock.tables["index"]["index"].tolist() == INDEX.tolist()
-    assert len(stock.series) == table.filter(regex="(?i)index").iloc[:, 0].nunique()
+    assert len(stock.series) == table.filter(regex="(?i)index|fleet").iloc[:, 0].nunique()
 
 
 def test_fleet_numbers_that_share_their_years(read):
@@ -193,6 +194,13 @@ def test_a_flag_of_unknown_words_is_found_by_its_empty_tows(read):
     assert_same(read("survey-yield", table, "options.M=0.3", choose), read("survey-yield", tows, "options.M=0.3"))
 
 
+@pytest.mark.parametrize(("good", "bad"), [("good", "torn net"), (0, -5)])
+def test_a_few_empty_tows_under_another_flag_are_named(read, good, bad):
+    table = pd.concat([TOWS.assign(zz=good), TOWS[:3].assign(haul=[20, 21, 22], density=0, zz=bad)])
+    choose = hints(said(read("survey-yield", table, "options.M=0.3")))[0]
+    assert_same(read("survey-yield", table, "options.M=0.3", choose), read("survey-yield", TOWS, "options.M=0.3"))
+
+
 def test_a_stratum_with_no_fish_was_surveyed(read):
     table = ESTIMATES.assign(biomass=[*ESTIMATES["biomass"][:5], 0], cv=[*ESTIMATES["cv"][:5], None], catch=range(6))
     yearly = read("survey-yield", table, "options.by_year=true")
@@ -241,6 +249,13 @@ def test_records_of_single_fish_give_the_samples_counts(read, table):
 def test_samples_under_unknown_headers_are_named_by_the_hint(read):
     table = pd.DataFrame(SEEN, columns=["net", "trap", "rod", "seine"]).reset_index(names="id")
     assert_same(read("tagging", table, *hints(refusal(read, "tagging", table))), read("tagging", COUNTED))
+
+
+def test_dates_under_an_unknown_header_that_are_out_of_order_are_named(read):
+    table = SAMPLES.drop(columns="period").assign(zz=[f"2020-05-{day}" for day in range(11, 19)])
+    assert not read("tagging", table).warnings
+    table = table.iloc[[0, 2, 1, 3, 4, 5, 6, 7]]
+    assert_same(read("tagging", table, hints(said(read("tagging", table)))[0]), read("tagging", SAMPLES))
 
 
 def test_a_row_a_fish_with_a_flag_for_recaptures(read):
@@ -304,7 +319,10 @@ def test_samples_keep_their_order_in_time(read, times):
 
 
 @pytest.mark.parametrize("first", [0, 9])
-@pytest.mark.parametrize("column", [{"lake": list("ABC")}, {"zz": ["Alder", "Birch", "Cedar"]}, {"site": [1, 2, 3]}])
+@pytest.mark.parametrize(
+    "column",
+    [{"lake": list("ABC")}, {"zz": ["Alder", "Birch", "Cedar"]}, {"site": [1, 2, 3]}, {"zz": ["L1", "L2", "L3"]}],
+)
 def test_a_row_for_each_population_is_refused_and_the_hint_chooses_one(read, column, first):
     table = pd.DataFrame(column | {"marked": [40, 50, 60], "caught": [90, 80, 100], "recaptured": [first, 12, 20]})
     hint = hints(refusal(read, "tagging", table))[0]
@@ -396,6 +414,11 @@ def test_single_fish_in_a_column_for_each_year_are_read_by_the_hint(read):
     assert_same(method, read("catch-curve", pd.DataFrame({"length": fish}), *GROWTH))
 
 
+def test_one_year_of_lengths_can_be_named_as_the_catch(read):
+    table = pd.DataFrame({"length": L, "2020": N // 2, "2021": N, "2022": N // 3})
+    assert_same(read("catch-curve", table, *GROWTH, 'columns.catch="2021"'), read("catch-curve", LENGTHS, *GROWTH))
+
+
 def test_a_length_of_zero_is_not_a_fish(read):
     fish = pd.DataFrame({"length": L.repeat(N // 20)})
     table = pd.concat([fish, fish[:200] * 0])
@@ -436,6 +459,7 @@ def test_uneven_lengths_are_regrouped_by_the_hint(read):
         ("k_per_month", 0.02, "k", 0.24),
         ("K (yr⁻¹)", 0.3, "k", 0.3),
         ("temperature (°F)", 39.2, "temperature", 4),
+        ("TempF", 50, "temperature", 10),
         ("temp_F", 50, "temperature", 10),
         ("Temp deg F", 50, "temperature", 10),
         ("SST (K)", 283.15, "temperature", 10),

@@ -32,6 +32,12 @@ def marks_invalid(table: Table, header: str) -> pd.Series:
     return pd.Series(each(table.cells[header], lambda cell: name_key(cell) in failed), table.cells.index)
 
 
+def marks_doubtful(table: Table, header: str) -> bool:
+    """Whether most rows are called sound, and the rest something else."""
+    names = table.cells[header].astype(object).map(name_key)
+    return bool(marks_invalid(table, header).any() or (0.5 < names.isin(_SOUND).mean() < 1 and (names != "").all()))
+
+
 def leave_out_invalid(table: Table, amount: str) -> None:
     """For rows that are samples, so that the rest can do without them."""
     for header in table.spare() if not table.settings.as_is else ():

@@ -91,6 +91,7 @@ def key_without_units(header: Any) -> str:
         words.pop()
     plain = "".join(words)
     stem = re.sub(r"(cm|mm|months|days|deg[cf])$", "", plain)  # as in LengthMM
+    stem = plain[:-1] if plain[:-1] in ALIASES["temperature"] and plain[-1] in "cfk" else stem
     return stem if stem in KNOWN and plain not in KNOWN else plain
 
 

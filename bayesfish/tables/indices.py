@@ -38,9 +38,7 @@ _WORDS: dict[Role, frozenset[str]] = {
         "survey acoustic standardized standardised std"
     ),
 }
-_GEARS = vocabulary(
-    "trawl longline ll line gillnet seine ps bb trap pot dredge egg larval ibts commercial recreational"
-)
+GEARS = vocabulary("trawl longline ll line gillnet seine ps bb trap pot dredge egg larval ibts commercial recreational")
 _GENERIC = _WORDS["index"] | vocabulary("of the for standard ci conf cl limit bound mean value fit obs % q p pct t kg")
 _NAMED = headers.ALIASES["index"] | {"est", "estimate", "obsi", "fit", "biomass", "standardized", "standardised"}
 _REASONS = {
@@ -284,7 +282,7 @@ def _with_evidence(table: Table, standing: list[str], reasons: dict[str, str]) -
     if any(headers.key_without_units(header).rstrip("0123456789") in _NAMED for header in standing):
         for header in standing:
             is_named = headers.key_without_units(header).rstrip("0123456789") in _NAMED
-            if not (is_named or role_of(header) == "index" or _GEARS & set(words(header))):
+            if not (is_named or role_of(header) == "index" or GEARS & set(words(header))):
                 reasons.setdefault(header, "nothing marks it as an index")
     return [header for header in standing if header not in reasons]
 

@@ -119,7 +119,8 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
     if best_row and all(is_number(cell) for cell in best_row if not is_blank(cell)) and not _years_across(best_row):
         raise InputError(
             f"{name}: it has no header row. Add one, or name your own columns in order, like "
-            f'{key}.layout = {{ header = 0, names = ["year", "catch"] }}.'
+            f'{key}.layout = {{ header = 0, names = ["year", "catch"] }}. If the numbers in row {best + 1} head '
+            f"the columns, set {key}.layout.header = {best + 1}."
         )
     return best
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.errors import InputError
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import spans
 from bayesfish.tables.kinds import vocabulary, words
@@ -163,6 +164,18 @@ def own_numbers(table: Table) -> list[Clock]:
         return []
     table.used[found[0]] = "period"
     return [_numbering(table, found[0])]
+
+
+def runs_backwards(table: Table, header: str) -> bool:
+    """Whether a column that was not asked for holds dates, and they are out of order."""
+    if each(table.cells[header], values.is_number).any():
+        return False
+    trial = table.take(slice(None))
+    trial.columns = {"date": header}
+    try:
+        return not unwrapped(trial, clocks(trial)[0]).is_monotonic_increasing
+    except InputError:
+        return False
 
 
 def unwrapped(table: Table, clock: Clock) -> pd.Series:

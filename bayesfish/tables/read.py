@@ -117,7 +117,8 @@ def _to_usual_shape(table: Table) -> None:
         table.refuse(None, f"the names of its columns seem to stand down the side. If so, set {hint}.")
     years = {header: str(year) for header in table.cells if (year := layout.year_of(header))}
     before, is_by_class = table.cells, len(years) > 1 and not any(map(table.is_headed, ("year", "catch", "count")))
-    if not (is_by_class and (table.is_headed("length") or "age" in table.columns)):
+    is_named = any(map(table.is_chosen, years)) or (is_by_class and "age" in table.columns)
+    if not (is_named or (years and table.is_headed("length"))):
         table.cells = layout.to_one_row_a_time(before, table.name, table.notes)
     if table.cells is not before:
         table.as_written = before

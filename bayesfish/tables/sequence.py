@@ -97,6 +97,12 @@ def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[
             f"each row is from another {header} ({listing(table.levels(header, len(table.cells)), 4)}), so they seem "
             f'not to be of one population. {ways_to_part(table, header)} If they are, set data.order = "file".',
         )
+    for header in table.spare() if not is_stated else ():
+        if order.runs_backwards(table, header):
+            table.warn(
+                f"The rows were taken in the file's order, which is not that of the dates in {header}. To go by "
+                f'those, set {table.naming("date", header)}. If not, set data.order = "file".'
+            )
     rate = table.sizes(catch) / (table.numbers(effort).replace(0, np.nan) if effort else 1)
     for header in table.spare() if removes and not is_stated else ():
         if (starts := _blocks(table, header)) is not None:

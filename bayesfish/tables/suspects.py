@@ -1,5 +1,6 @@
 """An unused column is a suspect. Its values decide whether it splits the rows that were read, whatever its name."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -48,8 +49,8 @@ def question(table: Table, has_key: bool) -> None:
 
 
 def _finding(rows: Table, header: str, rates: dict[str, pd.Series], times: dict[str, pd.Series]) -> str | None:
-    if flags.marks_invalid(rows, header).any():
-        return "marks some rows as not valid"
+    if flags.marks_doubtful(rows, header):
+        return "marks some rows as doubtful"
     if kind_in(rows, header) == "share" and set(times) & {"age", "length"}:
         return None  # stage and size go with age
     codes, in_runs = rows.codes(header), _in_runs(rows, header, times)
@@ -57,6 +58,8 @@ def _finding(rows: Table, header: str, rates: dict[str, pd.Series], times: dict[
     for name, rate in rates.items() if in_runs or not is_measure else ():
         if ratio := difference(codes, rate, next(iter(times.values()), None), _joint(rows, *_PLACES), in_runs):
             return f"splits the rows into groups whose {name} differs {number(ratio)}-fold"
+        if not in_runs and _has_an_empty_group(codes, rate):
+            return "marks a group of rows that caught nothing"
     # Tonnes are tonnes, whoever reported them. A rate, or a sequence of samples, is only as good as its gear is alike.
     is_yearly_catch = set(rates) == {"catch"} and set(times) == {"year"}
     return "splits the rows into runs" if in_runs and rates and not is_yearly_catch else None
@@ -179,6 +182,15 @@ def difference(
     chance = fdtrc(rank, freedom, max(logs @ logs - left, 0) / rank / (left / freedom + 1e-12))
     ratio = float(np.exp(np.ptp([0, *effects])))
     return ratio if chance < (0.01 if in_runs else 0.001) and ratio > _LEAST_RATIO else None
+
+
+def _has_an_empty_group(codes: pd.Series, rate: pd.Series) -> bool:
+    """Failed hauls are few and empty. Chance seldom puts only empty ones under one of a few names."""
+    is_empty = (rate == 0)[rate.notna()]
+    groups = is_empty.groupby(codes).agg(["all", "size"])
+    sizes = groups["size"][groups["all"].astype(bool)]
+    chances = (math.comb(int(is_empty.sum()), int(size)) / math.comb(len(is_empty), int(size)) for size in sizes)
+    return len(groups) < 5 and min(chances, default=1) < 0.05 and sizes.min() > 1
 
 
 def _unlike_efforts(table: Table, header: str) -> float | None:

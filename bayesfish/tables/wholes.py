@@ -9,7 +9,7 @@ from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.table import Table
 
 _USUAL = 0.9  # a part is expected if this share of the other years has it
-_LEAST_SHARE = 0.1  # of a year's catch: less can be missing without a word
+_LEAST_SHARE, _GRAVE_SHARE = 0.03, 0.1  # of a year's catch: less can be missing without a word, or without a refusal
 
 
 def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series) -> None:
@@ -41,7 +41,7 @@ def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series) -
         problem += f" The same goes for {listing(short.index[:-1])}."
     zero = 'If nothing was caught there, set data.empty_catch = "zero".'
     without = f" To end before it, set data.years = [{sums.index[0]}, {last - 1}]." * bool(year == last)
-    if is_time and list(short.index) == [last] and last not in table.dropped_years:
+    if is_time and list(short.index) == [last] and short[last] > _GRAVE_SHARE and last not in table.dropped_years:
         table.refuse(None, f"{problem}{without} {zero}")
     table.warn(f"{problem}{without} {zero}")
 

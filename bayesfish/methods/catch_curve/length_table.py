@@ -147,7 +147,7 @@ def _stack_samples(table: Table) -> None:
         return bool(names_a_time(header) or is_dated or (set(own) & _SEXES and len(own) < 3))
 
     found = table.matches("catch") or [h for h in table.others(keep_empty=True) if is_sample(h)]
-    if len(found) > 1:
+    if len(found) > 1 or (found and year_of(found[0])):
         _stack(table, found, "column", "a sample")
         table.settings = table.settings.model_copy(update={"sum_over": [*table.settings.sum_over, "column"]})
 

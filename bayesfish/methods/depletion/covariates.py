@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing
 from bayesfish.tables import Table
 from bayesfish.tables.values import as_toml, each, is_error, is_missing, is_number
 
@@ -29,7 +30,12 @@ def _is_measured(table: Table, header: str) -> bool:
     if each(cells, lambda cell: is_number(cell) or is_missing(cell) or is_error(cell)).all():
         return True
     is_graded = numbers.nunique() > 4 or (numbers % 1).any()
-    return bool(is_graded and len(numbers) >= len(cells) / 2 and not table.settings.as_is)
+    if len(numbers) < len(cells) / 2 or table.settings.as_is:
+        return False
+    if not is_graded:
+        names = listing(table.levels(header, len(cells)))
+        table.warn(f"{header} holds words among its numbers, so each value was read as a name: {names}.")
+    return bool(is_graded)
 
 
 def design(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -3,71 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing
+from bayesfish.methods.production.index_columns import (
+    find_series,
+    further_indices,
+    series_beside,
+    series_column,
+    successive,
+    tells_series_apart,
+)
 from bayesfish.methods.production.times import TIMING, timing_of
-from bayesfish.tables import Table, indices, spreads, suspects
-from bayesfish.tables.headers import ALIASES, key_without_units
+from bayesfish.tables import Table, indices, spreads
 from bayesfish.tables.indices import Index
-from bayesfish.tables.kinds import kind_of, names_a_total, vocabulary, words
-from bayesfish.tables.rows import one_row_each, summed_over
-from bayesfish.tables.values import each, is_missing, is_number
-
-_SEASONS = vocabulary("season seas saison temporada")
-_SURELY_AN_INDEX = vocabulary("index indices indice idx cpue lpue npue wpue survey acoustic ibts egg larval")
-
-
-def series_column(
-    table: Table, years: pd.Series, fields: tuple[str, ...] = ("series", "fleet", "variable")
-) -> str | None:
-    """The column that names each row's series. A column of numbers headed "survey" is an index itself."""
-    found = [header for field in fields for header in table.matches(field)]
-    if "series" in table.columns:
-        return table.require("series")
-    for header in [*found, *(h for h in table.spare() if kind_of(h) == "survey")]:
-        is_numbered = each(table.cells[header], lambda cell: is_number(cell) or is_missing(cell)).all()
-        if not is_numbered or not years.is_unique:
-            return header
-    return None
-
-
-def find_series(table: Table, years: pd.Series) -> None:
-    """Values outrank names: a column headed `index` that holds a few codes, as Stock Synthesis's does, names series."""
-    table.grouping = table.naming("series", "").replace('""', "{}")
-    if table.settings.as_is or "series" in table.columns or years.isna().any():
-        return
-    named = [h for h in table.spare() if key_without_units(h) in ALIASES["index"] and not table.is_chosen(h)]
-    for header in (h for h in named if indices.holds_codes(table.sizes(h), years)):
-        varied = [h for h in table.others() if table.sizes(h).nunique() > 2 * table.sizes(header).nunique()]
-        if found := [h for h in varied if indices.role_of(h) in (None, "index") and h in table.spare()]:
-            observed = [h for h in found if set(words(h)) <= {"obs", "observation", "observed", "value", "val"}]
-            table.columns = ({"index": observed[0]} if observed else {}) | table.columns | {"series": header}
-            table.warn(
-                f"{header} holds only {listing(table.levels(header, len(years)))}, so it was read as the numbers of "
-                f"series. If those are the index, set {table.naming('index', header)}."
-            )
-            return
-
-
-def _successive(table: Table, years: pd.Series, rates: pd.Series) -> pd.Series | None:
-    """Each row's series, where an index leaps as an unused column passes from one name to the next."""
-    for header in table.spare() if not table.settings.as_is else ():
-        if header in summed_over(table) or not table.levels(header, most=len(years) // 3) or indices.role_of(header):
-            continue
-        codes = table.codes(header)[rates.notna()]
-        if suspects.runs(codes, years) and (
-            ratio := suspects.difference(codes, rates[codes.index], years[codes.index], in_runs=True)
-        ):
-            table.used[header] = "series"
-            table.warn(
-                f"The index changes {number(ratio)}-fold as {header} does, so each {header} was read as a series of "
-                f"its own, with its own catchability. To join them, set {table.adding('ignore', [header])}."
-            )
-            return _names(table, header, "index")
-    return None
-
-
-def _names(table: Table, header: str, unnamed: str) -> pd.Series:
-    return table.labels(header, allow_empty=True).astype(str).replace("", unnamed)
+from bayesfish.tables.kinds import kind_of, names_a_total
+from bayesfish.tables.rows import one_row_each
+from bayesfish.tables.values import each, is_missing
 
 
 def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str, drop: list[str]) -> pd.DataFrame:
@@ -95,7 +45,7 @@ def _read(
     if len(found) == 1 and (field := next((f for f in ("se", "cv") if f in table.columns), None)) and errors:
         found[0].errors = [table.require(field)]
     if names is None and len(found) == 1 and years.notna().all():
-        names = _successive(table, years, table.sizes(found[0].header))
+        names = successive(table, years, table.sizes(found[0].header))
     frames = []
     for index in found:
         own = index.header if names is None else names if len(found) == 1 else index.header + " " + names
@@ -115,7 +65,7 @@ def index_beside(
         return _catch_rate(table, years, catch, warnings)
     headers = table.matches("index")
     if headers and "index" not in table.columns and not table.settings.as_is:
-        headers += _further_indices(table, years, headers)
+        headers += further_indices(table, years, headers)
     if len(headers) > 1 and "index" not in table.columns:
         warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
     if headers:
@@ -125,57 +75,7 @@ def index_beside(
         found = indices.find_indices(table, years, named, []) if "index" in map(indices.role_of, named) else []
     if not found:
         table.require("index", "cpue", "effort")
-    return _read(table, found, years, _series_beside(table, found[0].header, len(found)), drop)
-
-
-def _series_beside(table: Table, unnamed: str, count: int = 1) -> pd.Series | None:
-    if "series" in table.columns:
-        return _names(table, table.require("series"), unnamed)
-    header = series_column(table, table.years(table.require("year")), ("series",))
-    if count > 1 or not header or not table.levels(header, len(table.cells) // 3)[1:]:
-        return None
-    table.used[header] = "series"
-    table.warn(f"Each {header} was read as a series of its own, with its own catchability.")
-    return _names(table, header, unnamed)
-
-
-def _further_indices(table: Table, years: pd.Series, headers: list[str]) -> list[str]:
-    """Beside the catches a gear's name may be a fleet's, so only a word such as `survey` makes another index."""
-    spare = [h for h in indices.candidates_in(table) if h not in headers and _may_be_an_index(table, h, years)]
-    if not (named := [h for h in spare if _SURELY_AN_INDEX & set(words(h))]):
-        return []
-    found = indices.find_indices(table.take(slice(None)), years, [*headers, *named], [])
-    return [index.header for index in found if index.header in named]
-
-
-def _may_be_an_index(table: Table, header: str, years: pd.Series) -> bool:
-    sizes = table.sizes(header)
-    is_counter = sizes.count() > 2 and sizes.dropna().diff().nunique() == 1
-    is_other = is_counter or indices.holds_codes(sizes, years) or indices.holds_times(sizes, years)
-    return indices.role_of(header) in (None, "index") and sizes.nunique() > 2 and not is_other
-
-
-def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) -> None:
-    """A column of the catch table that is named as an index, or that rises and falls with one."""
-    for header in table.spare() if not table.settings.as_is else ():
-        sizes = table.sizes(header)
-        if (
-            header in table.matches("index")
-            or not (sizes.dropna() > 0).all()
-            or not _may_be_an_index(table, header, years)
-        ):
-            continue
-        read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
-        own = np.log(sizes).groupby(years).first()
-        likeness = max((own.corr(read[name], min_periods=8) for name in read if read[name].nunique() > 1), default=0)
-        is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
-        if not (likeness > 0.999 or is_nominal) and (indices.role_of(header) or likeness > 0.8):
-            both = [*(h for h, role in table.used.items() if role == "index"), header]
-            instead = " in place of the catch rate" * ("effort" in table.used.values() and not both[1:])
-            table.warn(
-                f"{header} may be another index, and was not used. To fit it{instead}, set "
-                f"{table.naming('index', both)}. If it is none, set {table.adding('ignore', [header])}."
-            )
+    return _read(table, found, years, series_beside(table, found[0].header, len(found)), drop)
 
 
 def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
@@ -186,7 +86,7 @@ def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list
         warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
     rate = (catch / effort).where(catch > 0)
     errors = spreads.log_errors(part, spread, rate[~dropped]) if (spread := table.find("se", "cv")) else np.nan
-    names = _series_beside(table, "cpue") if "series" in table.columns else _successive(table, years, rate)
+    names = series_beside(table, "cpue") if "series" in table.columns else successive(table, years, rate)
     frame = pd.DataFrame({"year": years, "series": "cpue" if names is None else names, "index": rate, "se": errors})
     return frame.assign(dropped=dropped, timing=0.0)
 
@@ -203,7 +103,7 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
     """Each row's series, if the table is long."""
     header = series_column(table, years) if years.notna().all() else None
     if not header and not years.is_unique and years.notna().all() and TIMING not in table.used:
-        header = _tells_series_apart(table, years)
+        header = tells_series_apart(table, years)
     if header:
         table.used[header] = "series"
     names = table.labels(header).astype(str) if header else None
@@ -216,16 +116,6 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
             remedy=remedy,
         )
     return names
-
-
-def _tells_series_apart(table: Table, years: pd.Series) -> str | None:
-    """A gear or a season, where each has one value a year. Indices are never parts of a whole."""
-    for header in table.spare():
-        is_apart = kind_of(header) == "fleet" or _SEASONS & set(words(header))
-        if is_apart and not pd.concat([years, table.codes(header)], axis=1).duplicated().any():
-            table.notes.append(f"Each {header} was read as a series of its own, with its own catchability.")
-            return header
-    return None
 
 
 def index_table(table: Table, drop: list[str], with_errors: bool) -> pd.DataFrame:

@@ -5,14 +5,8 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.methods.production import times
-from bayesfish.methods.production.index_table import (
-    find_series,
-    index_beside,
-    index_table,
-    series_column,
-    standard_errors,
-    warn_of_unread_indices,
-)
+from bayesfish.methods.production.index_columns import find_series, series_column, warn_of_unread_indices
+from bayesfish.methods.production.index_table import index_beside, index_table, standard_errors
 from bayesfish.tables import Table, indices, spreads, totals, units
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import one_row_each

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesfish.core.text import listing
 from bayesfish.methods.tagging import histories
 from bayesfish.tables import Table, order, units
+from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.rows import ways_to_part
 from bayesfish.tables.sequence import as_single_fish, in_sequence
@@ -133,12 +134,17 @@ def _flags_each_fish(table: Table, headers: dict[str, str]) -> bool:
     return True
 
 
+def _is_a_name(cell: str) -> bool:
+    """Short, and not a date or a number."""
+    return cell[:1].isalpha() and cell.count(" ") < 3 and not (names_a_time(cell) and cell[-1].isdecimal())
+
+
 def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order.Clock]) -> None:
     """A first sample meets no marks, and marks the fish that it caught. Other rows are each a whole experiment."""
     if table.settings.as_is or (table.settings.order == "file" and not counts["recaptured"].iloc[0]):
         return
     named = [h for h in table.spare() if len(table.levels(h, len(counts))) == len(counts) and kind_of(h) != "haul"]
-    named = [h for h in named if not any(re.search(r"\d|( .*){3}", name) for name in table.levels(h, len(counts)))]
+    named = [h for h in named if all(map(_is_a_name, table.levels(h, len(counts))))]
     marked = counts.get("released", counts["catch"]).iloc[0]
     if counts["recaptured"].iloc[0]:
         apart = [*named, *(clock.header for clock in clocks), *table.spare()][:1]
@@ -147,6 +153,11 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
             counts["recaptured"].iloc[:1] > 0,
             "the first sample has recaptures, so each row seems to be an experiment of its own. "
             + (ways_to_part(table, apart[0]) if apart else f"Choose one row, as with {one}."),
+        )
+    if clocks and clocks[0].step == "year" and clocks[0].times.nunique() > 1:
+        table.warn(
+            f"The population was taken as closed from one {clocks[0].header} to the next, though each may be an "
+            f"experiment of its own. {ways_to_part(table, clocks[0].header)}"
         )
     if named and not clocks and marked and marked != counts["catch"].iloc[0]:
         table.refuse(
