@@ -9,12 +9,16 @@ from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.rows import check_one_thing, leave_out
 
-_SEEN, _UNSEEN = vocabulary("1 1.0 x y yes true t"), vocabulary("0 0.0 n no false f")
+_SEEN, _UNSEEN = vocabulary("1 x y yes true t"), vocabulary("0 n no false f")
 _OF_A_FISH = vocabulary("id fish tag pit individual animal ind mark")
 
 
+def _mark(cell: object) -> str:
+    return values.name_key(values.to_number(cell, ".") if values.is_number(cell) else cell)
+
+
 def is_seen(cell: object) -> float:
-    name = values.name_key(cell)
+    name = _mark(cell)
     if name not in _SEEN | _UNSEEN | {""}:
         raise ValueError(cell)
     return float(name in _SEEN)
@@ -31,7 +35,7 @@ def sample_columns(table: Table) -> list[str]:
 
 
 def binary_columns(table: Table) -> list[str]:
-    marks = {header: set(map(values.name_key, table.levels(header, most=4))) for header in table.spare()}
+    marks = {header: set(map(_mark, table.levels(header, most=4))) for header in table.spare()}
     return [header for header, own in marks.items() if own and own <= _SEEN | _UNSEEN]
 
 
