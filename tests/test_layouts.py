@@ -233,6 +233,7 @@ FISH, TURN = np.nonzero(SEEN)
         pd.DataFrame(SEEN, columns=["y1998", "y1999", "y2000", "y2001"]).reset_index(names="id"),
         pd.DataFrame(SEEN, columns=["28-Apr", "5-May", "12-May", "2-Jun"]).replace({0: "", 1: "x"}),
         pd.DataFrame({"ch": STRINGS}),
+        pd.DataFrame({"number": STRINGS.index + 1, "ch": STRINGS}),
         pd.DataFrame({"history": STRINGS.astype(int)}),
         STRINGS.value_counts().rename_axis("ch").reset_index(name="freq"),
         pd.DataFrame({"tag": FISH + 100, "occasion": TURN + 1}),
@@ -244,6 +245,11 @@ FISH, TURN = np.nonzero(SEEN)
 )
 def test_records_of_single_fish_give_the_samples_counts(read, table):
     assert_same(read("tagging", table), read("tagging", COUNTED))
+
+
+def test_frequencies_under_an_unknown_header_are_named_by_the_hint(read):
+    table = STRINGS.value_counts().rename_axis("ch").reset_index(name="zz")
+    assert_same(read("tagging", table, hints(refusal(read, "tagging", table))[0]), read("tagging", COUNTED))
 
 
 def test_samples_under_unknown_headers_are_named_by_the_hint(read):
@@ -296,6 +302,8 @@ AT_LARGE = (C - R).cumsum().shift(fill_value=0)
         {"Ct": C, "Rt": R, "Ut": C - R, "Mt": AT_LARGE},
         {"caught": C, "recaptures": R, "marked": C - R},
         {"caught": C, "recaptures": R, "marked": AT_LARGE},
+        {"catch": C[1:], "recaptured": R[1:], "at_large": AT_LARGE[1:]},
+        {"catch": C.mask(R == 0), "recaptured": R.mask(R == 0), "released": C},
         {"unmarked": C - R, "recaptured": R},
         {"catch (thousands)": C / 1000, "recaptured": R, "released": C},
     ],

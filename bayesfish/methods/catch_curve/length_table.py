@@ -52,59 +52,56 @@ def _is_class(header: str) -> bool:
         return False
 
 
-def read_lengths(table: Table, width: float | None, span: Range) -> pd.DataFrame:
+def read_lengths(table: Table, width: float | None, span: Range = None) -> pd.DataFrame:
     """Class centres and their catches. If the last class holds every longer fish too, `plus` marks it."""
-    ends = _limit_columns(table)
-    if not (ends or table.matches("length")) and len(classes := list(filter(_is_class, table.cells))) > 2:
-        _stack(table, classes, "length", "catch at that length")
-    if not (ends or table.matches("length")) and all(map(year_of, table.cells)):
-        stack = (
-            f'stack = "{table.cells.columns[0]}:{table.cells.columns[-1]}", headers_are = "year", cells_are = "length"'
-        )
-        hint = f"data.layout = {{ header = {table.account.header_row}, {stack} }}"
-        table.refuse(None, f"there is no length column. If each cell is the length of one fish, set {hint}.")
-    header = ends[0] if ends else table.require("length")
-    if not (table.matches("catch") or table.matches("count")) or isinstance(table.columns.get("catch"), list):
-        _stack_samples(table)
-    if year := table.find("year"):
-        table.settings = table.settings.model_copy(update={"sum_over": [*table.settings.sum_over, year]})
-        del table.used[year]
-    if table.settings.as_is and "plus" in table.cells:
-        table.used["plus"] = "marks a pooled class"
-    low, high = _class_limits(table, header, ends)
+    low, high = _class_limits(table, headers := _to_a_list(table))
     count = count_column(table, pd.DataFrame({"low": low, "high": high})) if _may_hold_counts(table, low) else None
-    if (unknown := low.isna()).any() and count:
-        leave_out(table, unknown, "with no length", table.sizes(count))
-    table.skip(low[table.cells.index].isna(), "left out, with no length")
-    if year:
-        table.account.left_out[year] = "the years were pooled"
-    low, high = low[table.cells.index], high[table.cells.index]
-    if (under := low == -math.inf).any():
-        fish = table.sizes(count) if count else under * 0 + 1
-        leave_out(table, under, "of a first class with no lower limit", fish)
-    if table.cells.empty:
-        table.refuse(None, f"{header} holds no lengths. Fill it in, or name the right column as columns.length.")
-    frame = _centres(table, low[~under], high[~under])
+    fish = table.sizes(count) if count else pd.Series(1.0, low.index)
     if count:
-        table.account.left_out.pop(year or "", None)
+        leave_out(table, low.isna(), "with no length", fish)
+    else:
+        table.skip(low.isna(), "left out, with no length")
+    leave_out(table, low.dropna() == -math.inf, "of a first class with no lower limit", fish[low.notna()])
+    if table.cells.empty:
+        table.refuse(None, f"{headers[0]} holds no lengths. Fill it in, or name the right column as columns.length.")
+    low, high = low[table.cells.index], high[table.cells.index]
+    frame = _centres(table, low, high)
+    if count:
         keys = one_row_each(table, {"length": frame["length"]}, [count], parts=(*PARTS, "haul"))
-        frame = frame.loc[keys.index].assign(catch=table.catches(count))
-        frame = table.in_order(frame, "length")
+        frame = table.in_order(frame.loc[keys.index].assign(catch=table.catches(count)), "length")
         if width and not table.settings.as_is and not _is_even(frame["length"][~frame["plus"]]):
             frame = _grouped(table, frame, width)
     else:
         check_one_thing(table, "site", "survey")
-        table.part(high[~under] == 0).numbers(header, "positive", allow_empty=True)
-        is_classed = (low < high)[high < math.inf].any()
-        frame = frame.assign(catch=1.0)
-        frame = (
-            frame.groupby("length", as_index=False).agg({"plus": "any", "catch": "sum"})
-            if is_classed
-            else _grouped(table, frame, width)
-        )
+        table.part(high == 0).numbers(headers[0], "positive", allow_empty=True)
         table.notes.append("There is no catch column, so each row was counted as one fish.")
+        frame = frame.assign(catch=1.0).groupby("length", as_index=False).agg({"plus": "any", "catch": "sum"})
+        if not (low < high)[high < math.inf].any():
+            frame = _grouped(table, frame, width)
     frame["plus"] |= (frame["length"] == frame["length"].max()) & _is_pooled(table, frame, span)
     return frame.astype({"plus": int})[["length", "catch", *["plus"] * bool(frame["plus"].any())]]
+
+
+def _to_a_list(table: Table) -> list[str]:
+    """Stack any classes or samples that run across the top. Returns the column of lengths, or those of their limits."""
+    ends = _limit_columns(table)
+    if not (ends or table.matches("length")):
+        if len(classes := list(filter(_is_class, table.cells))) > 2:
+            _stack(table, classes, "length", "catch at that length")
+        elif all(map(year_of, table.cells)):
+            first, last = table.cells.columns[[0, -1]]
+            stack = f'header = {table.account.header_row}, stack = "{first}:{last}"'
+            hint = f'data.layout = {{ {stack}, headers_are = "year", cells_are = "length" }}'
+            table.refuse(None, f"there is no length column. If each cell is the length of one fish, set {hint}.")
+    headers = ends or [table.require("length")]
+    if not (table.matches("catch") or table.matches("count")) or isinstance(table.columns.get("catch"), list):
+        _stack_samples(table)
+    _pool(table, table.matches("year"))
+    return headers
+
+
+def _pool(table: Table, headers: list[str]) -> None:
+    table.settings = table.settings.model_copy(update={"sum_over": [*table.settings.sum_over, *headers]})
 
 
 def _may_hold_counts(table: Table, lengths: pd.Series) -> bool:
@@ -149,22 +146,22 @@ def _stack_samples(table: Table) -> None:
     found = table.matches("catch") or [h for h in table.others(keep_empty=True) if is_sample(h)]
     if len(found) > 1 or (found and year_of(found[0])):
         _stack(table, found, "column", "a sample")
-        table.settings = table.settings.model_copy(update={"sum_over": [*table.settings.sum_over, "column"]})
+        _pool(table, ["column"])
 
 
-def _class_limits(table: Table, header: str, ends: list[str]) -> tuple[pd.Series, pd.Series]:
-    if ends:
-        return table.numbers(ends[0]), table.numbers(ends[1], allow_empty=True).fillna(math.inf)
+def _class_limits(table: Table, headers: list[str]) -> tuple[pd.Series, pd.Series]:
+    header, *upper = headers
+    if upper:
+        return table.numbers(header), table.numbers(upper[0], allow_empty=True).fillna(math.inf)
     is_plain = values.each(table.cells[header], lambda cell: values.is_number(cell) or values.is_missing(cell))
     plain, written = table.part(is_plain).numbers(header, allow_empty=True), table.part(~is_plain)
     if len({unit for cell in written.cells[header].unique() for unit in re.findall("[cm]m", str(cell).lower())}) > 1:
         table.refuse(None, f"{header} has lengths in both cm and mm. Give all in one unit.")
     kind = "a length or a class, such as 11, 10-12 or 42+"
-    low, high = (
-        pd.concat([plain, written.parsed(header, lambda cell, end=end: _limits(cell)[end], kind)])[table.cells.index]  # type: ignore[misc]
-        for end in (0, 1)
-    )
+    low = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[0], kind)])[table.cells.index]
+    high = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[1], kind)])[table.cells.index]
     if table.settings.as_is and "plus" in table.cells:
+        table.used["plus"] = "marks a pooled class"
         high = high.mask(table.numbers("plus") > 0, math.inf)
     return low, high
 

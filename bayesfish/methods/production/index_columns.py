@@ -130,7 +130,8 @@ def _is_survey_gear(table: Table, header: str) -> bool:
     """Columns named after gears are the fleets' catches if they add up to the catch."""
     gears = [own for own in table.others() if indices.GEARS & set(words(own))]
     catch = sum(table.sizes(own) for own, role in table.used.items() if role == "catch")
-    return header in gears and not (sum(table.sizes(own).fillna(0) for own in gears) / catch).between(0.5, 1.01).all()
+    share = pd.concat([table.sizes(own) for own in gears or [header]], axis=1).sum(axis=1) / catch
+    return header in gears and not share.between(0.5, 1.01).all()
 
 
 def tells_series_apart(table: Table, years: pd.Series) -> str | None:

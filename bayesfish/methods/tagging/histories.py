@@ -50,6 +50,11 @@ def fish_column(table: Table) -> str | None:
     return max(found, key=lambda header: table.codes(header).duplicated().sum(), default=None)
 
 
+def _numbers_the_rows(table: Table, header: str) -> bool:
+    steps = table.sizes(header).sort_values().diff()
+    return bool(len(steps) > 3 and steps.min() > 0 and steps.median() == 1 and (steps == 1).mean() > 0.7)
+
+
 def are_tags(table: Table, header: str) -> bool:
     """Names that come again are recaptures, unless each sample only numbers its fish afresh."""
     numbers = table.sizes(header)
@@ -62,6 +67,8 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     """A row a fish, or a row a history with its frequency. One below zero, as in MARK, is of fish not put back."""
     table.used |= dict.fromkeys(headers, "whether each fish was caught")
     count, fish = table.find("count"), fish_column(table)
+    if count and "count" not in table.columns and _numbers_the_rows(table, count):
+        count, fish = None, count
     if fish:
         table.used[fish] = "names each fish"
     check_one_thing(table, "site")
@@ -74,6 +81,13 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
         table.check(~texts.str.fullmatch("[01]+"), f"{headers[0]} is not a run of 0 and 1. Correct the cell.")
         texts = texts.str.zfill(texts.str.len().max())  # a spreadsheet drops the zeros in front
         seen = np.array(list(map(list, texts))) == "1"
+    numbered = [h for h in table.others() if h in table.spare() and not _numbers_the_rows(table, h)]
+    if numbered and not (count or fish) and len(np.unique(seen, axis=0)) == len(seen):
+        table.refuse(
+            None,
+            f"no two histories are alike, so {numbered[0]} may say how many fish have each. If it does, set "
+            f"{table.naming('count', numbered[0])}. If not, set {table.adding('ignore', numbered)}.",
+        )
     weights = table.numbers(count, "any").to_numpy() if count else np.ones(len(seen))
     so_far = seen.cumsum(axis=1)
     is_lost = (weights < 0)[:, None] & (so_far == so_far[:, -1:])

@@ -98,7 +98,10 @@ def _from_counts(table: Table) -> pd.DataFrame:
         headers = {"catch": table.require("catch", "count")} | headers
     clocks = order.own_numbers(table) or order.clocks(table)
     totals = [header for field, header in headers.items() if field != "at_large"]
-    rows = in_sequence(table, clocks, totals, removes=False)
+    before, rows = len(table.cells), in_sequence(table, clocks, totals, removes=False)
+    is_by_total = [field for field in _MARKS if field in headers] == ["at_large"]
+    if is_by_total and len(rows) < before:
+        table.refuse(None, f"{headers['at_large']} cannot be summed over a sample's rows. Choose with data.where.")
     counts = pd.DataFrame(
         {field: units.fish(table, header, allow_empty=True) for field, header in headers.items()}
     ).loc[rows]
@@ -110,6 +113,11 @@ def _from_counts(table: Table) -> pd.DataFrame:
         marked = counts[next((field for field in _MARKS if field in counts), None) or table.require("released")]
         first = pd.DataFrame({"catch": marked, "recaptured": 0.0, "released": marked})
         return pd.concat([first, counts[["catch", "recaptured"]].assign(released=0.0)])
+    if is_by_total and (earlier := counts["at_large"].iloc[:1]).gt(0).all():  # the sample that marked them has no row
+        first = pd.DataFrame({"catch": earlier, "recaptured": 0.0, "released": earlier})
+        return pd.concat([first, counts.assign(released=_released(table, counts, headers, True))[list(first)]])
+    if "released" in counts:  # the first day's catch is often given only as the fish marked
+        counts["catch"] = counts["catch"].fillna(counts["released"].iloc[:1])
     _check_one_experiment(table, counts, clocks)
     counts["released"] = _released(table, counts, headers, is_stated or table.settings.as_is)
     counts.iloc[-1, list(counts).index("released")] = np.nan_to_num(counts["released"].iloc[-1])  # of no effect
@@ -152,7 +160,8 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
         table.refuse(
             counts["recaptured"].iloc[:1] > 0,
             "the first sample has recaptures, so each row seems to be an experiment of its own. "
-            + (ways_to_part(table, apart[0]) if apart else f"Choose one row, as with {one}."),
+            + (ways_to_part(table, apart[0]) if apart else f"Choose one row, as with {one}.")
+            + " If they follow earlier marking, name the marks before each sample as columns.at_large.",
         )
     if clocks and clocks[0].step == "year" and clocks[0].times.nunique() > 1:
         table.warn(
@@ -206,9 +215,5 @@ def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_st
                 f"recaptures included, set {table.naming('released', header)}."
             )
     if field == "at_large":
-        if given.iloc[0] > 0:
-            table.refuse(
-                None, f"{header} starts at {given.iloc[0]:g}. Add a first row for the sample that marked them."
-            )
         return (given.fillna({given.index[0]: 0}).diff().shift(-1) + seen).fillna({given.index[-1]: 0})
     return given + seen if field == "newly_marked" else given
