@@ -536,6 +536,14 @@ def test_a_slip_does_not_turn_a_covariate_into_names(read, slip):
     assert "row 4: depth is" in refusal(read, "depletion", table, 'options.covariates=["depth"]')
 
 
+def test_a_stored_table_whose_covariate_was_fitted_as_names_still_reads(read):
+    table = PASSES.assign(depth=["0.5", "#DIV/0!"] * 4)
+    assert (
+        read("depletion", table, 'options.covariates=["depth"]', "data.as_is=true").tables["file"]["depth"].nunique()
+        == 2
+    )
+
+
 @pytest.mark.parametrize("remark", ["kept; read", "a;b;c;d", "one | two", '"3, 4; 5"'])
 def test_other_separators_in_the_remarks_of_a_comma_file(read, remark):
     text = "age,catch,remarks\n" + "".join(f"{age},{n},{remark}\n" for age, n in AGES.to_numpy())

@@ -437,7 +437,8 @@ class Table:
         labels = pd.Series(pd.Categorical.from_codes(merged[codes], list(distinct)), self.cells.index)
         if not allow_empty:
             self.check_filled(header, labels == "")
-            if failed := [name for name in distinct if name[:1] == "#" and values.is_error(name)]:
+            failed = [name for name in distinct if name[:1] == "#" and values.is_error(name)]
+            if failed and not self.settings.as_is:
                 self.refuse(labels.isin(failed), f"{header} is {failed[0]}, {_FAILED}")
         return labels
 

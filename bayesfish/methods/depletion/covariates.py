@@ -27,10 +27,11 @@ def read_covariates(table: Table, names: list[str]) -> pd.DataFrame:
 def _is_measured(table: Table, header: str) -> bool:
     """A slip among measurements is refused. Names such as 1, 2 and 2b stay names."""
     cells, numbers = table.cells[header], table.sizes(header).dropna()
-    if each(cells, lambda cell: is_number(cell) or is_missing(cell) or is_error(cell)).all():
-        return True
-    is_graded = numbers.nunique() > 4 or (numbers % 1).any()
-    if len(numbers) < len(cells) / 2 or table.settings.as_is:
+    is_plain = each(cells, lambda cell: is_number(cell) or is_missing(cell))
+    if is_plain.all() or table.settings.as_is:
+        return bool(is_plain.all())
+    is_graded = numbers.nunique() > 4 or (numbers % 1).any() or each(cells[~is_plain], is_error).all()
+    if len(numbers) < len(cells) / 2:
         return False
     if not is_graded:
         names = listing(table.levels(header, len(cells)))

@@ -123,8 +123,8 @@ def _from_counts(table: Table) -> pd.DataFrame:
     counts.iloc[-1, list(counts).index("released")] = np.nan_to_num(counts["released"].iloc[-1])  # of no effect
     table.check(
         counts["released"] > counts["catch"],
-        "more marked fish are released than were caught. Give each period's own release, or name a column of the "
-        "total so far as columns.at_large.",
+        "more marked fish are released than were caught. Give each period's own release, not the total so far, "
+        "or name that total as columns.at_large.",
     )
     return counts[["catch", "recaptured", "released"]]
 
