@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.errors import InputError
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import spans
 from bayesfish.tables.kinds import vocabulary, words
@@ -16,6 +17,7 @@ _CYCLES = {"week": 52, "day": 31, "month": 12}
 _STEPS = dict.fromkeys(("week", "semaine", "semana"), "week")
 _STEPS |= dict.fromkeys(("day", "days", "jour", "dia"), "day")
 _STEPS |= dict.fromkeys(("pass", "passage", "pasada", "pase", "removal", "run"), "pass")
+_TURNS = vocabulary("t i run round visit session event sweep pass occasion period")
 _DURATION = vocabulary("duration duree duracion seconds secs minutes mins hours hrs soak shocking")
 _SHORT_UNITS = vocabulary("s sec secs seconds min mins minutes h hr hrs hours")
 _SETTLE = 'Give full dates, or set data.order = "file" if the rows are in time order, or "sorted" to sort them.'
@@ -125,9 +127,18 @@ def _numbering(table: Table, header: str) -> Clock:
     return Clock(header, times.astype(float), step, cycle if is_cyclic else None)
 
 
+def _counts_turns(table: Table, header: str) -> bool:
+    """Under a header that is not known, such as t or run, a count from 1 that goes up by one or starts again."""
+    if not set(words(header)) & _TURNS:
+        return False
+    turns = table.sizes(header)
+    return bool(turns.max() > 1 and (turns.eq(1) | turns.diff().isin([0, 1])).all())
+
+
 def clocks(table: Table) -> list[Clock]:
     """The columns that say when, from the coarsest to the finest."""
     found = [header for header in table.matches("period") if header in table.spare() or "period" in table.columns]
+    found = found or [header for header in table.spare() if _counts_turns(table, header)][:1]
     # Of a day and a pass, or a pass and a time of day, each may be needed to tell the rows apart.
     days = next((header for header in found if _STEPS.get(headers.key(header)) == "day"), None)
     calendar = _calendar(table, days)
@@ -144,6 +155,27 @@ def clocks(table: Table) -> list[Clock]:
             result.append(_numbering(table, header))
     varying = [clock for clock in result if clock.times.nunique() > 1]
     return varying or result[-1:]
+
+
+def own_numbers(table: Table) -> list[Clock]:
+    """The samples' own numbers, where each row has another. Any dates beside them then need not be judged."""
+    found = [h for h in table.matches("period") if _STEPS.get(headers.key_without_units(h), "pass") == "pass"]
+    if len(found) != 1 or not (table.sizes(found[0]).notna().all() and table.codes(found[0]).is_unique):
+        return []
+    table.used[found[0]] = "period"
+    return [_numbering(table, found[0])]
+
+
+def runs_backwards(table: Table, header: str) -> bool:
+    """Whether a column that was not asked for holds dates, and they are out of order."""
+    if each(table.cells[header], values.is_number).any():
+        return False
+    trial = table.take(slice(None))
+    trial.columns = {"date": header}
+    try:
+        return not unwrapped(trial, clocks(trial)[0]).is_monotonic_increasing
+    except InputError:
+        return False
 
 
 def unwrapped(table: Table, clock: Clock) -> pd.Series:
@@ -176,7 +208,7 @@ def unwrapped(table: Table, clock: Clock) -> pd.Series:
     return times
 
 
-def check_one_sequence(table: Table, found: list[Clock]) -> None:
+def check_one_sequence(table: Table, found: list[Clock], needs_all: bool = True) -> None:
     """Passes are numbered from 1, without a gap, and once: each further round is another experiment."""
     from_file = table.settings.order == "file" or table.settings.as_is
     for clock in found:
@@ -185,14 +217,14 @@ def check_one_sequence(table: Table, found: list[Clock]) -> None:
         if len(found) > 1 and not clock.times.is_unique and clock is not found[0]:
             outer = found[0].header
             if clock.step == "pass" or found[0].step == "year":
-                key = values.as_key(outer)
+                key, name = values.as_key(outer), values.label(table.cells[outer].iloc[0])
                 table.refuse(
                     clock.times.duplicated(),
                     f"{clock.header} starts again with each {outer}, so these are separate experiments. Choose one "
-                    f"with data.where = {{ {key} = ... }}, or fit each with `bayesfish batch --by {key}`. If one "
+                    f"with {table.choosing(outer, name)}, or fit each with `bayesfish batch --by {key}`. If one "
                     'population was fished throughout, set data.order = "file".',
                 )
-        if not clock.times.is_unique or np.ptp(clock.times) > 2 * len(clock.times):
+        if not (needs_all and clock.times.is_unique) or np.ptp(clock.times) > 2 * len(clock.times):
             continue
         first = min(1, clock.times.min()) if clock.step == "pass" else clock.times.min()
         if missing := sorted(set(range(int(first), int(clock.times.max()))) - set(clock.times)):

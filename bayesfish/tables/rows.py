@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing, number
-from bayesfish.tables import units, values
+from bayesfish.tables import units, values, wholes
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import Kind, kind_of
 from bayesfish.tables.table import Table
@@ -16,7 +16,7 @@ from bayesfish.tables.totals import drop_total_rows
 PARTS: tuple[Kind, ...] = ("share", "fleet", "time")
 _THINGS = ("stock", "site", "survey")
 _SEXES = {"m", "f", "u", "i", "j", "male", "female", "males", "females", "unsexed", "unknown", "juvenile"}
-_UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measure effort in one unit
+UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measure effort in one unit
 
 
 def kind_in(table: Table, header: str) -> Kind | None:
@@ -37,13 +37,23 @@ def spare_of(table: Table, *kinds: Kind) -> list[str]:
     return [h for h in table.spare() if kind_in(table, h) in kinds and len(table.levels(h, most=1_000_000)) > 1]
 
 
-def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None) -> NoReturn:
-    names, key = table.levels(header, most=1_000_000) or [""], values.as_key(header)
+def ways_to_part(table: Table, header: str, can_use: bool = True) -> str:
+    """The settings that keep a column's groups apart. None makes one population of several."""
+    codes, key, kind = table.codes(header), values.as_key(header), kind_of(header)
+    commonest = values.label(table.cells[header][codes == codes.mode()[0]].iloc[0])
+    batch = f", or fit each with `bayesfish batch --by {key}`" * (table.source == "data")
+    choose = f"one with {table.choosing(header, commonest)}{batch}."
+    if not (can_use and table.grouping) or kind == "stock" or (kind == "site" and "covariates" in table.grouping):
+        return f"Choose {choose}"
+    return f"Set {table.grouping.replace('{}', values.as_toml(header))} to use it. Or choose {choose}"
+
+
+def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None, can_sum: bool = True) -> NoReturn:
+    names = listing(table.levels(header, most=1_000_000), 4)
+    whole = f" If they are parts of one whole, set data.sum_over = {values.as_toml([*summed_over(table), header])}."
     table.refuse(
         rows,
-        f"{problem} {header} tells them apart ({listing(names, 4)}). Choose one with "
-        f'data.where = {{ {key} = "{names[0]}" }}, or fit each with `bayesfish batch --by {key}`. '
-        f'If they are parts of one whole, set data.sum_over = "{header}".',
+        f"{problem} {header} tells them apart ({names}). {ways_to_part(table, header, not can_sum)}{whole * can_sum}",
     )
 
 
@@ -65,17 +75,6 @@ def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = No
     units.unify_rows(table)
 
 
-def warn_of_mixture(table: Table) -> None:
-    """For a method that states no key, as a user's own may not: say what its rows mix."""
-    for header in spare_of(table, "stock") if not table.settings.as_is else ():
-        names = table.levels(header, most=len(table.cells) // 2)
-        if names and header not in summed_over(table):
-            table.warn(
-                f"{header} ({listing(names, 4)}) was not used, so its groups were read as one population. Choose one "
-                f'with data.where, or set data.sum_over = "{header}".'
-            )
-
-
 def _distinct(keys: pd.DataFrame, table: Table, headers: Sequence[str]) -> int:
     """How many different rows the keys and these columns make."""
     codes = {f"by {header}": table.codes(header) for header in headers}
@@ -95,9 +94,10 @@ def _repeated(keys: pd.DataFrame) -> tuple[pd.Series, str]:
     ), f"{said} is repeated" if said else "it has several rows"
 
 
-def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: str) -> NoReturn:
+def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: str, can_sum: bool = True) -> NoReturn:
     """Name the column that best tells the rows apart: one of names before one of numbers, and then the simplest."""
-    rows, problem = _repeated(keys)
+    whole = keys.assign(**{f"by {header}": table.codes(header) for header in parts})
+    rows, problem = _repeated(keys[whole.duplicated(keep=False)])
     known = _distinct(keys, table, parts)
     telling = [h for h in table.spare() if h not in parts and _distinct(keys, table, [*parts, h]) > known]
 
@@ -107,7 +107,10 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
 
     for header in sorted(telling, key=rank)[:1]:
         if kind_in(table, header) or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
-            refuse_mixture(table, header, f"{problem}, and", rows)
+            refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
+    remedy += table.skipping(whole.duplicated(), "To keep the first of each")
+    if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):
+        remedy += f" To add them up, set data.sum_over = {values.as_toml([*summed_over(table), own[0]])}."
     table.refuse(rows, f"{problem}, and no column tells the rows apart. {remedy}")
 
 
@@ -126,10 +129,12 @@ def one_row_each(
     columns are added, each `effort` counts once, and the `same` columns must agree.
     """
     keys, added = _key_frame(table, key), [header for header in summed if header]
+    if "year" in key and pd.api.types.is_integer_dtype(keys["year"]):
+        wholes.check_year(table, keys["year"])
     if not keys.duplicated().any() or not added:
-        check_one_thing(table)
         if keys.duplicated().any():
-            _refuse_repeats(table, keys, [], remedy)
+            _refuse_repeats(table, keys, [], remedy, can_sum=False)
+        check_one_thing(table)
         return keys
     count, chosen = _distinct(keys, table, []), summed_over(table)
     telling = [header for header in table.spare() if _distinct(keys, table, [header]) > count]
@@ -150,6 +155,8 @@ def one_row_each(
         _refuse_repeats(table, keys, by, remedy)
     for header in by:
         table.used[header] = "parts that were summed"
+        if list(key) == ["year"]:
+            wholes.check_parts(table, header, keys["year"], sum(table.sizes(name).fillna(0) for name in added))
     if keys.duplicated().any():
         _sum_parts(table, keys, by, added, effort, [header for header in same if header])
     return keys.loc[table.cells.index]
@@ -211,19 +218,19 @@ def _check_one_unit(table: Table, header: str, catch: pd.Series, effort: pd.Seri
     names = table.labels(header, allow_empty=True)
     rates = catch.groupby(names, observed=True).sum() / effort.groupby(names, observed=True).sum()
     rates = rates[np.isfinite(rates) & (rates > 0)]
-    if kind_in(table, header) == "fleet" and rates.max() > _UNLIKE_RATES * rates.min():
+    if kind_in(table, header) == "fleet" and rates.max() > UNLIKE_RATES * rates.min():
         times = number(rates.max() / rates.min())
         refuse_mixture(table, header, f"catch rates differ {times}-fold, so the efforts seem to be in unlike units:")
 
 
-def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series) -> None:
+def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, remedy: str = "") -> None:
     """Skip rows that cannot be used, and say how much of the catch goes with them."""
     if rows.any():
         count, lost = int(rows.sum()), catch[rows].sum()
         table.warn(
             f"{count:,} row{'s' * (count > 1)} {why}, holding a catch of {number(lost)} "
             f"({lost / (catch.sum() or 1):.1%} of all), {'were' if count > 1 else 'was'} left out: "
-            f"{rows_named(rows.index[rows])}."
+            f"{rows_named(rows.index[rows])}.{remedy}"
         )
         table.skip(rows, f"left out, {why}")
 

@@ -8,17 +8,17 @@ import pandas as pd
 
 from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
-from bayesfish.tables import Table, order
-from bayesfish.tables.kinds import kind_of, vocabulary, words
+from bayesfish.tables import Table, order, units
+from bayesfish.tables.kinds import kind_of, names_a_count, numbered_family, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
-from bayesfish.tables.values import each, is_missing, is_number, label, to_age
+from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
 
 Span = tuple[int, int] | None
 
+FOR_LENGTHS = 'For lengths, set options.form = "lengths", priors.Linf and priors.k.'
+_AGE_WORDS = vocabulary("age ages edad edades")
 _UNAGED = re.compile(r"-\d+(\.0+)?|9999|\?+|unk(nown)?|un-?(aged|readable|determined)|not aged|indet\w*\.?", re.I)
-_COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
-_OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")
 _MEASURES = vocabulary(
     "length len tl fl sl lngt size weight wt wgt mass w l mm cm g kg depth temp id tag otolith scale radius reader "
     "maturity mat cohort code rings annuli girth"
@@ -77,8 +77,10 @@ def _from_list(
     table: Table, key: dict[str, pd.Series], effort: str | None, span: Span, warnings: list[str]
 ) -> pd.DataFrame:
     age = table.require("age")
+    by_day = f'For a daily Z, set options.form = "time" and {table.naming("period", age)}.'
+    units.ages_in_years(table, age, by_day)
     ages, _ = table.ages(age, allow_empty=True, read=_age)
-    header = _count_column(table, pd.DataFrame(key | {"age": ages}))
+    header = count_column(table, pd.DataFrame(key | {"age": ages}))
     unaged = ages.isin(_codes(table, ages, span))
     if unaged.any():
         written = listing(dict.fromkeys(map(label, table.cells[age][unaged])))
@@ -110,13 +112,7 @@ def _with_effort(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.Da
     return frame.assign(effort=table.numbers(effort, "positive")) if effort else frame
 
 
-def _names_a_count(header: str) -> bool:
-    own = set(words(header))
-    is_run_together = re.fullmatch(f"({'|'.join(_COUNTS)})(at|of|per|by)?(age|fish|length)", "".join(words(header)))
-    return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
-
-
-def _count_column(table: Table, keys: pd.DataFrame) -> str | None:
+def count_column(table: Table, keys: pd.DataFrame) -> str | None:
     """None if each row is one fish."""
 
     def numbers_the_rows(header: str) -> bool:
@@ -127,11 +123,13 @@ def _count_column(table: Table, keys: pd.DataFrame) -> str | None:
 
     if header := table.find("catch", "count", "index"):
         if not numbers_the_rows(header):
+            if table.used[header] != "index":
+                units.check_not_weighed(table, header)
             return header
         del table.used[header]
         table.account.left_out[header] = "each fish's own number"
     others = [header for header in table.others() if header in table.spare()]
-    named = [h for h in table.others(keep_empty=True) if h in table.spare() and _names_a_count(h)]
+    named = [h for h in table.others(keep_empty=True) if h in table.spare() and names_a_count(h)]
     named = [header for header in named if not numbers_the_rows(header)]
     if len(named) == 1 and not table.settings.as_is:
         table.used[named[0]] = "count"
@@ -186,11 +184,17 @@ def _from_matrix(
         table.account.left_out |= dict.fromkeys(unaged, "fish that were not aged")
         table.warn(f"Column {listing(unaged)} was taken as fish that were not aged, and left out.")
     columns = {header: own for header, own in columns.items() if header not in unaged}
+    if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3:
+        problem = f"there is no age column, and {listing(classes, 3)} are not ages."
+        table.refuse(None, f"{problem} {FOR_LENGTHS} {_stacking(table, classes)}")
     if len(columns) < 2:
         table.require("age")
     if len({age for age, _ in columns.values()}) < len(columns):
-        table.refuse(None, "two columns are headed by the same age. Keep one column for each age.")
+        later = pd.Series({header: age for header, (age, _) in columns.items()}).duplicated()
+        without = table.adding("ignore", later.index[later].tolist())
+        table.refuse(None, f"two columns are headed by the same age. To keep the first of each, set {without}.")
     table.used |= dict.fromkeys(columns, "catch at that age")
+    _doubt_ages(table, {header: age for header, (age, _) in columns.items()}, span)
     total = table.find("total")
     remedy = "Keep one row for each." if key else "Add a year column, or name it as columns.year."
     frame = one_row_each(table, key, [*columns, total], effort, parts=(*PARTS, "haul"), remedy=remedy)[list(key)]
@@ -212,6 +216,32 @@ def _from_matrix(
     return pd.concat(parts)
 
 
+def _stacking(table: Table, headers: list[str]) -> str:
+    stack = as_toml(f"{headers[0]}:{headers[-1]}")
+    stated = f'header = {table.account.header_row}, stack = {stack}, headers_are = "age"'
+    return f"If the headers give ages, set data.layout = {{ {stated} }}."
+
+
+def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
+    """Bare numbers across the top may be lengths. Ages go up by one, and most fish are young."""
+    side = [] if table.as_written is None else [str(table.as_written.columns[0])]
+    said = " ".join([*side, *ages, *table.account.units.values(), table.account.title])
+    own = set(words(said))
+    if own & _AGE_WORDS or LOWESTOFT in table.account.facts or table.settings.as_is:
+        return
+    first, *_, last = ages
+    remedy = f"If they are ages, set {table.naming('age', side[0])}." if side else _stacking(table, list(ages))
+    remedy = f"{FOR_LENGTHS} {remedy}"
+    steps = np.diff(sorted(ages.values()))
+    if own & {"cm", "mm", "length", "lengths"} or (len(steps) > 2 and np.mean(steps > 1) > 0.8):
+        table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
+    fullest = max(ages, key=lambda header: table.sizes(header).sum())
+    if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):
+        table.warn(
+            f"The classes {first} to {last} were read as ages, but with most fish at {fullest} may be lengths. {remedy}"
+        )
+
+
 def read_rates(table: Table) -> pd.DataFrame:
     """A date, or a number of days, and a catch rate."""
     is_rate = bool(table.matches("index") or not table.matches("effort"))
@@ -228,7 +258,8 @@ def read_rates(table: Table) -> pd.DataFrame:
         dates = table.dates(clock.header).dt.strftime("%Y-%m-%d %H:%M:%S")
         key = {"date": dates.str.removesuffix(" 00:00:00")}
     else:
-        days = {"week": 7, "hour": 1 / 24}.get(clock.step, 1)
+        stated = units.time_unit(table, clock.header) if clock.step in ("", "pass") else None
+        days = stated[1] if stated else {"week": 7, "hour": 1 / 24}.get(clock.step, 1)
         key = {"period": order.unwrapped(table, clock) * days}
         if days != 1:
             table.warn(f"{clock.header} was converted to days, so Z is a daily rate.")

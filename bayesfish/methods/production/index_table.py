@@ -4,26 +4,20 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.methods.production.index_columns import (
+    find_series,
+    further_indices,
+    series_beside,
+    series_column,
+    successive,
+    tells_series_apart,
+)
 from bayesfish.methods.production.times import TIMING, timing_of
 from bayesfish.tables import Table, indices, spreads
 from bayesfish.tables.indices import Index
 from bayesfish.tables.kinds import kind_of, names_a_total
 from bayesfish.tables.rows import one_row_each
-from bayesfish.tables.values import each, is_missing, is_number
-
-
-def series_column(
-    table: Table, years: pd.Series, fields: tuple[str, ...] = ("series", "fleet", "variable")
-) -> str | None:
-    """The column that names each row's series. A column of numbers headed "survey" is an index itself."""
-    found = [header for field in fields for header in table.matches(field)]
-    if "series" in table.columns:
-        return found[0]
-    for header in [*found, *(h for h in table.spare() if kind_of(h) == "survey")]:
-        is_numbered = each(table.cells[header], lambda cell: is_number(cell) or is_missing(cell)).all()
-        if not is_numbered or not years.is_unique:
-            return header
-    return None
+from bayesfish.tables.values import each, is_missing
 
 
 def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str, drop: list[str]) -> pd.DataFrame:
@@ -50,9 +44,12 @@ def _read(
 ) -> pd.DataFrame:
     if len(found) == 1 and (field := next((f for f in ("se", "cv") if f in table.columns), None)) and errors:
         found[0].errors = [table.require(field)]
+    if names is None and len(found) == 1 and years.notna().all():
+        names = successive(table, years, table.sizes(found[0].header))
     frames = []
     for index in found:
-        frame = _values(table, index, years, index.header if names is None else names, drop).assign(se=np.nan)
+        own = index.header if names is None else names if len(found) == 1 else index.header + " " + names
+        frame = _values(table, index, years, own, drop).assign(se=np.nan)
         for _, rows in frame[frame["index"].notna()].groupby("series", sort=False):  # each may have its own scale
             part = table.part(table.cells.index.isin(rows.index))
             frame.loc[rows.index, "se"] = indices.errors_of(part, index, rows["index"], errors)
@@ -67,6 +64,8 @@ def index_beside(
     if catch is not None:
         return _catch_rate(table, years, catch, warnings)
     headers = table.matches("index")
+    if headers and "index" not in table.columns and not table.settings.as_is:
+        headers += further_indices(table, years, headers)
     if len(headers) > 1 and "index" not in table.columns:
         warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
     if headers:
@@ -76,16 +75,7 @@ def index_beside(
         found = indices.find_indices(table, years, named, []) if "index" in map(indices.role_of, named) else []
     if not found:
         table.require("index", "cpue", "effort")
-    names = None
-    if (
-        len(found) == 1
-        and (header := series_column(table, years, ("series",)))
-        and table.levels(header, len(years) // 3)[1:]
-    ):
-        table.used[header] = "series"
-        table.warn(f"Each {header} was read as a series of its own, with its own catchability.")
-        names = table.labels(header, allow_empty=True).astype(str).replace("", found[0].header)
-    return _read(table, found, years, names, drop)
+    return _read(table, found, years, series_beside(table, found[0].header, len(found)), drop)
 
 
 def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
@@ -96,9 +86,9 @@ def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list
         warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
     rate = (catch / effort).where(catch > 0)
     errors = spreads.log_errors(part, spread, rate[~dropped]) if (spread := table.find("se", "cv")) else np.nan
-    return pd.DataFrame(
-        {"year": years, "series": "cpue", "index": rate, "se": errors, "dropped": dropped, "timing": 0.0}
-    )
+    names = series_beside(table, "cpue") if "series" in table.columns else successive(table, years, rate)
+    frame = pd.DataFrame({"year": years, "series": "cpue" if names is None else names, "index": rate, "se": errors})
+    return frame.assign(dropped=dropped, timing=0.0)
 
 
 def _years(table: Table) -> pd.Series:
@@ -112,6 +102,8 @@ def _years(table: Table) -> pd.Series:
 def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | None:
     """Each row's series, if the table is long."""
     header = series_column(table, years) if years.notna().all() else None
+    if not header and not years.is_unique and years.notna().all() and TIMING not in table.used:
+        header = tells_series_apart(table, years)
     if header:
         table.used[header] = "series"
     names = table.labels(header).astype(str) if header else None
@@ -128,16 +120,18 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
 
 def index_table(table: Table, drop: list[str], with_errors: bool) -> pd.DataFrame:
     years = _years(table)
+    find_series(table, years)
     if "the catch" in table.account.left_out.values() and not years.is_unique:
         _one_index_a_year(table, years)
         years = years[table.cells.index]
     names = _series_names(table, years, "value")
     chosen = table.matches("index") if "index" in table.columns else []
-    if names is not None and (header := table.find("index", "value")):
+    if names is not None and not chosen and (header := table.find("index", "value")):
         chosen = [header]
     found = indices.find_indices(table, years, indices.candidates_in(table), chosen) or [Index(table.require("index"))]
-    if names is not None and len(found) > 1:
-        table.refuse(None, f"{listing(i.header for i in found)} could each be the index. Choose with columns.index.")
+    if names is not None and len(found) > 1 and "series" not in table.columns:
+        choose = table.naming("index", found[0].header)
+        table.refuse(None, f"{listing(i.header for i in found)} could each be the index. Choose, as with {choose}.")
     return _read(table, found, years, names, drop, with_errors)
 
 
@@ -166,6 +160,9 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
         columns = {name: (header, names == name) for name in names.unique()}
     else:
         columns = {header: (header, years.notna()) for header in table.others(keep_empty=True)}
+    is_successive = len(columns) == 1 < len(series) and index["year"].is_unique and names is None
+    if is_successive and next(iter(columns)).casefold() not in map(str.casefold, series):
+        columns = dict.fromkeys(series, next(iter(columns.values())))
     same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
     if len(same) < min(len(series), len(columns)) or not columns:
         by_position = dict(zip(series, columns, strict=False))
@@ -183,7 +180,14 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
         header, rows = columns[own]
         wanted = ((index["series"] == name) & index["index"].notna()).to_numpy()
         values = years.map(index["index"][wanted].set_axis(index["year"][wanted]))
-        spare += int((rows & values.isna() & ~each(table.cells[header], is_missing)).sum())
+        spare += int(
+            (
+                rows
+                & values.isna()
+                & ~(years.isin(index["year"]) & is_successive)
+                & ~each(table.cells[header], is_missing)
+            ).sum()
+        )
         if (rows := rows & values.notna()).any():
             found = spreads.log_errors(table.part(rows), header, values[rows], beside=False)
             errors[wanted] = index["year"][wanted].map(found.set_axis(years[rows]))

@@ -41,9 +41,25 @@ class Tagging(Method):
     """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
 
     name = "tagging"
+    fields = (
+        "age",
+        "released",
+        "recaptured",
+        "catch",
+        "release_year",
+        "year",
+        "period",
+        "date",
+        "month",
+        "unmarked",
+        "newly_marked",
+        "at_large",
+        "history",
+        "fish",
+        "count",
+    )
     catch_units = ("N", "N1", "N2")
     rates = ("F", "F1", "F2", "F_level", "M", "X", "Z", "Z1", "Z2", "shedding")
-    fields = ("age", "released", "recaptured", "catch", "release_year", "year", "period", "date")
 
     class Options(study.Options):
         form: Literal["cohort", "years", "closed"] = "cohort"
