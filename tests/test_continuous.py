@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
+from scipy.optimize import minimize_scalar
 
 import bayesfish as bf
-from bayesfish.methods.production.continuous.dynamics import reference_points
+from bayesfish.methods.production.continuous.stationary import reference_points
 from bayesfish.sampling.accelerator.kernel import Kernel
 from benchmarks.checklist import continuous
 from tests.helpers import assert_recovers, stock_table
@@ -124,10 +125,28 @@ def test_both_forms_give_the_density_of_the_equations():
     assert np.ptp(gaps) < 1e-4
 
 
-def test_stochastic_reference_points_are_those_that_spict_prints():
+def test_stochastic_reference_points_are_near_those_that_spict_prints_where_the_noise_is_small():
     """From SPiCT's summary of the Namibian hake with n estimated."""
-    found = reference_points(1352.9104850, 0.1943639, 2.7539443, 0.0576021)
-    assert found == approx((1345.3076080, 0.1929259, 259.5336850), rel=1e-5)
+    Bmsy, Fmsy, m = 1352.9104850, 0.1943639, 2.7539443
+    found = reference_points(Fmsy * m, Bmsy * m ** (1 / (m - 1)), m, 0.0576021)
+    assert found == approx((1345.3076080, 0.1929259, 259.5336850), rel=2e-3)
+
+
+@pytest.mark.parametrize("m", [0.3, 0.9, 1.0, 1.2, 2.0, 4.0])
+def test_stochastic_reference_points_are_the_peak_of_the_stationary_yield(m):
+    """By quadrature of the stationary density of log P, for r 0.4, K 100 and a noise of 0.35."""
+    x, k = np.linspace(-400, 12, 40_000), m - 1 or 1e-6
+
+    def mean_biomass(F):
+        logs = 2 / 0.35**2 * (-0.4 / k * (np.expm1(k * x) / k - x) - (F + 0.35**2 / 2) * x)
+        return 100 * np.average(np.exp(x), weights=np.exp(logs - logs.max()))
+
+    F = minimize_scalar(lambda F: -F * mean_biomass(F), bounds=(0, 0.4 / k - 0.07 if m > 1.5 else 1.8)).x
+    assert reference_points(0.4, 100, m, 0.35) == approx((mean_biomass(F), F, F * mean_biomass(F)), rel=2e-3)
+
+
+def test_a_stock_whose_noise_outweighs_its_growth_has_no_yield():
+    assert reference_points(0.1, 100, 2.0, 0.45) == (0, 0, 0) and min(reference_points(0.1, 100, 2.0, 0.44)) > 0
 
 
 def test_periods_are_read_from_quarters_decimal_years_or_durations():
@@ -192,7 +211,6 @@ def test_a_scenario_may_change_the_dynamics():
         ({"timing": {"indx": 0.25}}, "there is no index 'indx'. Did you mean 'index'"),
         ({"timing": {"index": 0.2}, "index": INDEX.assign(year=INDEX["year"] + 0.5)}, "already gives the times"),
         ({"process_error": False}, "always has independent process error"),
-        ({"reference_points": "stochastic", "shape": "fox"}, "shape above 1"),
         ({"reference_points": "stochastic", "dynamics": "yearly"}, "continuous"),
     ],
 )

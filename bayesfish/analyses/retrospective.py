@@ -96,14 +96,12 @@ class Retrospective(Analysis):
         for row in index[is_next & index["series"].isin(peeled.series)].to_dict("records"):
             i, year, timing = peeled.series.index(row["series"]), row["year"], row["timing"]
             B = starts[year - first] ** (1 - timing) * starts[year - first + 1] ** timing
-            expected, sd = (
-                values[:, 0] for values in log_index(fit, i, np.array([year + timing]), B[:, None], row["se"])
-            )
-            if np.isnan(expected + sd).any():
+            own = row["se"], row.get("index_sd_factor", 1.0)
+            expected, error = (x[:, 0] for x in log_index(fit, i, np.array([year + timing]), B[:, None], rng, *own))
+            if np.isnan(replicates := expected + error).any():
                 self._why_untested = UNSEEN
                 continue
-            replicates = expected + sd * rng.standard_normal(len(sd))
-            place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(sd) + 1)
+            place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(error) + 1)
             naive = math.exp(peeled.obs.log_index[peeled.obs.series == i][-1])
             ends = np.exp(fit.band(replicates)[1:])
             rows.append(

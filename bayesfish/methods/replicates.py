@@ -75,6 +75,7 @@ def count_unit(catch: np.ndarray) -> float | None:
 REPLICATES: dict[str, Callable[..., Any]] = {
     "normal": np.random.Generator.normal,
     "lognormal": np.random.Generator.lognormal,
+    "t": lambda rng, nu, mu, sigma: mu + sigma * rng.standard_t(nu),
     "gamma": np.random.Generator.gamma,
     "poisson": draw_counts,
     "negative_binomial": lambda rng, n, p: draw_counts(rng, n * (1 - p) / p, n**-0.5),

@@ -21,7 +21,7 @@ MIN_CHAINS = 2
 def diagnose(draws: np.ndarray) -> np.ndarray:
     """Bulk ESS, tail ESS and R-hat for draws shaped (quantity, chain, draw). NaN for a constant."""
     result = np.full((len(draws), 3), np.nan)
-    varying = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws[:, 0, 0]))
+    varying = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws.min(axis=(1, 2))))
     block = max(1, 100_000 // draws[0].size)  # stays in the processor's cache
     with np.errstate(all="ignore"):
         for first in range(0, len(varying), block):

@@ -88,6 +88,7 @@ class _Attempt:
     draws: DrawSet
     meanings: dict[str, str]
     summary: pd.DataFrame
+    unbounded: tuple[str, ...]
 
     @property
     def count(self) -> int:
@@ -107,7 +108,9 @@ class _Attempt:
 
     @cached_property
     def faults(self) -> list[str]:
-        return convergence.faults(self.summary, self.divergences, self.count, len(self.points))
+        may_be = self.summary.index.str.partition("[").get_level_values(0).isin(self.unbounded)
+        summary = self.summary.assign(mean=self.summary["mean"].mask(may_be & (self.summary["mean"] > 0), 0))
+        return convergence.faults(summary, self.divergences, self.count, len(self.points))
 
     @property
     def shortfall(self) -> float:
@@ -182,7 +185,8 @@ class _Attempts:
         draws = _posterior(method, target, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
         meanings = _reported(method, draws, target.contents.added)
-        return _Attempt(step, points, expanded, draws, meanings, summarise(draws, list(meanings), method.level))
+        summary = summarise(draws, list(meanings), method.level)
+        return _Attempt(step, points, expanded, draws, meanings, summary, method.unbounded())
 
 
 def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outlives_interrupt: bool = False) -> Run:

@@ -42,7 +42,12 @@ class Unknown:
         return self.g.has(self.name)
 
     def __call__(self) -> "Tensor":
-        return self.g.model[self.name] if self.name in self.g.model.named_vars else self.g.prior(self.name)
+        return self.g.model[self.name] if self.is_made else self.g.prior(self.name)
+
+    @property
+    def is_made(self) -> bool:
+        """Whether the model has this variable yet, from its own prior or from others."""
+        return self.name in self.g.model.named_vars
 
     @property
     def is_fixed(self) -> bool:

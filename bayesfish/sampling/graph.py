@@ -154,9 +154,9 @@ class Graph:
     def prior_through(self, name: str, variable: str, factor: Any) -> Any:
         """The PyMC variable `variable`, whose product with `factor` is the parameter `name` and has its prior."""
         if self.is_fixed(name):
-            return self.report(variable, self.prior(name) / factor)
+            return self.report(variable, self.prior(name) / factor, *self.blueprint.prior_dims[name])
         self.stated.append(name)
-        self.report(name, self._custom(name, variable, factor) * factor)
+        self.report(name, self._custom(name, variable, factor) * factor, *self.blueprint.prior_dims[name])
         return self.model[variable]
 
     def _custom(self, name: str, variable: str, factor: Any = 1.0) -> Any:

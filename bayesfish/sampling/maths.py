@@ -17,16 +17,16 @@ def is_symbolic(value: object) -> bool:
     return hasattr(value, "owner")
 
 
-def _either(name: str) -> Callable[..., Array]:
+def _either(name: str, plain: str = "numpy") -> Callable[..., Array]:
     def function(*values: Number) -> Array:
-        library = import_module("pytensor.tensor") if any(map(is_symbolic, values)) else np
-        return getattr(library, name)(*values)
+        return getattr(import_module("pytensor.tensor" if any(map(is_symbolic, values)) else plain), name)(*values)
 
     return function
 
 
 exp, expm1, log, log1p, sqrt = map(_either, ("exp", "expm1", "log", "log1p", "sqrt"))
 maximum, minimum, where = map(_either, ("maximum", "minimum", "where"))
+gammaln = _either("gammaln", "scipy.special")
 
 
 def sums_by(groups: Array, count: Number, values: Array) -> Array:

@@ -14,7 +14,7 @@ from bayesfish.core.estimates import Classical
 from bayesfish.core.text import number, suggestion
 from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.protocols import Story
-from bayesfish.sampling.summary import quantiles, shares, stack
+from bayesfish.sampling.summary import quantiles, stack
 from bayesfish.study.file import Study
 
 
@@ -107,7 +107,8 @@ class Posterior(ABC):
 
     def band(self, values: np.ndarray) -> np.ndarray:
         """Median, lower and upper over the first axis."""
-        return np.asarray(np.quantile(values, shares(self.study.report.interval), axis=0))
+        rows = np.reshape(values, (len(values), -1)).T
+        return quantiles(rows, self.study.report.interval).T.reshape(3, *np.shape(values)[1:])
 
     def series(self, name: str) -> np.ndarray:
         """Median, lower and upper of each element of a reported variable."""
@@ -123,6 +124,8 @@ class Posterior(ABC):
         try:
             prior, posterior = self.values(quantity, "prior"), self.values(quantity)
         except InputError:
+            return math.nan
+        if not np.isfinite(posterior).all():
             return math.nan
         if min(prior.min(), posterior.min()) > 0:
             prior, posterior = np.log(prior), np.log(posterior)

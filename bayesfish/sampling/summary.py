@@ -30,14 +30,15 @@ def quantiles(rows: np.ndarray, level: float) -> np.ndarray:
     position = np.array(shares(level)) * (ordered.shape[1] - 1)
     below, above = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
     with np.errstate(invalid="ignore"):
-        return np.asarray(below + (above - below) * (position % 1))
+        return np.where((below == above) | (position % 1 == 0), below, below + (above - below) * (position % 1))
 
 
 def summarise(draws: DrawSet, names: list[str], level: float) -> pd.DataFrame:
     labels, values = stack(draws, names)
     with np.errstate(all="ignore"):
-        # Taken about the first draw, so that a fixed parameter comes out exact.
-        offsets = values - values[:, :1, :1]
-        moments = [values[:, 0, 0] + offsets.mean(axis=(1, 2)), offsets.std(axis=(1, 2), ddof=1)]
+        # Taken about the least draw, so that a fixed parameter comes out exact.
+        offsets = values - (least := values.min(axis=(1, 2), keepdims=True))
+        mean = least.ravel() + offsets.mean(axis=(1, 2))
+        moments = [mean, np.where(np.isinf(mean), mean, offsets.std(axis=(1, 2), ddof=1))]
     table = np.column_stack([quantiles(values, level), *moments, diagnose(values)])
     return pd.DataFrame(table, pd.Index(labels, name="quantity"), COLUMNS)

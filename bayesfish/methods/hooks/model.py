@@ -56,6 +56,10 @@ class ModelHooks(TableHooks):
         """Further quantities of each draw, with their dims. Written with `arrays_of`, they are in `build()` too."""
         return {}
 
+    def unbounded(self) -> tuple[str, ...]:
+        """Quantities that are rightly infinite in some draws. In any other that is a fault."""
+        return ()
+
     def settled(self) -> Self:
         """This method with any input that must itself be fitted filled in."""
         return self

@@ -1,4 +1,4 @@
-"""Priors on one index's q or sigma_obs, and a q that indices share."""
+"""Priors on one index's q or sigma_obs, and those that indices share."""
 
 import re
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from bayesfish.core.text import listing, suggestion
 from bayesfish.study.priors import Parameter
 
 STATUS = {"depletion": "biomass over K", "B_Bmsy": "biomass over Bmsy", "F_Fmsy": "F over Fmsy"}
+SHARED = {"q": "shared_q", "sigma_obs": "shared_sigma"}  # the option that lets indices share each
 _OWN = re.compile(r"(q|sigma_obs)\[(.+)\]")
 
 
@@ -27,31 +28,35 @@ def check_names(named: Iterable[tuple[str, str]], known: Iterable[str]) -> None:
             raise InputError(f"{setting}: there is no index {name!r}. {suggestion(name, known)}")
 
 
+def _leaders(name: str, series: list[str], groups: list[list[str]], given: list[str]) -> np.ndarray:
+    leaders, named = np.arange(len(series)), [own for group in groups for own in group]
+    if twice := {own for own in named if named.count(own) > 1}:
+        raise InputError(f"options.{SHARED[name]} names {listing(sorted(twice))} twice. Put each index in one group.")
+    for group in groups:
+        members = [series.index(own) for own in group if own in series]
+        with_prior = [i for i in members if f"{name}[{series[i]}]" in given]
+        if len(with_prior) > 1:
+            raise InputError(f"{listing(group)} share one {name}, which has more than one prior. Keep one.")
+        leaders[members] = (with_prior or members)[:1]
+    return leaders
+
+
 @dataclass(frozen=True)
 class OwnPriors:
-    """`leaders` gives, for each series, the one whose q it has."""
+    """`leaders` gives, for q and for sigma_obs, the series whose value each series has."""
 
     series: list[str]
-    leaders: np.ndarray
+    leaders: dict[str, np.ndarray]
     given: list[str]
 
     @classmethod
-    def of(cls, series: list[str], shared: list[list[str]], priors: Iterable[str]) -> "OwnPriors":
-        given, leaders = [name for name in priors if index_of(name) in series], np.arange(len(series))
-        names = [name for group in shared for name in group]
-        if twice := {name for name in names if names.count(name) > 1}:
-            raise InputError(f"options.shared_q names {listing(sorted(twice))} twice. Put each index in one group.")
-        for group in shared:
-            members = [series.index(name) for name in group if name in series]
-            with_prior = [i for i in members if f"q[{series[i]}]" in given]
-            if len(with_prior) > 1:
-                raise InputError(f"{listing(group)} share one q, which has more than one prior. Keep one.")
-            leaders[members] = (with_prior or members)[:1]
-        return cls(series, leaders, given)
+    def of(cls, series: list[str], shared: dict[str, list[list[str]]], priors: Iterable[str]) -> "OwnPriors":
+        given = [name for name in priors if index_of(name) in series]
+        return cls(series, {name: _leaders(name, series, groups, given) for name, groups in shared.items()}, given)
 
-    @property
-    def holds_q(self) -> bool:
-        return any(name.startswith("q") for name in self.given) or len(set(self.leaders)) < len(self.series)
+    def holds(self, name: str) -> bool:
+        """Whether any index has its own prior for a parameter, or shares it."""
+        return any(own.startswith(name) for own in self.given) or len(set(self.leaders[name])) < len(self.series)
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -66,4 +71,4 @@ class OwnPriors:
     def applied(self, name: str, values: np.ndarray, truth: dict[str, np.ndarray]) -> np.ndarray:
         """Draws of a vector, as (draw, series), with those from single indices' priors put in."""
         own = [truth.get(f"{name}[{series}]", values[:, i]) for i, series in enumerate(self.series)]
-        return np.transpose(own)[:, self.leaders if name == "q" else slice(None)] if own else values
+        return np.transpose(own)[:, self.leaders[name]] if own else values

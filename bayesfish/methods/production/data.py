@@ -1,22 +1,22 @@
-"""The options of `production`, and its catches and indices as the model takes them."""
+"""Production's catches and indices as the model takes them, and the options that follow from them."""
 
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
-from bayesfish.methods.production import beliefs, defaults
+from bayesfish.methods.production import beliefs, defaults, factors
 from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.fields import ContinuousData, StockData
 from bayesfish.methods.production.indices import Observations
+from bayesfish.methods.production.options import Options
 from bayesfish.methods.production.table import NO_INDEX, read_stock
-from bayesfish.methods.shape import Shape, exponent
+from bayesfish.methods.shape import exponent
 from bayesfish.study import file as study
 from bayesfish.tables import Table
 
@@ -38,26 +38,12 @@ class ProductionData(Method):
         "month",
         "duration",
         "catch_cv",
+        factors.CATCH,
+        factors.INDEX,
     )
     reads_dropped_years = True
 
-    class Options(study.Options):
-        defaults: Literal["assessed", "lightly-fished", "weak"] | None = None
-        shape: Shape | None = None
-        process_error: bool = True
-        autocorrelated: bool | None = None
-        q_drift: bool | None = None
-        min_sigma_obs: Annotated[float, Field(ge=0, le=3)] = 0.05
-        q_prior: Literal["log-uniform", "uniform"] = "log-uniform"
-        catch_cv: Annotated[float, Field(ge=0, le=1)] = 0.0
-        timing: dict[str, Annotated[float, Field(ge=0, lt=1)]] | None = None
-        shared_q: list[list[str]] | None = None
-        p_lim: Annotated[float, Field(ge=0, lt=1)] = 0.0
-        status_of: Literal["depletion", "B_Bmsy", "F_Fmsy"] | None = None
-        status_year: int | None = None
-        dynamics: Literal["yearly", "continuous"] = "yearly"
-        steps_per_year: Annotated[int, Field(ge=1, le=96)] | None = None
-        reference_points: Literal["deterministic", "stochastic"] = "deterministic"
+    Options = Options
 
     def read(self, tables: dict[str, Table]) -> Tables:
         is_continuous, needs_index = self.options.dynamics == "continuous", "status" not in self.study.priors
@@ -68,8 +54,9 @@ class ProductionData(Method):
         index, options = tables.get("index", NO_INDEX), self.options
         named = [("data.drop_index", name) for name in data.drop_index]
         if not data.as_is:  # a peel may have lost an index
-            named += [("options.timing", name) for name in options.timing or ()]
-            named += [("options.shared_q", name) for group in options.shared_q or () for name in group]
+            named += [("options.timing", name) for name in (options.timing if isinstance(options.timing, dict) else ())]
+            for key in beliefs.SHARED.values():
+                named += [(f"options.{key}", name) for group in getattr(options, key) or () for name in group]
             named += [(f"priors.{key}", name) for key in self.study.priors if (name := beliefs.index_of(key))]
         beliefs.check_names(named, index["series"].unique())
         self.check_years_exist(data.drop_years, index["year"])
@@ -98,6 +85,10 @@ class ProductionData(Method):
         if options.q_drift is None:
             options.q_drift = self._drifts(options.process_error)
         options.autocorrelated &= options.process_error
+        if options.robust == "catch":
+            raise InputError(
+                'options.robust = "catch" needs options.dynamics = "continuous", which observes the catch.'
+            )
         if options.dynamics != "yearly" or options.steps_per_year or options.reference_points != "deterministic":
             raise InputError(
                 'options.steps_per_year and stochastic reference points need options.dynamics = "continuous", '
@@ -113,6 +104,9 @@ class ProductionData(Method):
         self._choose_defaults()
         self._choose_terms()
         self._prepare_catch()
+        self.catch_sd_factor = np.array(
+            self.tables["file"].get(factors.CATCH, np.ones(len(self.tables["file"]))), float
+        )
         first, options = self.years[0], self.options
         limits.enforce(len(self.years), limits.YEARS, "years", "Check the year column.", self._names["file"])
         if len(self.years) < MIN_YEARS:
@@ -143,6 +137,10 @@ class ProductionData(Method):
                 f"the catch for {listing(missing)} is missing before this row. "
                 "Add every year, with 0 if nothing was caught. If it is not known, use options.dynamics = "
                 '"continuous".',
+            )
+        if factors.CATCH in table and not self.options.catch_cv:
+            self.warnings.append(
+                "The factors on the catch's error have no effect, as it has none. Set options.catch_cv."
             )
         self.known_catches, self.largest_catch = self.catch, float(self.catch.max())
         if not self.largest_catch:
@@ -187,13 +185,15 @@ class ProductionData(Method):
             self.tables["index"] = index
         self.series = list(index["series"].unique())
         timing = np.array(index.get("timing", np.zeros(len(index))), float)
-        for name, moment in (options.timing or {}).items():
+        moments = dict.fromkeys(self.series, options.timing) if isinstance(options.timing, float) else options.timing
+        for name, moment in (moments or {}).items():
             if timing[own := (index["series"] == name).to_numpy()].any():
                 raise InputError(
                     f"options.timing: the table already gives the times of {name}. Remove one or the other."
                 )
             timing[own] = moment
         years = index["year"].to_numpy(int)
+        self.advice_year = int(np.ceil((years + timing).max(initial=self.years[-1] + 1)))  # the first not under way
         self.state_years = np.arange(self.years[0], self._last_state(years + timing) + 1)
         self.obs = Observations(
             years - self.years[0],
@@ -201,8 +201,10 @@ class ProductionData(Method):
             np.log(index["index"].to_numpy(float)),
             index["se"].to_numpy(float) ** 2 + options.min_sigma_obs**2,
             timing * (years < self.state_years[-1]),
+            np.array(index.get(factors.INDEX, np.ones(len(index))), float),
         )
-        self.own = beliefs.OwnPriors.of(self.series, options.shared_q or [], given)
+        shared = {name: getattr(options, key) or [] for name, key in beliefs.SHARED.items()}
+        self.own = beliefs.OwnPriors.of(self.series, shared, given)
         if options.shared_q and options.q_drift:
             raise InputError("Indices whose catchability drifts cannot share one. Remove options.shared_q or q_drift.")
         options.q_drift &= bool(self.series)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesfish.methods.production.fields import ContinuousData, StockData
-from bayesfish.methods.production.guards import FLOOR, box_cox, floored_log, off_zero
+from bayesfish.methods.production.guards import FLOOR, box_cox, floored_log, off_zero, over
 from bayesfish.sampling.maths import Array, Number, exp, is_symbolic, log, log1p, minimum, sqrt
 
 
@@ -83,7 +83,7 @@ def next_error(error: Array, shock: Array, s: Process) -> Array:
 
 
 def true_catch(d: StockData, shocks: Array) -> Array:
-    return d.catch * exp(d.catch_sigma * shocks)
+    return d.catch * exp(d.catch_sigma * d.catch_sd_factor * shocks)
 
 
 def depletion_at_msy(m: Number) -> Array:
@@ -95,33 +95,42 @@ def msy_over_K(r: Number, m: Number) -> Array:
     return r / m * depletion_at_msy(m)
 
 
+def reference_points(s: Process) -> tuple[Number, Number, Number]:
+    """Bmsy, Fmsy and MSY, without process error."""
+    Bmsy, Fmsy = s.K * depletion_at_msy(s.m), s.r / s.m
+    return Bmsy, Fmsy, Bmsy * Fmsy
+
+
 class History(NamedTuple):
     """A stock's biomass and F by year, its biomass after the last catch, and its reference points."""
 
+    s: Process
     biomass: Array
     F: Array
     end: Array
-    K: Number
     Bmsy: Number
     Fmsy: Number
     MSY: Number
 
     @classmethod
     def yearly(cls, s: Process, biomass: Array, C: Array, end: Array) -> "History":
-        Bmsy, Fmsy = s.K * depletion_at_msy(s.m), s.r / s.m
-        return cls(biomass, C / biomass[..., : C.shape[-1]], end, s.K, Bmsy, Fmsy, Fmsy * Bmsy)
+        return cls(s, biomass, C / biomass[..., : C.shape[-1]], end, *reference_points(s))
 
     def status(self) -> dict[str, Array]:
         last = self.biomass[..., self.F.shape[-1] - 1]
-        return {"B_Bmsy": last / self.Bmsy, "F_Fmsy": self.F[..., -1] / self.Fmsy, "B_Bmsy_end": self.end / self.Bmsy}
+        return {
+            "B_Bmsy": last / self.Bmsy,
+            "F_Fmsy": over(self.F[..., -1], self.Fmsy),
+            "B_Bmsy_end": self.end / self.Bmsy,
+        }
 
     def fishing(self, d: StockData) -> Array:
-        """The mean F/Fmsy of the recent years."""
-        return (self.F * d.recent_weight).sum(axis=-1) / self.Fmsy
+        """The mean F of the recent years, over the deterministic Fmsy."""
+        return (self.F * d.recent_weight).sum(axis=-1) / reference_points(self.s)[1]
 
     def believed(self, d: StockData) -> Array:
         """What priors.status is on."""
-        whole = {"depletion": self.K, "B_Bmsy": self.Bmsy, "F_Fmsy": self.Fmsy}[d.status_of]
+        whole = {"depletion": self.s.K, "B_Bmsy": self.Bmsy, "F_Fmsy": self.Fmsy}[d.status_of]
         return (self.F if d.status_of == "F_Fmsy" else self.biomass)[..., d.status_state] / whole
 
 

@@ -9,11 +9,15 @@ class StockData(Data):
 
     catch: Array
     catch_sigma: Array
+    catch_sd_factor: Array  # by year, or by period in continuous time
     p_lim: Array
+    lowest_depletion: Array
+    highest_depletion: Array
     recent_weight: Array  # of each year, in the mean that `fishing` is
     status_state: Array
     log_index_data: Array
     known_variance: Array
+    index_sd_factor: Array
     log_q_effect: Array  # zeros, for an extension to replace
     obs_year: Array
     obs_series: Array
@@ -23,6 +27,7 @@ class StockData(Data):
     obs_gap: Array  # years since the series' last value
     series_length: Array
     q_leader: Array  # the series whose q each has
+    sigma_leader: Array
     typical_log_q: Array
     typical_r: Array
     typical_K: Array
@@ -33,7 +38,10 @@ class StockData(Data):
     catch_error: bool
     has_index: bool
     holds_q: bool
+    holds_sigma: bool
+    robust_index: bool
     is_limited: bool
+    is_bounded: bool
 
 
 class ContinuousData(StockData):
@@ -42,6 +50,8 @@ class ContinuousData(StockData):
     step_year: Array
     step_season: Array
     step_period: Array
+    step_is_open: Array
+    season_is_open: Array
     catch_period: Array
     effort_period: Array
     log_catch_data: Array
@@ -50,6 +60,7 @@ class ContinuousData(StockData):
     typical_log_q_effort: Array
     seasons: bool
     stochastic: bool
+    robust_catch: bool
 
 
 class StockPriors(Priors):
@@ -72,6 +83,10 @@ class StockPriors(Priors):
     sigma_obs: Unknown
     usual_q: Unknown  # where some indices have priors of their own
     usual_sigma_obs: Unknown
+    usual_alpha: Unknown
+    alpha: Unknown
+    beta: Unknown
+    nu: Unknown
     sigma_q: Unknown
     F_first: Unknown
     sigma_F: Unknown

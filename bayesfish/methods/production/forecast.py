@@ -9,6 +9,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted, indices
+from bayesfish.methods.production.simulation import errors
 from bayesfish.sampling.maths import Number
 from bayesfish.sampling.summary import shares
 
@@ -16,29 +17,38 @@ UNSEEN = "an extension changes the index's mean or error from year to year, and 
 
 
 def log_index(
-    fit: Fit, series: int, times: np.ndarray, biomass: np.ndarray, se: Number
+    fit: Fit,
+    series: int,
+    times: np.ndarray,
+    biomass: np.ndarray,
+    rng: np.random.Generator,
+    se: Number,
+    factor: Number | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and sd of a new log value of one index, as (draw, year), given the biomass at those times.
+    """The mean and a random error of a new log value of one index, as (draw, year), given the biomass at those times.
 
-    Where `UNSEEN` holds they are NaN.
+    Where `UNSEEN` holds they are NaN. The factor on the error is by default the year's own, or 1 if it has none.
     """
     fitted.check_followed(fit, fitted.INDEX, "a forecast of the index")
     stock, (d, _) = fit.method, fitted.equations_of(fit)
     own = stock.obs.members()[series]
     seen = stock.years[0] + stock.obs.time[own]
     nearest = np.abs(times[:, None] - seen).argmin(axis=1)
+    is_seen = np.floor(seen[nearest]) == np.floor(times)
 
     def carried(values: np.ndarray) -> np.ndarray:
-        is_known = np.allclose(values[:, own], values[:, own[:1]]) | (np.floor(seen[nearest]) == np.floor(times))
+        is_known = np.allclose(values[:, own], values[:, own[:1]]) | is_seen
         return np.where(is_known, values[:, own[nearest]], np.nan)
 
     mean = carried(indices.expected(d, fit.values("q"), 0.0, 0.0)) + np.log(biomass)
-    variance = carried(indices.variance(d, fit.values("sigma_obs")) - stock.obs.known_variance)
-    variance += se**2 + stock.options.min_sigma_obs**2
+    variance = carried(indices.variance(d, fit.values("sigma_obs")) / stock.obs.sd_factor**2 - stock.obs.known_variance)
+    factor = np.where(is_seen, stock.obs.sd_factor[own[nearest]], 1) if factor is None else factor
+    sd, walked = factor * np.sqrt(variance + se**2 + stock.options.min_sigma_obs**2), 0.0
     if "log_q_drift" in fit:
         drift, spread = indices.drift_in(times, seen, fit.values("log_q_drift")[:, own])
-        mean, variance = mean + drift, variance + spread * fit.values("sigma_q")[:, series, None] ** 2
-    return mean, np.sqrt(variance)
+        mean, walked = mean + drift, np.sqrt(spread) * fit.values("sigma_q")[:, series, None]
+    measured = sd * errors(fitted.draws_of(fit), d.robust_index, sd.shape, rng)
+    return mean, measured + walked * rng.standard_normal(sd.shape)
 
 
 def predict_index(fit: Fit, interval: float) -> pd.DataFrame:
@@ -54,10 +64,9 @@ def predict_index(fit: Fit, interval: float) -> pd.DataFrame:
         se = known.reindex(stock.years, fill_value=np.sqrt((known**2).mean())).to_numpy()
         timing = float(np.median(stock.obs.timing[stock.obs.series == i]))
         B = np.exp(indices.between(np.log(biomass), np.log(later), timing))
-        mean, sd = log_index(fit, i, stock.years + timing, B, se)
-        errors = sd * rng.standard_normal(sd.shape)
+        mean, error = log_index(fit, i, stock.years + timing, B, rng, se)
         # Each error is used with both signs, which steadies the quantiles.
-        median, lower, upper = np.exp(np.quantile(np.vstack([mean + errors, mean - errors]), ends, axis=0))
+        median, lower, upper = np.exp(np.quantile(np.vstack([mean + error, mean - error]), ends, axis=0))
         if np.isnan(median).any():
             years = listing(stock.years[np.isnan(median)])
             warnings.warn(f"{name} has no forecast in {years}: {UNSEEN}.", stacklevel=4)

@@ -9,9 +9,9 @@ LOG_P_RANGE = (-200.0, 20.0)  # in continuous time, where an emptied stock's log
 Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
 
 
-def off_zero(power: Number) -> Array:
+def off_zero(power: Number, hair: float = 1e-12) -> Array:
     """Kept a hair from zero, so that the general curve also gives Fox's limit."""
-    return where(maximum(power, -power) < 1e-12, 1e-12, power)
+    return where(maximum(power, -power) < hair, hair, power)
 
 
 def box_cox(log_x: Number, power: Number) -> Number:
@@ -21,9 +21,19 @@ def box_cox(log_x: Number, power: Number) -> Number:
     return expm1(off_zero(power) * log_x) / off_zero(power)
 
 
+def over(F: Array, Fmsy: Number) -> Array:
+    """F/Fmsy. No fishing is no overfishing, even where Fmsy is zero."""
+    return F / where(F > 0, Fmsy, 1.0)
+
+
 def floored_log(P: Array) -> Array:
     """Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back."""
     return log(where(P > FLOOR, P, FLOOR**2 / (2 * FLOOR - minimum(P, FLOOR))))
+
+
+def within_bounds(log_P: Array, low: Number, high: Number) -> Array:
+    """A log density. Log P beyond a bound counts as a normal deviation, with JABBA's precision of 1,000."""
+    return -500 * ((maximum(log(low) - log_P, 0) + maximum(log_P - log(high), 0)) ** 2).sum(axis=-1)
 
 
 def no_collapse(log_P: Array) -> Array:

@@ -1,6 +1,6 @@
 """The index values and their equations, for the model, simulation, forecasts and residuals alike.
 
-log I[t,i] ~ Normal(log(q[i] B[t]) + drift[t,i], sqrt(se[t,i]^2 + min_sigma_obs^2 + sigma_obs[i]^2))
+log I[t,i] ~ Normal(log(q[i] B[t]) + drift[t,i], factor[t,i] sqrt(se[t,i]^2 + min_sigma_obs^2 + sigma_obs[i]^2))
 
 The drift is a random walk, held at the years that have a value, as departures from its mean over them. So q is the
 catchability of a typical year, and keeps its meaning and its prior.
@@ -23,6 +23,7 @@ class Observations:
     log_index: np.ndarray
     known_variance: np.ndarray
     timing: np.ndarray  # the part of that year that has gone
+    sd_factor: np.ndarray
 
     @property
     def count(self) -> int:
@@ -66,7 +67,7 @@ def expected(d: StockData, q: Array, log_B: Number, drift: Number) -> Array:
 
 
 def variance(d: StockData, sigma_obs: Array) -> Array:
-    return d.known_variance + (sigma_obs**2)[..., d.obs_series]
+    return (d.known_variance + (sigma_obs**2)[..., d.obs_series]) * d.index_sd_factor**2
 
 
 def by_series(d: StockData, values: Array) -> Array:

@@ -42,10 +42,10 @@ class Profile:
         """Minus the log-likelihood, and log qK, for trajectories along the last axis."""
         obs, members = self.obs, self._members
         raw = obs.log_index - obs.among(np.log(P))
-        weights = np.ones_like(raw)
+        weights, shares = np.ones_like(raw), obs.sd_factor**-2
         for _ in range(1 if self._equal_variances else 6):
-            log_qK = (weights * raw) @ members / (weights @ members)
-            squares = (raw - log_qK[..., obs.series]) ** 2
+            log_qK = (shares * weights * raw) @ members / (shares * weights @ members)
+            squares = shares * (raw - log_qK[..., obs.series]) ** 2
             extra = (weights**2 * (squares - obs.known_variance)) @ members / (weights**2 @ members)
             weights = 1 / (obs.known_variance + np.maximum(extra, 1e-10)[..., obs.series])
         return np.nan_to_num(0.5 * (weights * squares - np.log(weights)).sum(axis=-1), nan=1e9), log_qK

@@ -17,6 +17,7 @@ from bayesfish.methods.production import forecast, priors, simulation, story
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fast.least_size import least_size_table
+from bayesfish.methods.production.guards import over
 from bayesfish.methods.production.likelihood import maximum_likelihood
 from bayesfish.methods.shape import exponent
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
@@ -48,7 +49,7 @@ class Production(ProductionData):
 
     def required_priors(self, study: Study) -> dict[str, Any]:
         """A prior for the status, or for the process variance, is what makes that a parameter."""
-        own = {"status", *["var_proc"] * bool(study.options.get("process_error", True))}
+        own = {"status", "alpha", "beta", *["var_proc"] * bool(study.options.get("process_error", True))}
         return super().required_priors(study) | {name: spec for name, spec in study.priors.items() if name in own}
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
@@ -57,7 +58,7 @@ class Production(ProductionData):
         return super(Production, pinned).varied(changes)
 
     def classical(self) -> Classical:
-        if not self.series or self.own.holds_q:  # it takes each index as relative, with a q of its own
+        if not self.series or self.own.holds("q"):  # it takes each index as relative, with a q of its own
             return Classical()
         known = {name: p.median for name, p in self.priors.items() if name in ("r", "K", "m") and p.is_fixed}
         if m := exponent(self.options.shape):
@@ -90,7 +91,11 @@ class Production(ProductionData):
                 "obs_state": ("obs", state),
                 "obs_next": ("obs", state + (share > 0)),
                 "obs_share": ("obs", share),
-                "q_leader": ("series", self.own.leaders),
+                "q_leader": ("series", self.own.leaders["q"]),
+                "sigma_leader": ("series", self.own.leaders["sigma_obs"]),
+                "index_sd_factor": ("obs", obs.sd_factor),
+                "catch_sd_factor": ("year", self.catch_sd_factor),
+                **dict(zip(("lowest_depletion", "highest_depletion"), options.depletion_bounds or (0, 9), strict=True)),
                 "p_lim": options.p_lim,
                 "status_state": ((), np.array(status_year - self.years[0])),
                 "obs_series": ("obs", obs.series),
@@ -110,7 +115,10 @@ class Production(ProductionData):
                 "catch_error": options.catch_cv > 0,
                 "q_prior": options.q_prior,
                 "has_index": bool(self.series),
-                "holds_q": self.own.holds_q,
+                "holds_q": self.own.holds("q"),
+                "holds_sigma": self.own.holds("sigma_obs"),
+                "robust_index": options.robust in (True, "index"),
+                "is_bounded": bool(options.depletion_bounds),
                 "is_limited": options.p_lim > 0,
                 "status_of": options.status_of or "depletion",
             },
@@ -120,8 +128,8 @@ class Production(ProductionData):
     def blueprint(self) -> Blueprint:
         plain = super().blueprint()
         names = {name: self.own.variable(name) for name in self.priors}
-        names |= {"q": "usual_q"} if self.own.holds_q else {}
-        names |= {"sigma_obs": "usual_sigma_obs"} if any(name.startswith("sigma") for name in self.own.given) else {}
+        names |= {"q": "usual_q"} if self.own.holds("q") else {}
+        names |= {name: f"usual_{name}" for name in ("sigma_obs", "alpha")} if self.own.holds("sigma_obs") else {}
         if self.options.reference_points == "stochastic":
             names |= {name: f"deterministic_{name}" for name in ("MSY", "Fmsy")}
         named = {names[name]: prior for name, prior in plain.priors.items()}
@@ -151,7 +159,7 @@ class Production(ProductionData):
     def _K_is_free(self) -> bool:
         """Whether only the catches and a smooth prior hold K, so that another variable can stand in for it."""
         held = "q" in self.priors if self.options.process_error else self.options.catch_cv
-        held = held or (self.own.holds_q if self.options.process_error else self.options.p_lim)
+        held = held or (self.own.holds("q") if self.options.process_error else self.options.p_lim)
         return priors.is_free(self, "K") and not held and bool(self.catch[: len(self.state_years) - 1].any())
 
     def _is_well_scaled(self) -> bool:
@@ -174,7 +182,7 @@ class Production(ProductionData):
         F = draws["F"] if "F" in draws else draws.get("true_catch", draws.get("catch", self.catch)) / B
         derived: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
             "B_Bmsy_by_year": (("year",), B / draws["Bmsy"][:, None]),
-            "F_Fmsy_by_year": (("year",), F / draws["Fmsy"][:, None]),
+            "F_Fmsy_by_year": (("year",), over(F, draws["Fmsy"][:, None])),
             "F": (("year",), F),
             "depletion": ((), B[:, -1] / draws["K"]),
         }

@@ -5,10 +5,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import dynamics, indices, paths
+from bayesfish.methods.production import dynamics, indices, paths, spreads
 from bayesfish.methods.production.dynamics import History, Process, error_after, next_error, next_year
 from bayesfish.methods.production.fields import StockData, StockPriors
-from bayesfish.methods.production.guards import FLOOR, Q_REACH, no_collapse
+from bayesfish.methods.production.guards import FLOOR, Q_REACH, no_collapse, within_bounds
 from bayesfish.sampling.fields import Unknown, with_fields
 
 
@@ -19,7 +19,7 @@ def define(d: StockData, p: StockPriors) -> None:
     log_P = paths.random_path(path_density, _draw_path, borne, s) if d.process_error else paths.exact_path(borne, s)
     log_B = stock(d, p, s, C, log_P)
     if d.has_index:
-        observe(d, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
+        observe(d, p, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
 
 
 # The stock.
@@ -28,7 +28,7 @@ def define(d: StockData, p: StockPriors) -> None:
 def process(d: StockData, p: StockPriors) -> Process:
     r = rate(d, p)
     K, psi, m = size(d, p, r), p.psi(), shape(d, p)
-    return Process(r, K, m, psi, dynamics.lower_limit(d), *process_error(p), dynamics.step_length(d))
+    return Process(r, K, m, psi, dynamics.lower_limit(d), *process_error(d, p), dynamics.step_length(d))
 
 
 def shape(d: StockData, p: StockPriors) -> Tensor | float:
@@ -43,13 +43,9 @@ def size(d: StockData, p: StockPriors, r: Tensor) -> Tensor:
     return p.K() if p.K else (p.MSY or p.deterministic_MSY).through("K", dynamics.msy_over_K(r, shape(d, p)))
 
 
-def process_error(p: StockPriors) -> tuple[Tensor | float, Tensor | float]:
+def process_error(d: StockData, p: StockPriors) -> tuple[Tensor | float, Tensor | float]:
     """Its standard deviation, and its correlation from one year to the next."""
-    if p.var_proc:
-        sigma = pm.Deterministic("sigma_proc", pt.sqrt(p.var_proc()))
-    else:
-        sigma = p.sigma_proc() if p.sigma_proc else 0.0
-    return sigma, p.rho_proc() if p.rho_proc else 0.0
+    return spreads.of_process(d, p) if d.process_error else 0.0, p.rho_proc() if p.rho_proc else 0.0
 
 
 def catch(d: StockData) -> Tensor:
@@ -95,6 +91,9 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
         pm.Deterministic(name, value)
     if p.fishing:
         pm.Potential("fishing_logarithm", pt.log(p.fishing.on(past.fishing(d))))
+    if d.is_bounded:
+        log_P = pt.log(past.biomass / past.s.K)
+        pm.Potential("depletion_bounds", within_bounds(log_P, d.lowest_depletion, d.highest_depletion))
     if p.status:
         pm.Potential("status_logarithm", pt.log(p.status.on(past.believed(d))))
 
@@ -102,17 +101,24 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
 # The indices.
 
 
-def observe(d: StockData, q: Tensor, log_B: Tensor, drift: Tensor | float, variance: Tensor) -> None:
+def observe(d: StockData, p: StockPriors, q: Tensor, log_B: Tensor, drift: Tensor | float, variance: Tensor) -> None:
     d.obs_year  # noqa: B018 (for an extension, to tell which observation is which)
-    pm.Normal(
-        "log_index", indices.expected(d, q, log_B, drift), pt.sqrt(variance), observed=d.log_index_data, dims="obs"
-    )
+    mean = indices.expected(d, q, log_B, drift)
+    measured("log_index", mean, variance, p.nu() if d.robust_index else None, observed=d.log_index_data, dims="obs")
+
+
+def measured(name: str, mean: Tensor, variance: Tensor, nu: Tensor | None, **data: object) -> None:
+    """Normal, or robust: Student's t with the same scale."""
+    if nu is None:
+        pm.Normal(name, mean, pt.sqrt(variance), **data)
+    else:
+        pm.StudentT(name, nu=nu, mu=mean, sigma=pt.sqrt(variance), **data)
 
 
 def catchability(d: StockData, p: StockPriors) -> Tensor:
     if not d.holds_q:
         return _usual_catchability(d, p.q)
-    return pm.Deterministic("q", _with_own(p, "q", _usual_catchability(d, p.usual_q))[d.q_leader], dims="series")
+    return pm.Deterministic("q", spreads.with_own(p, "q", _usual_catchability(d, p.usual_q))[d.q_leader], dims="series")
 
 
 def _usual_catchability(d: StockData, q: Unknown) -> Tensor:
@@ -132,14 +138,4 @@ def drift(d: StockData, p: StockPriors) -> Tensor | float:
 
 
 def index_variance(d: StockData, p: StockPriors) -> Tensor:
-    if not p.usual_sigma_obs:
-        return indices.variance(d, p.sigma_obs()) if d.has_index else d.known_variance
-    sigma = pm.Deterministic("sigma_obs", _with_own(p, "sigma_obs", p.usual_sigma_obs()), dims="series")
-    return indices.variance(d, sigma)
-
-
-def _with_own(p: StockPriors, name: str, usual: Tensor) -> Tensor:
-    """A vector by series, in which each index that has a prior of its own takes that."""
-    for own in (own for own in p.names if own.startswith(f"{name}_of_")):
-        usual = usual[int(own.removeprefix(f"{name}_of_"))].set(p[own]())
-    return usual
+    return indices.variance(d, spreads.of_indices(d, p)) if d.has_index else d.known_variance

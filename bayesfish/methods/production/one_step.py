@@ -12,13 +12,13 @@ import pandas as pd
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted, indices
 from bayesfish.methods.production.continuous.dynamics import catch_variance, step
-from bayesfish.methods.production.dynamics import Process, next_error, next_year
+from bayesfish.methods.production.dynamics import Process, error_after, next_error, next_year, process_errors
 from bayesfish.sampling.maths import Number
 
 PARTICLES = 10_000
 _PARAMETERS = (
     *("r", "K", "psi", "m", "q", "sigma_obs", "sigma_proc", "rho_proc", "sigma_q"),
-    *("sigma_F", "sigma_catch", "sigma_effort", "season_factor"),
+    *("sigma_F", "sigma_catch", "sigma_effort", "season_factor", "nu"),
 )
 Event = tuple[str, float, float, np.ndarray, Number]  # series, time, observation, each particle's mean, sd
 
@@ -70,9 +70,10 @@ class _Filter:
         d, s, draw, state, grid = self.d, self.s, self.draw, self.state, self.stock.grid
         # Nothing predicts the first catch, so the filter starts from the draw's own F, and that residual is left out.
         state["log_F"] = np.log(draw["F_first"]) + 0.5 * self.normals()
+        seasons = draw.get("open_season_factor", draw.get("season_factor", [1.0]))
         yield from self.index_values(0)
         for t, (period, season) in enumerate(zip(d.step_period, d.step_season, strict=True)):
-            F = np.exp(state["log_F"]) * draw.get("season_factor", [1.0])[season]
+            F = np.exp(state["log_F"]) * seasons[season] * d.step_is_open[t]
             for name, rate in (("catch", F * s.K * np.exp(state["log_P"])), ("effort", F)):
                 state[name] = (0 if t in grid.start else state.get(name, 0)) + rate * s.dt
             state["before"], state["log_P"] = state["log_P"], step(state["log_P"], F, s.dt**0.5 * self.normals(), s)
@@ -98,17 +99,38 @@ class _Filter:
 
 def one_step_residuals(fit: Fit) -> pd.DataFrame:
     """`series, time, residual`, for the indices, and under continuous dynamics the catch and effort too."""
-    from scipy.special import ndtr, ndtri
+    from scipy.special import ndtr, ndtri, stdtr
 
     run, rows = _Filter(fit), []
     for series, time, seen, means, sd in (
         run.continuous() if fit.method.options.dynamics == "continuous" else run.yearly()
     ):
-        z = (seen - means) / sd
-        rows.append((series, fit.method.years[0] + time, ndtri(np.clip(ndtr(z).mean(), 1e-12, 1 - 1e-12))))
-        weights = np.exp((np.min(z**2) - z**2) / 2).cumsum()
+        z, kind = (seen - means) / sd, "index" if series in run.stock.series else series
+        nu = run.draw["nu"] if kind != "effort" and run.d[f"robust_{kind}"] else None
+        below, misfit = (stdtr(nu, z), (nu + 1) * np.log1p(z**2 / nu)) if nu else (ndtr(z), z**2)
+        rows.append((series, fit.method.years[0] + time, ndtri(np.clip(below.mean(), 1e-12, 1 - 1e-12))))
+        weights = np.exp((misfit.min() - misfit) / 2).cumsum()
         kept = np.searchsorted(weights, (np.arange(PARTICLES) + run.rng.random()) / PARTICLES * weights[-1])
         for name, values in run.state.items():
             run.state[name] = values[kept]
     table = pd.DataFrame(rows, columns=["series", "time", "residual"])
     return table.drop(table.index[table["series"] == "catch"][:1]).reset_index(drop=True)
+
+
+def process_residuals(fit: Fit) -> pd.DataFrame:
+    """`series, time, residual`: each year's standardised shock to the biomass, and to F, in the central draw.
+
+    Unlike the shocks' medians, those of one draw are independent standard normals if the model holds.
+    """
+    fitted.check_followed(fit, fitted.STOCK | fitted.FISHERY, "the process residuals")
+    stock, draw, shocks = fit.method, central_draw(fit), dict[str, np.ndarray]()
+    s = Process.of(draw, stock.given(draw))
+    if "process_error" in draw:
+        shocks["biomass process"] = draw["process_error"][:-1] / s.sigma
+        shocks |= {"F process": draw["F_change"][:-1] / draw["sigma_F"]} if "F_change" in draw else {}
+    elif stock.options.process_error:
+        errors = process_errors(s, draw["biomass"][None], draw["F"][None])[0]
+        mean, sd = error_after(errors[:-1], s)
+        shocks["biomass process"] = np.append(errors[0] / s.sigma, (errors[1:] - mean) / sd)
+    rows = [(name, *row) for name, own in shocks.items() for row in zip(stock.state_years, own, strict=False)]
+    return pd.DataFrame(rows, columns=["series", "time", "residual"])

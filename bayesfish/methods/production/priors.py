@@ -16,19 +16,29 @@ from bayesfish.study.families import OF_LOGARITHM, POSITIVE, UNIT
 from bayesfish.study.priors import Parameter, Prior, fixed, lognormal
 
 _PAIRS = {"r": "Fmsy", "K": "MSY"}  # one of each has a prior, and the other follows
+RATIOS = {"alpha": ("sigma_obs", "sigma_proc"), "beta": ("sigma_catch", "sigma_F")}
 _TERMS = {"autocorrelated": "rho_proc", "q_drift": "sigma_q"}  # each option, and the parameter that it adds
 
 
 class WithImplied(dict[str, Prior]):
-    """Asked for r or K when the prior is on Fmsy or MSY, it gives a lognormal like the one that follows from that."""
+    """Asked for a parameter that follows from others, it gives a lognormal roughly like the prior that they imply."""
 
     def __init__(self, priors: dict[str, Prior], m: float | None) -> None:
         super().__init__(priors)
         self.m = m or self["m"].median
 
     def __missing__(self, name: str) -> Prior:
-        point = self[_PAIRS[name]]
-        median = point.median * self.m / (self["r"].median * depletion_at_msy(self.m) if name == "K" else 1)
+        if name in _PAIRS:
+            point = self[_PAIRS[name]]
+            median = point.median * self.m / (self["r"].median * depletion_at_msy(self.m) if name == "K" else 1)
+        elif name == "sigma_proc" and "var_proc" in self:
+            point, median = self["var_proc"], self["var_proc"].median ** 0.5
+        else:
+            ratio = next((ratio for ratio, terms in RATIOS.items() if name in terms and ratio in self), None)
+            if ratio is None:
+                raise KeyError(name)
+            point, (above, below) = self[ratio], RATIOS[ratio]
+            median = point.median * self[below].median if name == above else self[above].median / point.median
         sigma = np.log(point.quantile(0.84) / point.quantile(0.16)) / 2
         return lognormal(float(median), sigma=float(sigma)) if sigma else fixed(float(median))
 
@@ -103,7 +113,28 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         of, year = stock.options.status_of or "depletion", stock.options.status_year or stock.years[-1]
         parameters["status"] = Parameter(None, f"{beliefs.STATUS[of]} in {year}")
     by_index = ("q", "sigma_obs", "sigma_q") if not stock.series else ()
-    return {name: own for name, own in parameters.items() if name not in by_index} | stock.own.parameters()
+    if stock.options.robust:
+        parameters["nu"] = Parameter(4.0, "degrees of freedom of the robust errors")
+    kept = {name: own for name, own in parameters.items() if name not in by_index}
+    return with_ratio(stock, kept, "alpha") | stock.own.parameters()
+
+
+def with_ratio(stock: ProductionData, parameters: dict[str, Parameter], ratio: str) -> dict[str, Parameter]:
+    """A prior on a ratio takes the place of its numerator's default, or else of its denominator's."""
+    (above, below), given = RATIOS[ratio], stock.study.priors
+    if ratio not in given or above not in parameters or not {below, "var_proc"} & parameters.keys():
+        return parameters
+    own = {name for name in (above, below) if name in given and given[name] != parameters[name].default}
+    own |= {below} if ratio == "alpha" and "var_proc" in given else set()
+    if len(own) == 2:
+        raise InputError(
+            f"priors.{ratio} is {above} over {below}, which both have priors too. Remove one of the three."
+        )
+    # A stored study has its defaults written out, and lacks the one that the ratio replaced.
+    gone = below if above in own or (above in given and below not in given and "var_proc" not in given) else above
+    stock.study = stock.study.model_copy(update={"priors": {k: v for k, v in given.items() if k != gone}})
+    added = Parameter(None, f"{above} over {below}", dims=parameters[gone].dims)
+    return {name: own for name, own in parameters.items() if name != gone} | {ratio: added}
 
 
 def is_free(stock: ProductionData, name: str) -> bool:
@@ -113,8 +144,8 @@ def is_free(stock: ProductionData, name: str) -> bool:
 
 
 def check(stock: ProductionData) -> None:
-    errors = [stock.priors.get(f"sigma_obs[{name}]", stock.priors.get("sigma_obs")) for name in stock.series]
-    if any(errors[i].median == 0 for i in stock.obs.series[stock.obs.known_variance == 0]):  # type: ignore[union-attr]
+    errors = [stock.priors.get(f"sigma_obs[{name}]", stock.priors["sigma_obs"]) for name in stock.series]
+    if any(errors[i].median == 0 for i in stock.obs.series[stock.obs.known_variance == 0]):
         raise InputError(
             "priors.sigma_obs is 0, so some index values would have no error. Raise options.min_sigma_obs."
         )
@@ -148,7 +179,10 @@ def check(stock: ProductionData) -> None:
 def _check_catches_possible(stock: ProductionData) -> None:
     rng, d = np.random.default_rng(0), stock.given()
     for count in (100, 5000):
-        s = Process.of({name: prior.draw(rng, count) for name, prior in stock.priors.items()}, d)
+        truth = {name: prior.draw(rng, count) for name, prior in stock.priors.items()}
+        s = Process.of(
+            truth | ({"sigma_proc": stock.priors["sigma_proc"].draw(rng, count)} if "alpha" in truth else {}), d
+        )
         C = true_catch(d, rng.standard_normal((count, len(stock.years))))
         if np.isfinite(draw_trajectory(C, s, rng)[:, len(stock.state_years) - 1]).any():
             return

@@ -7,16 +7,34 @@ from bayesfish.methods.production import indices
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import History, Process, draw_trajectory, true_catch
 from bayesfish.methods.production.fields import StockData
-from bayesfish.methods.production.guards import FLOOR
+from bayesfish.methods.production.guards import FLOOR, within_bounds
 from bayesfish.sampling.predictive import KEPT
 
 
 def simulate(stock: ProductionData, truth: Draws, rng: np.random.Generator) -> Draws:
-    s = Process.of(truth, d := stock.given())
+    s = Process.of(truth := with_spreads(stock, truth), d := stock.given())
     C = true_catch(d, rng.standard_normal((len(truth["psi"]), len(stock.years))))
     B = s.along_years().K * draw_trajectory(C, s, rng)
     past = History.yearly(s, B[:, : len(stock.state_years)], C, np.fmax(B[:, -1], FLOOR * s.K))
     return observed(stock, truth, d, s, past, np.log(B), rng) | ({"true_catch": C} if d.catch_error else {})
+
+
+def with_spreads(stock: ProductionData, truth: Draws) -> Draws:
+    """And the standard deviations that follow from priors on their ratios."""
+    truth = truth | ({"sigma_proc": np.sqrt(truth["var_proc"])} if "var_proc" in truth else {})
+    if "alpha" in truth and "sigma_proc" in truth:
+        truth = {"sigma_obs": truth["alpha"] * truth["sigma_proc"][:, None]} | truth
+    elif "alpha" in truth:
+        sigma = stock.own.applied("sigma_obs", truth["sigma_obs"], truth)
+        truth["sigma_proc"] = np.exp(np.log(sigma).mean(axis=1)) / truth["alpha"]
+    if "beta" in truth and "sigma_F" in truth:
+        return {"sigma_catch": truth["beta"] * truth["sigma_F"]} | truth
+    return truth | ({"sigma_F": truth["sigma_catch"] / truth["beta"]} if "beta" in truth else {})
+
+
+def errors(truth: Draws, is_robust: bool, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Of unit scale, as (draw, observation)."""
+    return rng.standard_t(truth["nu"][:, None], shape) if is_robust else rng.standard_normal(shape)
 
 
 def observed(
@@ -38,6 +56,9 @@ def observed(
         drawn |= {"status": status, "status_seen": status * prior.draw(rng, len(status)) / prior.median}
     if prior := stock.priors.get("fishing"):  # which thins the draws that the other priors give
         drawn |= {"fishing": past.fishing(d), KEPT: prior.relative_density(past.fishing(d))}
+    if d.is_bounded:
+        log_P = np.log(past.biomass / s.along_years().K)
+        drawn[KEPT] = drawn.get(KEPT, 1) * np.exp(within_bounds(log_P, d.lowest_depletion, d.highest_depletion))
     return {name: np.asarray(values) for name, values in drawn.items()}
 
 
@@ -48,4 +69,5 @@ def _indices(stock: ProductionData, truth: Draws, d: StockData, log_B: np.ndarra
     if "sigma_q" in truth:
         drawn["log_q_drift"] = indices.walk(d, rng.normal(0, indices.drift_sd(d, truth["sigma_q"])))
     mean = indices.expected(d, drawn["q"], log_B, drawn.get("log_q_drift", 0.0))
-    return drawn | {"log_index": rng.normal(mean, np.sqrt(indices.variance(d, drawn["sigma_obs"])))}
+    sd = np.sqrt(indices.variance(d, drawn["sigma_obs"]))
+    return drawn | {"log_index": mean + sd * errors(truth, d.robust_index, mean.shape, rng)}

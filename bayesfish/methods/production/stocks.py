@@ -57,7 +57,8 @@ class Stock:
         )
         if isinstance(d, ContinuousData):
             season = fit.values("season_factor") if d.seasons else np.ones((len(B), 1))
-            return ContinuousStock(*values, B[:, count], none, season[:, d.step_season[d.step_year == 0]])
+            seen = fit.values("process_error")[:, count:-1] / fit.values("sigma_proc")[:, None]
+            return ContinuousStock(*values, B[:, count], none, season[:, d.step_season[d.step_year == 0]], seen)
         last = Stock(*values, B[:, -1], process_errors(s, B[:, -2:], F[:, B.shape[1] - 2 :])[:, 0])
         # An index may already have seen that year.
         return last if B.shape[1] > count else last.step(F[:, -1] * B[:, -1], rng.standard_normal(len(B)))
@@ -101,9 +102,13 @@ class Stock:
 
 @dataclass(frozen=True)
 class ContinuousStock(Stock):
-    """F is instantaneous, and steady through a year but for `season`, its factor as (draw, step)."""
+    """F is instantaneous, and steady through a year but for `season`, its factor as (draw, step).
+
+    `seen` are the shocks of the years ahead that an index has already told of, as (draw, year).
+    """
 
     season: np.ndarray
+    seen: np.ndarray
 
     def _fished(self, F: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The year's catch, and the biomass after it."""
@@ -119,6 +124,8 @@ class ContinuousStock(Stock):
         return self.K * catch * is_alive, self.K * np.exp(log_P) * (is_alive & (log_P > np.log(FLOOR)))
 
     def year(self, rule: Rule, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, Self]:
+        if self.seen.size:
+            return replace(self, seen=self.seen[:, 1:]).year(rule, self.seen[:, 0])
         kind, level = rule
         if kind != "catch" or not level:
             F = self.rate(rule) if kind != "catch" else np.zeros(len(self.K))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
-from bayesfish.methods.production import times
+from bayesfish.methods.production import factors, times
 from bayesfish.methods.production.index_columns import find_series, series_column, warn_of_unread_indices
 from bayesfish.methods.production.index_table import index_beside, index_table, standard_errors
 from bayesfish.tables import Table, indices, spreads, totals, units
@@ -30,6 +30,7 @@ def read_stock(
         times.take_time_as_year(table)
     for table in filter(None, (main if by_period else None, own, tables.get("se"))):
         times.split_years(table)
+    weights = factors.claim(main) + (factors.claim(own) if own else [])
     years = main.years(main.require("year"))
     periods = times.read_periods(main, years) if by_period else pd.DataFrame(index=years.index)
     cv = times.catch_cv_column(main) if by_period else None
@@ -50,7 +51,7 @@ def read_stock(
         beside = []
         main.blank_dropped(effort)
     key = {"year": years[main.cells.index], **periods.loc[main.cells.index]}
-    rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv])
+    rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv, *set(weights) & set(main.cells)])
     years, catch = rows["year"], _catch(main, rows["year"], headers, warnings, by_period)
     if own is None and not (effort or main.matches("index")) and (observed_effort or not needs_index):
         index = NO_INDEX
@@ -60,6 +61,7 @@ def read_stock(
         index = index_table(own, drop or [], "se" not in tables)
         if is_shared:
             main.account.left_out |= {h: "part of the index table" for h in main.spare() if h not in own.spare()}
+    index = index.assign(**{factors.INDEX: factors.of_indices(own or main, index).to_numpy()})
     if "se" in tables:
         index["se"] = standard_errors(tables["se"], index, warnings)
     index = index[index["index"].notna() | index["dropped"]]
@@ -70,10 +72,12 @@ def read_stock(
     index = index.iloc[np.lexsort((index["year"] + index["timing"], pd.factorize(index["series"])[0]))].fillna(
         {"se": 0.0}
     )
-    index = index[["year", "series", "index", "se", *["timing"] * bool(index["timing"].any())]].astype({"year": int})
-    table = rows.assign(catch=catch)
+    more = [name for name, usual in (("timing", 0), (factors.INDEX, 1)) if (index[name] != usual).any()]
+    index = index[["year", "series", "index", "se", *more]].astype({"year": int})
+    table = rows.assign(catch=catch, **factors.of_catches(main))
     if observed_effort:
-        table["effort"] = main.numbers(observed_effort, "positive", allow_empty=True)
+        is_open = catch.reindex(main.cells.index) != 0
+        table["effort"] = main.part(is_open).numbers(observed_effort, "positive", allow_empty=True)
     table = table.dropna(subset=[name for name in ("catch", "effort") if name in table], how="all")
     table = main.in_order(table.assign(catch_cv=main.fractions(cv, allow_empty=True)) if cv else table, *list(rows)[:2])
     if by_period:

@@ -10,10 +10,11 @@ log effort ~ Normal(log of q_effort times the integral of F over its period, sig
 
 import numpy as np
 
-from bayesfish.methods.production.dynamics import History, Process, depletion_at_msy, growth
+from bayesfish.methods.production.continuous import stationary
+from bayesfish.methods.production.dynamics import History, Process, growth, reference_points
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import LOG_P_RANGE
-from bayesfish.sampling.maths import Array, Number, exp, log, maximum, sums_by, where
+from bayesfish.sampling.maths import Array, Number, exp, log, sums_by
 
 SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
 
@@ -23,31 +24,36 @@ def next_step(log_P: Array, F: Array, s: Process) -> Array:
     return log_P + (growth(log_P, s.r, s.m, s.p_lim) - F - s.sigma**2 / 2) * s.dt
 
 
-def season_factors(logs: Array) -> Array:
-    """They average 1."""
-    return exp(logs) / exp(logs).mean(axis=-1, keepdims=True)
+def season_factors(d: ContinuousData, logs: Array) -> Array:
+    """Each season's if it is open. With the closed ones as zero they average 1."""
+    return exp(logs) / (exp(logs) * d.season_is_open).mean(axis=-1, keepdims=True)
 
 
-def fishing(F_first: Array, changes: Array, season: Number) -> Array:
-    """F in each step. The last change leads past the end, and has no effect."""
-    return exp(log(F_first) + changes.cumsum(axis=-1) - changes) * season
+def fishing(d: ContinuousData, walk: Array, season: Number) -> Array:
+    """F in each step. The walk of its logarithm goes on unseen while the fishery is closed."""
+    return exp(walk) * season * d.step_is_open
 
 
-def _log_integrals(d: ContinuousData, rate: Array) -> Array:
-    return log(sums_by(d.step_period, d.lengths["period"] + 1, rate * d.dt)[..., :-1])
+def walk(F_first: Array, changes: Array) -> Array:
+    """The last change leads past the end, and has no effect."""
+    return log(F_first) + changes.cumsum(axis=-1) - changes
+
+
+def _integrals(d: ContinuousData, rate: Array) -> Array:
+    return sums_by(d.step_period, d.lengths["period"] + 1, rate * d.dt)
 
 
 def expected_catch(d: ContinuousData, F: Array, log_B: Array) -> Array:
     """Its logarithm, in each period that has one."""
-    return _log_integrals(d, F * exp(log_B[..., :-1]))[..., d.catch_period]
+    return log(_integrals(d, F * exp(log_B[..., :-1]))[..., d.catch_period])
 
 
 def catch_variance(d: ContinuousData, sigma_catch: Array) -> Array:
-    return sigma_catch**2 + d.catch_variance
+    return (sigma_catch**2 + d.catch_variance) * d.catch_sd_factor[..., d.catch_period] ** 2
 
 
 def expected_effort(d: ContinuousData, q: Number, F: Array) -> Array:
-    return log(q) + _log_integrals(d, F)[..., d.effort_period]
+    return log(q) + log(_integrals(d, F)[..., d.effort_period])
 
 
 def by_year(d: ContinuousData, values: Array) -> Array:
@@ -56,23 +62,8 @@ def by_year(d: ContinuousData, values: Array) -> Array:
 
 
 def history(d: ContinuousData, s: Process, biomass: Array, mean_F: Array) -> History:
-    points = reference_points(s.K * depletion_at_msy(s.m), s.r / s.m, s.m, s.sigma if d.stochastic else None)
-    return History(biomass, mean_F, biomass[..., d.lengths["year"]], s.K, *points)
-
-
-def reference_points(Bmsy: Number, Fmsy: Number, m: Number, sigma: Number | None) -> tuple[Number, Number, Number]:
-    """Bmsy, Fmsy and MSY, from the deterministic pair. Given sigma, they are the stochastic ones where m is above 1."""
-    if sigma is None:
-        return Bmsy, Fmsy, Bmsy * Fmsy
-    variance = where(m > 1, sigma**2, 0)
-    shares = (
-        1 - (1 + Fmsy * (m - 2) / 2) * variance / (Fmsy * (2 - Fmsy) ** 2),
-        1 - (m - 1) * (1 - Fmsy) * variance / (Fmsy * (2 - Fmsy) ** 2),
-        1 - m / 2 * variance / (1 - (1 - Fmsy) ** 2),
-    )
-    # The approximations fail where the noise swamps the growth, and the stock could bear almost nothing.
-    B, F, MSY = (maximum(share, 1e-3) for share in shares)
-    return Bmsy * B, Fmsy * F, Bmsy * Fmsy * MSY
+    points = stationary.reference_points(s.r, s.K, s.m, s.sigma) if d.stochastic else reference_points(s)
+    return History(s, biomass, mean_F, biomass[..., d.lengths["year"]], *points)
 
 
 # The same, run forwards in NumPy.

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import indices
+from bayesfish.methods.production import indices, spreads
 from bayesfish.methods.production import model as yearly
 from bayesfish.methods.production.continuous import dynamics, model
 from bayesfish.methods.production.dynamics import Process, lower_limit
@@ -40,20 +40,20 @@ class Guides(ContinuousData):
 
 @with_fields
 def define(d: Guides, p: StockPriors) -> None:
-    r, m, (sigma, _) = yearly.rate(d, p), yearly.shape(d, p), yearly.process_error(p)
-    K, catch_variance = _unfished_size(d, p, r), dynamics.catch_variance(d, p.sigma_catch())
+    r, m, (sigma, _) = yearly.rate(d, p), yearly.shape(d, p), yearly.process_error(d, p)
+    K, catch_variance = _unfished_size(d, p, r), dynamics.catch_variance(d, spreads.of_catch(p))
     variance = yearly.index_variance(d, p)
     psi, turns = _turns(d, p, sigma, indices.by_series(d, 1 / variance))
     years, s = (d.step_year, d.year_steps), Process(r, K, m, psi, lower_limit(d), sigma, dt=d.dt)
     rises = ((turns[1:] - turns[:-1]) / d.year_steps)[d.step_year] + _bridge(sigma * pt.sqrt(d.dt), *years)
-    F = _fishing(d, p, K * psi * pt.exp(rises.cumsum() - rises), catch_variance)
+    F, changes = _fishing(d, p, K * psi * pt.exp(rises.cumsum() - rises), catch_variance)
 
     log_P = pm.Deterministic("log_P", pt.log(psi) + (rises - _centred(F * d.dt, *years)[0]).cumsum(), dims="step")
     pm.Potential("process", model.path_density(log_P, F, s))
-    log_B = model.stock(d, p, s, F, log_P)
+    log_B = model.stock(d, p, s, F, changes, log_P)
     if d.has_index:
         surveyed, drift = indices.at_surveys(d, log_B), yearly.drift(d, p)
-        yearly.observe(d, catchability(d, p, indices.seen(d, surveyed, drift), variance), surveyed, drift, variance)
+        yearly.observe(d, p, catchability(d, p, indices.seen(d, surveyed, drift), variance), surveyed, drift, variance)
     model.observe_fishery(d, p, F, log_B)
 
 
@@ -81,10 +81,10 @@ def _turns(d: Guides, p: StockPriors, sigma: Tensor, weights: Tensor) -> tuple[T
     return psi, turns[0].set(pt.log(psi))
 
 
-def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> Tensor:
-    """F in each step: a random walk, bent and then scaled to take each span's catch from a stock close to B."""
+def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tuple[Tensor, Tensor]:
+    """F and its changes: a random walk, bent and then scaled to take each span's catch from a stock close to B."""
     span, lengths, season = d.step_span, d.span_steps, model.season(d)
-    sd = p.sigma_F() * pt.sqrt(d.dt)
+    sd = spreads.of_fishing(p) * pt.sqrt(d.dt)
 
     def log_integral(rate: Tensor) -> Tensor:
         return pt.log(pt.zeros_like(lengths)[span].inc(rate * d.dt))
@@ -114,7 +114,7 @@ def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> Te
     changes = pm.Deterministic("log_F_change", pt.concatenate([log_F[1:] - log_F[:-1], sd * steps[-1:]]), dims="step")
     pm.Potential("F_walk", pm.logp(pm.Normal.dist(0, sd), changes).sum() + spare + jacobian)
     p.F_first.on(pt.exp(log_F[0]))
-    return pt.exp(log_F) * season
+    return dynamics.fishing(d, log_F, season), changes
 
 
 def _centred(values: Tensor, span: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing
+from bayesfish.core.text import listing, percent
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Plot
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
@@ -36,8 +37,6 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
                 'options.dynamics = "continuous" always has independent process error. Remove options.process_error, '
                 "options.autocorrelated and priors.rho_proc."
             )
-        if options.reference_points == "stochastic" and options.shape in ("fox", 1):
-            raise InputError("options.reference_points: the stochastic ones need a shape above 1. Change either.")
         options.q_drift = options.q_drift or self._drifts(options.q_drift is None and options.defaults != "weak")
         options.autocorrelated = False
 
@@ -46,18 +45,14 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         self.periods = periods = pd.DataFrame(
             {"timing": 0.0, "duration": 1.0, "catch_cv": 0.0, "effort": np.nan} | dict(table)
         )
-        if (zero := periods["catch"] == 0).any():
-            self.refuse(
-                table.index[zero],
-                "continuous dynamics observe the logarithm of the catch, which cannot be zero. Give a small catch, "
-                "leave the cell empty if it is not known, or use yearly dynamics.",
-            )
         self.years = np.arange(periods["year"].min(), periods["year"].max() + 1)
         known = periods.dropna(subset="catch").groupby("year")[["catch", "duration"]].sum().reindex(self.years)
         self.catch = known["catch"].where(known["duration"] > 0.999).to_numpy(float)
         self.known_catches = (known["catch"] / known["duration"]).dropna().to_numpy(float)
         self.largest_catch = float(self.known_catches.max())
-        self.caught, self.fished = (np.flatnonzero(periods[name].notna()) for name in ("catch", "effort"))
+        self.caught, self.fished = np.flatnonzero(periods["catch"] > 0), np.flatnonzero(periods["effort"].notna())
+        if not self.largest_catch:
+            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
 
     def _last_state(self, times: np.ndarray) -> int:
         return int(np.ceil(times.max(initial=self.years[-1] + 1)))
@@ -78,6 +73,20 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         super().prepare()
         self.grid = Grid.over(self.periods, self.years[0], len(self.state_years) - 1, self.options.steps_per_year)
         self.low_rank = self.low_rank_retries = False
+        grid, catch = self.grid, np.append(self.periods["catch"], np.nan)[self.grid.period]
+        if unseen := sorted(set(grid.season + 1) - set(grid.season[~np.isnan(catch)] + 1)):
+            self.refuse(
+                None,
+                f"no year has a catch for season {listing(unseen)} of {grid.seasons}, so nothing shows how hard it is "
+                "fished. Add those rows, with a catch of 0 if the fishery is closed then.",
+            )
+        self.is_open = catch != 0
+        latest = grid.steps // grid.per_year == grid.steps[catch > 0][-1] // grid.per_year
+        # The seasons that were closed in the last year of fishing stay so, unless that closure has not ended.
+        is_shut = np.bincount(grid.season[latest], self.is_open[latest]) == 0
+        ended = grid.steps[catch > 0][-1] % grid.per_year * grid.seasons // grid.per_year
+        before = np.bincount(grid.season, self.is_open * np.roll(latest, -grid.per_year)) == 0
+        self.season_is_open = ~np.where(np.arange(grid.seasons) > ended, is_shut & before, is_shut)
 
     def _has_effort(self) -> bool:
         return len(self.fished) >= 3
@@ -90,7 +99,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         }
         if self._has_effort():
             parameters["sigma_effort"] = Parameter({"median": 0.15, "sigma": 0.7}, "error of the effort (log sd)")
-        return parameters
+        return priors.with_ratio(self, parameters, "beta")
 
     def check_priors(self) -> None:
         super().check_priors()
@@ -127,6 +136,9 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             "step_year": ("step", grid.steps // grid.per_year),
             "step_season": ("step", grid.season),
             "step_period": ("step", grid.period),
+            "step_is_open": ("step", self.is_open.astype(float)),
+            "season_is_open": ("season", self.season_is_open.astype(float)),
+            "catch_sd_factor": ("period", self.catch_sd_factor),
             "catch_period": ("catch_obs", self.caught),
             "log_catch_data": ("catch_obs", np.log(periods["catch"].to_numpy(float)[self.caught])),
             "catch_variance": ("catch_obs", self.catch_variance),
@@ -140,6 +152,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             "seasons": grid.seasons > 1,
             "stochastic": self.options.reference_points == "stochastic",
             "catch_error": False,
+            "robust_catch": self.options.robust in (True, "catch"),
         }
         return inputs
 
@@ -161,25 +174,26 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""
-        d, count = cast(ContinuousData, self.given()), len(truth["psi"])
+        d, count, truth = cast(ContinuousData, self.given()), len(truth["psi"]), simulation.with_spreads(self, truth)
         s, columns = Process.of(truth, d), {name: values[:, None] for name, values in truth.items()}
-        season = dynamics.season_factors(rng.normal(0, dynamics.SEASON_SD, (count, d.lengths["season"])))
+        season = dynamics.season_factors(d, rng.normal(0, dynamics.SEASON_SD, (count, d.lengths["season"])))
         changes = rng.normal(0, columns["sigma_F"] * np.sqrt(d.dt), (count, d.lengths["step"]))
-        F = dynamics.fishing(columns["F_first"], changes, season[:, d.step_season])
+        F = dynamics.fishing(d, dynamics.walk(columns["F_first"], changes), season[:, d.step_season])
         log_B = np.log(s.along_years().K) + dynamics.draw_path(F, s, rng)
         mean_F = dynamics.by_year(d, F * d.dt)[:, : len(self.years)]
         past = dynamics.history(d, s, np.exp(log_B[:, d.year_state]), mean_F)
         drawn = simulation.observed(self, truth, d, s, past, log_B, rng) | {"F": mean_F}
+        drawn |= {name: truth[name] for name in ("sigma_F", "sigma_catch")}
 
         sd, years = np.sqrt(dynamics.catch_variance(d, columns["sigma_catch"])), self.periods["year"].iloc[self.caught]
-        log_catch = rng.normal(dynamics.expected_catch(d, F, log_B), sd)
+        log_catch = dynamics.expected_catch(d, F, log_B) + sd * simulation.errors(truth, d.robust_catch, sd.shape, rng)
         yearly = np.exp(log_catch) @ np.equal.outer(years.to_numpy(), years.unique())
         is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_WILDEST)).all(axis=1)
         drawn["log_catch"] = np.where(is_like[:, None], log_catch, np.nan)
         if self._has_effort():  # at its observed level
             effort = rng.normal(dynamics.expected_effort(d, 1.0, F), columns["sigma_effort"])
             drawn["log_effort"] = effort - effort.mean(axis=1, keepdims=True) + d.log_effort_data.mean()
-        return drawn | ({"season_factor": season} if d.seasons else {})
+        return drawn | ({"season_factor": season * d.season_is_open} if d.seasons else {})
 
     def as_observed(self, simulated: Draws) -> Self:
         table = self.tables["file"].copy()
@@ -197,8 +211,23 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
             "F": "mean instantaneous fishing mortality",
             "F_Fmsy_by_year": "mean F over Fmsy",
             "season_factor": "the season's F over the year's mean",
+            "sigma_F": "change in F over a year (log sd)",
+            "sigma_catch": "error of the catch (log sd)",
             "q_effort": "effort for each unit of F",
         }
+
+    def unbounded(self) -> tuple[str, ...]:
+        is_stochastic = self.options.reference_points == "stochastic"
+        return ("B_Bmsy", "B_Bmsy_end", "F_Fmsy") * is_stochastic
+
+    def cautions(self, fit: Fit) -> list[str]:
+        fit.diagnostics["no_sustainable_yield"] = share = float(np.mean(fit.values("MSY") == 0))
+        lost = (
+            f"In {percent(share)} of the draws the process error outweighs growth, so that no catch is sustainable. "
+            "There MSY, Fmsy and Bmsy are zero, and the ratios to them have no limit. A narrower prior for m rules "
+            "such stocks out."
+        )
+        return super().cautions(fit) + [lost] * (share > 0.01)
 
     def catch_layout(self) -> Layout:
         middles = self.periods["year"] + self.periods["timing"] + (self.periods["duration"] % 1) / 2

@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import indices, paths
+from bayesfish.methods.production import indices, paths, spreads
 from bayesfish.methods.production import model as yearly
 from bayesfish.methods.production.continuous import dynamics
 from bayesfish.methods.production.dynamics import Process
@@ -16,22 +16,24 @@ from bayesfish.sampling.fields import with_fields
 @with_fields
 def define(d: ContinuousData, p: StockPriors) -> None:
     s = yearly.process(d, p)
-    changes = pm.Normal("log_F_change", 0, p.sigma_F() * pt.sqrt(d.dt), dims="step")
-    F = dynamics.fishing(p.F_first(), changes, season(d))
+    changes = pm.Normal("log_F_change", 0, spreads.of_fishing(p) * pt.sqrt(d.dt), dims="step")
+    F = dynamics.fishing(d, dynamics.walk(p.F_first(), changes), season(d))
     log_P = paths.random_path(path_density, lambda *given: dynamics.draw_path(*given)[:, 1:], F, s)
-    log_B = stock(d, p, s, F, log_P)
+    log_B = stock(d, p, s, F, changes, log_P)
     if d.has_index:
         q, seen = yearly.catchability(d, p), indices.at_surveys(d, log_B)
-        yearly.observe(d, q, seen, yearly.drift(d, p), yearly.index_variance(d, p))
+        yearly.observe(d, p, q, seen, yearly.drift(d, p), yearly.index_variance(d, p))
     observe_fishery(d, p, F, log_B)
 
 
 def season(d: ContinuousData) -> Tensor | float:
-    """The factor on F in each step."""
+    """The factor on F in each step, if it is open."""
     if not d.seasons:
         return 1.0
-    factors = dynamics.season_factors(pm.ZeroSumNormal("log_season", dynamics.SEASON_SD, dims="season"))
-    return pm.Deterministic("season_factor", factors, dims="season")[d.step_season]
+    factors = dynamics.season_factors(d, pm.ZeroSumNormal("log_season", dynamics.SEASON_SD, dims="season"))
+    pm.Deterministic("season_factor", factors * d.season_is_open, dims="season")
+    pm.Deterministic("open_season_factor", factors, dims="season")
+    return factors[d.step_season]
 
 
 def noise(log_P: Tensor, F: Tensor, s: Process) -> Tensor:
@@ -43,19 +45,21 @@ def path_density(log_P: Tensor, F: Tensor, s: Process) -> Tensor:
     return pm.logp(pm.Normal.dist(0, s.sigma * s.dt**0.5), noise(log_P, F, s)).sum()
 
 
-def stock(d: ContinuousData, p: StockPriors, s: Process, F: Tensor, log_P: Tensor) -> Tensor:
+def stock(d: ContinuousData, p: StockPriors, s: Process, F: Tensor, changes: Tensor, log_P: Tensor) -> Tensor:
     """Report the biomass, the reference points and the status. Returns log B at the start of each step, and the end."""
     log_B = pt.log(s.K) + pt.concatenate([pt.log(s.psi)[None], log_P])
     biomass = pm.Deterministic("biomass", pt.exp(log_B[d.year_state]), dims="state_year")
     mean_F = pm.Deterministic("F", dynamics.by_year(d, F * d.dt)[: d.lengths["year"]], dims="year")
     pm.Deterministic("process_error", dynamics.by_year(d, noise(log_P, F, s)), dims="state_year")
+    pm.Deterministic("F_change", dynamics.by_year(d, changes), dims="state_year")
     yearly.report(d, p, dynamics.history(d, s, biomass, mean_F))
     return log_B
 
 
 def observe_fishery(d: ContinuousData, p: StockPriors, F: Tensor, log_B: Tensor) -> None:
-    sd = pt.sqrt(dynamics.catch_variance(d, p.sigma_catch()))
-    pm.Normal("log_catch", dynamics.expected_catch(d, F, log_B), sd, observed=d.log_catch_data, dims="catch_obs")
+    mean, variance = dynamics.expected_catch(d, F, log_B), dynamics.catch_variance(d, spreads.of_catch(p))
+    nu = p.nu() if d.robust_catch else None
+    yearly.measured("log_catch", mean, variance, nu, observed=d.log_catch_data, dims="catch_obs")
     if p.sigma_effort:
         log_q = pm.Uniform("log_q_effort", d.typical_log_q_effort - Q_REACH, d.typical_log_q_effort + Q_REACH)
         expected = dynamics.expected_effort(d, pm.Deterministic("q_effort", pt.exp(log_q)), F)

@@ -41,7 +41,7 @@ class _RoughFit:
         self.means, self.sds = np.transpose(
             [(np.log(m), 0.01) if k == "m" and m else _log_moments(priors[k]) for k in _FIRST]
         )
-        self.sigma = priors["sigma_proc"].median if "sigma_proc" in priors else priors["var_proc"].median ** 0.5
+        self.sigma = priors["sigma_proc"].median
         self.members = np.eye(obs.count)[obs.series]
         self.sigma_obs = np.full(obs.count, priors["sigma_obs"].median if obs.count else 0)
         least = self.sigma_obs / 2

@@ -42,7 +42,7 @@ class Guides(StockData):
 def define(d: Guides, p: StockPriors) -> None:
     r, psi, m, C = _rate(d, p), p.psi(), model.shape(d, p), model.catch(d)
     variance, borne = model.index_variance(d, p), C[: d.lengths["step"]]
-    s = Process(r, np.nan, m, psi, lower_limit(d), *model.process_error(p))  # K is found below
+    s = Process(r, np.nan, m, psi, lower_limit(d), *model.process_error(d, p))  # K is found below
     if d.process_error:
         drift = _drift(d, p, s.sigma, variance) if p.sigma_q else 0.0
         K, log_P = _states(d, p, s, d.log_index_data - indices.seen(d, 0.0, drift), 1 / variance)
@@ -54,7 +54,7 @@ def define(d: Guides, p: StockPriors) -> None:
     log_B = model.stock(d, p, s._replace(K=K), C, log_P)
     if d.has_index:
         log_B = indices.at_surveys(d, log_B)
-        model.observe(d, catchability(d, p, indices.seen(d, log_B, drift), variance), log_B, drift, variance)
+        model.observe(d, p, catchability(d, p, indices.seen(d, log_B, drift), variance), log_B, drift, variance)
 
 
 def _rate(d: Guides, p: StockPriors) -> Tensor:
