@@ -44,7 +44,9 @@ def test_without_out_only_a_result_of_the_same_path_and_method_is_replaced(cli, 
 
 
 def test_what_the_reader_did_shows_wherever_the_result_does(cli, tmp_path):
-    pd.read_csv(BASS)[::-1].assign(crew="A").to_csv(tmp_path / "t.csv", index=False)
+    pd.read_csv(BASS)[::-1].assign(sheet=lambda rows: "p" + rows["period"].astype(str)).to_csv(
+        tmp_path / "t.csv", index=False
+    )
     _, _, errors = cli("fit", "depletion", "t.csv", "--out", "out", *QUICK)
     for said in (
         errors,
