@@ -42,6 +42,7 @@ _HOMES = {
     "retro": "analyses.retrospective",
     "project": "analyses.projection",
     "advise": "analyses.advice",
+    "assess": "analyses.assessment",
     "batch": "analyses.batches",
     "calibrate": "analyses.calibration",
     "papers": "analyses.published",

@@ -56,6 +56,7 @@ Settings = Annotated[
 ]
 Png = Annotated[bool, typer.Option("--png", help="Save each figure as PNG too, beside its SVG.")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes; by default one a core.")]
+Peels = Annotated[int, typer.Option(help="How many final years to peel off, one at a time.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask cluster.")]
 
 
@@ -220,7 +221,7 @@ def sensitivity(
 @app.command()
 def retro(
     study: StudyName,
-    peels: Annotated[int, typer.Option(help="How many final years to peel off, one at a time.")] = 5,
+    peels: Peels = 5,
     out: Out = None,
     png: Png = False,
     settings: Settings = None,
@@ -247,23 +248,31 @@ Results = Annotated[
     typer.Argument(metavar="RESULT...", help="Result folders, or one of `sensitivity` or `ensemble`."),
 ]
 Weights = Annotated[str | None, typer.Option(metavar="A,B", help="A weight for each fit; equal by default.")]
+Catches = Annotated[str | None, typer.Option(metavar="A,B,C", help="Yearly catches to try.")]
+Rates = Annotated[str | None, typer.Option("--f", "--F", metavar="A,B", help="Harvest rates (catch over biomass).")]
+OfFmsy = Annotated[str | None, typer.Option(metavar="A,B", help="Harvest rates, as multiples of Fmsy.")]
+OfPresent = Annotated[str | None, typer.Option(metavar="A,B", help="Harvest rates, as multiples of the last year's.")]
+Percentiles = Annotated[str | None, typer.Option(metavar="A,B", help="ICES's rule with these percentiles too.")]
+Percentile = Annotated[float, typer.Option(help="Of the catch that the target F takes.")]
+Trigger = Annotated[float, typer.Option(help="The B/Bmsy below which the target F falls.")]
+Limit = Annotated[float, typer.Option(help="The B/Bmsy below which the target is no fishing.")]
+Interim = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice; F for the last year's F.")
+]
+
+
+def _levels(**given: str | None) -> dict[str, Any]:
+    return {name: _numbers(text, "--" + name.lower().replace("_", "-")) for name, text in given.items()}
 
 
 @app.command()
 def project(
     results: Results,
-    catch: Annotated[str | None, typer.Option(metavar="A,B,C", help="Constant yearly catches.")] = None,
-    f: Annotated[
-        str | None,
-        typer.Option("--f", "--F", metavar="A,B", help="Constant harvest rates (catch over biomass)."),
-    ] = None,
-    f_fmsy: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Constant harvest rates, as multiples of Fmsy.")
-    ] = None,
+    catch: Catches = None,
+    f: Rates = None,
+    f_fmsy: OfFmsy = None,
     years: Annotated[int, typer.Option(help="Years to project, interim years included.")] = 10,
-    interim: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice applies.")
-    ] = None,
+    interim: Interim = None,
     process_error: Annotated[bool, typer.Option(help="Add the fitted process error.")] = True,
     probability: Annotated[
         float, typer.Option(help="Find the largest catch with this chance of the green quadrant.")
@@ -286,7 +295,7 @@ def project(
         years,
         F=_numbers(f, "--f"),
         F_Fmsy=_numbers(f_fmsy, "--f-fmsy"),
-        interim=_numbers(interim, "--interim"),
+        interim=interim,
         process_error=process_error,
         probability=probability,
         by=by,
@@ -299,12 +308,15 @@ def project(
 @app.command()
 def advise(
     results: Results,
-    percentile: Annotated[float, typer.Option(help="Of the catch that the target F takes.")] = 35,
-    trigger: Annotated[float, typer.Option(help="The B/Bmsy below which the target F falls.")] = 0.5,
-    limit: Annotated[float, typer.Option(help="The B/Bmsy below which the target is no fishing.")] = 0.3,
-    interim: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice; F for the last year's F.")
-    ] = None,
+    percentile: Percentile = 35,
+    trigger: Trigger = 0.5,
+    limit: Limit = 0.3,
+    interim: Interim = None,
+    catch: Catches = None,
+    f: Rates = None,
+    f_fmsy: OfFmsy = None,
+    f_times: OfPresent = None,
+    percentiles: Percentiles = None,
     retro: Annotated[Path | None, typer.Option(metavar="DIR", help="The study's retro, for the checklist.")] = None,
     sensitivity: Annotated[Path | None, typer.Option(metavar="DIR", help="Its sensitivity, for the checklist.")] = None,
     weights: Weights = None,
@@ -316,8 +328,40 @@ def advise(
     folder = _destination(out, results[0], "advice", results[1:])
     from bayesfish.analyses.advice import advise as run_advice
 
-    more = {"retro": retro, "sensitivity": sensitivity, "weights": _numbers(weights, "--weights"), "seed": seed}
-    _finish(run_advice(results, percentile, trigger, limit, interim, **more), folder, png)  # type: ignore[arg-type]
+    more = _levels(catch=catch, F=f, F_Fmsy=f_fmsy, F_times=f_times, percentiles=percentiles, weights=weights)
+    more |= {"retro": retro, "sensitivity": sensitivity, "seed": seed}
+    _finish(run_advice(results, percentile, trigger, limit, interim, **more), folder, png)
+
+
+@app.command()
+def assess(
+    study: StudyName,
+    peels: Peels = 5,
+    percentile: Percentile = 35,
+    trigger: Trigger = 0.5,
+    limit: Limit = 0.3,
+    interim: Interim = None,
+    catch: Catches = None,
+    f: Rates = None,
+    f_fmsy: OfFmsy = None,
+    f_times: OfPresent = None,
+    percentiles: Percentiles = None,
+    seed: int = 1,
+    out: Out = None,
+    png: Png = False,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """A production study's fit, peels, scenarios, advice and checklist, on one page. Run it again to resume."""
+    method = _method(study, settings)
+    folder = _destination(out, study, "assessment", method.input_files(), method.study)
+    from bayesfish.analyses.assessment import assess as analyse
+
+    more = _levels(catch=catch, F=f, F_Fmsy=f_fmsy, F_times=f_times, percentiles=percentiles)
+    more |= {"percentile": percentile, "trigger": trigger, "limit": limit, "interim": interim, "seed": seed}
+    result = analyse(method, peels, out=folder, workers=workers, scheduler=scheduler, **more)
+    _finish(result, folder, png) if png else _show(result, folder)
 
 
 @app.command()

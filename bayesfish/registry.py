@@ -1,6 +1,6 @@
 """Names to methods, and files to fits. A new method takes a package and a line here, or `register` from outside."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,7 +10,7 @@ from bayesfish.core.text import suggestion
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
 from bayesfish.storage.netcdf import read_fit
-from bayesfish.study.file import Study, read_study
+from bayesfish.study.file import Study, make_study, read_study
 
 BUILT_IN = {
     "production": "production.Production",
@@ -50,13 +50,15 @@ def method_class(name: str) -> type[Method]:
 
 
 def from_study(study: Any, settings: Iterable[str] = ()) -> Method:
-    """The method that a study file, or the name of a shipped study, describes. `settings` are as for --set."""
+    """The method of a study file, its content as a dict, or a shipped study. `settings` are as for --set."""
     if isinstance(study, str | Path):
         study = read_study(study, settings)
+    elif isinstance(study, Mapping):
+        study = make_study(dict(study), settings)
     if isinstance(study, Study):
         return method_class(study.method).from_study(study)
     if not hasattr(study, "study"):
-        raise InputError(f"A study must be a method, a fit or a study file, not {type(study).__name__}.")
+        raise InputError(f"A study must be a method, a fit, a dict or a study file, not {type(study).__name__}.")
     method: Method = getattr(study, "method", study)  # a fit stands for its method
     return method
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayesfish as bf
-from bayesfish.analyses.advice import catch_options
+from bayesfish.analyses.catch_options import catch_options
 from bayesfish.analyses.runner import Runner
 from bayesfish.fit import fit_method
 from bayesfish.methods.production.stocks import Pool, Stock

@@ -75,7 +75,7 @@ def test_a_parameter_that_an_extension_sets_is_projected_and_loses_its_prior():
     fit = gapped().extend(lambda model: pm.do(model, {"r": 0.25})).fit(**BRIEF)
     assert fit.diagnostics["changed"] == ["r"] and (fit.values("r") == 0.25).all()
     assert {"r", "MSY"}.isdisjoint(fit.draws.groups["prior"]) and "K" in fit.draws.groups["prior"]
-    assert len(bf.project(fit, [0.0], years=2).table) and len(one_step_residuals(fit)) == 28
+    assert len(bf.project(fit, [0.0], years=2).table) and len(one_step_residuals(fit)) == 27
 
 
 def test_other_dynamics_give_no_projection_or_residuals_even_once_saved(tmp_path):

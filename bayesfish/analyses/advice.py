@@ -1,69 +1,67 @@
 """Next year's catch by ICES's control rule, beside other rules, and whether the fit is fit to advise from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.analyses import checklist
+from bayesfish.analyses.catch_options import MEANINGS, catch_options, share_of_fmsy
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
-from bayesfish.analyses.projection import pooled_stocks
+from bayesfish.analyses.evidence import draw_residuals
+from bayesfish.analyses.interim import PRESENT_F, Interim, InterimYears, interim_rules
+from bayesfish.analyses.projection import Levels, amounts, pooled_stocks
 from bayesfish.analyses.result import Analysis, Figures
 from bayesfish.analyses.retrospective import QUANTITIES
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number, percent, plural
-from bayesfish.methods.production.stocks import Pool, Rule
+from bayesfish.core.text import listing, number, percent, plural, suggestion
+from bayesfish.methods.production.one_step import one_step_residuals, process_residuals
+from bayesfish.methods.production.stocks import Rule
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 
-_MEANINGS = {
-    "ices": "ICES's rule",
-    "fmsy": "the median catch at Fmsy",
-    "present_f": "the median catch at the last year's F",
-    "present_catch": "the last year's catch",
-    "no_fishing": "no fishing",
-}
+_MARKS = ("Bmsy", "trigger", "limit")
+_KINDS = {"catch": "catch", "F": "F", "F_Fmsy": "F_Fmsy", "F_times": "F_now", "percentiles": "percentile"}
 
 
-def share_of_fmsy(status: float, trigger: float, limit: float) -> float:
-    return 1.0 if status >= trigger else status / trigger if status >= limit else 0.0
+@dataclass(frozen=True)
+class Request:
+    """What `advise` is asked for, checked before any work."""
 
+    rule: tuple[float, float, float]
+    before: list[Rule]
+    more: list[Rule]
+    seed: int
 
-def catch_options(
-    stock: Pool,
-    before: list[Rule],
-    shocks: np.ndarray,
-    rule: tuple[float, float, float],
-    present: float,
-    level: float = 0.95,
-) -> tuple[pd.DataFrame, float]:
-    """What follows from taking each rule's catch, and the status. `rule` is the percentile, trigger and limit."""
-
-    def follow(own: Rule) -> tuple[np.ndarray, ...]:
-        *_, (B, taken, F), (after, _, _) = stock.years([*before, own, ("F", 0.0)], shocks)
-        return B, taken, F, after
-
-    percentile, trigger, limit = rule
-    status = float(np.median(follow(("F", 0.0))[0] / stock.Bmsy))
-    catches = {
-        "ices": np.percentile(follow(("F_Fmsy", share_of_fmsy(status, trigger, limit)))[1], percentile),
-        "fmsy": np.median(follow(("F_Fmsy", 1.0))[1]),
-        "present_f": np.median(follow(("F_now", 1.0))[1]),
-        "present_catch": present,
-        "no_fishing": 0.0,
-    }
-    rows = []
-    for name, catch in catches.items():
-        _, _, F, after = follow(("catch", float(catch)))
-        row: dict[str, Any] = {"rule": name, "catch": float(catch)}
-        for label, ratio in (("F_Fmsy", F := F / stock.Fmsy), ("B_Bmsy", after := after / stock.Bmsy)):
-            ends = np.quantile(ratio, [0.5, (1 - level) / 2, (1 + level) / 2], method="nearest")
-            row |= dict(zip((label, f"{label}_lower", f"{label}_upper"), ends, strict=True))
-        risks = {"p_f_above_fmsy": F > 1, "p_b_below_bmsy": after < 1, "p_b_below_trigger": after < trigger}
-        rows.append(row | {key: event.mean() for key, event in (risks | {"p_b_below_limit": after < limit}).items()})
-    return pd.DataFrame(rows), status
+    @classmethod
+    def of(
+        cls,
+        percentile: float = 35,
+        trigger: float = 0.5,
+        limit: float = 0.3,
+        interim: Interim = None,
+        seed: int = 1,
+        **levels: Levels,
+    ) -> "Request":
+        for name in levels.keys() - _KINDS.keys():
+            raise InputError(f"Advice takes no {name!r}. {suggestion(name, _KINDS)}")
+        more = [(_KINDS[name], level) for name, given in levels.items() for level in amounts(given, name)]
+        limits.enforce(len(more), limits.PROJECTION_LEVELS, "catch options", "Give fewer.")
+        for own in (percentile, *(level for kind, level in more if kind == "percentile")):
+            if not 1 <= own < 100:
+                raise InputError(f"--percentile is {own:g}. Give one from 1 to 99, such as 35.")
+        if not 0 <= limit <= trigger < 1e3:
+            raise InputError(
+                f"--trigger is {trigger:g} and --limit {limit:g}. "
+                "The trigger cannot be under the limit, nor that under 0."
+            )
+        if seed < 0:
+            raise InputError(f"The seed is {seed}. Give a whole number of zero or more.")
+        return cls((percentile, trigger, limit), interim_rules(interim), more, seed)
 
 
 class Advice(Analysis):
@@ -71,24 +69,13 @@ class Advice(Analysis):
 
     kind = "advice"
 
-    def __init__(
-        self,
-        pool: Ensemble,
-        rule: tuple[float, float, float],
-        before: list[Rule],
-        seed: int,
-        retro: Any,
-        sensitivity: Any,
-    ) -> None:
-        rng = np.random.default_rng(seed)
+    def __init__(self, pool: Ensemble, request: Request, retro: Any = None, sensitivity: Any = None) -> None:
+        rng = np.random.default_rng(request.seed)
         stock, last = pooled_stocks(pool, rng, "Advice")
         self.title, self.count, self.failures = f"Advice: {pool.title}", pool.count, pool.failures
-        self.rule, self.before, self.year, self.suffix = (
-            rule,
-            before,
-            last + 1 + len(before),
-            pool.first.method.suffix(),
-        )
+        self.year = max(last + 1 + len(request.before), *(fit.method.advice_year for fit in pool.members.values()))
+        self.before = before = request.before + [PRESENT_F] * (self.year - last - 1 - len(request.before))
+        self.rule, self.suffix, self.level = request.rule, pool.first.method.suffix(), pool.first.study.report.interval
         self._check(pool, retro, sensitivity)
 
         present = pool.first.method.catch[-1]
@@ -98,17 +85,19 @@ class Advice(Analysis):
                 * pool.first.values("biomass")[:, len(pool.first.method.years) - 1 :][:, :2].mean(axis=1)
             )
         shocks = rng.standard_normal((len(before) + 2, len(stock.K)))
-        table, self.status = catch_options(stock, before, shocks, rule, present, pool.first.study.report.interval)
+        self.interim = InterimYears(stock, before, shocks, last + 1, self.suffix)
+        table, self.status = catch_options(stock, before, shocks, self.rule, present, self.level, request.more)
         self.table = table.assign(year=self.year, converged=self.converged, failed_checks=len(self.failed))
         self.catch = float(table["catch"].iloc[0])
-        self.warnings = list(
-            dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults)
+        self.warnings = (
+            list(dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults))
+            + self.interim.warnings
         )
 
     def _check(self, pool: Ensemble, retro: Any, sensitivity: Any) -> None:
         """Each member has its own checklist. The peels and scenarios count for those that they were run on."""
-        peels = checklist.table_from(retro, "retro", "retro")
-        scenarios = checklist.table_from(sensitivity, "scenarios", "sensitivity")
+        peels = None if retro is None else checklist.peels_from(retro)
+        scenarios = None if sensitivity is None else checklist.scenarios_from(sensitivity)
         owners: dict[str, list[str]] = {}
         for flag, table in (("retro", peels), ("sensitivity", scenarios)):
             if table is None:
@@ -125,20 +114,21 @@ class Advice(Analysis):
                 raise InputError(f"--{flag} was run on another study than this fit's. Run it on the same one.")
         parts = []
         for name, fit in pool.members.items():
-            residuals, tests = checklist.tested_residuals(fit)
+            residuals, tests = checklist.tested(one_step_residuals, fit)
+            shocks, shock_tests = checklist.tested(process_residuals, fit)
             own = (
                 table if name in owners.get(flag, ()) else None
                 for flag, table in (("retro", peels), ("sensitivity", scenarios))
             )
-            parts.append(
-                [table.assign(fit=name) for table in (residuals, tests, checklist.checklist(fit, tests, *own))]
-            )
-        self.residuals, self.tests, self.checklist = (
+            items = checklist.checklist(fit, tests, next(own), next(own), shock_tests)
+            parts.append([table.assign(fit=name) for table in (residuals, tests, shocks, shock_tests, items)])
+        self.residuals, self.tests, self.process_residuals, self.process_tests, self.checklist = (
             pd.concat(tables, ignore_index=True).drop(columns=["fit"] * (pool.count == 1))
             for tables in zip(*parts, strict=True)
         )
+        official = self.checklist[self.checklist["source"] == checklist.ICES]
         self.failed, self.not_run = (
-            list(self.checklist["item"][self.checklist["result"] == result].unique())
+            list(official["item"][official["result"] == result].unique())
             for result in (checklist.FAIL, checklist.NOT_RUN)
         )
 
@@ -153,9 +143,6 @@ class Advice(Analysis):
 
     def findings(self) -> list[str]:
         (percentile, trigger, limit), own = self.rule, self.table.iloc[0]
-        interim = listing(
-            "the last year's F" if kind == "F_now" else number(level) + self.suffix for kind, level in self.before
-        )
         found = [
             f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of "
             f"{trigger:g} and a limit "
@@ -165,17 +152,18 @@ class Advice(Analysis):
             "chance of "
             f"overfishing is {percent(own['p_f_above_fmsy'])}, and of a stock under the limit in {self.year + 1} is "
             f"{percent(own['p_b_below_limit'])}.",
-            *[f"Until then the fishery takes {interim}."] * bool(self.before),
+            *self.interim.findings(),
         ]
         unrun = f"{plural(len(self.not_run), 'item')} of the checklist not run: {listing(self.not_run, 10)}."
         return found * self.converged + [unrun] * bool(self.not_run)
 
     def overview(self) -> pd.DataFrame:
-        shown = ["rule", "catch", "F_Fmsy", "B_Bmsy", "p_f_above_fmsy", "p_b_below_limit"]
+        shown = ["rule", "catch", "F_Fmsy", "B_Bmsy", "biomass_change", "p_f_above_fmsy", "p_b_below_limit"]
         return self.table[shown] if self.converged else pd.DataFrame()
 
     def facts(self) -> dict[str, Any]:
-        return {"status": self.status, "failed_checks": self.failed, "checks_not_run": self.not_run}
+        checks = {"failed_checks": self.failed, "checks_not_run": self.not_run}
+        return {"status": self.status, "year": self.year, "interim_catches": self.interim.catches} | checks
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -183,19 +171,26 @@ class Advice(Analysis):
             "checklist": self.checklist,
             "residuals": self.residuals,
             "residual_tests": self.tests,
+            "process_residuals": self.process_residuals,
+            "process_residual_tests": self.process_tests,
         }
 
     def figures(self) -> Figures:
         figures: Figures = {
             "options": (f"The stock at the start of {self.year + 1}, after each rule's catch.", self._draw_options)
         }
-        if len(self.residuals):
-            caption = (
-                "One-step-ahead residuals. If the model holds they have no pattern, and 95% lie between the dashed "
-                "lines."
-            )
-            figures["residuals"] = (caption, self._draw_residuals)
+        for name, (kind, residuals, _) in self._kinds().items():
+            caption = f"{kind}. If the model holds, 95% of points and bars lie between the dashed lines, and the "
+            caption += "quantiles lie along theirs."
+            figures[name] = (caption, partial(draw_residuals, residuals))
         return figures
+
+    def _kinds(self) -> dict[str, tuple[str, pd.DataFrame, pd.DataFrame]]:
+        kinds = {
+            "residuals": ("One-step-ahead residuals", self.residuals, self.tests),
+            "process_residuals": ("Process residuals", self.process_residuals, self.process_tests),
+        }
+        return {name: kind for name, kind in kinds.items() if len(kind[1])}
 
     def _draw_options(self, figure: Any) -> None:
         names = [f"{row.rule}: {number(row.catch)}{self.suffix}" for row in self.table.itertuples()]
@@ -205,39 +200,50 @@ class Advice(Analysis):
             axes.axvline(level, color=charts.GREY, linestyle="--", linewidth=1)
         axes.set_xlabel("B/Bmsy, with Bmsy, the trigger and the limit dashed")
 
-    def _draw_residuals(self, figure: Any) -> None:
-        groups = list(self.residuals.groupby(["fit", "series"] if "fit" in self.residuals else ["series"], sort=False))[
-            :12
-        ]
-        for axes, (names, own) in zip(charts.panels(figure, len(groups), 2, height=2.3), groups, strict=True):
-            charts.points(axes, own["time"], own["residual"])
-            for level in (-1.96, 1.96):
-                charts.guide(axes, level)
-            axes.set_title(charts.short(": ".join(names)))
-            charts.label(axes, "Year", "Residual")
-
     def describe(self, page: Page) -> None:
-        page.sound &= not self.failed
-        page.heading("ICES's checklist")
-        page.table(self.checklist)
+        self.describe_options(page)
+        page.figure(*self.figures()["options"])
+        self.describe_checklist(page)
+        self.describe_residuals(page)
+
+    def describe_options(self, page: Page) -> None:
+        table = self.table
         page.heading(
             f"Catch options for {self.year}" if self.converged else "Draws from the failed fit, for diagnosis only"
         )
-        page.say(f"F is that of {self.year}, and biomass that at the start of {self.year + 1}, if the catch is taken.")
-        risks = {
-            "F above Fmsy": "f_above_fmsy",
-            **{f"B under {n}": f"b_below_{n.lower()}" for n in ("Bmsy", "trigger", "limit")},
+        page.say(
+            f"Medians, with {100 * self.level:g}% intervals, if the catch is taken. F is that of {self.year}, and "
+            f"biomass that at the start of {self.year + 1}. Changes are from the last catch, and from a year before."
+        )
+
+        def phrases(name: str, show: Callable[[float], str] = number) -> list[str]:
+            rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+            return ["{} ({} to {})".format(*map(show, row)) for row in rows]
+
+        shown = {
+            "rule": table["rule"].replace(MEANINGS),
+            f"catch{self.suffix}": table["catch"],
+            "change in catch": table["catch_change"].map("{:+z.0f}%".format, na_action="ignore"),
+            "F/Fmsy": phrases("F_Fmsy"),
+            "B/Bmsy": phrases("B_Bmsy"),
+            "change in biomass": phrases("biomass_change", "{:+z.0f}%".format),
         }
-        shown = {"rule": self.table["rule"].map(_MEANINGS), f"catch{self.suffix}": self.table["catch"]}
-        shown |= {name.replace("_", "/"): self.table[name] for name in ("F_Fmsy", "B_Bmsy")}
-        page.table(pd.DataFrame(shown | {name: self.table[f"p_{key}"].map(percent) for name, key in risks.items()}))
-        figures = self.figures()
-        page.figure(*figures["options"])
-        if "residuals" in figures:
-            page.heading("One-step-ahead residuals")
-            page.figure(*figures["residuals"])
+        risks = {"F above Fmsy": "f_above_fmsy"} | {f"B under {n}": f"b_below_{n.lower()}" for n in _MARKS}
+        page.table(pd.DataFrame(shown | {name: table[f"p_{key}"].map(percent) for name, key in risks.items()}))
+
+    def describe_checklist(self, page: Page) -> None:
+        if self.failed and self.converged:
+            page.sound, page.verdict = False, f"FAILS {plural(len(self.failed), 'item')} of ICES's checklist, below."
+        for source, heading in ((checklist.ICES, "ICES's checklist"), (checklist.OURS, "A further check of ours")):
+            page.heading(heading)
+            page.table(self.checklist[self.checklist["source"] == source].drop(columns="source"))
+
+    def describe_residuals(self, page: Page) -> None:
+        for name, (kind, _, tests) in self._kinds().items():
+            page.heading(kind)
+            page.figure(*self.figures()[name])
             page.say("The p-values of each series:")
-            page.table(self.tests)
+            page.table(tests)
 
 
 def advise(
@@ -245,8 +251,13 @@ def advise(
     percentile: float = 35,
     trigger: float = 0.5,
     limit: float = 0.3,
-    interim: float | str | Sequence[float | str] | None = None,
+    interim: Interim = None,
     *,
+    catch: Levels = None,
+    F: Levels = None,
+    F_Fmsy: Levels = None,
+    F_times: Levels = None,
+    percentiles: Levels = None,
     retro: Any = None,
     sensitivity: Any = None,
     weights: Weights = None,
@@ -255,28 +266,9 @@ def advise(
     """Advice from a production fit, or anything that `ensemble` takes. `trigger` and `limit` are shares of Bmsy.
 
     `interim` are the catches of the years before the advice applies, or "F" for a year at the last year's F.
+    `catch`, `F`, multiples of Fmsy and of the last F (`F_times`), and `percentiles` each add catch options.
     `retro` and `sensitivity` are those analyses of the same study, or their folders, for the checklist.
     """
-    if not 1 <= percentile < 100:
-        raise InputError(f"--percentile is {percentile:g}. Give one from 1 to 99, such as 35.")
-    if not 0 <= limit <= trigger < 1e3:
-        raise InputError(
-            f"--trigger is {trigger:g} and --limit {limit:g}. The trigger cannot be under the limit, nor that under 0."
-        )
-    if seed < 0:
-        raise InputError(f"The seed is {seed}. Give a whole number of zero or more.")
-    years = (
-        [] if interim is None else interim.split(",") if isinstance(interim, str) else np.array(interim, object).ravel()
-    )
-    limits.enforce(len(years), limits.PROJECTION_YEARS, "interim years", "Give fewer.")
-    return Advice(
-        ensemble(fit, weights), (percentile, trigger, limit), list(map(_interim, years)), seed, retro, sensitivity
-    )
-
-
-def _interim(given: Any) -> Rule:
-    if str(given).strip().upper() == "F":
-        return "F_now", 1.0
-    if not 0 <= (catch := float(pd.to_numeric(given, errors="coerce"))) < 1e30:
-        raise InputError(f"--interim has {given!r}. Give each year's catch, or F for the last year's F, as in 20.5,F.")
-    return "catch", catch
+    levels = {"catch": catch, "F": F, "F_Fmsy": F_Fmsy, "F_times": F_times, "percentiles": percentiles}
+    request = Request.of(percentile, trigger, limit, interim, seed, **levels)
+    return Advice(ensemble(fit, weights), request, retro, sensitivity)

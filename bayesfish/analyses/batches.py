@@ -153,7 +153,7 @@ def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, byt
     return outcome, fit.files() if with_files else {}
 
 
-def _fingerprint(method: Method) -> str:
+def fingerprint(method: Method) -> str:
     """Of all that decides a fit, after the files are read: a change to another group's rows leaves it alone."""
     parts = [
         __version__.encode(),
@@ -163,9 +163,9 @@ def _fingerprint(method: Method) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
 
-def _finished(folder: Path, fingerprint: str) -> Outcome | None:
+def _finished(folder: Path, expected: str) -> Outcome | None:
     manifest = read_manifest(folder)
-    if not manifest or manifest.get("fingerprint") != fingerprint:
+    if not manifest or manifest.get("fingerprint") != expected:
         return None
     try:
         whole = all((folder / name).stat().st_size == size for name, size in manifest["sizes"].items())
@@ -206,7 +206,7 @@ def batch(
     outcomes: dict[str, Outcome | Failure] = {name: m for name, m in found.items() if isinstance(m, Failure)}
 
     homes = {name: folder / "groups" / safe_name(name) for name in methods} if folder else {}
-    prints = {name: _fingerprint(methods[name]) for name in homes}
+    prints = {name: fingerprint(methods[name]) for name in homes}
     kept = {name: outcome for name, home in homes.items() if (outcome := _finished(home, prints[name]))}
     if study.extensions:  # no fingerprint can tell whether the user's functions have changed
         kept = {}

@@ -1,6 +1,7 @@
 """ICES's checklist for accepting a production model, as pass, fail or not run, each with its figure."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,15 @@ import pandas as pd
 
 from bayesfish.analyses.retrospective import QUANTITIES, RHO_LIMITS
 from bayesfish.core.errors import InputError
+from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
 from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.fitted import NotFollowed
-from bayesfish.methods.production.one_step import one_step_residuals
 
 PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
-LEVEL = 0.05  # of each test, shared among the series
-FEWEST_RESIDUALS = 8
+ICES, OURS = "ICES", "bayesfish"
+LEVEL = 0.05  # of each test, for each series
+FEWEST_RESIDUALS = 3
 LAGS = 4
 WIDEST_SPAN = 10
 LARGEST_CHANGE = 0.25  # in a median status, from a scenario that changes a prior
@@ -24,24 +26,27 @@ TESTS = {"bias": "no bias", "autocorrelation": "no autocorrelation", "normality"
 Item = tuple[bool | None, str]  # whether it passes, and its figure
 
 
+def autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
+    z = values - values.mean()
+    return np.array([z[lag:] @ z[:-lag] for lag in range(1, lags + 1)]) / (z @ z)
+
+
 def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
-    """For each series, the p-values of Student's t, Ljung and Box's test to four lags, and Shapiro and Wilk's."""
+    """For each series, the p-values of SPiCT's tests: Student's t, Box and Pierce's, and Shapiro and Wilk's."""
     from scipy import stats
 
     rows = []
     for series, own in residuals.groupby("series", sort=False)["residual"]:
         if (n := len(own)) >= FEWEST_RESIDUALS:
-            z, lags = own.to_numpy() - own.mean(), np.arange(1, LAGS + 1)
-            correlations = np.array([z[lag:] @ z[:-lag] for lag in lags]) / (z @ z)
-            box = stats.chi2.sf(n * (n + 2) * (correlations**2 / (n - lags)).sum(), LAGS)
+            box = stats.chi2.sf(n * (autocorrelations(own.to_numpy(), LAGS) ** 2).sum(), LAGS - 1)
             rows.append((series, n, stats.ttest_1samp(own, 0).pvalue, box, stats.shapiro(own).pvalue))
     return pd.DataFrame(rows, columns=["series", "residuals", *TESTS])
 
 
-def tested_residuals(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The one-step residuals, and their tests. Both are empty if an extension has left them no meaning."""
+def tested(residuals_of: Callable[[Fit], pd.DataFrame], fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Residuals, and their tests. Both are empty if an extension has left them no meaning."""
     try:
-        return (residuals := one_step_residuals(fit)), residual_tests(residuals)
+        return (residuals := residuals_of(fit)), residual_tests(residuals)
     except NotFollowed as reason:
         tests = residual_tests(residuals := pd.DataFrame(columns=["series", "time", "residual"]))
         tests.attrs["reason"] = str(reason)
@@ -51,24 +56,48 @@ def tested_residuals(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _residuals(tests: pd.DataFrame, name: str) -> Item:
     if tests.empty:
         return None, tests.attrs.get("reason", f"no series has {FEWEST_RESIDUALS} residuals")
-    worst, limit = tests.loc[tests[name].idxmin()], LEVEL / len(tests)
-    return worst[name] >= limit, f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {limit:.2g}"
+    worst = tests.loc[tests[name].idxmin()]
+    return worst[name] >= LEVEL, f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {LEVEL}"
 
 
-def table_from(source: Any, stem: str, flag: str) -> pd.DataFrame | None:
-    """The main table of an analysis, or of its folder."""
-    if source is None or not isinstance(source, str | Path):
-        return None if source is None else source.table
+def _stored(source: Any, stem: str, flag: str, **kinds: str) -> pd.DataFrame:
+    """A table of an analysis or of its folder. `kinds` are NumPy's letters for the columns that are needed."""
+    if not isinstance(source, str | Path):
+        return source.tables()[stem].reset_index()
+    remedy = f"Name a folder as `bayesfish {flag}` wrote it, or run that again."
     if not (file := Path(source, f"{stem}.csv")).is_file():
-        raise InputError(f"--{flag}: {source} has no {stem}.csv. Name a folder that `bayesfish {flag}` wrote.")
-    return pd.read_csv(file)
+        raise InputError(f"--{flag}: {source} has no {stem}.csv. {remedy}")
+    try:
+        table = pd.read_csv(file, dtype={"scenario": str}, encoding_errors="replace")
+    except ValueError:
+        table = pd.DataFrame()
+    if table.empty or any(name not in table or table[name].dtype.kind not in own for name, own in kinds.items()):
+        raise InputError(f"--{flag}: {file} is empty, or was saved again in another form. {remedy}")
+    return table
+
+
+def peels_from(source: Any) -> pd.DataFrame:
+    numbers = dict.fromkeys(("estimate", "reference", "relative_error"), "fi")
+    return _stored(source, "retro", "retro", quantity="O", year="i", converged="b", **numbers)
+
+
+def scenarios_from(source: Any) -> pd.DataFrame:
+    """The study itself, and the scenarios that change a prior."""
+    table = _stored(source, "scenarios", "sensitivity", scenario="O", quantity="O", median="fi", converged="b")
+    if isinstance(source, str | Path) and not Path(source, "ranking.csv").exists():  # as from the first release
+        return table
+    changes = _stored(source, "ranking", "sensitivity", scenario="O", changes="O")
+    return table[table["scenario"].isin(["base", *changes["scenario"][changes["changes"].str.contains("priors")]])]
 
 
 def is_of(fit: Fit, labels: Any, medians: Any) -> bool:
     """Whether another run's medians are this fit's, to within a fifth of a standard deviation and 1%."""
     summary = fit.summary().reindex(list(labels))
     return bool(
-        (np.abs(summary["median"] - np.asarray(medians)) <= summary["sd"] / 5 + summary["median"].abs() / 100).all()
+        (
+            np.abs(summary["median"] - np.asarray(medians))
+            <= summary["sd"].clip(upper=summary["median"]) / 5 + summary["median"].abs() / 100
+        ).all()
     )
 
 
@@ -92,36 +121,52 @@ def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Item, Item]:
 
 
 def _priors(scenarios: pd.DataFrame | None) -> Item:
-    if scenarios is None:
-        return None, "give --sensitivity"
-    medians = scenarios[scenarios["converged"]].pivot(index="scenario", columns="quantity", values="median")
-    if "base" not in medians.index or len(medians) < 2:
-        return False, "the scenarios did not converge"
+    if scenarios is None or scenarios["scenario"].nunique() < 2:
+        return None, "give --sensitivity" + ", with scenarios that change a prior" * (scenarios is not None)
+    if failed := list(scenarios["scenario"][~scenarios["converged"]].unique()):
+        return False, f"{listing(map(repr, failed), 3)} did not converge"
+    medians = scenarios.pivot(index="scenario", columns="quantity", values="median")
     changes = (medians[list(QUANTITIES)] / medians.loc["base", list(QUANTITIES)] - 1).stack()
     scenario, quantity = changes.abs().idxmax()
     figure = f"{scenario!r} moves {quantity.replace('_', '/')} by {changes[scenario, quantity]:+.0%}"
-    return changes.abs().max() <= LARGEST_CHANGE, f"{figure}; the limit is {LARGEST_CHANGE:.0%}"
+    return changes.abs().max() <= LARGEST_CHANGE, f"{figure}; our limit is {LARGEST_CHANGE:.0%}"
+
+
+def _spans(fit: Fit) -> tuple[Item, Item]:
+    """As ICES counts them, by the powers of ten that the limits lie in; and as a ratio."""
+    ends = fit.summary(0.95).loc[list(QUANTITIES), ["lower", "upper"]].query("upper > 0")  # F is zero with no catch
+    with np.errstate(divide="ignore"):
+        orders = np.floor(np.log10(ends["upper"])) - np.floor(np.log10(ends["lower"]))
+    shown = (f"{str(name).replace('_', '/')} {number(low)} to {number(high)}" for name, low, high in ends.itertuples())
+    ratios = ends["upper"] / ends["lower"]
+    factors = (f"{number(ratio)} for {str(name).replace('_', '/')}" for name, ratio in ratios.items())
+    return (orders.max() <= 1, "; ".join(shown)), (ratios.max() <= WIDEST_SPAN, listing(factors))
 
 
 def checklist(
-    fit: Fit, tests: pd.DataFrame, peels: pd.DataFrame | None, scenarios: pd.DataFrame | None
+    fit: Fit,
+    tests: pd.DataFrame,
+    peels: pd.DataFrame | None,
+    scenarios: pd.DataFrame | None,
+    process_tests: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """`item, result, figure`. The tables are those of `residual_tests`, `retro` and `sensitivity`."""
-    found, summary = fit.diagnostics, fit.summary(0.95)
+    """`item, result, figure, source`. The tables are those of `residual_tests`, `retro` and `sensitivity`."""
+    found, r_hat = fit.diagnostics, fit.diagnostics["max_r_hat"] or math.nan
     peak = float(np.median(depletion_at_msy(fit.values("m") if "m" in fit else fit.method.shape_of({}))))
-    spans = (summary["upper"] / summary["lower"])[list(QUANTITIES)].fillna(1)  # F is zero in a year with no catch
-    inside, trend = _peels(fit, peels)
-    r_hat = found["max_r_hat"] or math.nan
+    (inside, trend), (orders, ratios) = _peels(fit, peels), _spans(fit)
+    tables = {"residuals": tests, "process residuals": process_tests if fit.method.options.process_error else None}
     items: dict[str, Item] = {
         "converged": (fit.converged, f"least ESS {found['min_ess']:,.0f}, {found['divergences']} divergences"),
-        **{f"residuals: {label}": _residuals(tests, name) for name, label in TESTS.items()},
+        **{
+            f"{kind}: {label}": _residuals(table, name)
+            for kind, table in tables.items()
+            for name, label in TESTS.items()
+            if table is not None
+        },
         "peels inside the 95% intervals": inside,
         "no retrospective trend": trend,
         "Bmsy/K from 0.1 to 0.9": (0.1 <= peak <= 0.9, f"{peak:.2f}"),
-        "95% intervals span a factor of 10 at most": (
-            spans.max() <= WIDEST_SPAN,
-            " and ".join(f"{span:.1f} for {str(name).replace('_', '/')}" for name, span in spans.items()),
-        ),
+        "95% intervals span one order of magnitude at most": orders,
         "does not hang on starting values": (
             r_hat <= 1.01 and len(fit.draws.groups["posterior"]["K"]) > 1,
             f"chains from different starts have R-hat {r_hat:.3f} at most",
@@ -130,5 +175,9 @@ def checklist(
         if fit.method.is_catch_only
         else _priors(scenarios),
     }
-    rows = [(item, NOT_RUN if ok is None else PASS if ok else FAIL, figure) for item, (ok, figure) in items.items()]
-    return pd.DataFrame(rows, columns=["item", "result", "figure"])
+    rows = [
+        (item, NOT_RUN if ok is None else PASS if ok else FAIL, figure, source)
+        for source, own in ((ICES, items), (OURS, {"95% intervals span a factor of 10 at most": ratios}))
+        for item, (ok, figure) in own.items()
+    ]
+    return pd.DataFrame(rows, columns=["item", "result", "figure", "source"])

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
+from bayesfish.analyses.interim import Interim, InterimYears, interim_rules
 from bayesfish.analyses.result import INTERVAL, Analysis, Figures
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
+from bayesfish.methods.production.guards import over
 from bayesfish.methods.production.method import as_production
 from bayesfish.methods.production.stocks import Pool, Rule, Stock
 from bayesfish.report import charts
@@ -46,7 +48,7 @@ class Projection(Analysis):
         pool: Ensemble,
         rules: list[Rule],
         years: int,
-        interim: list[float],
+        interim: list[Rule],
         process_error: bool,
         probability: float,
         by: int | None,
@@ -60,12 +62,14 @@ class Projection(Analysis):
             pool.count,
             pool.failures,
         )
-        self.years, self.interim, self.suffix = last + 1 + np.arange(years), interim, pool.first.method.suffix()
+        self.years, self.before, self.suffix = last + 1 + np.arange(years), interim, pool.first.method.suffix()
+        self.interim = [level if kind == "catch" else "F" for kind, level in interim]
         self.probability, self.by = probability, int(self.years[-1]) if by is None else by
         self._check_target(self.probability, self.by)
 
         # Every strategy meets the same errors, so their differences are not noise.
         self._errors = rng.standard_normal((years, len(self.stock.K)))
+        self._interim = InterimYears(self.stock, interim, self._errors, last + 1, self.suffix)
         MSY = float(np.median(self.stock.Bmsy * self.stock.Fmsy))
         self.rules = rules or [("catch", float(f"{share * MSY:.2g}")) for share in (0, 0.6, 0.8, 1, 1.2, 1.4)]
         self.table, self.paths = self._run(
@@ -81,6 +85,7 @@ class Projection(Analysis):
         self.warnings = list(
             dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults)
         )
+        self.warnings += self._interim.warnings
         if not self.stock.sigma.all():
             self.warnings.append(
                 "Some or all draws have no process error, so the spread of the projection is too narrow."
@@ -95,13 +100,14 @@ class Projection(Analysis):
             )
 
     def _follow(self, rule: Rule, years: int) -> Any:
-        rules = [("catch", catch) for catch in self.interim] + [rule] * (years - len(self.interim))
+        rules = self.before + [rule] * (years - len(self.interim))
         return self.stock.years(rules, self._errors)
 
     def _chances(self, B: np.ndarray, F: np.ndarray) -> list[float]:
         healthy, gentle = self.stock.Bmsy * (1 - _ROUNDING) <= B, self.stock.Fmsy * (1 + _ROUNDING) >= F
         return [float(np.mean(event)) for event in (healthy & gentle, healthy, gentle, B == 0)]
 
+    @np.errstate(divide="ignore", invalid="ignore")  # in a draw with no sustainable yield
     def _run(self, rules: dict[str, Rule]) -> tuple[pd.DataFrame, pd.DataFrame]:
         stock, matrix, paths = self.stock, [], []
         ends = shares(self.pool.first.study.report.interval)
@@ -117,9 +123,9 @@ class Projection(Analysis):
                 matrix.append(strategy | {"year": year} | dict(zip(_CHANCES, self._chances(B, F), strict=True)))
                 series = {
                     "biomass": B,
-                    "B_Bmsy": B / stock.Bmsy,
+                    "B_Bmsy": np.where(B > 0, B / stock.Bmsy, 0),
                     "B_K": B / stock.K,
-                    "F_Fmsy": F / stock.Fmsy,
+                    "F_Fmsy": over(F, stock.Fmsy),
                     "catch": taken,
                 }
                 bands = np.quantile(list(series.values()), ends, axis=1, method="nearest").T
@@ -164,9 +170,7 @@ class Projection(Analysis):
         found = [f"The chance that the stock has collapsed by {self.years[-1]} is {risks}."] * bool(
             risks and self.converged
         )
-        return found + [
-            f"The interim catches from {self.years[0]} are {listing(map(number, self.interim))}{self.suffix}."
-        ] * bool(self.interim)
+        return found + self._interim.findings()
 
     def matrix(self, chance: str = "p_green", most_years: int = 12, advised: bool = False) -> pd.DataFrame:
         """A row a strategy and a column a year, in whole percent."""
@@ -227,7 +231,7 @@ class Projection(Analysis):
             charts.guide(axes, 1)
             axes.set_ylim(0, min(axes.get_ylim()[1], 4))
             charts.label(axes, "Year", name.replace("_", "/"))
-        figure.axes[0].legend(ncols=2, framealpha=0.85, edgecolor="none")
+        charts.legend_above(figure)
 
     def _draw_chances(self, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1, height=3.4)
@@ -257,11 +261,11 @@ class Projection(Analysis):
             page.figure(caption, drawing)
 
 
-def _amounts(values: Levels, what: str) -> list[float]:
-    amounts = [] if values is None else np.atleast_1d(np.asarray(values, float)).tolist()
-    if not all(0 <= amount < 1e30 for amount in amounts):
-        raise InputError(f"{what} must be zero or more, and finite. Correct {listing(f'{a:g}' for a in amounts)}.")
-    return amounts
+def amounts(values: Levels, what: str) -> list[float]:
+    found = [] if values is None else np.atleast_1d(np.asarray(values, float)).tolist()
+    if not all(0 <= amount < 1e30 for amount in found):
+        raise InputError(f"{what} must be zero or more, and finite. Correct {listing(f'{a:g}' for a in found)}.")
+    return found
 
 
 def project(
@@ -271,7 +275,7 @@ def project(
     *,
     F: Levels = None,
     F_Fmsy: Levels = None,
-    interim: Levels = None,
+    interim: Interim = None,
     process_error: bool = True,
     probability: float = 0.6,
     by: int | None = None,
@@ -280,11 +284,11 @@ def project(
 ) -> Projection:
     """Project a production fit, or anything that `ensemble` takes. With no levels, catches around MSY are tried.
 
-    `interim` are the catches of the first years, before the advice applies; `years` includes them.
+    `interim` are the catches of the years before the advice applies, or "F" for the last F. `years` includes them.
     """
     given = {"catch": catch, "F": F, "F_Fmsy": F_Fmsy}
-    rules = [(kind, level) for kind, levels in given.items() for level in _amounts(levels, kind)]
-    before = _amounts(interim, "The interim catches")
+    rules = [(kind, level) for kind, levels in given.items() for level in amounts(levels, kind)]
+    before = interim_rules(interim)
     limits.enforce(len(rules), limits.PROJECTION_LEVELS, "levels of catch and F", "Give fewer.")
     limits.enforce(years, limits.PROJECTION_YEARS, "projected years", "Lower --years.")
     if years <= len(before):

@@ -79,6 +79,7 @@ class Analysis(Saveable):
         page = Page(self.title, self.answer(), self.verdict(), self.converged, list(self.warnings))
         page.say(*self.findings())
         self.describe(page)
+        page.lead()
         if self.failures:
             page.heading("Fits that failed")
             page.table(pd.DataFrame(list(self.failures.items()), columns=["fit", "reason"]))

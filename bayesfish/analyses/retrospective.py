@@ -279,12 +279,16 @@ def _peeled(stock: Production, peel: int) -> Production:
         raise InputError(f"Peel {peel}, to {last}, cannot be fitted, so lower --peels. In {error}") from None
 
 
+def peels_of(stock: Production, peels: int) -> list[Production]:
+    if not 1 <= peels < len(stock.years):
+        raise InputError(f"--peels is {peels}. Give at least 1, and fewer than the {len(stock.years)} years of catch.")
+    return [_peeled(stock, peel) for peel in range(1, peels + 1)]
+
+
 def retro(study: Any, peels: int = 5, *, workers: int | None = None, scheduler: str | None = None) -> Retrospective:
     """Retrospective analysis and hindcasts of a production method, fit or study file."""
     stock = as_production(from_study(study), "A retrospective analysis")
-    if not 1 <= peels < len(stock.years):
-        raise InputError(f"--peels is {peels}. Give at least 1, and fewer than the {len(stock.years)} years of catch.")
-    methods = [stock, *(_peeled(stock, peel) for peel in range(1, peels + 1))]
+    methods = [stock, *peels_of(stock, peels)]
     fits = [fit for _, fit in sorted(Runner(workers, scheduler).fits(methods, "Peels"))]
     for peel, fit in enumerate(fits):
         if isinstance(fit, Failure):

@@ -1,13 +1,18 @@
 """A study's scenarios as methods ready to fit: those written, those of its grid, or else automatic ones."""
 
+import copy
 import itertools
 import json
 import math
+from collections.abc import Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
 from bayesfish.study.families import OF_LOGARITHM
 from bayesfish.study.file import Study
@@ -89,6 +94,28 @@ def _automatic(method: Method) -> dict[str, Changes]:
     for series in method.droppable():
         found[f"without {series}"] = {"data.drop_index": [*method.study.data.drop_index, series]}
     return found
+
+
+def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> Method:
+    """The fit's method with its scenarios, and if none changes a prior, the automatic ones that will tell most.
+
+    Moving a prior by its own spread moves a quantity by about their covariance, over that spread. All are logarithms.
+    """
+    method, moves = copy.copy(fit.method), {}
+    if any(key.startswith("priors") for changes in _written(method.study).values() for key in changes):
+        return method
+    for name, prior in method.priors.items():
+        if not prior.is_fixed and name in fit and prior.range[0] >= 0:
+            values = np.log(fit.values(name).reshape(fit.diagnostics["draws"], -1)).sum(axis=1)
+            with np.errstate(all="ignore"):
+                logs = [np.ma.masked_invalid(np.log(fit.values(quantity))) for quantity in quantities]
+            covariance = max(abs(np.ma.cov(values, own).filled(0)[0, 1]) for own in logs)
+            moves[name] = 2 * covariance / math.log(prior.quantile(0.84) / prior.quantile(0.16))
+    names = [f"{name} {way}" for name in sorted(moves, key=lambda name: -moves[name]) for way in ("lower", "higher")]
+    automatic = _automatic(method)
+    chosen = {name: automatic[name] for name in names[:count]}
+    method.study = method.study.model_copy(update={"scenarios": method.study.scenarios | chosen})
+    return method
 
 
 def variations(prior: Prior) -> dict[str, dict[str, Any]]:

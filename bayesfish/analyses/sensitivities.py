@@ -129,7 +129,7 @@ class Sensitivity(Analysis):
                     )
                     axes.plot(fit.draws.coords["year"], fit.series(name)[0], linewidth=1, **style)
             charts.label(axes, "Year", _SERIES[name], from_zero=True)
-        figure.axes[0].legend(ncols=2, framealpha=0.85, edgecolor="none")
+        charts.legend_above(figure)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         pooled = {"ensemble": self.pooled.tables()["ensemble"]} if self.pooled else {}
@@ -188,16 +188,7 @@ class Sensitivity(Analysis):
                 columns=lambda name: f"{name} ({unit})" if (unit := self.base.method.unit_of(name)) else name
             )
         )
-        page.say("What each scenario changes, and its rank by how far it moves each median:")
-        ranking = self.ranking()
-        moves = {
-            name: [
-                f"{move:+.0%} (rank {rank})" if np.isfinite(move) else ""
-                for move, rank in zip(ranking[f"{name}_change"], ranking[f"{name}_rank"], strict=True)
-            ]
-            for name in self.quantities
-        }
-        page.table(ranking[["changes"]].assign(**moves))
+        self.describe_ranking(page)
         page.heading("Data or priors?")
         page.say(
             "Sensitivity is how far the posterior moves when the priors, or the likelihood, "
@@ -209,6 +200,18 @@ class Sensitivity(Analysis):
         describe_loo(page, self.loo)
         if self.pooled:
             self.pooled.describe_pool(page)
+
+    def describe_ranking(self, page: Page) -> None:
+        page.say("What each scenario changes, and its rank by how far it moves each median:")
+        ranking = self.ranking()
+        moves = {
+            name: [
+                f"{move:+.0%} (rank {rank})" if np.isfinite(move) else ""
+                for move, rank in zip(ranking[f"{name}_change"], ranking[f"{name}_rank"], strict=True)
+            ]
+            for name in self.quantities
+        }
+        page.table(ranking[["changes"]].assign(**moves))
 
     def files(self) -> dict[str, bytes]:
         return super().files() | member_files(self.fits, self.weights, self._encoded)

@@ -20,6 +20,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, GOLD, GREY = (
 )
 SERIES = (BLUE, ORANGE, GREEN, PINK, GOLD, SKY, GREY)
 WIDTH = 8.0  # inches
+REACH = 3.0  # an axis ends at this many times the largest median or datum, however far an interval's tail runs
 
 _STYLE = {
     "text.parse_math": False,  # a name with dollar signs is a name
@@ -107,10 +108,15 @@ def plain_ticks(axis: Any, most: int = 6, whole: bool = False) -> None:
         axis.set_major_formatter(_tick)
 
 
+def _bars(axes: Any) -> list[Any]:
+    return [patch for patch in axes.patches if hasattr(patch, "get_bbox")]
+
+
 def label(axes: Any, x: str, y: str, from_zero: bool = False) -> None:
     axes.set(xlabel=x, ylabel=y)
     if from_zero:
-        axes.set_ylim(bottom=0)
+        drawn = np.hstack([0, *(line.get_ydata() for line in axes.lines), *(bar.get_bbox().y1 for bar in _bars(axes))])
+        axes.set_ylim(0, min(axes.get_ylim()[1], REACH * drawn[np.isfinite(drawn)].max() or np.inf))
     plain_ticks(
         axes.xaxis, max(3, int(9 * axes.get_position().width) + 2), x.startswith(("Year", "Age", "Period", "Stratum"))
     )
@@ -133,7 +139,14 @@ def logarithmic(axes: Any, which: str) -> None:
 
 def band(axes: Any, x: Any, values: Any, name: str | None = None, colour: str = BLUE) -> None:
     """`values` are the median, lower and upper."""
-    axes.fill_between(x, values[1], values[2], color=colour, alpha=0.22, linewidth=0)
+    axes.fill_between(
+        x,
+        values[1],
+        np.nan_to_num(np.asarray(values[2], float), nan=np.nan, posinf=1e12),
+        color=colour,
+        alpha=0.22,
+        linewidth=0,
+    )
     axes.plot(x, values[0], color=colour, label=name)
 
 
@@ -171,6 +184,17 @@ def legend(axes: Any) -> None:
     axes.legend(framealpha=0.85, edgecolor="none")
 
 
+def legend_above(figure: Any, columns: int = 4) -> None:
+    """For panels that their lines may fill. The figure grows to hold it."""
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    height = figure.get_figheight()
+    figure.set_figheight(taller := height + 0.2 * -(-len(names) // columns))
+    for axes in figure.axes:
+        left, bottom, width, tall = axes.get_position().bounds
+        axes.set_position((left, bottom * height / taller, width, tall * height / taller))
+    figure.legend(handles, names, loc="upper center", ncols=columns, frameon=False)
+
+
 def short(name: Any, most: int = 34) -> str:
     text = str(name)
     return text if len(text) <= most else text[: most - 1] + "…"
@@ -183,7 +207,10 @@ def forest(axes: Any, names: Sequence[str], values: Any, converged: Any = None) 
         np.ones(len(names), bool) if converged is None else np.asarray(converged, bool),
     )
     colours = np.where(good, BLUE, "#bbbbbb")
-    axes.hlines(rows, values[1], values[2], colors=colours, linewidth=2)
+    end = 2 * REACH * np.nanmax(np.abs(values[0]), initial=0) or np.inf
+    axes.hlines(rows, values[1], np.minimum(values[2], end), colors=colours, linewidth=2)
+    is_cut = np.asarray(values[2]) > end
+    axes.scatter(np.full(is_cut.sum(), end), rows[is_cut], c=colours[is_cut], marker=">")
     axes.scatter(values[0], rows, c=colours, s=22, zorder=3)
     name_rows(axes, [short(name) + " (failed)" * (not ok) for name, ok in zip(names, good, strict=True)])
 

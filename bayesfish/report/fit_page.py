@@ -89,8 +89,14 @@ def fit_page(fit: Posterior) -> Page:
         )
         page.table(check_residuals(fit))
 
+    describe_settings(page, fit)
+    page.lead()
+    return page
+
+
+def describe_settings(page: Page, fit: Posterior) -> None:
     page.heading("Priors and settings")
-    method = fit.method  # which may have gained priors since a stored fit was made
+    study, method = fit.study, fit.method  # which may have gained priors since a stored fit was made
     rows = [
         (name, method.parameter_table[name].meaning, str(prior))
         for name, prior in method.priors.items()
@@ -103,4 +109,3 @@ def fit_page(fit: Posterior) -> Page:
     if study.extensions:
         page.say(f"The model was extended in Python by {listing(map(name_of, study.extensions))}.")
     page.say(f"Source: {study.report.source}" if study.report.source else "")
-    return page

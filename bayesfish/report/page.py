@@ -58,6 +58,13 @@ class Page:
         svg = self.drawn[caption] = charts.image(charts.make(drawing))
         self.blocks.append({"kind": "figure", "caption": caption, "data": base64.b64encode(svg).decode()})
 
+    def lead(self) -> None:
+        """Move the first figure to the top, and drop a heading that this leaves bare."""
+        if first := next((block for block in self.blocks if block["kind"] == "figure"), None):
+            rest = [block for block in self.blocks if block is not first]
+            pairs = zip(rest, [*rest[1:], {"kind": "heading"}], strict=False)
+            self.blocks = [first, *(block for block, after in pairs if not block["kind"] == after["kind"] == "heading")]
+
     def files(self, figures: dict[str, tuple[str, charts.Drawing]]) -> dict[str, bytes]:
         """The page, and as files those of the named figures that it shows."""
         shown = {

@@ -42,45 +42,46 @@ def _trajectories(fit: Fit, figure: Any) -> None:
 
 
 def _kobe(fit: Fit, figure: Any) -> None:
-    stock: Any = fit.method
     (axes,) = charts.panels(figure, 1, height=5)
     axes.set_position((0.19, 0.11, 0.68, 0.8))
-    B, F = fit.values("B_Bmsy"), fit.values("F_Fmsy")
-    path = fit.series("B_Bmsy_by_year")[0], fit.series("F_Fmsy_by_year")[0]
-    right, top = (
-        1.08 * max(1.5, np.quantile(last, 0.99), all_years.max()) for last, all_years in zip((B, F), path, strict=True)
-    )
+    _quadrants(fit, axes)
     for (name, _, b, f, colour), share in zip(QUADRANTS, kobe_probabilities(fit)["probability"], strict=True):
-        axes.fill_between([1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0)
         place = (1.02 if b else -0.1, 0.02 if f else 0.98)  # beside the axes, where nothing can hide it
         align = {"ha": "left" if b else "right", "va": "bottom" if f else "top", "multialignment": "center"}
         axes.text(
             *place, f"{name}\n{share:.1%}", transform=axes.transAxes, weight="bold", bbox={"color": colour}, **align
         )
-    every = max(1, len(B) // 600)
-    axes.plot(
-        B[::every],
-        F[::every],
-        ".",
-        color=charts.BLUE,
-        alpha=0.3,
-        markersize=4,
-        label=f"Draws for {stock.years[-1]}",
+    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+
+
+def _quadrants(fit: Fit, axes: Any) -> None:
+    """The axes follow the bulk of the last year's draws, so that the colours' areas do not mislead."""
+    years, (B, F) = fit.method.years, map(fit.values, ("B_Bmsy", "F_Fmsy"))
+    path = fit.series("B_Bmsy_by_year")[0], fit.series("F_Fmsy_by_year")[0]
+    right, top = (
+        1.08 * max(2, min(max(np.quantile(last, 0.95, method="nearest"), medians.max()), 2 + 2 * np.median(last)))
+        for last, medians in zip((B, F), path, strict=True)
     )
+    for _, _, b, f, colour in QUADRANTS:
+        axes.fill_between([1, right] if b else [0, 1], *((0, 1) if f else (1, top)), color=colour, linewidth=0)
+    every = max(1, len(B) // 600)
+    axes.plot(B[::every], F[::every], ".", color=charts.BLUE, alpha=0.3, markersize=4, label=f"Draws for {years[-1]}")
     axes.plot(*path, "-o", color="black", markersize=3, linewidth=1, label="Median, year by year")
     for end, marker in ((0, "s"), (-1, "^")):
-        axes.plot(
-            path[0][end],
-            path[1][end],
-            marker,
-            color="white",
-            mec="black",
-            markersize=9,
-            label=str(stock.years[end]),
-        )
+        axes.plot(path[0][end], path[1][end], marker, color="white", mec="black", markersize=9, label=str(years[end]))
     axes.set(xlim=(0, right), ylim=(0, top))
     charts.label(axes, "B/Bmsy", "F/Fmsy")
-    axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+
+
+def _summary(fit: Fit, figure: Any) -> None:
+    catch, B, F, kobe = charts.panels(figure, 4, 2, left=0.75)
+    _catch_and_msy(fit, catch)
+    for axes, name in ((B, "B_Bmsy"), (F, "F_Fmsy")):
+        charts.band(axes, fit.method.years, fit.series(f"{name}_by_year"))
+        charts.guide(axes, 1)
+        charts.label(axes, "Year", name.replace("_", "/"), from_zero=True)
+    _quadrants(fit, kobe)
+    kobe.set_title(", ".join(f"{row.quadrant} {row.probability:.0%}" for row in kobe_probabilities(fit).itertuples()))
 
 
 def _yield_curve(fit: Fit, figure: Any) -> None:
@@ -95,7 +96,11 @@ def _yield_curve(fit: Fit, figure: Any) -> None:
 
 
 def _catch(fit: Fit, figure: Any) -> None:
-    stock, (axes,) = fit.method, charts.panels(figure, 1, height=3.2)
+    _catch_and_msy(fit, *charts.panels(figure, 1, height=3.2))
+
+
+def _catch_and_msy(fit: Fit, axes: Any) -> None:
+    stock = fit.method
     charts.band(axes, stock.years[[0, -1]] + [-0.5, 0.5], np.repeat(fit.series("MSY"), 2, axis=1), "MSY")
     axes.bar(stock.years, stock.catch, color=charts.GREY, label="Catch", zorder=0)
     charts.label(axes, "Year", stock.labelled("Catch"), from_zero=True)
@@ -146,6 +151,10 @@ def catches(fit: Fit, figure: Any) -> None:
 
 
 FIGURES: dict[str, Plot] = {
+    "summary": (
+        "The catch against MSY, the status through time, and the Kobe plot, whose triangle and dots are the last year.",
+        _summary,
+    ),
     "biomass": ("Biomass and fishing pressure through time. Dashed lines mark the MSY level.", _trajectories),
     "kobe": ("Kobe plot, with the probability of each quadrant in the last year.", _kobe),
     "yield": (

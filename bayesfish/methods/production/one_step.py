@@ -68,7 +68,7 @@ class _Filter:
 
     def continuous(self) -> Iterator[Event]:
         d, s, draw, state, grid = self.d, self.s, self.draw, self.state, self.stock.grid
-        # Nothing predicts the first catch, so the filter starts from the draw's own F, and that residual is left out.
+        # Nothing predicts the first catch, so the filter starts from the draw's own F.
         state["log_F"] = np.log(draw["F_first"]) + 0.5 * self.normals()
         seasons = draw.get("open_season_factor", draw.get("season_factor", [1.0]))
         yield from self.index_values(0)
@@ -98,7 +98,10 @@ class _Filter:
 
 
 def one_step_residuals(fit: Fit) -> pd.DataFrame:
-    """`series, time, residual`, for the indices, and under continuous dynamics the catch and effort too."""
+    """`series, time, residual`, for the indices, and under continuous dynamics the catch and effort too.
+
+    As in SPiCT, the first year's observations only start the filter.
+    """
     from scipy.special import ndtr, ndtri, stdtr
 
     run, rows = _Filter(fit), []
@@ -114,7 +117,7 @@ def one_step_residuals(fit: Fit) -> pd.DataFrame:
         for name, values in run.state.items():
             run.state[name] = values[kept]
     table = pd.DataFrame(rows, columns=["series", "time", "residual"])
-    return table.drop(table.index[table["series"] == "catch"][:1]).reset_index(drop=True)
+    return table[table["time"] >= fit.method.years[0] + 1].reset_index(drop=True)
 
 
 def process_residuals(fit: Fit) -> pd.DataFrame:
