@@ -204,7 +204,7 @@ def test_a_scenario_may_change_the_dynamics():
             {"catch": pd.concat([CATCH[:10], pd.DataFrame({"year": [1990, 1990.5, 1991], "catch": 9})])},
             "Add a duration",
         ),
-        ({"catch": CATCH.assign(catch=CATCH["catch"] * (CATCH["year"] != 1984))}, "row 5: .*cannot be zero"),
+        ({"catch": CATCH.assign(catch=0)}, "every catch is zero"),
         ({"catch": QUARTERS, "steps_per_year": 6}, "splits a catch's period"),
         ({"index": INDEX.assign(year=INDEX["year"] - 1.5)}, "1978 and 1979 lie outside the series"),
         ({"timing": {"index": 1.25}}, "options.timing.index is 1.25"),

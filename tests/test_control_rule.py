@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.analyses import checklist
-from bayesfish.analyses.advice import catch_options
+from bayesfish.analyses.catch_options import catch_options
 from bayesfish.methods import simulated
 from bayesfish.methods.production.one_step import central_draw, one_step_residuals
 from bayesfish.methods.production.stocks import ContinuousStock, Pool, Stock
@@ -86,7 +86,7 @@ def test_one_step_residuals_are_those_of_a_kalman_filter(stock_fit):
         mean, spread = np.array([np.log(left) + rho * mean[1], rho * mean[1], mean[2]]), slopes @ spread @ slopes.T
         spread[:2, :2] += draw["sigma_proc"] ** 2 * (1 - rho**2)
         spread[2, 2] += draw.get("sigma_q", [0])[0] ** 2
-    assert one_step_residuals(stock_fit)["residual"].tolist() == approx(expected, abs=0.1)
+    assert one_step_residuals(stock_fit)["residual"].tolist() == approx(expected[1:], abs=0.1)
 
 
 @pytest.mark.parametrize(

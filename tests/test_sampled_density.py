@@ -20,6 +20,7 @@ from tests.helpers import BASS, DATA, releases, stock_table
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
 M = {"M": bf.lognormal(0.3, cv=0.2)}
 STOCK = stock_table()[:8]
+RATIO, ROBUST = bf.lognormal(1, sigma=2), {"robust": True, "depletion_bounds": [0.1, 0.9]}
 TOWS = {"stratum": list("aaabbcc"), "density": [22, 5, 0, 3, 9, 0, 0], "area": [1, 1, 1, 4, 4, 9, 9]}
 YEARS = {"year": [2001] * 3 + [2002] * 3, "density": [22, 5, 0, 3, 9, 4], "area": [5] * 6}
 SITES = {"site": list("aaabbb"), "catch": [20, 9, 5, 31, 12, 8]}
@@ -38,6 +39,7 @@ FORMS = {
     "production": (lambda: bf.Production(STOCK), "psi", "log_q_effect"),
     "no process error": (lambda: bf.Production(STOCK, process_error=False, defaults="weak"), "psi", "catch"),
     "continuous": (lambda: bf.Production(STOCK, dynamics="continuous"), "sigma_catch", "log_q_effect"),
+    "ratios and bounds": (lambda: bf.Production(STOCK, priors={"alpha": RATIO}, **ROBUST), "psi", "log_q_effect"),
     "equilibrium": (lambda: bf.Equilibrium(DATA / "yeh_liu_albacore.csv", shape="estimate"), "sigma", "effort"),
     "leslie": (lambda: bf.Depletion(BASS), "q", "noise"),
     "delury": (lambda: bf.Depletion(BASS, form="delury"), "q", "effort"),

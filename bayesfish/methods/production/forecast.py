@@ -51,19 +51,24 @@ def log_index(
     return mean, measured + walked * rng.standard_normal(sd.shape)
 
 
+def _a_year_later(fit: Fit) -> np.ndarray:
+    biomass, count = fit.values("biomass"), len(fit.method.years)
+    end = biomass[:, count] if biomass.shape[1] > count else fit.values("B_Bmsy_end") * fit.values("Bmsy")
+    return np.column_stack([biomass[:, 1:count], end])
+
+
 def predict_index(fit: Fit, interval: float) -> pd.DataFrame:
     """In a year with no value, the standard error is the root mean square of the series' own."""
     stock, ends = fit.method, shares(interval)
     if not stock.series:
         raise InputError("This fit has no index to predict.")
     index, biomass = stock.tables["index"], fit.values("biomass")[:, : len(stock.years)]
-    later = np.column_stack([biomass[:, 1:], fit.values("B_Bmsy_end") * fit.values("Bmsy")])
     rng, tables = np.random.default_rng(fit.study.sampler.seed), []
     for i, name in enumerate(stock.series):
         known = index[index["series"] == name].groupby("year")["se"].mean()
         se = known.reindex(stock.years, fill_value=np.sqrt((known**2).mean())).to_numpy()
         timing = float(np.median(stock.obs.timing[stock.obs.series == i]))
-        B = np.exp(indices.between(np.log(biomass), np.log(later), timing))
+        B = np.exp(indices.between(np.log(biomass), np.log(_a_year_later(fit)), timing)) if timing else biomass
         mean, error = log_index(fit, i, stock.years + timing, B, rng, se)
         # Each error is used with both signs, which steadies the quantiles.
         median, lower, upper = np.exp(np.quantile(np.vstack([mean + error, mean - error]), ends, axis=0))

@@ -1,7 +1,7 @@
 """A fitted stock carried past its last catch, draw by draw, under either dynamics."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -68,7 +68,7 @@ class Stock:
         return Process(self.r, self.K, self.m, p_lim=self.p_lim, sigma=self.sigma, rho=self.rho)
 
     def picked(self, draws: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, field.name)[draws] for field in fields(self)))
+        return type(self)(*(getattr(self, own.name)[draws] for own in fields(self)))
 
     def available(self, B: np.ndarray) -> np.ndarray:
         """The biomass and its year's production."""
@@ -108,7 +108,7 @@ class ContinuousStock(Stock):
     """
 
     season: np.ndarray
-    seen: np.ndarray
+    seen: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def _fished(self, F: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The year's catch, and the biomass after it."""
