@@ -15,7 +15,7 @@ import bayesfish as bf
 from bayesfish.analyses import checklist
 from bayesfish.analyses.runner import Runner
 from bayesfish.fit import fit_method
-from bayesfish.methods.production.one_step import one_step_residuals
+from bayesfish.methods.production.one_step import one_step_residuals, process_residuals
 from benchmarks import truths
 from benchmarks.designs import Trial
 from benchmarks.designs.production import stock
@@ -52,7 +52,8 @@ DESIGNS = {
 def score(name: str, run: int) -> dict[str, Any]:
     method, known = DESIGNS[name](np.random.default_rng([zlib.crc32(name.encode()), run]))
     fit = fit_method(method, method.study.sampler.model_copy(update={"seed": run}), predict=False)
-    items = checklist.checklist(fit, checklist.residual_tests(one_step_residuals(fit)), None, None)
+    tests, process_tests = (checklist.residual_tests(of(fit)) for of in (one_step_residuals, process_residuals))
+    items = checklist.checklist(fit, tests, None, None, process_tests).query("source == 'ICES'")
     failed = {row.item: row.result == checklist.FAIL for row in items.itertuples() if row.result != checklist.NOT_RUN}
     return {"scores": truths.scores_of(fit, known), "failed": failed | {"any": any(failed.values())}}
 

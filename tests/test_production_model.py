@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 from pytest import approx
 from scipy import stats
@@ -17,6 +18,9 @@ VARIANCE = {"var_proc": bf.distribution("InverseGamma", alpha=4, beta=0.01)}
 def in_python():
     with building():
         yield
+
+
+UNCOMPILED = pytensor.compile.Mode("py", "merge")
 
 
 def small_stock(defaults="weak", **options):
@@ -81,7 +85,7 @@ def test_the_sampled_variables_leave_the_density_unchanged(options):
     names = [rv.name for rv in plain.free_RVs]
     shared = [pm.math.log(fast["q"]) if name == "log_q" else fast[name] for name in names]
     evaluate = fast.compile_fn(
-        [fast.logp(), *fast.replace_rvs_by_values(shared)], inputs=fast.value_vars, mode="FAST_COMPILE"
+        [fast.logp(), *fast.replace_rvs_by_values(shared)], inputs=fast.value_vars, mode=UNCOMPILED
     )
     start = pm.blocking.DictToArrayBijection.map(fast.initial_point())
 
