@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: papers reports test lint benchmarks
+.PHONY: papers reports test lint benchmarks site reference
 
-papers reports test lint benchmarks:
+papers reports test lint benchmarks site reference:
 	VENV="$(VENV)" $(PYTHON) run.py $@

@@ -2,12 +2,14 @@
 
     python run.py papers    the papers' figures beside their posteriors, in results/papers/report.html
     python run.py test      the tests; further arguments go to pytest
-    python run.py lint | reports | benchmarks
+    python run.py site      the manual, with its notebooks run, in site/
+    python run.py lint | reports | reference | benchmarks
 
 The environment is .venv, or the folder that the variable VENV names.
 """
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +20,8 @@ TASKS = {
     "papers": (".", ["-m bayesfish papers"]),
     "reports": (".", ["-m bayesfish papers --markdown reports"]),
     "benchmarks": (".", ["-m benchmarks"]),
+    "site": (".[dev,site]", ["-m manual.site"]),
+    "reference": (".", ["-m manual.reference"]),
     "test": (".[dev]", ["-m pytest -q -n 2 --dist loadfile"]),
     "lint": (".[dev]", ["-m ruff check", "-m ruff format --check", "-m mypy", "lint-imports"]),
 }
@@ -32,7 +36,7 @@ def environment(wanted: str) -> Path:
     """Its folder of programs."""
     folder = ROOT / os.environ.get("VENV", ".venv")
     programs = folder / ("Scripts" if os.name == "nt" else "bin")
-    stamp = folder / ("installed" if wanted == "." else "installed-dev")
+    stamp = folder / "-".join(["installed", *re.findall(r"\w+", wanted)])
     if not stamp.exists() or stamp.stat().st_mtime < (ROOT / "pyproject.toml").stat().st_mtime:
         print(f"Installing bayesfish in {folder}. This takes a few minutes, once.", flush=True)
         if not (folder / "installed").exists():

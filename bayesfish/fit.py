@@ -14,6 +14,7 @@ from bayesfish.core.moved import names_moved_from
 from bayesfish.report import charts
 from bayesfish.report.fit_figures import draw_figure, figures_of
 from bayesfish.report.fit_page import fit_page, main_rows, printed, verdict
+from bayesfish.report.notebook import fit_html
 from bayesfish.report.residuals import check_residuals, residual_warnings
 from bayesfish.report.terminal import table_text
 from bayesfish.sampling import engine
@@ -49,6 +50,7 @@ class Fit(Posterior, Saveable):
 
     @property
     def method(self) -> Any:
+        """The method that was fitted, with its tables and priors."""
         if self._method is None:
             self._method = self._method_class(self.study.method).from_study(self.study, self.tables)
         return self._method
@@ -107,6 +109,9 @@ class Fit(Posterior, Saveable):
         if self.study.published:
             table["published"] = [printed(self.study.published.get(label)) for label in table.index]
         return "\n\n".join([head, table_text(table), *self.method.findings(self)])
+
+    def _repr_html_(self) -> str:
+        return fit_html(self)
 
     def __repr__(self) -> str:
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])

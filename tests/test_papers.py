@@ -20,6 +20,8 @@ def test_papers_compares_every_printed_figure(cli, tmp_path):
     assert re.search(r"Yeh and Liu.*MSY reproduces; f_opt .*does not, because", output)
     assert re.search(r"Miyabe.*N2 .*does not, because", output) and "independent printed findings" in output
     assert not table.loc[("miyabe_case1", "N1"), "independent"] and table.loc[("miyabe_case1", "N2"), "independent"]
+    assert re.search(r"Honma's method, on simulated data: How .*\? .*interval", output)
+    assert re.search(r"Course exercise: How many .* beside the classical 1,080, the posterior .* interval", output)
     assert table["reproduces"][table["simulated"]].isna().all()
     printed = table[table["published"].notna()]
     assert (

@@ -44,7 +44,8 @@ def test_observation_error_model_matches_quadrature():
 
 
 def test_uniform_q_prior_weights_the_posterior_by_q():
-    default, uniform = (bf.Production(stock_table(), q_prior=q, **SIMPLE).fit() for q in ("log-uniform", "uniform"))
+    weak = SIMPLE | {"defaults": "weak"}
+    default, uniform = (bf.Production(stock_table(), q_prior=q, **weak).fit() for q in ("log-uniform", "uniform"))
     log_K, q = np.log(default.values("K")), default.values("q[index]")
     shift = np.average(log_K, weights=q) - log_K.mean()
     assert shift < -0.02

@@ -37,7 +37,8 @@ def test_each_family_draws_from_pymcs_distribution_of_that_name(family):
     arguments = {key: float(values.get(key, 1.5)) for key in FAMILIES[family].arguments}
     prior, x = bf.distribution(family, **arguments), pt.dvector()
     grid = np.linspace(prior.quantile(0.2), prior.quantile(0.7), 200)
-    density = pm.logp(getattr(pm, family).dist(**arguments), x).eval({x: grid}, mode="FAST_COMPILE")
+    dist = pt.exp(pm.StudentT.dist(**arguments)) if family == "LogStudentT" else getattr(pm, family).dist(**arguments)
+    density = pm.logp(dist, x).eval({x: grid}, mode="FAST_COMPILE")
     assert np.trapezoid(np.exp(density), grid) == approx(0.5, abs=0.015)
 
 

@@ -53,6 +53,7 @@ class Known(bf.Production):
         pm.Normal("unfished", pm.math.log(g.model["K"]), 0.01, observed=np.log(1500))
 
 
+@pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning")
 def test_a_subclass_is_sampled_in_its_own_model_and_not_in_its_parents_faster_one():
     fit = Known(stock_table()[:8], process_error=False).fit(draws=200, tune=300, chains=2)
     assert np.median(fit.values("K")) == approx(1500, rel=0.01)

@@ -132,6 +132,15 @@ class Advice(Analysis):
             for result in (checklist.FAIL, checklist.NOT_RUN)
         )
 
+    @property
+    def is_sound(self) -> bool:
+        return self.converged and not self.failed
+
+    def verdict(self) -> str:
+        if self.failed and self.converged:
+            return f"FAILS {plural(len(self.failed), 'item')} of ICES's checklist."
+        return super().verdict()
+
     def answer(self) -> str:
         if not self.converged:
             return "The fit did not converge, so it fails ICES's checklist and gives no advice. Do not use its numbers."
@@ -207,6 +216,7 @@ class Advice(Analysis):
         self.describe_residuals(page)
 
     def describe_options(self, page: Page) -> None:
+        """The table of an advice sheet."""
         table = self.table
         page.heading(
             f"Catch options for {self.year}" if self.converged else "Draws from the failed fit, for diagnosis only"
@@ -232,13 +242,13 @@ class Advice(Analysis):
         page.table(pd.DataFrame(shown | {name: table[f"p_{key}"].map(percent) for name, key in risks.items()}))
 
     def describe_checklist(self, page: Page) -> None:
-        if self.failed and self.converged:
-            page.sound, page.verdict = False, f"FAILS {plural(len(self.failed), 'item')} of ICES's checklist, below."
+        """ICES's items, and ours apart."""
         for source, heading in ((checklist.ICES, "ICES's checklist"), (checklist.OURS, "A further check of ours")):
             page.heading(heading)
             page.table(self.checklist[self.checklist["source"] == source].drop(columns="source"))
 
     def describe_residuals(self, page: Page) -> None:
+        """Each kind's figure and tests."""
         for name, (kind, _, tests) in self._kinds().items():
             page.heading(kind)
             page.figure(*self.figures()[name])

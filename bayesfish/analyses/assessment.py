@@ -50,6 +50,13 @@ class Assessment(Analysis):
     def input_files(self) -> list[Path]:
         return self.fit.input_files()
 
+    @property
+    def is_sound(self) -> bool:
+        return self.converged and self.advice.is_sound
+
+    def verdict(self) -> str:
+        return super().verdict() if self.failures or self.advice.is_sound else self.advice.verdict()
+
     def answer(self) -> str:
         return self.advice.answer() + f" {self.fit.answer()}" * self.fit.converged
 

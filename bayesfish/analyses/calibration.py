@@ -104,6 +104,7 @@ class Calibration(Analysis):
 
     @property
     def failed_share(self) -> float:
+        """Of the runs, those that gave no answer."""
         return len(self.failures) / self.count
 
     @property
@@ -113,6 +114,7 @@ class Calibration(Analysis):
 
     @property
     def calibrated(self) -> bool:
+        """Whether the intervals held the truth as often as they claim."""
         return bool(self.quantities) and not self.miscalibrated
 
     def verdict(self) -> str:

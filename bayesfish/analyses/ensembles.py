@@ -67,20 +67,24 @@ class Ensemble(Analysis):
         return pd.DataFrame(rows, pd.Index(labels, name="quantity"), [*INTERVAL, "mean", "sd"])
 
     def summary(self) -> pd.DataFrame:
+        """A row for each pooled quantity."""
         return self.table.copy()
 
     @cached_property
     def loo(self) -> pd.DataFrame:
+        """The members' LOO comparison."""
         return loo_table(self.fits)
 
     @property
     def warnings(self) -> list[str]:  # type: ignore[override]
+        """Reasons to distrust the result."""
         lost = [name for name in self.first.method.headline() if name not in self.table.index]
         return [f"Not pooled, as the fits do not all mean the same by it: {listing(lost)}."] * bool(
             lost
         ) + loo_warnings(self.loo)
 
     def headline(self) -> list[str]:
+        """The main quantities among those pooled."""
         return [name for name in self.first.method.headline() if name in self.table.index] or list(self.table.index[:3])
 
     def answer(self) -> str:
@@ -118,6 +122,7 @@ class Ensemble(Analysis):
         describe_loo(page, self.loo)
 
     def describe_pool(self, page: Page) -> None:
+        """The pooled estimates, for a page."""
         page.heading("Pooled draws")
         page.table(self.overview())
         page.table(self.table, f"All {len(self.table)} pooled quantities")

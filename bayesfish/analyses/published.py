@@ -97,23 +97,34 @@ class Papers(Analysis):
         )
 
     def findings(self) -> list[str]:
-        """A sentence a paper: what holds, what does not, and why."""
-        papers: dict[str, list[str]] = {}
-        for name in self._findings_of(self.fits)["study"].unique():
-            papers.setdefault(str(self.fits[name].study.report.source).partition(",")[0], []).append(name)
+        """For each source's question: what holds, what does not and why, and what the posterior adds."""
         sentences = []
-        for authors, names in papers.items():
+        for name in (name for name, fit in self.fits.items() if fit.study.report.question):
+            report = self.fits[name].study.report
+            names = [own for own, fit in self.fits.items() if fit.study.report.source == report.source]
             rows = self._findings_of(names)
             held = rows["quantity"][rows["reproduces"].astype(bool)].unique()
             parts = [f"{listing(held)} reproduce{'s' * (len(held) == 1)}"] * bool(len(held))
-            for name in names:
-                if misses := self._misses(name):
-                    why = self.fits[name].study.report.why
-                    parts.append(
-                        f"{misses} {'do' if ' and ' in misses else 'does'} not" + f", because {why}" * bool(why)
-                    )
-            sentences.append(f"{authors}: {'; '.join(parts)}.")
+            for own in filter(self._misses, names):
+                misses, why = self._misses(own), self.fits[own].study.report.why
+                parts.append(f"{misses} {'do' if ' and ' in misses else 'does'} not" + f", because {why}" * bool(why))
+            source = self._label(name).partition(",")[0] + ", on simulated data" * report.simulated
+            said = [f"{source}: {report.question}", *[f"{'; '.join(parts)}."] * bool(parts), self._added(name)]
+            sentences.append(" ".join(said))
         return sentences
+
+    def _label(self, name: str) -> str:
+        return self.fits[name].study.report.label or name
+
+    def _added(self, name: str) -> str:
+        fit, published = self.default_fits[name], self.fits[name].study.published
+        quantity = next(iter(published or fit.method.headline()))
+        if not fit.converged or fit.study.report.simulated:
+            return fit.answer()
+        single = (
+            f"printed {printed(published[quantity])}" if published else f"classical {number(fit.classical[quantity])}"
+        )
+        return f"For {quantity}, beside the {single}, the posterior under default priors gives {fit.phrase(quantity)}."
 
     def text(self) -> str:
         head, table = "\n".join([self.title, self.answer(), self.verdict()]), table_text(self.overview())
@@ -205,7 +216,7 @@ class Papers(Analysis):
             axes.hlines(y + shift, lower, upper, color=colour, linewidth=1.6)
             axes.plot(median, y + shift, marker, color=colour, markersize=4, label=name)
         axes.plot(rows["classical"] / unit, y, "D", color=charts.ORANGE, markersize=4, label="Recomputed")
-        charts.name_rows(axes, [f"{row.study}: {row.quantity}" for row in rows.itertuples()])
+        charts.name_rows(axes, [f"{self._label(row.study)}: {row.quantity}" for row in rows.itertuples()])
         charts.logarithmic(axes, "x")
         axes.set_xlabel("Estimate over the printed figure")
         axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.997), frameon=False)
@@ -238,7 +249,7 @@ class Papers(Analysis):
         images = {"forest.png": drawing}
         parts = [
             f"# {self.title}",
-            "Written by `make reports`; do not edit.",
+            "Written by `python run.py reports`; do not edit.",
             f"{self.answer()} {self.verdict()}",
             "\n".join(f"- {sentence}" for sentence in self.findings()),
             _HOW,

@@ -32,7 +32,13 @@ class Analysis(Saveable):
 
     @property
     def converged(self) -> bool:
+        """Whether every fit did."""
         return not self.failures
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the verdict is good."""
+        return self.converged
 
     @abstractmethod
     def answer(self) -> str:
@@ -47,13 +53,15 @@ class Analysis(Saveable):
         """What fits on a screen."""
 
     @abstractmethod
-    def figures(self) -> Figures: ...
+    def figures(self) -> Figures:
+        """Each figure's caption and drawing, by the name that `plot` takes. The main one is first."""
 
     @abstractmethod
     def describe(self, page: Page) -> None:
         """The body of the report."""
 
     def findings(self) -> list[str]:
+        """More that a reader should know, in sentences."""
         return []
 
     def facts(self) -> dict[str, Any]:
@@ -61,6 +69,7 @@ class Analysis(Saveable):
         return {}
 
     def verdict(self) -> str:
+        """Whether the result can be trusted, in a sentence."""
         if not self.failures:
             return "The fit converged." if self.count == 1 else f"All {self.count:,} fits converged."
         return (
@@ -76,7 +85,8 @@ class Analysis(Saveable):
         return charts.make(figures[name][1])
 
     def page(self) -> Page:
-        page = Page(self.title, self.answer(), self.verdict(), self.converged, list(self.warnings))
+        """The report."""
+        page = Page(self.title, self.answer(), self.verdict(), self.is_sound, list(self.warnings))
         page.say(*self.findings())
         self.describe(page)
         page.lead()
@@ -97,9 +107,19 @@ class Analysis(Saveable):
         }
 
     def text(self) -> str:
+        """The answer, the verdict and the main table, for a terminal."""
         overview = self.overview()
         shown = [table_text(overview.head(60)) + "\n..." * (len(overview) > 60)] * (not overview.empty)
         return "\n\n".join(["\n".join([self.title, self.answer(), self.verdict()]), *shown, *self.findings()])
+
+    def _repr_html_(self) -> str:
+        page = Page(self.title, self.answer(), self.verdict(), self.is_sound, list(self.warnings))
+        for figure in list(self.figures().values())[:1]:
+            page.figure(*figure)
+        if not (overview := self.overview()).empty:
+            page.table(overview.head(60))
+        page.say(*self.findings())
+        return page.fragment()
 
     def __repr__(self) -> str:
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])

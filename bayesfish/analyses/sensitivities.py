@@ -202,6 +202,7 @@ class Sensitivity(Analysis):
             self.pooled.describe_pool(page)
 
     def describe_ranking(self, page: Page) -> None:
+        """What each scenario changes, for a page."""
         page.say("What each scenario changes, and its rank by how far it moves each median:")
         ranking = self.ranking()
         moves = {

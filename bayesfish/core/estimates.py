@@ -34,5 +34,6 @@ class Classical(Mapping[str, float]):
         self.estimates |= {f"{name}[{label}]": float(value) for label, value in zip(labels, values, strict=True)}
 
     def frame(self) -> pd.DataFrame:
+        """The estimates and their intervals, as a table."""
         rows = [(value, *self.intervals.get(name, (math.nan, math.nan))) for name, value in self.items()]
         return pd.DataFrame(rows, pd.Index(list(self), name="quantity"), ["estimate", "lower", "upper"], float)

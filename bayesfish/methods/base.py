@@ -6,7 +6,7 @@ import warnings
 from abc import ABCMeta
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from inspect import Signature, signature
+from inspect import Signature, cleandoc, signature
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -18,9 +18,11 @@ from bayesfish.methods.hooks.model import ModelHooks
 from bayesfish.methods.hooks.story import Plot, StoryHooks
 from bayesfish.methods.hooks.table import Tables
 from bayesfish.methods.sources import open_tables, prior_spec, select_rows
+from bayesfish.report.notebook import method_html
 from bayesfish.sampling.protocols import Layout
 from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
+from bayesfish.study.described import options_text, with_options
 from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Prior, resolve
 from bayesfish.tables import Table
@@ -28,7 +30,9 @@ from bayesfish.tables.headers import unit
 from bayesfish.tables.suspects import question
 
 __all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
-_FOR_USERS = {"build", "classical", "extend", "fit", "from_study", "parameters", "quantities", "varied", "with_priors"}
+FOR_USERS = {"build", "classical", "extend", "fit", "from_study", "parameters", "quantities", "varied", "with_priors"}
+_OTHER_KEYWORDS = """`table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
+Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`."""
 
 
 class _Suits(Exception):
@@ -42,11 +46,13 @@ class _Factory(ABCMeta):
         try:
             return super().__call__(*args, **settings)
         except _Suits as other:
-            return other.args[0](*args, **settings)
+            kind = other.args[0]
+        return kind(*args, **settings)
 
     @property
     def __signature__(cls) -> Signature:
-        return signature(partial(cls.__init__, None))  # type: ignore[misc]
+        own = signature(partial(cls.__init__, None))  # type: ignore[misc]
+        return with_options(own, cls.Options) if cls.__init__ is Method.__init__ else own  # type: ignore[misc, attr-defined]
 
 
 @cache
@@ -85,6 +91,8 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         cls._usual, cls._variants = cls._usual if when else cls, inherited
         if when:
             cls._usual._variants.append((when, cls))
+        elif cls.__doc__:
+            cls.__doc__ = f"{cleandoc(cls.__doc__)}\n\n{options_text(cls.Options)}\n\n{_OTHER_KEYWORDS}"
 
     def __init__(self, table: Any, **settings: Any) -> None:
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
@@ -237,6 +245,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         return extended
 
     def input_files(self) -> list[Path]:
+        """The files that its tables were read from."""
         sources = (getattr(self.study.data, key) for key in TABLE_KEYS)
         return [Path(getattr(source, "file", source)) for source in sources if source]
 
@@ -262,8 +271,11 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
     def __dir__(self) -> list[str]:
         """What a user of a method needs. The hooks and the plumbing are for its author."""
         return [
-            name for name in super().__dir__() if name in _FOR_USERS or not (hasattr(Method, name) and name[0] != "_")
+            name for name in super().__dir__() if name in FOR_USERS or not (hasattr(Method, name) and name[0] != "_")
         ]
+
+    def _repr_html_(self) -> str:
+        return method_html(self)
 
     def __repr__(self) -> str:
         options = self.options.model_dump(exclude_none=True, exclude={"check_priors"})

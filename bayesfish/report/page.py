@@ -74,8 +74,12 @@ class Page:
         }
         return {"report.html": self.html(), **shown}
 
+    def fragment(self) -> str:
+        """For a notebook's cell."""
+        return str(_template().render(page=self, whole=False))
+
     def html(self) -> bytes:
-        return str(_template().render(page=self, version=__version__)).encode("utf-8", "replace")
+        return str(_template().render(page=self, whole=True, version=__version__)).encode("utf-8", "replace")
 
 
 @cache

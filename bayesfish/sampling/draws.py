@@ -51,3 +51,11 @@ class DrawSet:
             for group, arrays in self.groups.items()
             if arrays
         }
+
+    def joined_likelihood(self) -> dict[str, Any]:
+        """ArviZ's `loo` takes one variable, so several are joined. Each stays under its name, as a coordinate."""
+        if len(parts := self.groups.get("log_likelihood", {})) < 2:
+            return {}
+        joined = np.concatenate([values.reshape(*values.shape[:2], -1) for values in parts.values()], axis=2)
+        dataset = self.datasets()["log_likelihood"].set_coords(list(parts))
+        return {"log_likelihood": dataset.assign(observations=(("chain", "draw", "observation"), joined))}

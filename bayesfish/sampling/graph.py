@@ -131,6 +131,7 @@ class Graph:
         return name in self.blueprint.priors
 
     def is_fixed(self, name: str) -> bool:
+        """Whether a parameter's prior is one known value."""
         return self.blueprint.priors[name].is_fixed
 
     def prior(self, name: str) -> Any:
@@ -259,6 +260,7 @@ class Graph:
         return [name for name in data if name not in held or not np.array_equal(held[name], data[name], equal_nan=True)]
 
     def log_prior(self, name: str) -> Any:
+        """The log density of a parameter's prior."""
         return self._log_density(name, self.model[name]).sum()
 
     def starts(self) -> dict[Any, Any]:

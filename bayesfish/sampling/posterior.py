@@ -38,6 +38,7 @@ class Posterior(ABC):
 
     @property
     def converged(self) -> bool:
+        """Whether it passed the convergence checks. If not, use none of its numbers."""
         return bool(self.diagnostics["converged"])
 
     @property
@@ -47,10 +48,12 @@ class Posterior(ABC):
 
     @property
     def warnings(self) -> list[str]:
+        """Reasons to distrust the result."""
         return self.diagnostics["warnings"]  # type: ignore[no-any-return]
 
     @property
     def title(self) -> str:
+        """The study's, marked if its data are simulated."""
         return (self.study.title or self.study.method) + " (simulated data)" * (
             self.study.report.simulated and "simulated" not in self.study.title.lower()
         )
@@ -59,12 +62,13 @@ class Posterior(ABC):
     def idata(self) -> Any:
         """For ArviZ: a DataTree, or an InferenceData under ArviZ 0.x."""
         import arviz
+        import xarray as xr
 
-        if arviz.__version__.startswith("0."):
-            return arviz.InferenceData(**self.draws.datasets())
-        return self.datatree()
+        groups = self.draws.datasets() | self.draws.joined_likelihood()
+        return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
 
     def datatree(self) -> Any:
+        """The draws in ArviZ's groups, as an xarray.DataTree."""
         import xarray as xr
 
         return xr.DataTree.from_dict(self.draws.datasets())
@@ -103,6 +107,7 @@ class Posterior(ABC):
         return label in self._elements
 
     def meaning(self, label: str) -> str:
+        """What a row of the summary is, in words."""
         return self.meanings[self._elements[label][0]]
 
     def band(self, values: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ class Saveable(ABC):
         """The folder's content, by relative path."""
 
     def input_files(self) -> list[Path]:
+        """The files that the result was made from, which saving must not replace."""
         return []
 
     @abstractmethod

@@ -35,7 +35,10 @@ Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 class Options(Section):
     """The options that every method has. A method's own extend these."""
 
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     check_priors: bool = True
+    """Whether to refuse a prior that the data make impossible, or that seems to be in other units."""
 
 
 class Source(Section):
@@ -79,7 +82,10 @@ class Report(Section):
     source: str | None = None  # the paper, or other credit
     remarks: OneOrMore[str] = []
     simulated: bool = False
-    # For `papers`: printed figures that follow from another, why any do not reproduce, and whether the paper ran this.
+    # For `papers`: a short name, the source's question, printed figures that follow from another, why any do not
+    # reproduce, and whether the paper ran this.
+    label: str | None = None
+    question: str | None = None
     follows: dict[str, str] = {}
     why: str | None = None
     in_paper: bool = True

@@ -31,6 +31,7 @@ class Prior:
 
     @property
     def is_fixed(self) -> bool:
+        """Whether it is one known value."""
         return self.family is None
 
     @property
@@ -42,12 +43,15 @@ class Prior:
 
     @property
     def range(self) -> tuple[float, float]:
+        """The least and the greatest value that it allows."""
         return max(self.support[0], self.bounds[0]), min(self.support[1], self.bounds[1])
 
     def within(self, low: float, high: float) -> "Prior":
+        """This prior, cut to these limits."""
         return replace(self, bounds=(max(low, self.bounds[0]), min(high, self.bounds[1])))
 
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+        """Random values from it."""
         if self.family is None:
             return np.full(size, self.arguments["value"])
         count, kept = int(np.prod(size)), np.empty(0)
@@ -74,6 +78,7 @@ class Prior:
         return len(self._reference) / 20_000
 
     def quantile(self, share: float) -> float:
+        """The value that this share of it lies below."""
         if self.family is None:
             return self.arguments["value"]
         if self.family in ("LogNormal", "Normal", "LogitNormal") and self.range == self.support:
@@ -94,6 +99,7 @@ class Prior:
 
     @property
     def median(self) -> float:
+        """The value that half of it lies below."""
         return self.quantile(0.5)
 
     def __str__(self) -> str:

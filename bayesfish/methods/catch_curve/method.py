@@ -28,7 +28,13 @@ _COUNTS = ("poisson", "poisson-lognormal", "negative-binomial")
 
 
 class CatchCurve(Method):
-    """Total mortality Z and survival S."""
+    """Total mortality Z and survival S.
+
+    The table has catch by age or length, or a catch rate by date. The classical estimators are the log-linear
+    regression, Chapman and Robson's, and Morita's ratio.
+
+        fit = bf.CatchCurve("data/morita_catch_at_age.csv", form="cohorts", ages=(7, 11)).fit()
+    """
 
     name = "catch-curve"
     rates = ("Z", "Z_age", "F", "M", "k")
@@ -36,14 +42,24 @@ class CatchCurve(Method):
 
     class Options(study.Options):
         form: Literal["ages", "cohorts", "time", "lengths"] = "ages"
+        """`ages`, `cohorts`, `lengths` or `time`. A table of dates is `time` by default."""
         ages: study.Span | None = None
+        """`[first, last]` to fit. By default from the peak."""
         lengths: study.Range | None = None
+        """`[first, last]` to fit. By default from the class after the fullest to 90% of Linf."""
         class_width: study.PositiveFloat | None = None
+        """Of the classes that single fish, or uneven classes, are grouped in."""
         likelihood: Likelihood | None = None
+        """`poisson-lognormal`, `negative-binomial`, `poisson`, `lognormal`, `generalised-gamma` or `tweedie`. The
+        default follows the form and the catches."""
         z_by_age: bool = False
+        """For cohorts, whether each age has its own Z."""
         year_effects: bool | None = None
+        """For cohorts, whether each year has its own catchability. It does by default."""
         count_unit: study.PositiveFloat | None = None
+        """What one count is worth. By default 1, or 1,000 if every catch is a multiple of that."""
         zero_below: study.PositiveFloat | None = None
+        """Under the lognormal, what a zero stands for. By default half the smallest catch."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]

@@ -34,7 +34,13 @@ _MANY_CELLS = 1500
 
 
 class Density(Method):
-    """A yearly index of abundance that allows for where and when the fleet fished."""
+    """A yearly index of abundance that allows for where and when the fleet fished.
+
+    The table has logbook rows: a year with its quarter or month, a place, catch and effort. The method is Honma's,
+    from Hayasi, Effort and cpue as measure of abundance.
+
+        fit = bf.Density("data/simulated_longline.csv", standard_years=(1962, 1968)).fit()
+    """
 
     name = "density"
     effort_units = ("effective_effort", "standard_effort")
@@ -45,12 +51,19 @@ class Density(Method):
 
     class Options(study.Options):
         standard_years: study.Span | None = None
+        """`[first, last]`: years in which the grounds were well covered. By default all."""
         factors: study.OneOrMore[str] = []
-        standard: dict[str, str | int] | None = None  # the standard level of each factor
+        """Further columns, such as gear. Each level's effect is reported as `power`."""
+        standard: dict[str, str | int] | None = None
+        """The level of each factor in whose units `standard_effort` is given. By default the one with most effort."""
         likelihood: Literal["negative-binomial", "tweedie"] | None = None
+        """By default `negative-binomial` for counts, and `tweedie` for weights."""
         square_size: Annotated[float, Field(ge=0.01, le=90)] | None = None
+        """In degrees. By default the table's own grid, or 5."""
         count_unit: study.PositiveFloat | None = None
-        true_index: dict[str, float] = {}  # of a simulated fishery, by year
+        """What one count is worth. By default 1, or 1,000 if every catch is a multiple of that."""
+        true_index: dict[str, float] = {}
+        """A simulated fishery's truth by year, for the figures."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         self._weighed = is_weight(tables["file"])

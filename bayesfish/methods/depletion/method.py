@@ -32,7 +32,13 @@ _WEIGHT = re.compile(r"\b(k?gs?|t|mt|lbs?|(kilo)?gram(me)?s?|kilos?|ton(ne)?s?|p
 
 
 class Depletion(Method):
-    """Leslie, DeLury and removal estimates of the number, or weight, of fish at the start."""
+    """Leslie, DeLury and removal estimates of the number, or weight, of fish at the start.
+
+    The table has the catch of each pass or period, and its effort if that varied. The classical estimators are
+    Leslie's and DeLury's as in Ricker (1975), Moran and Zippin's, and Carle and Strub's.
+
+        fit = bf.Depletion("data/exercise_depletion.csv", form="delury").fit()
+    """
 
     name = "depletion"
     catch_units = ("N0", "N_total", "N_typical")
@@ -40,14 +46,26 @@ class Depletion(Method):
 
     class Options(study.Options):
         form: Literal["leslie", "delury", "removal"] = "leslie"
+        """`leslie`, `delury` or `removal`. Unless it is set, up to six whole counts at equal effort are a `removal`."""
         braaten: bool = True
+        """Whether catch and effort are summed to the middle of each period, and not to its start."""
         weighted: bool = False
+        """Whether catch rates are more precise at higher effort."""
         M: Annotated[float, Field(ge=0, le=5)] = 0.0
+        """A known natural mortality in each period."""
         overdispersed: bool = False
+        """For `removal`, whether fish are not caught independently (beta-binomial). The posterior alone changes."""
         catchability: Literal["constant", "first", "drift"] = "constant"
+        """`constant`; `first`, whose q differs by `first_ratio`; or `drift`, by which log q changes from first to last.
+        The posterior alone changes."""
         estimator: Literal["moran-zippin", "carle-strub"] | None = None
+        """The classical estimate of a `removal`: `moran-zippin` by default, or `carle-strub`, which exists even if the
+        catches do not fall."""
         pool_by: str | None = None
+        """The column that names the sites, to fit many at once."""
         covariates: study.OneOrMore[str] = []
+        """Columns that change log q, by `effect` for a standard deviation of a number, or from a name's first value.
+        The posterior alone changes."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         measured = covariates.read_covariates(tables["file"], self.options.covariates)

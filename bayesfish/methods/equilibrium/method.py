@@ -36,7 +36,13 @@ def catch_rate(f: Any, MSY: Any, f_opt: Any, m: Any) -> Any:
 
 
 class Equilibrium(Method):
-    """Catch rate against averaged effort, as if each year were at equilibrium."""
+    """Catch rate against averaged effort, as if each year were at equilibrium.
+
+    The table has year, catch and effort. The method is that of Yeh and Liu, Stock assessment of South Atlantic
+    albacore by using production model analysis, 1967-1987.
+
+        fit = bf.Equilibrium("data/yeh_liu_albacore.csv", k=4).fit()
+    """
 
     name = "equilibrium"
     catch_units, effort_units, rates = ("MSY",), ("f_opt", "f_half"), ("MSY",)
@@ -44,7 +50,9 @@ class Equilibrium(Method):
 
     class Options(study.Options):
         shape: Shape = "schaefer"
+        """Of the curve: `schaefer`, `fox`, Pella and Tomlinson's m, or `estimate`."""
         k: Annotated[int, Field(ge=1, le=50)] = 1
+        """The years over which effort is averaged, with Gulland's weights."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]

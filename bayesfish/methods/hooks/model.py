@@ -80,6 +80,7 @@ class ModelHooks(TableHooks):
             self.study = self.study.model_copy(update={"priors": kept})
 
     def blueprint(self) -> Blueprint:
+        """All that defines the plain PyMC model."""
         dims = {name: self.parameter_table[name].dims for name in self.priors}
         extensions = tuple(
             partial(own, method=self) if callable(own) and "method" in signature(own).parameters else own  # type: ignore[call-arg]

@@ -29,6 +29,7 @@ class StoryHooks:
         return list(self.quantities() or self.priors)[:3]
 
     def layout(self) -> Layout | None:
+        """Where the observations go in the figures of the fit; None if they form no series."""
         return None
 
     def answer(self, fit: Fit) -> str:
@@ -64,6 +65,7 @@ class StoryHooks:
         return {}
 
     def figures(self) -> dict[str, Plot]:
+        """The method's own figures by name, the main one first."""
         return {}
 
     def labelled(self, text: str, kind: str = "catch") -> str:
@@ -71,4 +73,5 @@ class StoryHooks:
         return f"{text} ({self.units.get(kind, f'units of the {kind}')})"
 
     def suffix(self, kind: str = "catch") -> str:
+        """The units of the catch, effort or index, to follow a number."""
         return f" {self.units[kind]}" if kind in self.units else ""

@@ -68,6 +68,7 @@ class TableHooks(ABC):
         refuse(self._names.get(table, self._names["file"]), () if rows is None else rows, problem)
 
     def check_years_exist(self, wanted: list[int], years: Any) -> None:
+        """Refuse to drop a year that has no data."""
         if absent := sorted(set(wanted) - set(years) - (self._removed_years or set())):
             raise InputError(f"data.drop_years: there are no data to drop in {listing(absent)}. Correct the years.")
 

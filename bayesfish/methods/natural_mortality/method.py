@@ -23,7 +23,13 @@ from bayesfish.tables import Table
 
 
 class NaturalMortality(Method):
-    """A prediction of one stock's M. Its result can be another study's prior."""
+    """A prediction of one stock's M. Its result can be another study's prior.
+
+    The table has a row for the stock, with any of max_age, Linf, k and temperature, and a row with M for each similar
+    species. The relations are from Hamel and Cope (2022), Then and others (2015), Hoenig (1983) and Pauly (1980).
+
+        fit = bf.NaturalMortality({"max_age": [15]}).fit()
+    """
 
     name = "natural-mortality"
     fields = tuple(PLAUSIBLE)
@@ -32,6 +38,8 @@ class NaturalMortality(Method):
 
     class Options(study.Options):
         estimator: Literal["hamel-cope", "then-age", "then-growth", "hoenig", "pauly"] | None = None
+        """The classical M: `hamel-cope`, `then-age`, `hoenig`, `then-growth` or `pauly`. By default the first, or with
+        no age `then-growth`."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return {"file": read_traits(tables["file"])}

@@ -26,7 +26,13 @@ from bayesfish.study.priors import Prior
 
 
 class Production(ProductionData):
-    """Pella-Tomlinson biomass dynamics fitted to catches and indices of abundance."""
+    """Pella-Tomlinson biomass dynamics fitted to catches and indices of abundance.
+
+    The table has year, catch, and index or effort. The yearly model is JABBA's, and the continuous one SPiCT's
+    (Pedersen and Berg 2017).
+
+        fit = bf.Production("data/yeh_liu_albacore.csv", priors={"r": bf.lognormal(0.3, cv=0.5)}).fit()
+    """
 
     name = "production"
     prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion

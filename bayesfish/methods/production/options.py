@@ -19,21 +19,45 @@ def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
 
 class Options(study.Options):
     defaults: Literal["assessed", "lightly-fished", "weak"] | None = None
+    """Which priors: `assessed`, `lightly-fished` or `weak`. By default `assessed`, unless the study has a prior for K,
+    q or the status."""
     shape: Shape | None = None
+    """Of the production curve: `schaefer` (m = 2), `fox` (m = 1), a number, or `estimate`. By default 1.2, or
+    `schaefer` with weak defaults or a prior for r."""
     process_error: bool = True
+    """False is the model with observation error alone."""
     autocorrelated: bool | None = None
+    """Whether good and bad years come in runs. They do by default, unless the study has a prior for the process
+    error."""
     q_drift: bool | None = None
+    """Whether each index's catchability wanders. By default as for `autocorrelated`, but not if q is fixed or
+    shared."""
     min_sigma_obs: Annotated[float, Field(ge=0, le=3)] = 0.05
+    """A floor under each index's error (log sd), added to it in variance."""
     q_prior: Literal["log-uniform", "uniform"] = "log-uniform"
+    """`log-uniform`, or `uniform` to reproduce JABBA."""
     catch_cv: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """A lognormal error in each catch."""
     timing: dict[str, _Moment] | _Moment | None = None
+    """The part of the year that has gone when an index is taken: one for all, or by name. By default 0."""
     shared_q: list[list[str]] | None = None
+    """Groups of indices with one q, as in `[["a", "b"]]`."""
     shared_sigma: list[list[str]] | None = None
+    """Groups of indices with one sigma_obs."""
     robust: Literal["index", "catch"] | bool | None = None
+    """Student's t errors for the `index`, the `catch`, or if true for both."""
     depletion_bounds: Annotated[tuple[_Bound, _Bound], AfterValidator(_in_order)] | None = None
+    """`[low, high]`. Each year's log B/K beyond them counts as a normal deviation with precision 1,000, as with JABBA's
+    P_bound. Projections and residuals do not apply them."""
     p_lim: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """Below this B/K, production falls in proportion to the stock."""
     status_of: Literal["depletion", "B_Bmsy", "F_Fmsy"] | None = None
+    """What priors.status is on: `depletion` (the default), `B_Bmsy` or `F_Fmsy`."""
     status_year: int | None = None
+    """The year of priors.status. By default the last with a catch."""
     dynamics: Literal["yearly", "continuous"] = "yearly"
+    """`yearly`, or `continuous`, in which F is a process and the catch an observation."""
     steps_per_year: Annotated[int, Field(ge=1, le=96)] | None = None
+    """Of continuous time. By default 8, or 12 or 24 if the catches' periods need that."""
     reference_points: Literal["deterministic", "stochastic"] = "deterministic"
+    """`deterministic`, or in continuous time `stochastic`: those of the mean catch under process error."""

@@ -55,7 +55,13 @@ def _mortality_of(fit: "Fit") -> dict[str, float]:
 
 
 class Suda(Method):
-    """Constant recruitment R, natural mortality M and catchability q. `Z` may be a fitted CatchCurve."""
+    """Constant recruitment R, natural mortality M and catchability q. `Z` may be a fitted CatchCurve.
+
+    The table has year, catch in numbers, and effort. The method is Suda's, from Morita, Approximate estimation of
+    population parameters utilizing effort and catch data of the South Atlantic albacore stock.
+
+        fit = bf.Suda("data/morita_catch_effort.csv", Z=0.805, Z_se=0.1, Z_effort=2470).fit()
+    """
 
     name = "suda"
     catch_units, effort_units, rates = ("N", "R"), ("earlier_effort",), ("R", "M", "Z")
@@ -64,13 +70,23 @@ class Suda(Method):
 
     class Options(study.Options):
         Z: study.PositiveFloat | None = None
+        """A known total mortality. In Python it may be a catch curve's fit."""
         Z_se: study.PositiveFloat | None = None
+        """The standard error of Z."""
         Z_from: str | None = None
+        """A catch-curve study or result, whose posterior gives whichever of Z and Z_se is not set."""
         Z_effort: study.PositiveFloat
+        """The effort at which Z held."""
         years: study.Span | None = None
+        """`[first, last]` to fit; by default all. Earlier years still deplete the stock."""
         earlier_effort: study.NonNegativeFloat | Literal["estimate"] | None = None
+        """The steady effort before the first row, or `estimate`. By default none, with a warning if the first effort is
+        over a fifth of the greatest."""
         autocorrelated: bool | None = None
+        """Whether the catch's errors persist. They do by default, unless the study has a prior for sigma and none for
+        rho."""
         printed_iterations: dict[str, tuple[float, float, float]] = {}
+        """A paper's R, M and q by iteration, to show beside ours."""
 
     @classmethod
     def plain_options(cls, options: dict[str, Any]) -> dict[str, Any]:

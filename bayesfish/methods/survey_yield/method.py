@@ -34,7 +34,13 @@ def potential_yield(fraction: Any, B: Any, rates: Any, catch: Any) -> Any:
 
 
 class SurveyYield(Method):
-    """MSY as a fraction of the stock's yearly deaths."""
+    """MSY as a fraction of the stock's yearly deaths.
+
+    The table has a survey's tows with their strata's areas, or estimates of biomass with their errors. The formulas
+    are Gulland's and Cadima's.
+
+        fit = bf.SurveyYield("data/simulated_survey.csv", priors={"M": bf.lognormal(0.4, cv=0.3)}).fit()
+    """
 
     name = "survey-yield"
     catch_units, rates = ("MSY", "biomass"), ("MSY", "M", "Z")
@@ -43,11 +49,18 @@ class SurveyYield(Method):
 
     class Options(study.Options):
         M: study.PositiveFloat | None = None
+        """Natural mortality, taken as exact. A prior for it carries its doubt."""
         Z: study.PositiveFloat | None = None
+        """Total mortality, taken as exact, in place of M."""
         catch: study.NonNegativeFloat | None = None
+        """The yearly catch of a fished stock, in place of a column."""
         cv: study.PositiveFloat | None = None
+        """Of each estimate of biomass, in place of a column."""
         by_year: bool | None = None
+        """Whether to give a yearly index. By default for several years of tows."""
         likelihood: Literal["generalised-gamma", "tweedie", "centred-lognormal", "lognormal"] | None = None
+        """For tows `generalised-gamma` (the default) or `tweedie`. For estimates `centred-lognormal` (the default) or
+        `lognormal`."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return read_survey(tables, self.options.cv, self.warnings)

@@ -38,7 +38,14 @@ class Cells:
 
 
 class Tagging(Method):
-    """Fishing and total mortality from tag returns, and the size of the tagged cohort."""
+    """Fishing and total mortality from tag returns, and the size of the tagged cohort.
+
+    The table has tags released and recaptured, by age, by year or by sample. The classical estimators are Miyabe's
+    for a cohort, that of Hoenig and others (1998) for several releases, and Chapman's and Schnabel's for a closed
+    population.
+
+        fit = bf.Tagging("data/miyabe_bluefin.csv", priors={"M": 0.18}).fit()
+    """
 
     name = "tagging"
     fields = (
@@ -63,8 +70,12 @@ class Tagging(Method):
 
     class Options(study.Options):
         form: Literal["cohort", "years", "closed"] = "cohort"
+        """One `cohort`, releases in several `years`, or a `closed` population. By default it follows the table's
+        columns."""
         case: Literal[1, 2] = 1
+        """Miyabe's, for a cohort: 1 takes Z1 - F1 = Z2 - F2, and 2 takes F1/Z1 = F2/Z2."""
         cohort_analyses: dict[str, study.PositiveFloat] = {}
+        """Other estimates of N1 by name, to be given the probability of exceeding each."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
