@@ -22,9 +22,10 @@ from benchmarks.measure import Rows, kept_results, shared, wanted
 
 HIDDEN, LEAST_SEEN = 3, 5
 SHORT = {"chains": 2, "draws": 400, "tune": 150, "target_accept": 0.85}
-PROCESSES: dict[str, dict[str, bool]] = {
+PROCESSES: dict[str, dict[str, Any]] = {
     "default": {},
     "both terms": {},
+    "weak priors": {"defaults": "weak"},
     "autocorrelated alone": {"q_drift": False},
     "drift alone": {"autocorrelated": False},
     "neither": {"autocorrelated": False, "q_drift": False},

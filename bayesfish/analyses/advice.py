@@ -228,11 +228,11 @@ class Advice(Analysis):
 
         def phrases(name: str, show: Callable[[float], str] = number) -> list[str]:
             rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            return ["{} ({} to {})".format(*map(show, row)) for row in rows]
+            return ["{} ({}\xa0to\xa0{})".format(*map(show, row)) for row in rows]
 
         shown = {
             "rule": table["rule"].replace(MEANINGS),
-            f"catch{self.suffix}": table["catch"],
+            f"catch{self.suffix and f' ({self.suffix[1:]})'}": table["catch"],
             "change in catch": table["catch_change"].map("{:+z.0f}%".format, na_action="ignore"),
             "F/Fmsy": phrases("F_Fmsy"),
             "B/Bmsy": phrases("B_Bmsy"),
