@@ -43,6 +43,7 @@ FORMS = {
     "delury": (lambda: bf.Depletion(BASS, form="delury"), "q", "effort"),
     "removal": (lambda: bf.Depletion({"catch": [20, 10, 5]}, priors={"q": bf.lognormal(0.7, cv=1)}), "q", "effort"),
     "sites": (lambda: bf.Depletion(SITES, pool_by="site"), "N_spread", "effort"),
+    "varied passes": (lambda: bf.Depletion(SITES, pool_by="site", overdispersed=True), "N_spread", "effort"),
     "ages": (lambda: bf.CatchCurve({"age": range(4), "catch": [90, 41, 22, 0]}), "Z", "exposure"),
     "cohorts": (lambda: bf.from_study("morita_mortality"), "sigma", "exposure"),
     "time": (

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesfish.core.estimates import Classical
 
-__all__ = ["Classical", "Line", "root", "students_t"]
+__all__ = ["Classical", "Line", "at_least", "root", "students_t"]
 
 
 def students_t(freedom: int, level: float) -> float:
@@ -19,12 +19,18 @@ def students_t(freedom: int, level: float) -> float:
     return float(stdtrit(freedom, 0.5 + level / 2)) if freedom > 0 else math.nan
 
 
+def at_least(least: float, low: float, high: float) -> tuple[float, float]:
+    """An interval cut at the fish that were seen. If that leaves it no width, there is none."""
+    return (max(low, least), high) if high > least * (1 + 1e-9) else (math.nan, math.nan)
+
+
 @dataclass(frozen=True)
 class Line:
     intercept: float
     slope: float
     covariance: np.ndarray  # NaN with only two points
     freedom: int
+    is_exact: bool = False  # three or more points lie on it, as small counts can by chance: no scatter, so no interval
 
     @classmethod
     def through(cls, x: Any, y: Any, weights: Any = None) -> "Line":
@@ -37,10 +43,11 @@ class Line:
             intercept = mean_y - slope * mean_x
             variance = w @ (y - intercept - slope * x) ** 2 / (len(x) - 2) if len(x) > 2 else math.nan
             shape = np.array([[spread / w.sum() + mean_x**2, -mean_x], [-mean_x, 1]])
-            return cls(float(intercept), float(slope), variance / spread * shape, len(x) - 2)
+            is_exact = bool(variance <= 1e-20 * (w @ y**2))
+            return cls(float(intercept), float(slope), variance / spread * shape, len(x) - 2, is_exact)
 
     def t(self, level: float) -> float:
-        return students_t(self.freedom, level)
+        return math.nan if self.is_exact else students_t(self.freedom, level)
 
     def decline_interval(self, level: float) -> tuple[float, float]:
         """For minus the slope."""

@@ -8,7 +8,7 @@ from bayesfish.core.text import listing
 from bayesfish.tables import Table
 from bayesfish.tables.values import as_toml, each, is_error, is_missing, is_number
 
-_TAKEN = ("catch", "effort", "site", "pass")
+_TAKEN = ("catch", "effort", "site", "pass", "site_extent")
 
 
 def read_covariates(table: Table, names: list[str]) -> pd.DataFrame:

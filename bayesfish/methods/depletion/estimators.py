@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.methods.classical import Classical, Line, root
+from bayesfish.methods.classical import Classical, Line, at_least, root
 
 NO_DECLINE = (
     "The catch rates do not fall, so the classical estimate does not exist and the data set no upper limit on N0. "
@@ -49,7 +49,7 @@ def leslie(series: Series, weighted: bool, level: float) -> Classical:
     a, b, V, t = line.intercept, line.slope, line.covariance, line.t(level)
     square, linear, constant = b * b - t * t * V[1, 1], a * b - t * t * V[0, 1], a * a - t * t * V[0, 0]
     spread = math.sqrt(max(linear**2 - square * constant, 0)) if line.freedom else math.nan
-    if square > 0:
+    if square > 0 or line.is_exact:
         limits = ((-linear - spread) / square, (-linear + spread) / square)
     else:
         limits = (max((-linear - spread) / square, 0.0) if spread > 0 else 0.0, math.inf)
@@ -62,7 +62,8 @@ def delury(series: Series, weighted: bool, level: float) -> Classical:
     if line.slope >= 0:
         return _none()
     q_limits = line.decline_interval(level)
-    limits = line.log_interval(lambda a, b: -math.exp(a) / b, level) if q_limits[0] > 0 else (0.0, math.inf)
+    is_bounded = q_limits[0] > 0 or line.is_exact
+    limits = line.log_interval(lambda a, b: -math.exp(a) / b, level) if is_bounded else (0.0, math.inf)
     return Classical({"N0": -math.exp(line.intercept) / line.slope, "q": -line.slope}, {"N0": limits, "q": q_limits})
 
 
@@ -117,12 +118,22 @@ def carle_strub(series: Series, level: float) -> Classical:
     while N - low > 1:
         low, N = (middle, N) if still_rises(middle := (low + N) // 2) else (low, middle)
     p = total / (passes * N - earlier)
-    spread = total**2 - N * (N - total) * (passes * p) ** 2 / (1 - p) if p < 1 else 1.0
-    half = (
-        NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(N * total * (N - total) / spread) if spread > 0 else math.inf
-    )
+    missed = (1 - p) ** passes
+    spread = (1 - missed) ** 2 - (passes * p) ** 2 * (1 - p) ** (passes - 1)
+    variance = N * (1 - missed) * missed / spread if spread > 0 else math.inf  # Zippin's, as in FSA
+    half = NormalDist().inv_cdf(0.5 + level / 2) * math.sqrt(variance)
     q = -math.log1p(-p) / series.effort[0] if p < 1 else math.nan
-    return Classical({"N0": N, "q": q}, {"N0": (max(N - half, total), N + half)})
+    return Classical({"N0": N, "q": q}, {"N0": at_least(total, N - half, N + half)})
+
+
+def is_falling(catch: np.ndarray, effort: np.ndarray, site: np.ndarray, level: float) -> bool:
+    """The score test of q = 0 at many sites: whether the fish came earlier in each site's effort than by chance."""
+    spent = np.bincount(site, effort)
+    early = (spent.cumsum()[site] - effort.cumsum() + effort / 2) - spent[site] / 2
+    variance = np.bincount(site, catch) @ (np.bincount(site, effort * early**2) / spent)
+    return bool(
+        variance > 1e-12 * spent.max() ** 2 and catch @ early > NormalDist().inv_cdf(0.5 + level / 2) * variance**0.5
+    )
 
 
 def _none() -> Classical:
@@ -140,7 +151,7 @@ def above_the_catch(result: Classical, total: float) -> Classical:
         )
         result.estimates["N0"] = total
     low, high = result.intervals["N0"]
-    result.intervals["N0"] = (max(low, total), max(high, total))
+    result.intervals["N0"] = at_least(total, low, high)
     result.estimates["fraction_removed"] = total / result["N0"]
     if math.isinf(high):
         result.warnings.append(WEAK_DECLINE)

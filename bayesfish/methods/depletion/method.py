@@ -26,7 +26,7 @@ from bayesfish.tables import Table
 if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
-_FEW_PASSES = 6
+FEW_PASSES = 6
 _MANY_FISH = 100  # beyond this, a pass's own luck (some 15% of its rate) outweighs the binomial error
 _WEIGHT = re.compile(r"\b(k?gs?|t|mt|lbs?|(kilo)?gram(me)?s?|kilos?|ton(ne)?s?|pounds?)\b", re.IGNORECASE)
 
@@ -36,7 +36,7 @@ class Depletion(Method):
 
     name = "depletion"
     catch_units = ("N0", "N_total", "N_typical")
-    fields = ("catch", "effort", "period", "date", "year", "month")
+    fields = ("catch", "effort", "period", "date", "year", "month", "area")
 
     class Options(study.Options):
         form: Literal["leslie", "delury", "removal"] = "leslie"
@@ -50,6 +50,8 @@ class Depletion(Method):
         covariates: study.OneOrMore[str] = []
 
     def read(self, tables: dict[str, Table]) -> Tables:
+        if "area" in self.study.columns:
+            raise InputError("columns.area is the size of each site, for options.pool_by. Set that, or remove it.")
         measured = covariates.read_covariates(tables["file"], self.options.covariates)
         frame = read_periods(tables["file"], self.warnings)
         return {"file": frame.assign(**{name: measured[name][frame.index].to_numpy() for name in measured})}
@@ -85,7 +87,7 @@ class Depletion(Method):
                 "Give it for one period."
             )
         effort = self.series.effort
-        self.is_a_few_passes = len(effort) <= _FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0]
+        self.is_a_few_passes = len(effort) <= FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0]
         if "form" not in self.study.options and self.is_a_few_passes and self._is_plain_counts():
             self._choose_removal()
         if options.estimator:

@@ -1,18 +1,37 @@
-"""The fish that were missed are sampled about the number that the catch and q lead one to expect."""
+"""Each site's size is sampled about its mode, in units of its sd there, whether its catch or the other sites set it."""
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.depletion.site_model import SiteData, SitePriors, observe, rates
+from bayesfish.methods.depletion.site_model import SiteData, SitePriors, beta_shapes, by_site, observe, rates
 from bayesfish.sampling.fields import with_fields
 
 
 @with_fields
 def define(d: SiteData, p: SitePriors) -> None:
-    F, caught = rates(d, p), d.total
-    expected = (caught + 0.5) / pt.expm1(pt.zeros_like(caught)[d.obs_site].inc(F)) + 0.5
-    log_missed = pt.log(expected) + pm.Flat("missed_offset", dims="site") / expected**0.35
-    size = pm.Deterministic("size", caught + pt.exp(log_missed), dims="site")
-    density = pm.logp(pm.LogNormal.dist(pt.log(p.N_typical()), p.N_spread()), size)
-    pm.Potential("size_prior", (density + log_missed - 0.35 * pt.log(expected)).sum())  # with its Jacobian
-    observe(d, p, size, F)
+    F = _varied(rates(d, p), p.rho()) if p.rho else rates(d, p)
+    log_share = pt.log(-pt.expm1(-by_site(d, F)))  # of each site's fish that are caught
+    # The data fix a typical site's catch far better than its size, which rises as q falls.
+    p.N_typical.through("typical_catch", pt.exp(-log_share.mean()))
+    mu, sigma = pt.log(p.N_typical() * d.area), p.N_spread()
+    # At the mode, w is sigma^2 times the expected catch, and w + log w = x. Two of Newton's steps are near enough.
+    log_scale = 2 * pt.log(sigma) + log_share
+    x = pt.maximum(log_scale + mu + sigma**2 * d.total, -300)
+    w = pt.softplus(x)
+    for _ in range(2):
+        w = w * (1 + x - pt.log(w)) / (1 + w)
+    log_size = pt.log(w) - log_scale + pm.Flat("size_offset", dims="site") * sigma / pt.sqrt(1 + w)
+    pm.Potential("size_prior", -(((log_size - mu) / sigma) ** 2 + pt.log1p(w)).sum() / 2)  # with its Jacobian
+    observe(d, pm.Deterministic("size", pt.exp(log_size), dims="site"), F)
+
+
+def _varied(F: Tensor, rho: Tensor) -> Tensor:
+    """The rates, once each pass has a chance of its own. Its log odds are sampled in units of their prior sd."""
+    a, b = beta_shapes(F, rho)
+    sd = pt.sqrt(1 / a + 1 / b)
+    odds = pt.log(a / b) + sd * pm.Flat("chance_offset", dims="obs")
+    pm.Deterministic("chance", pt.sigmoid(odds), dims="obs")
+    constant = pt.gammaln(a + b) - pt.gammaln(a) - pt.gammaln(b) + pt.log(sd)
+    pm.Potential("chance_prior", (constant - a * pt.softplus(-odds) - b * pt.softplus(odds)).sum())
+    return pt.softplus(odds)

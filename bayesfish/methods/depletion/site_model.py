@@ -1,19 +1,25 @@
 """The model of many sites.
 
-A site's `size` is lognormal, and holds N0 whole fish when it lies from N0 to N0 + 1. So a site may be empty.
+A site holds a Poisson number of fish, whose mean is its `size`, so it may be empty. Each fish is caught in one pass or
+missed. The catches and the fish missed are then independent Poisson counts, and N0 is a whole number with no rounding.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
 from bayesfish.methods.depletion.model import Passes, PassPriors, conditions
 from bayesfish.sampling.fields import Unknown, with_fields
 
+_FEW, _COUNTS = 6.0, np.arange(21.0)  # a Poisson count with this mean passes these once in a million
+
 
 class SiteData(Passes):
     obs_site: Tensor
+    area: Tensor  # of each site, over a typical site's
 
 
 class SitePriors(PassPriors):
@@ -25,20 +31,9 @@ class SitePriors(PassPriors):
 @with_fields
 def define(d: SiteData, p: SitePriors) -> None:
     F = rates(d, p)
-    observe(d, p, _sizes(d.total, pt.log(p.N_typical()), p.N_spread()), F)
-
-
-def _sizes(caught: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    """Lognormal, and sampled above the catch. That is an argument, so that `pm.do` can copy or change it."""
-    return pm.CustomDist(
-        "size",
-        *(caught, mu, sigma),
-        logp=lambda x, _caught, mu, sigma: pm.logp(pm.LogNormal.dist(mu, sigma), x),
-        random=lambda caught, mu, sigma, rng, size: rng.lognormal(mu, sigma, size or caught.shape),
-        support_point=lambda _x, _size, caught, *_: caught + 1,
-        default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda _rng, _size, low, *_: (low, None)),
-        dims="site",
-    )
+    if p.rho:
+        F = -pt.log1p(-pm.Beta("chance", *beta_shapes(F, p.rho()), dims="obs"))
+    observe(d, pm.LogNormal("size", pt.log(p.N_typical() * d.area), p.N_spread(), dims="site"), F)
 
 
 def rates(d: SiteData, p: SitePriors) -> Tensor:
@@ -49,10 +44,31 @@ def rates(d: SiteData, p: SitePriors) -> Tensor:
     return q[d.obs_site] * conditions(d, p) * d.effort
 
 
-def observe(d: SiteData, p: SitePriors, size: Tensor, F: Tensor) -> None:
-    present = pt.maximum(size - 0.5, d.total)
-    rho = [p.rho()] if p.rho else []
-    densities.removal("catch", present[d.obs_site], -pt.expm1(-F), d.first, *rho, observed=d.observed, dims="obs")
-    pm.Deterministic(
-        "N_total", pm.Deterministic("N0", pt.switch(size < d.total + 1, d.total, present), dims="site").sum()
-    )
+def beta_shapes(F: Tensor, rho: Tensor) -> tuple[Tensor, Tensor]:
+    """Of a pass's chance of capture, which gives its fish the correlation rho."""
+    return -pt.expm1(-F) * (1 / rho - 1), pt.exp(-F) * (1 / rho - 1)
+
+
+def by_site(d: SiteData, values: Tensor) -> Tensor:
+    return pt.zeros_like(d.total)[d.obs_site].inc(values)
+
+
+def observe(d: SiteData, size: Tensor, F: Tensor) -> None:
+    left = size[d.obs_site] * pt.exp(-densities.sum_before(F, d.first))
+    pm.Poisson("catch", left * -pt.expm1(-F), observed=d.observed, dims="obs")
+    missed = poisson_quantile(size * pt.exp(-by_site(d, F)), pm.Normal("missed_score", dims="site"))
+    pm.Deterministic("N_total", pm.Deterministic("N0", d.total + missed, dims="site").sum())
+
+
+def poisson_quantile(mean: Tensor, z: Tensor) -> Tensor:
+    """The Poisson count at a normal score, as NUTS cannot sample a count itself.
+
+    It is summed for a small mean. For a larger one, Cornish and Fisher's series is within 0.001 in probability.
+    """
+    small, root = pt.clip(mean, 1e-300, _FEW)[:, None], pt.sqrt(pt.maximum(mean, _FEW))
+    chances = pt.exp(_COUNTS * pt.log(small) - small - np.log(np.maximum(_COUNTS, 1)).cumsum())
+    summed = pt.switch(chances.cumsum(axis=1) < pt.erfc(-z / np.sqrt(2))[:, None] / 2, 1.0, 0.0).sum(axis=1)
+    series = pt.floor(mean + root * z + (z**2 + 2) / 6 - (z**3 + 2 * z) / (72 * root))
+    count, smooth = pt.switch(mean < _FEW, summed, pt.maximum(series, 0)), mean + pt.sqrt(mean + 1e-12) * z
+    # Steps have no slope, and an extension that observes N0 needs one to steer by.
+    return disconnected_grad(count) + (smooth - disconnected_grad(smooth))

@@ -1,4 +1,4 @@
-"""Removals at many sites in one fit. Log q and log N0 each vary about a level that the sites share."""
+"""Removals at many sites in one fit. Log q and log density each vary about a level that the sites share."""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
@@ -14,16 +13,19 @@ from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import covariates, estimators
-from bayesfish.methods.depletion.method import Depletion
-from bayesfish.methods.depletion.table import read_periods
+from bayesfish.methods.depletion.method import FEW_PASSES, Depletion
+from bayesfish.methods.depletion.site_table import read_sites
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.tables.kinds import names_a_total
 
 MOST_DRAWN = 60
+NO_LIMIT = (
+    "Over all the sites, the fall in catch rates is too weak for the data to set an upper limit on N_total. "
+    "The posterior's upper limit depends on the priors."
+)
 
 
 class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
@@ -33,29 +35,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     low_rank = False
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        table = tables["file"]
-        table.used[
-            header := table.named(
-                "site" if table.settings.as_is and "site" in table.cells else self.options.pool_by, "options.pool_by"
-            )
-        ] = "the site"
-        if table.settings.totals_row is None and not table.settings.as_is:
-            table.skip(table.labels(header).astype(str).map(names_a_total), "a total of other rows")
-        names, measured = table.labels(header).astype(str), covariates.read_covariates(table, self.options.covariates)
-        limits.enforce(names.nunique(), limits.GROUPS, "sites", f"Check that {header} names the sites.", table.name)
-        before, parts, said = dict(table.used), [], list[str]()
-        for name, rows in names.groupby(names.to_numpy(), sort=False).indices.items():
-            own = replace(table, cells=table.cells.iloc[rows], used=dict(before))
-            parts.append(read_periods(own, said).assign(site=name))
-            table.used |= own.used
-        self.warnings += dict.fromkeys(said)
-        frame = pd.concat(parts)
-        frame["pass"] = frame.groupby("site").cumcount().to_numpy() + 1
-        return {
-            "file": frame[["site", "pass", "catch", "effort"]].assign(
-                **{name: measured[name][frame.index].to_numpy() for name in measured}
-            )
-        }
+        return {"file": read_sites(tables["file"], self.options.pool_by, self.options.covariates, self.warnings)}
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
@@ -70,6 +50,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
                 "catchability."
             )
         options.form = "removal"
+        if unfished := sorted(set(table["site"]) - set(table["site"][table["effort"] > 0])):
+            self.warnings.append(f"Sites with no effort were left out, of N_total too: {listing(unfished)}.")
         table = self.tables["file"] = table[table["effort"] > 0]
         self.site, names = pd.factorize(table["site"])
         self.sites, self.catch, self.effort = (
@@ -77,26 +59,32 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
             table["catch"].to_numpy(float),
             table["effort"].to_numpy(float),
         )
-        if (single := np.bincount(self.site)[self.site] < 2).any():
-            self.refuse(
-                table.index[single],
-                f"{listing(table['site'][single])} has one pass, and a site needs at least two. Add a pass, or "
-                "remove the site.",
-            )
         if (fractions := self.catch % 1 != 0).any():
             self.refuse(
-                table.index[fractions], "options.pool_by needs counts of fish. For weights, use `bayesfish batch`."
+                table.index[fractions],
+                f"options.pool_by needs counts of fish, which site {listing(table['site'][fractions].unique())} lacks. "
+                "For weights, use `bayesfish batch`.",
             )
         if len(self.sites) < 2 or not self.catch.any():
             self.refuse(None, "options.pool_by needs two sites or more, and some fish. Remove it, or add sites.")
         self.totals, self.first = np.bincount(self.site, self.catch), np.searchsorted(self.site, self.site)
+        self.passes = np.bincount(self.site)
+        if not self.totals[self.passes > 1].any() and "q" not in self.study.priors:
+            self.refuse(
+                None,
+                "no site with fish has a second pass, so nothing shows the share that a pass catches. Add passes, or "
+                "give priors.q from other work.",
+            )
+        area = np.broadcast_to(table.get("site_extent", 1.0), len(table))[np.unique(self.first)]
+        self.area = area / np.exp(np.log(area).mean())
         self.total, self.conditions = float(self.catch.sum()), covariates.design(table, options.covariates)
 
     def parameters(self) -> dict[str, Parameter]:
+        q: dict[str, Any] = {"median": 0.6 / self.effort.mean(), "sigma": 1.5}
+        if self.passes.max() <= FEW_PASSES:  # as for one site: any share caught in a pass is as likely as another
+            q = {"dist": "Exponential", "lam": self.effort.mean()}
         parameters = {
-            "q": Parameter(
-                {"median": 0.6 / self.effort.mean(), "sigma": 1.5}, "catchability at a typical site", in_data_units=True
-            ),
+            "q": Parameter(q, "catchability at a typical site", in_data_units=True),
             "q_spread": Parameter({"median": 0.25, "sigma": 0.7}, "log sd of catchability between sites"),
             "N_typical": Parameter(
                 {"median": np.median(self.totals) + 1, "sigma": 2.0}, "the population of a typical site"
@@ -106,16 +94,16 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         return parameters | self._further_parameters()
 
     def classical(self) -> Classical:
-        """Each site alone."""
+        """Each site alone. One pass gives no estimate, and then the total has none."""
         result = Classical()
         for i, name in enumerate(self.sites):
             series = estimators.Series(self.catch[self.site == i], self.effort[self.site == i], 0, 0.5)
             is_even = np.ptp(series.effort) <= 1e-9 * series.effort[0]
-            own = (
-                (estimators.carle_strub if is_even else estimators.moran_zippin)(series, self.level)
-                if self.totals[i]
-                else Classical({"N0": 0})
-            )
+            estimator = estimators.carle_strub if is_even else estimators.moran_zippin
+            if self.passes[i] == 1:
+                own = Classical({"N0": np.nan})
+            else:
+                own = estimator(series, self.level) if self.totals[i] else Classical({"N0": 0})
             result.estimates[f"N0[{name}]"] = own["N0"]
             result.intervals |= {f"N0[{name}]": own.intervals["N0"]} if "N0" in own.intervals else {}
         result.estimates["N_total"] = sum(result.estimates.values())
@@ -130,7 +118,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         return Inputs(
             coords={"obs": range(len(self.site)), "site": self.sites, "covariate": list(self.conditions)},
             data={name: ("obs", values) for name, values in by_pass.items()}
-            | {"total": ("site", self.totals), "conditions": (("obs", "covariate"), self.conditions.to_numpy())},
+            | {"total": ("site", self.totals), "area": ("site", self.area)}
+            | {"conditions": (("obs", "covariate"), self.conditions.to_numpy())},
             start={"size": 1.2 * self.totals + 1},
         )
 
@@ -143,7 +132,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         shape = (len(truth["q"]), len(self.sites))
         q = truth["q"][:, None] * np.exp(truth["q_spread"][:, None] * rng.standard_normal(shape))
-        N0 = np.floor(truth["N_typical"][:, None] * np.exp(truth["N_spread"][:, None] * rng.standard_normal(shape)))
+        size = truth["N_typical"][:, None] * self.area * np.exp(truth["N_spread"][:, None] * rng.standard_normal(shape))
+        N0 = replicates.draw_counts(rng, size)
         rate = (
             q[:, self.site]
             * self.effort
@@ -174,10 +164,18 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         )
 
     def findings(self, fit: Fit) -> list[str]:
-        return [f"Catchability varies between sites with a log sd of {fit.phrase('q_spread')}.", *self._effects(fit)]
+        found = [f"Catchability varies between sites with a log sd of {fit.phrase('q_spread')}.", *self._effects(fit)]
+        if np.ptp(self.area):
+            found.append("Each site was expected to hold fish in proportion to its area or length.")
+        if single := [name for name, passes in zip(self.sites, self.passes, strict=True) if passes == 1]:
+            found.append(
+                f"Sites with one pass take their catchability from the rest: {listing(single)}. If a later pass there "
+                "caught nothing, give it a row with a catch of 0."
+            )
+        return found
 
     def cautions(self, fit: Fit) -> list[str]:
-        return []
+        return [] if estimators.is_falling(self.catch, self.effort, self.site, self.level) else [NO_LIMIT]
 
     def exports(self, fit: Fit) -> Tables:
         median, lower, upper = fit.series("N0")

@@ -14,9 +14,10 @@ from bayesfish.tables.sequence import as_single_fish, in_sequence
 _PASS = r"(?:pass|passage|pasada|pase|run|removal|catch|count|shock|sweep|p|c|r|n|x)"
 
 
-def read_periods(table: Table, warnings: list[str]) -> pd.DataFrame:
+def read_periods(table: Table, warnings: list[str], is_long: bool = False) -> pd.DataFrame:
+    """A site's single row is one pass, if the table that it comes from `is_long`: other sites have several."""
     listed = table.matches("catch") if "catch" in table.columns else []
-    is_timed = len(table.cells) > 1 and bool(table.matches("period") or table.matches("date"))
+    is_timed = (is_long or len(table.cells) > 1) and bool(table.matches("period") or table.matches("date"))
     if len(listed) > 1 and (not is_timed or set(numbered_family(listed)) == set(listed)):
         efforts = table.matches("effort") if "effort" in table.columns else None
         return _across(table, dict(enumerate(listed, 1)), efforts)
