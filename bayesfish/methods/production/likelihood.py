@@ -4,12 +4,11 @@ import copy
 import math
 import pickle
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from bayesfish.methods.classical import Classical
+from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.production.dynamics import depletion_at_msy, trajectory
 from bayesfish.methods.production.guards import FLOOR
 from bayesfish.methods.production.indices import Observations
@@ -17,6 +16,11 @@ from bayesfish.methods.production.indices import Observations
 _R_RANGE = (0.005, 3.0)
 _K_RANGE = (0.5, 2000.0)  # times the largest catch
 _M_RANGE = (0.1, 10.0)
+_SLIP = 1.001  # no catch is known as well as this
+KNIFE_EDGE = (
+    "The classical (maximum-likelihood) fit has no intervals, and its estimates mean little. It balances the stock on "
+    "a knife edge: catches larger by 0.1% would halve or double its biomass, or collapse it."
+)
 _latest: dict[bytes, Classical] = {}
 
 
@@ -38,8 +42,8 @@ class Profile:
             path.append(P)
         return np.array(path)
 
-    def fit_indices(self, P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Minus the log-likelihood, and log qK, for trajectories along the last axis."""
+    def fit_indices(self, P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Minus the log-likelihood, log qK and the observations' precisions, for trajectories along the last axis."""
         obs, members = self.obs, self._members
         raw = obs.log_index - obs.among(np.log(P))
         weights, shares = np.ones_like(raw), obs.sd_factor**-2
@@ -48,7 +52,12 @@ class Profile:
             squares = shares * (raw - log_qK[..., obs.series]) ** 2
             extra = (weights**2 * (squares - obs.known_variance)) @ members / (weights**2 @ members)
             weights = 1 / (obs.known_variance + np.maximum(extra, 1e-10)[..., obs.series])
-        return np.nan_to_num(0.5 * (weights * squares - np.log(weights)).sum(axis=-1), nan=1e9), log_qK
+        cost = np.nan_to_num(0.5 * (weights * squares - np.log(weights)).sum(axis=-1), nan=1e9)
+        return cost, log_qK, shares * weights
+
+    def is_on_a_knife_edge(self, r: float, K: float, m: float) -> bool:
+        """With no process error, a stock held near an unstable balance magnifies any slip year upon year."""
+        return not np.abs(np.log(self.depletion(r, K / _SLIP, m) / self.depletion(r, K, m))).max() < math.log(2)
 
     @property
     def _equal_variances(self) -> bool:
@@ -97,9 +106,11 @@ def _estimate(
         if stuck or cost(best) >= 1e9:
             reason = f"{' and '.join(stuck)} runs to the edge of the search" if stuck else "the stock collapses"
             return Classical(warnings=[f"There is no classical (maximum-likelihood) estimate: {reason}."])
-        logs, errors = log_quantities(best), _standard_errors(cost, log_quantities, best)
-        factors = np.exp(NormalDist().inv_cdf(0.5 + level / 2) * errors)
-    result = Classical()
+        logs, is_balanced = log_quantities(best), bool(free) and profile.is_on_a_knife_edge(*unpack(best))
+        factors = np.ones(len(logs))
+        if free and not is_balanced:
+            factors = np.exp(_reach(profile, lambda x: profile.depletion(*unpack(x)), log_quantities, best, level))
+    result = Classical(warnings=[KNIFE_EDGE] * is_balanced)
     for name, value, factor in zip(
         ("r", "K", "m", "MSY", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy"), np.exp(logs), factors, strict=True
     ):
@@ -140,19 +151,26 @@ def _search(
     return np.asarray(min(results, key=lambda result: result.fun).x)
 
 
-def _standard_errors(
-    cost: Callable[[np.ndarray], float], outputs: Callable[[np.ndarray], np.ndarray], best: np.ndarray
+def _reach(
+    profile: Profile,
+    path: Callable[[np.ndarray], np.ndarray],
+    outputs: Callable[[np.ndarray], np.ndarray],
+    best: np.ndarray,
+    level: float,
 ) -> np.ndarray:
-    """By the delta method; NaN where the maximum is too flat to have any."""
-    step = 1e-5
-    moves = step * np.eye(len(best))
-    hessian = np.array(
-        [
-            [cost(best + a + b) - cost(best + a - b) - cost(best - a + b) + cost(best - a - b) for a in moves]
-            for b in moves
-        ]
-    ) / (4 * step**2)
-    if not len(best) or not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian).min() <= 0:
+    """Half of each output's interval, as in nonlinear least squares. NaN if the data are too few to have one.
+
+    It takes first derivatives alone. The likelihood's ridge can be narrower than any step that gives second ones.
+    """
+    obs, step = profile.obs, 1e-7
+
+    def slopes(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return np.array([function(best + a) - function(best - a) for a in step * np.eye(len(best))]) / (2 * step)
+
+    design = np.vstack([slopes(lambda x: obs.among(np.log(path(x)))), np.unique(obs.series)[:, None] == obs.series])
+    freedom = design.shape[1] - len(design)
+    if freedom < 1 or not np.isfinite(design).all():
         return np.full(len(outputs(best)), np.nan)
-    slopes = np.array([outputs(best + a) - outputs(best - a) for a in moves]) / (2 * step)
-    return np.asarray(np.sqrt(np.einsum("iq,ij,jq->q", slopes, np.linalg.inv(hessian), slopes)))
+    axes, strengths, _ = np.linalg.svd(design * np.sqrt(profile.fit_indices(path(best))[2]), full_matrices=False)
+    errors = np.linalg.norm(slopes(outputs).T @ axes[: len(best)] / strengths, axis=1)
+    return np.asarray(students_t(freedom, level) * math.sqrt(design.shape[1] / freedom) * errors)
