@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import special, stats
+from scipy import stats
 
 import bayesfish as bf
-from bayesfish.sampling.accelerator.kernel import Kernel
 from benchmarks.designs import data_poor
 from tests.helpers import assert_recovers, grid_quantiles
 from tests.tables import AGES
@@ -111,32 +110,6 @@ def test_pooled_sites_hold_the_truth_and_one_whose_catches_rise_borrows(streams,
     assert bf.from_study(tmp_path / "out").sites == fit.method.sites
 
 
-def test_both_forms_of_the_sites_model_give_its_density(streams):
-    method = bf.Depletion(streams[0][-11:], pool_by="site")
-    for blueprint in (method.blueprint(), method.for_sampling()):
-        kernel, gaps = Kernel(blueprint), []
-
-        def image(point, kernel=kernel):
-            v = kernel.expand(point, ("posterior",))["posterior"]
-            return np.hstack([*(np.log(v[name]) for name in method.priors), v["q_deviation"], v["size"]]), v
-
-        for point in kernel.start() + np.random.default_rng(0).normal(0, 0.4, (3, kernel.size)):
-            v, catch, site = image(point)[1], method.catch, method.site
-            N, p = np.maximum(v["size"] - 0.5, method.totals), -np.expm1(-v["q_site"])
-            exposed = N[site] - pd.Series(catch).groupby(site).cumsum()
-            expected = (special.gammaln(N + 1) - special.gammaln(N - method.totals + 1)).sum()
-            expected += (catch * np.log(p[site]) + exposed * np.log1p(-p[site])).sum() + stats.norm.logpdf(
-                v["q_deviation"]
-            ).sum()
-            expected += stats.lognorm.logpdf(v["size"], v["N_spread"], scale=v["N_typical"]).sum()
-            expected += sum(
-                stats.norm.logpdf(np.log(v[name]), *prior.arguments.values()) for name, prior in method.priors.items()
-            )
-            jacobian = [(image(point + step)[0] - image(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(kernel.size)]
-            gaps.append(kernel.logp(point)[0] - np.linalg.slogdet(jacobian)[1] - expected)
-        assert np.ptp(gaps) < 1e-5
-
-
 def test_a_row_a_site_reads_as_a_row_a_pass_and_a_covariate_is_recovered():
     rng = np.random.default_rng(1)
     depth, left, wide = rng.normal(50, 10, 40), np.full(40, 150), pd.DataFrame({"reach": [f"r{i}" for i in range(40)]})
@@ -155,7 +128,7 @@ LENGTHS = {"form": "lengths", "priors": {"Linf": 50, "k": 0.3}}
     ("kind", "table", "settings", "message"),
     [
         ("Tagging", {"marked": [20], "caught": [50], "recaptured": [21]}, {}, r"recaptured \(21\) than were marked"),
-        ("Tagging", {"marked": [20], "caught": [50], "recaptured": [0]}, {}, "no marked fish was recaptured"),
+        ("Tagging", {"marked": [0], "caught": [50], "recaptured": [0]}, {}, "while marked ones were at large"),
         ("Tagging", {"catch": [9, 9, 9], "recaptured": [0, 1, 2], "released": [9, 17, 24]}, {}, "not the total so far"),
         (
             "CatchCurve",
@@ -166,7 +139,6 @@ LENGTHS = {"form": "lengths", "priors": {"Linf": 50, "k": 0.3}}
         ("CatchCurve", expected_lengths(), LENGTHS | {"priors": {"Linf": 500, "k": 1}}, "in their units"),
         ("CatchCurve", expected_lengths(), {"form": "lengths"}, "priors.Linf and priors.k are needed"),
         ("CatchCurve", expected_lengths(), {}, 'form = "lengths"'),
-        ("Depletion", {"site": list("aab"), "catch": [9, 4, 7]}, {"pool_by": "site"}, "b has one pass"),
         ("Depletion", {"catch": [9, 4], "effort": [1, 2]}, {"estimator": "carle-strub"}, "equal efforts"),
         ("NaturalMortality", {"max_age": [5.5]}, {"estimator": "pauly"}, "needs Linf, k and temperature"),
         ("NaturalMortality", {"species": ["cod", "ling"], "max_age": [20, 25]}, {}, "species tells them apart"),

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesfish.core.text import plural
+from bayesfish.core.text import number, plural
 from bayesfish.fit import Fit
 from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
-from bayesfish.methods.classical import Classical
+from bayesfish.methods.classical import Classical, at_least
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.tagging.method import Tagging
 from bayesfish.methods.tagging.samples import holds_samples, read_samples
@@ -17,6 +17,11 @@ from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
+
+NO_RECAPTURES = (
+    "No marked fish was recaptured, so the data set only a lower limit on N, and there is no classical estimate. "
+    "The posterior's median and upper limit are the prior's."
+)
 
 
 def _is_closed(options: Any, table: Table) -> bool:
@@ -62,11 +67,12 @@ class Closed(Tagging, when=_is_closed):
             )
         else:
             N, limits = (
-                self.marked @ self.caught / seen,
+                self.marked @ self.caught / max(seen, 1),
                 self.marked @ self.caught / gammaincinv([seen + 1, seen], ends),
             )
-        low, high = np.maximum(limits, self.least)
-        return Classical({"N": max(N, self.least)}, {"N": (low, high)})
+        if not seen:
+            return Classical({"N": np.nan}, {"N": at_least(self.least, limits[0], np.inf)}, warnings=[NO_RECAPTURES])
+        return Classical({"N": max(N, self.least)}, {"N": at_least(self.least, *limits)})
 
     def estimator(self) -> str:
         if len(self.seen) == 1:
@@ -117,6 +123,12 @@ class Closed(Tagging, when=_is_closed):
         return Layout(self.periods, "Period", "Marked fish recaptured") if len(self.seen) > 2 else None
 
     def answer(self, fit: Fit) -> str:
+        if not self.seen.any():
+            _, lower, upper = map(number, fit.series("N")[:, 0])
+            return (
+                f"With no recaptures, the population is at least {lower}{self.suffix()}, the lower limit of its "
+                f"{100 * self.level:g}% interval. The data set no upper limit: {upper} is the prior's."
+            )
         return f"The population is {fit.phrase('N', self.suffix())}, from {plural(int(self.seen.sum()), 'recapture')}."
 
     def findings(self, fit: Fit) -> list[str]:
@@ -126,7 +138,8 @@ class Closed(Tagging, when=_is_closed):
         ]
 
     def cautions(self, fit: Fit) -> list[str]:
-        return ["With under four recaptures, the upper limit on N depends on its prior."] * bool(self.seen.sum() < 4)
+        is_few = bool(0 < self.seen.sum() < 4)
+        return ["With under four recaptures, the upper limit on N depends on its prior."] * is_few
 
     def exports(self, fit: Fit) -> Tables:
         return {}
@@ -142,7 +155,8 @@ class Closed(Tagging, when=_is_closed):
     def _draw(self, fit: Fit, figure: Any) -> None:
         (axes,), marked = charts.panels(figure, 1), np.array([0, 1.1 * self.marked.max()])
         charts.band(axes, marked, fit.band(marked / fit.values("N")[:, None]), "Posterior")
-        axes.plot(marked, marked / fit.classical["N"], "--", color=charts.ORANGE, label="Classical")
+        if self.seen.any():
+            axes.plot(marked, marked / fit.classical["N"], "--", color=charts.ORANGE, label="Classical")
         charts.points(axes, self.marked, self.seen / self.caught, "Observed")
         charts.label(axes, "Marked fish at large", "Marked share of the catch", from_zero=True)
         charts.legend(axes)

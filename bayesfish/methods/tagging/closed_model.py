@@ -1,5 +1,6 @@
 """Each period's recaptures are hypergeometric: the marked fish among those caught from N."""
 
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
@@ -18,4 +19,5 @@ class Population(Priors):
 
 @with_fields
 def define(d: Samples, p: Population) -> None:
-    densities.hypergeometric("recaptured", p.N(), d.marked, d.caught, observed=d.seen, dims="obs")
+    N = pt.minimum(p.N(), 1e12)  # beyond this the log factorials cancel to rounding error, in which a chain sticks
+    densities.hypergeometric("recaptured", N, d.marked, d.caught, observed=d.seen, dims="obs")

@@ -79,8 +79,8 @@ def read_samples(table: Table) -> pd.DataFrame:
             f"more fish are recaptured ({seen:,.0f}) than were marked by then ({there:,.0f}). Released fish "
             "include the recaptured ones that were put back. If they do not, name that column as columns.newly_marked.",
         )
-    if not frame["recaptured"].any():
-        table.refuse(None, "no marked fish was recaptured, so nothing sets an upper limit on N. Sample until some are.")
+    if not (marked * frame["catch"]).any():
+        table.refuse(None, "no fish were caught while marked ones were at large, so nothing measures N. Add a sample.")
     return frame[["catch", "recaptured", "released"]].assign(period=range(1, len(frame) + 1))
 
 
