@@ -79,7 +79,8 @@ class NaturalMortality(Method):
             logs = np.log(self.similar)
             reach = students_t(count - 1, self.level) * logs.std(ddof=min(count - 1, 1)) * math.sqrt(1 + 1 / count)
             result.estimates["M_similar"] = middle = math.exp(logs.mean())
-            result.intervals["M_similar"] = (middle * math.exp(-reach), middle * math.exp(reach))
+            if np.ptp(logs) > 0:
+                result.intervals["M_similar"] = (middle * math.exp(-reach), middle * math.exp(reach))
         for name in SCATTER.keys() & self.found.keys():
             factor = math.exp(NormalDist().inv_cdf(0.5 + self.level / 2) * SCATTER[name])
             result.intervals[f"M_{name.replace('-', '_')}"] = (self.found[name] / factor, self.found[name] * factor)

@@ -16,6 +16,15 @@ def skew(mean: Array, log_sd: Array) -> Array:
     return (log_sd**2 - log1p((shares**2 * expm1(log_sd**2)).sum(axis=-1, keepdims=True))) / 2
 
 
+def rounding(density: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    """The CV that whole fish, or a scale's last digit, hide in each stratum's catches.
+
+    Without it, two tows of one fish each would show a stratum to have no scatter, at an infinite density.
+    """
+    step = np.diff(np.unique([0, *density])).min(initial=density.max())
+    return step / np.sqrt(12) * np.bincount(stratum, density > 0) / np.maximum(np.bincount(stratum, density), 1e-300)
+
+
 def draw_tows(truth: Draws, mean: np.ndarray, stratum: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     one = {name: values[:, None] for name, values in truth.items() if values.ndim == 1}
     if "power" not in truth:

@@ -145,10 +145,11 @@ class SurveyYield(Method):
         return parameters
 
     def _stratified(self, areas: np.ndarray) -> tuple[float, float]:
-        """The total over these areas, and its standard error."""
+        """The total over these areas, and its standard error: NaN where the tows show no scatter."""
         tows = pd.Series(self.observed).groupby(self.stratum)
         variances = tows.var() / tows.size() if self.from_tows else self.observed**2 * np.expm1(self.log_sd**2)
-        return float(areas @ tows.mean()), math.sqrt(areas[areas > 0] ** 2 @ np.asarray(variances)[areas > 0])
+        total, error = float(areas @ tows.mean()), math.sqrt(areas[areas > 0] ** 2 @ np.asarray(variances)[areas > 0])
+        return total, error if error > 1e-12 * total else math.nan
 
     def classical(self) -> Classical:
         B, error = np.divide(self._stratified(self.areas), self.priors["efficiency"].median)
@@ -181,6 +182,7 @@ class SurveyYield(Method):
                 "obs_stratum": ("obs", self.stratum),
                 "log_sd": ("obs", self.log_sd),
                 "area": ("stratum", self.areas),
+                "rounding": ("stratum", errors.rounding(self.observed, self.stratum)),
                 "is_centred": self.is_centred,
                 "catch": self.catch,
             },

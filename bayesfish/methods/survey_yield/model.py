@@ -14,6 +14,7 @@ class Survey(Data):
     obs_stratum: Tensor
     observed: Tensor
     log_sd: Tensor  # of each published estimate
+    rounding: Tensor  # the scatter that it hides in each stratum's tows
     is_centred: Tensor
     catch: Tensor
 
@@ -43,7 +44,7 @@ def observe(d: Survey, p: SurveyPriors, mean: Tensor, log_mean: Tensor) -> None:
     own, data = d.obs_stratum, {"observed": d.observed, "dims": "obs"}
     if p.power:
         sigma = p.sigma() * pt.exp(p.sigma_spread() * pm.Normal("sigma_deviation", dims="stratum"))
-        densities.patchy("density", p, log_mean, sigma, own, **data)
+        densities.patchy("density", p, log_mean, pt.sqrt(sigma**2 + d.rounding**2), own, **data)
     elif p.sigma:
         phi = p.sigma() ** 2 * pt.sqrt(p.typical())
         densities.tweedie("density", pt.exp(pt.maximum(log_mean, -300))[own], phi, **data)
