@@ -78,6 +78,8 @@ class Posterior(ABC):
         printed = np.array([_ends(self.study.published.get(label, math.nan)) for label in table.index])
         table["published"] = printed.mean(axis=1)
         table[["published_lower", "published_upper"]] = np.where(printed[:, :1] < printed[:, 1:], printed, np.nan)
+        limits = [self.classical.intervals.get(label, (math.nan, math.nan)) for label in table.index]
+        table[["classical_lower", "classical_upper"]] = np.array(limits, float)
         return table
 
     @cached_property
