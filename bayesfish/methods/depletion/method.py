@@ -193,7 +193,7 @@ class Depletion(Method):
         return {
             "leslie": "Leslie's line, with Fieller's interval",
             "delury": "DeLury's line, with a delta-method interval",
-            "carle-strub": "Carle and Strub's estimate, with a normal interval",
+            "carle-strub": "Carle and Strub's estimate, with a normal interval from Zippin's variance",
         }.get(
             self.options.estimator or self.options.form,
             "Moran and Zippin's maximum likelihood, with its profile interval",

@@ -1,13 +1,12 @@
 """The model of many sites.
 
 A site holds a Poisson number of fish, whose mean is its `size`, so it may be empty. Each fish is caught in one pass or
-missed. The catches and the fish missed are then independent Poisson counts, and N0 is a whole number with no rounding.
+missed. The catches and the fish missed are then independent Poisson counts, so the likelihood is exact for whole fish.
 """
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
@@ -61,14 +60,13 @@ def observe(d: SiteData, size: Tensor, F: Tensor) -> None:
 
 
 def poisson_quantile(mean: Tensor, z: Tensor) -> Tensor:
-    """The Poisson count at a normal score, as NUTS cannot sample a count itself.
+    """A smooth function of a normal score, for NUTS to follow, whose nearest whole number is a Poisson count.
 
     It is summed for a small mean. For a larger one, Cornish and Fisher's series is within 0.001 in probability.
     """
     small, root = pt.clip(mean, 1e-300, _FEW)[:, None], pt.sqrt(pt.maximum(mean, _FEW))
     chances = pt.exp(_COUNTS * pt.log(small) - small - np.log(np.maximum(_COUNTS, 1)).cumsum())
-    summed = pt.switch(chances.cumsum(axis=1) < pt.erfc(-z / np.sqrt(2))[:, None] / 2, 1.0, 0.0).sum(axis=1)
-    series = pt.floor(mean + root * z + (z**2 + 2) / 6 - (z**3 + 2 * z) / (72 * root))
-    count, smooth = pt.switch(mean < _FEW, summed, pt.maximum(series, 0)), mean + pt.sqrt(mean + 1e-12) * z
-    # Steps have no slope, and an extension that observes N0 needs one to steer by.
-    return disconnected_grad(count) + (smooth - disconnected_grad(smooth))
+    beyond = pt.erfc(-z / np.sqrt(2))[:, None] / 2 - (chances.cumsum(axis=1) - chances)
+    summed = pt.clip(beyond / pt.maximum(chances, 1e-12), 0, 1).sum(axis=1)
+    series = mean + root * z + (z**2 + 2) / 6 - (z**3 + 2 * z) / (72 * root)
+    return pt.switch(mean < _FEW, summed, pt.maximum(series, 0)) - 0.5

@@ -17,7 +17,7 @@ from bayesfish.methods.depletion.method import FEW_PASSES, Depletion
 from bayesfish.methods.depletion.site_table import read_sites
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 
@@ -127,7 +127,9 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         return replace(self.blueprint(), define=model_in("depletion.site_fast"))
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        return {}
+        """The model spreads each whole number of fish over the half fish on either side of it."""
+        N0 = arrays_of(draws).floor(draws["N0"] + 0.5)
+        return {"N0": (("site",), N0), "N_total": ((), N0.sum(axis=1))}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         shape = (len(truth["q"]), len(self.sites))
