@@ -7,6 +7,7 @@ import pandas as pd
 
 import bayesfish as bf
 from benchmarks.designs import Design, Trial
+from benchmarks.designs.survey_yield import whole_fish
 
 
 def lengths(rng: np.random.Generator, fish: int, Z: float, spread: float, doubt: float) -> Trial:
@@ -46,6 +47,33 @@ def sites(rng: np.random.Generator, count: int) -> Trial:
     return bf.Depletion(table, pool_by="site"), {"N0": N0, "N_total": N0.sum()}
 
 
+def thin_sites(
+    rng: np.random.Generator, count: int, fish: float, passes: list[int], empty: float = 0.0, lengths: float = 0.0
+) -> Trial:
+    """A site holds `fish` on average, and each pass takes half. The sites take their numbers of `passes` in turn.
+
+    The share `empty` are out of the fish's reach. `lengths` is the log sd of the sites' lengths, which are recorded.
+    """
+    length = rng.lognormal(-(lengths**2) / 2, lengths, count)
+    N0 = rng.poisson(fish * length * (rng.random(count) >= empty) / (1 - empty))
+    rows = []
+    for site, left in enumerate(N0):
+        for turn in range(passes[site % len(passes)]):
+            rows.append((site, turn + 1, caught := rng.binomial(left, 0.5), 100 * length[site]))
+            left -= caught
+    table = pd.DataFrame(rows, columns=["site", "pass", "catch", "length"])
+    return bf.Depletion(table if lengths else table.drop(columns="length"), pool_by="site"), {"N_total": N0.sum()}
+
+
+def thin_years(rng: np.random.Generator) -> Trial:
+    """Three years of four strata with two tows in each, which catch one fish on average."""
+    truth, density = np.array([1.0, 0.6, 1.4]), np.geomspace(2, 0.4, 4)
+    year, stratum, haul = np.indices((3, 4, 2)).reshape(3, -1)
+    caught = whole_fish(rng, truth[year] * density[stratum])
+    tows = {"year": year + 2001, "stratum": stratum, "haul": haul, "density": caught, "area": 100}
+    return bf.SurveyYield(pd.DataFrame(tows)), {"index": 100 * density.sum() * truth}
+
+
 def yearly_survey(rng: np.random.Generator) -> Trial:
     """Three years of two strata, with ten gamma tows in each, of CV 0.7."""
     truth, density = np.array([1.0, 0.6, 1.4]), np.array([40.0, 10.0])
@@ -82,6 +110,12 @@ DESIGNS: dict[str, Design] = {
     "natural-mortality, from the greatest age": partial(life_history, M=0.1),
     "natural-mortality, from 4 similar species": partial(life_history, M=0.8, similar=4),
     "depletion, 10 sites pooled": partial(sites, count=10),
+    "thin depletion, 30 sites of 2 fish, 3 passes": partial(thin_sites, count=30, fish=2, passes=[3]),
+    "thin depletion, 20 sites of unlike lengths, 40% empty, half with 1 pass": partial(
+        thin_sites, count=20, fish=4, passes=[3, 1], empty=0.4, lengths=0.6
+    ),
+    "thin tagging, closed, 400 fish, 10 samples of 1.5%": partial(marked, N=400, share=0.015, periods=10),
+    "thin survey-yield, 3 years of 4 strata, a fish a tow": thin_years,
     "survey-yield, a yearly index of 3 surveys": yearly_survey,
     "suda, a fished start, estimated": fished_start,
 }

@@ -51,6 +51,9 @@ def logbook(
 
 DESIGNS: dict[str, Design] = {
     "density, 3 squares, half the counts zero": partial(logbook, squares=3, rate=0.7, weighed=False),
+    "thin density, 15 squares, a fish in every third cell": partial(
+        logbook, years=3, squares=15, quarters=1, rate=0.2, weighed=False
+    ),
     "density, 4 squares, year-by-square sd 0.5": partial(logbook, shifts=0.5),
     "density, weights with 30% zeros and log sd 1.2": partial(logbook, squares=6, empty=0.3, skew=1.2),
     "density, a twentyfold fall while the fleet moves": partial(

@@ -31,6 +31,11 @@ def schools(size: float, patchiness: float = 0.5) -> Tows:
     return tows
 
 
+def whole_fish(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    """Counts in tows of one size, whose expected catch varies with a CV of 0.7."""
+    return rng.poisson(rng.gamma(2, mean / 2))
+
+
 def survey(rng: np.random.Generator, means: list[float], areas: list[float], counts: list[int], tows: Tows) -> Trial:
     stratum = np.repeat(range(len(means)), counts)
     table = {"stratum": stratum, "density": tows(rng, np.array(means)[stratum]), "area": np.array(areas)[stratum]}
@@ -64,6 +69,7 @@ DESIGNS: dict[str, Design] = {
     "survey, 16 strata of 3 tows, 4 with no fish": _design(
         [*np.geomspace(60, 2, 12), *[0] * 4], 300, 3, lognormal(1.0, 0.15)
     ),
+    "thin survey, 10 strata of 2 tows, a fish a tow": _design([*np.geomspace(2, 0.4, 10)], 300, 2, whole_fish),
     "survey, one estimate, CV 0.4": partial(estimates, strata=1, cv=0.4),
     "survey, 20 estimates summed, CV 0.6": partial(estimates, strata=20, cv=0.6),
 }

@@ -46,6 +46,7 @@ DESIGNS: dict[str, Design] = {
     "tags, 5 releases of 500, F rises from 0.05 to 0.4, M 0.15": partial(
         releases, F=np.geomspace(0.05, 0.4, 6), M=0.15, count=5, released=500
     ),
+    "thin tags, 8 releases of 15, F 0.1, M 0.2": partial(releases, F=np.full(8, 0.1), M=0.2, count=8, released=15),
     "tags, cohort of 1,000, F 0.02, M 0.1": partial(cohort, F=[0.02] * 6, M=0.1, released=1000),
     "tags, cohort of 200, F 0.9, M 0.3": partial(cohort, F=[0.9] * 4, M=0.3, released=200),
     "tags, cohort of 3,000, F from 0.1 to 0.4, M 0.2": partial(
