@@ -45,8 +45,8 @@ def stub() -> str:
     for name, kind in METHODS.items():
         doc = re.sub(r"(?m)^(?=.)", "    ", f'"""{inspect.getdoc(kind)}\n"""')
         arguments = [
-            f"{option.name}: {option.kind} = {'...' if option.default is inspect.Parameter.empty else repr(option.default)}"
-            for option in options_of(kind.Options)
+            f"{own.name}: {own.kind} = {'...' if own.default is inspect.Parameter.empty else repr(own.default)}"
+            for own in options_of(kind.Options)
         ]
         arguments = ["self", "table: Any", "*", "priors: dict[str, Any] | None = None", *arguments, "**settings: Any"]
         lines += ["", f"class {name}(_{name}):", doc, "", "    def __init__("]
