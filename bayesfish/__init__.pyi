@@ -161,8 +161,8 @@ class Depletion(_Depletion):
             not to its start.
         weighted (default False): Whether catch rates are more precise at higher effort.
         M (default 0.0): A known natural mortality in each period.
-        overdispersed (default False): For `removal`, whether fish are not caught independently (beta-
-            binomial). The posterior alone changes.
+        overdispersed (default False): For `removal`, whether fish are not caught independently
+            (beta-binomial). The posterior alone changes.
         catchability (default 'constant'): `constant`; `first`, whose q differs by `first_ratio`; or
             `drift`, by which log q changes from first to last. The posterior alone changes.
         estimator (default None): The classical estimate of a `removal`: `moran-zippin` by default, or

@@ -97,11 +97,11 @@ def test_advice_is_for_the_year_after_a_survey_that_follows_the_last_catch():
     assert bf.advise(late, interim=60).year == 2010 and bf.advise(late, interim="60,F").year == 2011
 
 
-def test_both_analyses_take_an_interim_f_and_refuse_a_catch_that_empties_the_stock(stock_fit):
+def test_both_analyses_take_an_interim_f_and_speak_of_a_catch_that_empties_the_stock(stock_fit):
     assert "at the last year's F" in bf.project(stock_fit, [50], 3, interim="F").text()
-    for analysis in (bf.advise, bf.project):
-        with pytest.raises(bf.InputError, match="the stock cannot bear these catches"):
-            analysis(stock_fit, interim=5000)
+    assert "collapse the stock" in bf.project(stock_fit, [50], 3, interim=5000).warnings[-1]
+    with pytest.raises(bf.InputError, match="the stock cannot bear these catches"):
+        bf.advise(stock_fit, interim=5000)
 
 
 def test_a_study_may_be_a_dict_and_bad_advice_settings_stop_the_command_before_any_fit(cli, tmp_path):

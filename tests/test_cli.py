@@ -26,7 +26,7 @@ def test_fit_writes_the_promised_folder(cli, tmp_path):
     assert found["converged"] and {"divergences", "max_r_hat", "min_ess", "warnings"} < set(found)
     assert set(found["seconds"]) == {"compile", "sample"}
     page = (out / "report.html").read_text()
-    assert page.count('src="data:image') == page.count("src=") == 4
+    assert page.count('src="data:image') == page.count("src=") == 5
 
 
 def test_a_failed_fit_exits_3_and_never_looks_like_a_result(cli, tmp_path):

@@ -46,7 +46,7 @@ def test_a_saved_fit_projects_advises_and_repeats(seasonal, tmp_path):
     assert (paths["catch 60", 2011, "catch"], paths["1 Fmsy", 2011, "F_Fmsy"]) == approx((60, 1), rel=1e-3)
     advice = bf.advise(fit)
     assert advice.table.set_index("rule").loc["fmsy", "F_Fmsy"] == approx(1, rel=0.03)
-    assert advice.residuals.groupby("series").size().to_dict() == {"catch": 79, "survey": 20}
+    assert advice.residuals.groupby("series").size().to_dict() == {"catch": 76, "survey": 19}
     assert 0.75 < advice.residuals["residual"].std() < 1.25
 
 

@@ -17,7 +17,7 @@ from tests.helpers import stock_table
 pytestmark = pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning")
 BRIEF = {"draws": 10, "tune": 30, "chains": 1}
 YEARS = 250
-WARMTH, TRUTH = np.random.default_rng(3).normal(size=YEARS), {"K": 1000.0, "psi": 0.8, "sigma_obs": 0.05}
+WARMTH, TRUTH = np.random.default_rng(3).normal(size=YEARS), {"K": 1000.0, "r": 0.5, "sigma_obs": 0.05}
 
 
 def warmer_and_noisier(model):
@@ -38,7 +38,7 @@ def warmer_and_noisier(model):
 )
 def test_the_residuals_of_data_from_an_extended_model_are_standard_normal(own):
     table = pd.DataFrame({"year": 1750 + np.arange(YEARS), "catch": 40.0, "index": 1 + 0.1 * np.sin(range(YEARS))})
-    options = own | {"priors": TRUTH | own["priors"] | {"q": 0.002, "r": bf.lognormal(0.5, cv=0.001)}}
+    options = own | {"priors": TRUTH | own["priors"] | {"q": 0.002, "psi": bf.lognormal(0.8, cv=0.001)}}
     options |= {"steps_per_year": 2} if "dynamics" in own else {}
     with building():
         model = bf.Production(table, **options).extend(warmer_and_noisier).build()

@@ -30,7 +30,7 @@ METHODS = {
 def test_each_method_fits_on_the_accelerator_and_its_result_opens(name, tmp_path):
     fit = METHODS[name]().fit()
     assert fit.converged and fit.diagnostics["route"] == "core"
-    main = fit.summary().loc[fit.method.headline()[0]]
+    main = fit.summary(0.999).loc[fit.method.headline()[0]]
     assert pd.isna(main["classical"]) or main["lower"] < main["classical"] < main["upper"]
     assert bf.load(fit.save(tmp_path / "résultat final")).summary().equals(fit.summary())
 

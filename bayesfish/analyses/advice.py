@@ -86,6 +86,7 @@ class Advice(Analysis):
             )
         shocks = rng.standard_normal((len(before) + 2, len(stock.K)))
         self.interim = InterimYears(stock, before, shocks, last + 1, self.suffix)
+        self.interim.check_borne()
         table, self.status = catch_options(stock, before, shocks, self.rule, present, self.level, request.more)
         self.table = table.assign(year=self.year, converged=self.converged, failed_checks=len(self.failed))
         self.catch = float(table["catch"].iloc[0])

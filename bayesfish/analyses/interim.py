@@ -31,19 +31,23 @@ def _rule(given: Any) -> Rule:
 
 
 class InterimYears:
-    """`catches` are the median ones taken. A catch that collapses the stock in most draws is refused."""
+    """`catches` are the median ones taken."""
 
     def __init__(self, stock: Pool, rules: list[Rule], shocks: np.ndarray, first: int, suffix: str) -> None:
-        self.rules, self.first, self.suffix, self.warnings = rules, first, suffix, list[str]()
+        self.rules, self.first, self.suffix = rules, first, suffix
         years = list(stock.years([*rules, ("F", 0.0)], shocks))
         self.catches = [float(np.median(taken)) for _, taken, _ in years[:-1]]
-        lost = float(np.mean((years[0][0] > 0) & (years[-1][0] == 0)))
-        if lost > 0.5 and any(kind == "catch" for kind, _ in rules):
+        self.biomass, self.lost = float(np.median(years[0][0])), float(np.mean((years[0][0] > 0) & (years[-1][0] == 0)))
+        self.warnings = [f"The interim catches collapse the stock in {percent(self.lost)} of the draws."]
+        self.warnings *= self.lost > 0.05
+
+    def check_borne(self) -> None:
+        """Advice that follows a collapse would be no catch, for no reason that it could show."""
+        if self.lost > 0.5 and any(kind == "catch" for kind, _ in self.rules):
             raise InputError(
-                f"--interim: the stock cannot bear these catches, and collapses in {percent(lost)} of the draws. Its "
-                f"median biomass is {number(float(np.median(years[0][0])))}{suffix}. Check the catches and their units."
+                f"--interim: the stock cannot bear these catches, and collapses in {percent(self.lost)} of the draws. "
+                f"Its median biomass is {number(self.biomass)}{self.suffix}. Check the catches and their units."
             )
-        self.warnings += [f"The interim catches collapse the stock in {percent(lost)} of the draws."] * (lost > 0.05)
 
     def findings(self) -> list[str]:
         taken = listing(

@@ -43,10 +43,10 @@ def options_of(options: type[BaseModel]) -> list[Option]:
 
 def options_text(options: type[BaseModel]) -> str:
     """For a docstring."""
-    lines = ["Options:"]
+    lines, wrapper = ["Options:"], textwrap.TextWrapper(100, " " * 4, " " * 8, break_on_hyphens=False)
     for name, _, default, meaning in options_of(options):
         usual = "required" if default is Parameter.empty else f"default {default!r}"
-        lines += textwrap.wrap(f"{name} ({usual}): {meaning}", 100, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        lines += wrapper.wrap(f"{name} ({usual}): {meaning}")
     return "\n".join(lines)
 
 
