@@ -63,5 +63,5 @@ def test_a_result_with_a_file_held_open_is_replaced_or_kept_whole(cli, tmp_path)
     cli("fit", "depletion", BASS, "--out", "out")
     with open(tmp_path / "out" / "summary.csv"):
         status, _, errors = cli("fit", "depletion", BASS, "--out", "out", "--set", "sampler.seed=2")
-    seeds = sorted(bf.load(path).study.sampler.seed for path in tmp_path.iterdir())
+    seeds = sorted(bf.load(path).study.sampler.seed for path in tmp_path.glob("out*"))
     assert (status, seeds) in ((0, [2]), (1, [1, 2])) and ("Excel" in errors) == bool(status)
