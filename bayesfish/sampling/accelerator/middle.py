@@ -33,4 +33,6 @@ def sample(target: Target, address: int, table: int, settings: Settings) -> tupl
 
     start = target.starter(settings.seed)
     model = from_pyfunc(size, for_chain, keep, [np.dtype(float)], [(size,)], [POINT], make_initial_point_fn=start)
-    return with_nutpie(model, settings)
+    return with_nutpie(
+        model, settings, cores=1
+    )  # chains that take turns at Python's lock are slower than one at a time
