@@ -23,6 +23,7 @@ class Account:
     fates: dict[str, np.ndarray] = field(default_factory=dict)  # what became of the rows that are not observations
     left_out: dict[str, str] = field(default_factory=dict)  # header to why it is not used, where that is known
     units: dict[str, str] = field(default_factory=dict)  # header to a unit that it does not hold itself
+    converted: dict[str, str] = field(default_factory=dict)  # header to the unit that its values were given
     title: str = ""  # the words above the header, and in its upper row
     header_row: int = 1
     applied: set[str] = field(default_factory=set)  # the names in data.where and data.ignore that met a column

@@ -8,7 +8,7 @@ from typing import Any
 
 _SPELLINGS = {
     "year": "year, years, time c, yr, yy, year c, fishing year, annee, annees, an, ano, anos, anio, "
-    "recapture year, recovery year",
+    "recapture year, recovery year, annee de recapture, ano de recaptura",
     "time_period": "time period id",
     "quarter": "quarter, qtr, qq, trimestre",
     "month": "month, mm, mon, mois, mes",
@@ -18,8 +18,8 @@ _SPELLINGS = {
     "age": "age, ages, age class, age group, edad, edades",
     "catch": "catch, catches, obs c, ct, caught, landings, total catch, yield, removals, harvest, capture, "
     "captures, prise, "
-    "prises, debarquements, captura, capturas, captura total, desembarques",
-    "count": "n, number, numbers, count, frequency, freq, nombre, effectif, numero, frecuencia",
+    "prises, debarquements, captura, capturas, captura total, desembarques, capturados",
+    "count": "n, number, numbers, count, counts, frequency, freq, nombre, effectif, numero, frecuencia",
     "effort": "effort, efforts, eff 1, fishing effort, hooks, effort de peche, hamecons, esfuerzo, "
     "esfuerzo de pesca, esfuerzo pesquero, anzuelos",
     "index": "index, cpue, obs i, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
@@ -33,14 +33,14 @@ _SPELLINGS = {
     "lon": "lon, lon 5, lon c 5, long, longitude, longitud",
     "area": "area, square, zone, region, carre, zona, cuadricula, superficie, surface, stratum area",
     "size": "size, area size, taille, tamano",
-    "released": "released, releases, release, returned, ret marks, mark, "
+    "released": "released, releases, release, returned, ret marks, ret mark, mark, "
     "tagged, marked, marques, relaches, liberados, marcados",
     "recaptured": "recaptured, recaptures, recapture, returns, recoveries, recovered, recaps, recap, "
     "recapturas, recapturados",
     "unmarked": "unmarked, untagged, unmarked caught, no marcados, non marques",
     "newly_marked": "newly marked, new marks, newly tagged, new tags, new marked, clipped",
     "at_large": "at large, marked at large, marks at large, tags at large, previously marked, cumulative marked",
-    "history": "ch, history, capture history, encounter history",
+    "history": "ch, history, capture history, encounter history, historial",
     "release_year": "release year, year of release, year released, tag year, annee de marquage, ano de marcado, "
     "ano de liberacion",
     "biomass": "biomass, biomasse, biomasa",
@@ -50,12 +50,13 @@ _SPELLINGS = {
     "swept_area": "swept area, area swept, surface balayee, area barrida",
     "length": "length, lengths, len, length class, mid length, total length, fork length, tl, fl, longueur, "
     "talla, longitud total, mid lengths, midpoint, length mid, length midpoint, length bin, length group, "
-    "length interval, size class, standard length, lngt class, classe de taille, tallas",
-    "max_age": "max age, maximum age, tmax, t max, amax, a max, age max, longevity, lifespan, edad maxima",
+    "length interval, size class, standard length, lngt class, classe de taille, tallas, lt, longueur totale",
+    "max_age": "max age, maximum age, tmax, t max, amax, a max, age max, longevity, lifespan, edad maxima, "
+    "age maximal, longevidad",
     "Linf": "linf, l inf, loo, l infinity, asymptotic length",
     "k": "k",
     "M": "m",
-    "temperature": "temperature, temp, sst, temperatura",
+    "temperature": "temperature, temp, sst, temperatura, water temp, water temperature, mean temp, mean temperature",
     "total": "total, totals, totaux, totales, sum, somme, suma, all fleets, grand total",
     "variable": "variable, name, measure",
     "value": "value, valeur, valor",
@@ -67,13 +68,13 @@ _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNITS = re.compile(
     r"\d+|x\d+|in|en|of|de|per|t|mt|kt|kg|g|lbs?|tons?|tonnes?|toneladas?|n|no|numbers?|fish|thousands?|"
     r"millions?|hooks|h|hours?|days?|years?|yr|km2?|nmi?2?|m2|ha|sq|sqkm|pct|percent|deg|degrees?|obs|"
-    r"cm|mm|inch(?:es)?|months?|mos?|weeks?|yrs|deg[cf]|celsius|fahrenheit|kelvin"
+    r"cm|mm|inch(?:es)?|months?|mos?|meses|mois|weeks?|yrs|deg[cf]|celsius|fahrenheit|kelvin"
 )
 
 
 @lru_cache(maxsize=4096)
 def _words(header: str) -> tuple[str, ...]:
-    plain = unicodedata.normalize("NFKD", _BRACKETS.sub(" ", header)).casefold()
+    plain = unicodedata.normalize("NFKD", _BRACKETS.sub(" ", header).replace("∞", "inf")).casefold()
     return tuple(re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c))))
 
 
@@ -86,7 +87,7 @@ def key_without_units(header: Any) -> str:
     """Also without units that follow unbracketed, as in catch_t."""
     words = list(_words(str(header)))
     scales: tuple[str, ...] = ("c", "f", "k") if words[:1] and words[0] in ALIASES["temperature"] else ()
-    scales += ("m", "ft") if words[:1] and words[0] in ALIASES["Linf"] | ALIASES["length"] else ()
+    scales += ("m", "ft", "tl", "fl") if words[:1] and words[0] in ALIASES["Linf"] | ALIASES["length"] else ()
     while len(words) > 1 and (_UNITS.fullmatch(words[-1]) or words[-1] in scales):
         words.pop()
     plain = "".join(words)

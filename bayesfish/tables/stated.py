@@ -8,6 +8,7 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.text import listing
 from bayesfish.tables import header_rows
+from bayesfish.tables.headers import key as key_of
 from bayesfish.tables.layout import distinct, is_blank
 from bayesfish.tables.marks import address
 from bayesfish.tables.settings import StatedLayout
@@ -43,6 +44,9 @@ def reshape(table: Table, stated: StatedLayout) -> None:
         headers = distinct([label(cell) or "unnamed" for cell in lines.iloc[0]])
         table.cells = lines.iloc[1:].set_axis(headers, axis=1).set_axis(range(2, len(lines) + 1))
         table.as_written = lines
+        for row in table.cells.index[table.cells.iloc[:, 0].map(key_of).isin(("unit", "units", "unite", "unidad"))]:
+            table.account.units |= table.cells.loc[row].map(label).to_dict()
+            table.skip(table.cells.index == row, "units")
     if len(stated.names) > table.cells.shape[1]:
         table.refuse(None, f"{key}.names has {len(stated.names)} names for {table.cells.shape[1]} columns. Correct it.")
     given = dict(zip(table.cells, stated.names, strict=False))

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NoReturn
 
 import pandas as pd
 
@@ -13,68 +15,91 @@ from bayesfish.tables.table import Table
 
 Unit = tuple[str, float]  # a name, and its size in square metres, kilograms, centimetres or days
 
-_LENGTHS = {"km|kilomet(?:er|re)s?": ("km2", 1e6), "nmi?|nautical miles?": ("nm2", 1852.0**2)}
-_LENGTHS |= {"mi|miles?": ("mi2", 1609.344**2), "m|met(?:er|re)s?": ("m2", 1.0)}
+_LENGTHS = {"km|kilomet(?:er|re)s?": ("km2", 1e6), "nmi?|mn|nautical miles?": ("nm2", 1852.0**2)}
+_LENGTHS |= {"mi|miles?": ("mi2", 1609.344**2), "m|met(?:er|re)s?": ("m2", 1.0), "ft|feet": ("ft2", 0.3048**2)}
 _AREAS = {rf"(?:{name}) ?2|(?:sq|square) ?(?:{name})|(?:{name}) ?sq": unit for name, unit in _LENGTHS.items()}
 _AREAS |= {"ha|hectares?|hectareas?": ("ha", 1e4), "acres?": ("acres", 4046.8564)}
 _WEIGHTS = {
     "kt|kilotonnes?": ("kt", 1e6),
     "kgs?|kilos?|kilograms?": ("kg", 1.0),
+    "short tons?": ("short tons", 907.18474),
     "m?t|tonnes?|(?:metric )?tons?|toneladas?": ("t", 1e3),
-    "lbs?|pounds?": ("lb", 0.45359237),
+    "lbs?|pounds?|libras?": ("lb", 0.45359237),
     "g|grams?": ("g", 1e-3),
 }
 _SPANS = {"mm|millimet(?:er|re)s?": ("mm", 0.1), "cm|centimet(?:er|re)s?": ("cm", 1.0)}
-_SPANS |= {"m|met(?:er|re)s?": ("m", 100.0), "inch(?:es)?|in$": ("inches", 2.54), "ft|feet": ("ft", 30.48)}
+_SPANS |= {"m|met(?:er|re)s?": ("m", 100.0), "inch(?:es)?|in$|pulgadas?": ("inches", 2.54), "ft|feet": ("ft", 30.48)}
 YEAR, DAY, CM = ("years", 365.25), ("days", 1.0), ("cm", 1.0)
 _TIMES = {
     "months?|monthly|mos?|mths?|mois|mes(?:es)?": ("months", YEAR[1] / 12),
     "weeks?|weekly|wks?|semaines?|semanas?": ("weeks", 7.0),
     "d|days?|daily|jours?|dias?": DAY,
     "quarters?|quarterly": ("quarters", YEAR[1] / 4),
-    "h|hrs?|hours?": ("hours", 1 / 24),
+    "h|hrs?|hours?|horas?|heures?": ("hours", 1 / 24),
     "mins?|minutes?": ("minutes", 1 / 1440),
     "s|secs?|seconds?": ("seconds", 1 / 86400),
     "y|yrs?|years?|yearly|annual|ans?|anos?": YEAR,
 }
-_MULTIPLES = {"millions?": ("millions", 1e6), "thousands?|1?000 ?s?|milliers|miles": ("thousands", 1e3)}
+_MULTIPLES = {"millions?|millones": ("millions", 1e6), "thousands?|1?000 ?s?|milliers|miles": ("thousands", 1e3)}
+_MULTIPLES |= {"hundreds?": ("hundreds", 1e2)}
+_MULTIPLE = "|".join(["10+", *_MULTIPLES])
 _NUMBERS = vocabulary("n no nr number numbers fish individuals")
 _EFFORTS = vocabulary("hooks hook days day hours hour hrs sets trips tows hauls traps pots boats nets fdays minutes")
+_EFFORTS |= vocabulary("anzuelos dias horas lances hamecons jours heures")
 _AMOUNTS = ("catch", "count", "total", "effort", "index", "biomass", "density")
 _MARKERS = vocabulary("unit units unite unidad unidades uom type measure")
+_CODE = re.compile(r"^[^t]$|[1-9]\W?\w$")  # of a management unit, such as D or 7d
+_NO_UNIT = vocabulary("tl fl sl total fork standard length mean max observed c oc o deg degc degrees celsius 1 2")
 
 
 def _find(text: str, known: dict[str, Unit]) -> Unit | None:
-    """With any multiplier, as in 1000 t."""
-    plain = re.sub(r"(?<=\d),(?=000)|\^-?|(?<=m)\s?[-−](?=2)", "", unicodedata.normalize("NFKC", text))
-    plain = " ".join(words(plain))
+    """With any multiplier, as in 1000 t, 10^3 t or t x 1000."""
+    plain = re.sub(r"10(?:\^(\d)|([³⁶]))", lambda power: str(10 ** unicodedata.digit(power[1] or power[2])), text)
+    plain = unicodedata.normalize("NFKC", plain).replace("×", " x ")
+    plain = " ".join(words(re.sub(r"(?<=\d),(?=000)|\^-?|(?<=m)\s?[-−](?=2)", "", plain)))
     for pattern, (name, size) in known.items():
-        if found := re.search(rf"(?:\b(10+|000|thousands?|millions?) (?:of )?)?\b(?:{pattern})\b", plain):
-            times = {"000": 1000, "tho": 1000, "mil": 10**6}.get((found[1] or "")[:3]) or int(found[1] or 1)
+        if found := re.search(rf"(?:\b({_MULTIPLE}) (?:of |de )?)?\b(?:{pattern})\b(?: x (10+)\b)?", plain):
+            said = found[1] or found[2] or "1"
+            times = next((int(own[1]) for word, own in _MULTIPLES.items() if re.fullmatch(word, said)), 0) or int(said)
             return (name if times == 1 else f"{times:,} {name}"), size * times
     return None
 
 
-def written(table: Table, header: str) -> str:
-    return f"{header} {table.account.units.get(header, '')}"
+def _column_of_units(table: Table, header: str) -> str | None:
+    """One that is named after this column, as age_unit is, or a bare `unit` just after it."""
+    role = table.used.get(header, "").replace("Linf", "length")
+    for before, other in pairwise(["", *table.cells]):
+        own = set(words(other))
+        rest = own - _MARKERS - {"of", "de", "d"}
+        if own & _MARKERS - {"type"} and (rest <= {*words(header), *words(role)} if rest else before == header):
+            return None if other in table.used else other
+    return None
+
+
+def _beside(table: Table, header: str) -> str:
+    """What the row under the header says of its unit, or a column that says the same in every row."""
+    names = table.levels(column, most=1) if (column := _column_of_units(table, header)) else []
+    return table.account.units.get(header) or "".join(name for name in names if not _CODE.search(name))
 
 
 def area_unit(table: Table, header: str) -> Unit | None:
-    return _find(written(table, header), _AREAS)
+    return _find(f"{header} {_beside(table, header)}", _AREAS)
 
 
 def weight_unit(table: Table, header: str) -> Unit | None:
-    if header in table.account.units:
-        return _find(table.account.units[header], _WEIGHTS)
-    return _find(header, _WEIGHTS)
+    return _find(_beside(table, header), _WEIGHTS) or _find(header, _WEIGHTS)
 
 
 def _stated(table: Table, header: str, known: dict[str, Unit]) -> Unit | None:
     """In the header's brackets, under it, or after its name. The name itself, such as M, is no unit."""
+    if column := _column_of_units(table, header):
+        own = {_find(name, known) for name in table.levels(column, most=12)}
+        if len(own) > 1 and None not in own:
+            _refuse_mixed(table, column, header)
     name = headers.key_without_units(header)
     after = next((header[i:] for i in range(len(header)) if headers.key(header[:i]) == name), "")
     after = header if name not in headers.KNOWN and len(name) > 1 else after
-    under = re.sub(r"['’]s\b", "", table.account.units.get(header, ""))
+    under = re.sub(r"['’]s\b", "", _beside(table, header))
     texts = (headers.unit(header), under * (len(words(under)) < 5), after)  # a longer text is a description
     return next((found for text in texts if (found := _find(text, known))), None)
 
@@ -94,7 +119,7 @@ def count_unit(table: Table, header: str) -> Unit:
 def in_celsius(table: Table, header: str, degrees: pd.Series) -> pd.Series:
     scale = _stated(table, header, {"f|degf|fahrenheit": ("Fahrenheit", 0), "k|kelvin": ("kelvin", 0)})
     if scale is None or table.settings.as_is:
-        return degrees
+        return degrees * factor(table, header, None, ("degrees Celsius", 1))
     table.warn(f"{header} was converted from {scale[0]} to Celsius.")
     return (degrees - 32) / 1.8 if scale[0] == "Fahrenheit" else degrees - 273.15
 
@@ -125,17 +150,22 @@ def fish(table: Table, header: str, allow_empty: bool = False) -> pd.Series:
     return table.integers(header, allow_empty)
 
 
-def counts_fish(table: Table, header: str) -> bool:
-    stated = headers.unit(header) or table.account.units.get(header, "")
-    return bool(_NUMBERS & set(words(stated))) or words(header)[-1:] in (("numbers",), ("number",))
-
-
 def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per: bool = False) -> float:
     """What turns a column's values into another unit; 1 unless both are known. With `per`, the unit divides."""
-    if own is None or wanted is None or own == wanted or table.settings.as_is:
+    if wanted is None or own == wanted or table.settings.as_is:
         return 1.0
-    table.warn(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
-    return wanted[1] / own[1] if per else own[1] / wanted[1]
+    if own:
+        table.warn(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
+        table.account.converted[header] = wanted[0]
+        return wanted[1] / own[1] if per else own[1] / wanted[1]
+    text, ignore = headers.unit(header) or _beside(table, header), table.adding("ignore", [header])
+    unknown = f"{header}: {text or 'numbers'!r} is not a unit that is known for it"
+    is_counted = _NUMBERS & set(words(text)) or words(header)[-1:] in (("number",), ("numbers",))
+    if not per and (is_counted if _find(wanted[0], _WEIGHTS) else _find(text, _WEIGHTS)):
+        table.refuse(None, f"{unknown}, so it cannot be added or compared. Give it in {wanted[0]}, or set {ignore}.")
+    if set(words(text)) - _NO_UNIT and len(words(text)) < 5:
+        table.warn(f"{unknown}, so it was taken as {'per ' * per}{wanted[0]}.")
+    return 1.0
 
 
 def common(table: Table, columns: list[str], unit_of: Callable[[Table, str], Unit | None]) -> list[float]:
@@ -146,16 +176,17 @@ def common(table: Table, columns: list[str], unit_of: Callable[[Table, str], Uni
 
 
 def common_weight(table: Table, columns: list[str]) -> list[float]:
-    """For each of some columns that are to be added, what turns it into the first one's unit."""
-    weights = {header: weight_unit(table, header) for header in columns}
-    counted = [header for header in columns if not weights[header] and counts_fish(table, header)]
-    if counted and any(weights.values()) and not table.settings.as_is:
-        table.refuse(
-            None,
-            f"{listing(counted)} counts fish and {listing(h for h in columns if weights[h])} weighs them, so they "
-            "cannot be added. Give both as weights, or choose with columns.catch.",
-        )
-    return common(table, columns, weight_unit if any(weights.values()) else count_unit)
+    """As `common`, for amounts of fish."""
+    return common(table, columns, weight_unit if any(weight_unit(table, h) for h in columns) else count_unit)
+
+
+def _refuse_mixed(table: Table, column: str, measured: str) -> NoReturn:
+    names = table.levels(column, most=12)
+    table.refuse(
+        None,
+        f"{column} shows that {measured} is in different units ({listing(names)}), which cannot be added or "
+        f"compared. Choose with {table.choosing(column, names[0])}, or convert them.",
+    )
 
 
 def _is_unit(name: str) -> bool:
@@ -198,14 +229,10 @@ def unify_rows(table: Table) -> None:
             continue  # each has a catchability of its own
         weights = {name: _find(name, _WEIGHTS) for name in names}
         if not all(weights.values()) or any("/" in name or " per " in name for name in names):
-            table.refuse(
-                None,
-                f"{header} shows that {measured} is in different units ({listing(names)}), which cannot be added or "
-                f"compared. Choose with {table.choosing(header, names[0])}, or convert them.",
-            )
+            _refuse_mixed(table, header, measured)
         labels = table.labels(header).astype(str)
         common = weights[labels.mode()[0]]
         sizes = labels.map({name: unit[1] / common[1] for name, unit in weights.items() if unit and common})
         table.put(measured, table.numbers(measured, allow_empty=True) * pd.to_numeric(sizes))
-        table.used[header] = f"the unit of {measured}"
+        table.used[header], table.account.units[measured] = f"the unit of {measured}", labels.mode()[0]
         table.warn(f"{measured} is in {listing(names)}, as {header} says. All were converted to {labels.mode()[0]}.")

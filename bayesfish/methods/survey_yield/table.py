@@ -59,7 +59,7 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     frame = frame.assign(biomass=biomass)
     frame["cv"] = cv or _cv(table.part(found), str(spread), biomass[found], unit).reindex(found.index, fill_value=0.0)
     if catch:
-        frame["catch"] = table.catches(catch) * units.factor(table, catch, units.weight_unit(table, catch), unit)
+        frame["catch"] = table.catches(catch) * units.common_weight(table, [header, catch])[1]
         if len(biomass) > 1 and frame["catch"].nunique() == 1 and frame["catch"].any() and not table.settings.as_is:
             table.warn(
                 f"{catch} is the same in every stratum, and was summed over them. If it is the whole stock's, "
@@ -130,8 +130,11 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
     _one_row_a_tow(table, stratum, amount, swept, None if strata else area)
 
     density = table.catches(amount) / table.numbers(swept, "positive") if swept else table.numbers(amount)
-    per = units.area_unit(table, swept or amount)
-    density *= units.factor(table, "The density", per, units.area_unit(source, area), per=True)
+    per, whole = units.area_unit(table, swept or amount), units.area_unit(source, area)
+    scale = units.factor(table, swept or amount, per, whole, per=not swept) * units.factor(
+        source, area, whole, whole or per
+    )
+    density = density / scale if swept else density * scale
     frame = pd.DataFrame({"stratum": table.labels(stratum).astype(str) if stratum else "all", "density": density})
     if strata:
         own = strata.require("stratum")
