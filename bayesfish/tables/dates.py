@@ -46,7 +46,7 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
 
 def day_of_year(cell: Any, day_first: bool | None) -> int | None:
     """Of a date with no year, such as 25-Apr or 25/04, in a common year. None for anything else."""
-    text = tidy(label(cell))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", tidy(label(cell)))
     try:
         if found := re.fullmatch(r"(\d\d?)[-/](\d\d?)", text):
             if day_first is None and found[1] != found[2]:
@@ -67,6 +67,11 @@ def names_a_time(header: str) -> bool:
     """Whether a header is a month or a date with its month by name, such as Jan, 5-May or May 2020."""
     found = re.fullmatch(r"[\d\W_]*([^\W\d_]{3,})[\d\W_]*", header)
     return bool(found and any(month.startswith(key(found[1])) for month in _MONTH_NAMES))
+
+
+def is_spelt_out(text: str) -> bool:
+    """Whether it is a whole date with its month by name, such as 5 May 2020."""
+    return bool(re.fullmatch(r"\d+\D{3,}\d+|\D+\d\d?\D+\d{4}", text)) and names_a_time(text)
 
 
 def to_date(cell: Any, day_first: bool | None, any_day: bool = False) -> dt.datetime | None:

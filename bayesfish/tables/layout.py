@@ -110,7 +110,8 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
         filled = [cell for cell in row if not is_blank(cell)]
         if not filled or str(filled[0]).startswith("#") or position + 1 in (settings.skip_rows or ()):
             continue
-        known = count_known([cell for cell in filled if not _SUMMARY.fullmatch(str(cell))], named)
+        data = ("n", "N", "mm") if any(map(is_number, filled)) else ()  # a no or a unit, and not a count or a month
+        known = count_known([cell for cell in filled if cell not in data and not _SUMMARY.fullmatch(str(cell))], named)
         known += 2 * (_years_across(row) and not is_number(row[0]))
         score = (known, len(filled) if known else min(len(filled), 2))
         # Of two equally good rows the later wins, unless it is data or repeats the first.

@@ -1,6 +1,5 @@
 """Order is evidence: rows are reordered only by a key that is complete and cannot wrap."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,9 +69,7 @@ def duration_column(table: Table, has_effort: bool) -> str | None:
 
 
 def _yearless(table: Table, header: str) -> pd.Series | None:
-    day_first = table.settings.day_first
-    if day_first is None:
-        day_first = dates.day_comes_first(table.cells[header].unique().tolist())
+    day_first = table.day_first(header)
     try:
         days = [dates.day_of_year(cell, day_first) for cell in table.cells[header].tolist()]
     except values.AmbiguousError as error:
@@ -118,8 +115,12 @@ def _numbering(table: Table, header: str) -> Clock:
     times = table.ordinals(header)
     if times.dtype.kind == "M":
         return Clock(header, times.astype("int64") / 86400, "date")
-    if not each(cells, lambda cell: bool(re.search(r"\d", values.label(cell)))).all():
+    names = cells.astype(object).map(values.label)
+    if not (each(cells, values.is_number).all() or names.str.fullmatch(r"\D*\d+\D*").all()):
         return Clock(header, times.astype(float), "name")
+    stems = names.str.casefold().str.replace(r"\d+(st|nd|rd|th)?|[\W_]", "", regex=True)
+    if stems.nunique() > 1 and not (step or times.is_monotonic_increasing):  # 30 Okt comes before 2 Nov
+        return Clock(header, table.codes(header).astype(float), "name")
     cycle = _CYCLES.get(step)
     if step == "day" and times.max() > 31:
         cycle = 365

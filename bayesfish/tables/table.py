@@ -20,6 +20,7 @@ Sign = Literal["any", "not negative", "positive"]
 _LARGEST = 1e30
 _MOST_SKIPPED = 12
 _BY_EDITING = r"[Rr]emove the row|Correct the cell|Mend or clear"
+_EMPTY = "is empty. Fill it in, or remove the row."
 _FAILED = "a formula with an error or no stored value. Mend or clear it in the spreadsheet, and save again."
 
 
@@ -71,9 +72,14 @@ class Table:
     def skipping(self, rows: pd.Series, purpose: str) -> str:
         """A sentence on how to skip a few rows of the file. A reshaped table's rows are not the file's."""
         found = sorted(set(rows.index[rows].tolist()))
-        is_only_row = len(self.cells) == 1 and found == [self.account.header_row + 1]
-        is_possible = 0 < len(found) <= _MOST_SKIPPED and self.as_written is None and not is_only_row
-        return f" {purpose}, set {self.adding('skip_rows', found)}." * is_possible
+        is_all = rows.all() and found[:1] == [self.account.header_row + 1]
+        if not found or is_all or self.as_written is not None:
+            return ""
+        if len(found) <= _MOST_SKIPPED:
+            return f" {purpose}, set {self.adding('skip_rows', found)}."
+        ends = f"{self.key('layout')} = {{ header = {self.account.header_row}, last_row = {found[0] - 1} }}"
+        is_tail = found[0] > rows.index[0] and found[0] - 1 not in rows.index and not self.settings.layout
+        return f" If the table ends before them, set {ends}." * bool(is_tail)
 
     def choosing(self, header: str, name: Any) -> str:
         """A hint to keep the rows of one name, which leaves the study's other choices in place."""
@@ -121,7 +127,7 @@ class Table:
         """Of a column of keys, which a spreadsheet often gives only in the first row of each group."""
         is_grouped = empty.mean() > 0.3 and not empty.iloc[0]
         fill = f" If an empty cell repeats the one above, name it in {self.key('layout.fill')}." * bool(is_grouped)
-        self.check(empty, f"{header} is empty. Fill it in, or remove the row.{fill}")
+        self.check(empty, f"{header} {_EMPTY}{fill}")
 
     def header(self, written: str) -> str | None:
         """The header that the user means by `written`."""
@@ -343,7 +349,7 @@ class Table:
             f"{header} is infinite, or too extreme to compute with. Correct the cell, or change the units.",
         )
         if not allow_empty:
-            self.check(numbers.isna(), f"{header} is empty. Fill it in, or remove the row.")
+            self.check(numbers.isna(), f"{header} {_EMPTY}")
         if sign != "any":
             bad = numbers <= 0 if sign == "positive" else numbers < 0
             if bad.any():
@@ -409,7 +415,7 @@ class Table:
         if each(column, lambda cell: values.is_number(cell) or values.is_missing(cell)).all():
             return self.numbers(header, "any")
         names = self.labels(header).astype(str)
-        if names.str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
+        if names.str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all() or names.map(dates.is_spelt_out).all():
             return self.dates(header)
         names = names.map(lambda name: ORDINALS.get(name.casefold(), name))
         if names.str.fullmatch(r"\D*\d+\D*").all():
@@ -449,7 +455,7 @@ class Table:
         codes, found = self._convert(header, read, "an age in whole years, such as 3 or 12+")
         ages = self._series(codes, [age for age, _ in found])
         if not allow_empty:
-            self.check(ages.isna(), f"{header} is empty. Fill it in, or remove the row.")
+            self.check_filled(header, ages.isna())
         return ages, self._series(codes, [plus for _, plus in found], bool)
 
     def periods(self, header: str, count: int) -> pd.Series:
@@ -464,14 +470,16 @@ class Table:
 
         return self._series(*self._convert(header, read, f"a number from 1 to {count}"), int)
 
+    def day_first(self, header: str) -> bool | None:
+        stated = self.settings.day_first
+        return dates.day_comes_first(self.cells[header].unique().tolist()) if stated is None else stated
+
     def dates(self, header: str) -> pd.Series:
-        day_first = self.settings.day_first
-        if day_first is None:
-            day_first = dates.day_comes_first(self.cells[header].unique().tolist())
+        day_first = self.day_first(header)
         settle = "Set data.day_first = true for day/month/year, or false for month/day/year."
         read = self._convert(header, lambda cell: dates.to_date(cell, day_first), "a date", settle)
         result = self._series(*read, "datetime64[s]")
-        self.check(result.isna(), f"{header} is empty. Fill it in, or remove the row.")
+        self.check_filled(header, result.isna())
         return result
 
     def check_unique(self, keys: pd.DataFrame | pd.Series, what: str) -> None:
@@ -503,6 +511,10 @@ class Table:
         """What became of each column."""
         unused = {header: f"not used: {why}" for header, why in self.account.left_out.items()}
         return dict.fromkeys(self.cells, "not used") | unused | self.used
+
+    def units(self) -> dict[str, str]:
+        """The unit that each field was read in, where a header gives one."""
+        return {role: self.account.converted.get(header) or headers.unit(header) for header, role in self.used.items()}
 
     def fates(self) -> dict[str, tuple[int, str]]:
         """What became of each row: for each fate, how many rows and which."""
