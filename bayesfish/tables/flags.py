@@ -16,13 +16,17 @@ _FAILED = vocabulary(
     "exclude excluded"
 )
 _OF_ROWS = vocabulary("haul tow set trip station sample is flag code status trait lance for in index")
-_YES, _NO = vocabulary("y yes true t 1 oui si"), vocabulary("n no false f 0 non")
+_YES, _NO = vocabulary("y yes true t 1 oui si s"), vocabulary("n no false f 0 non not")
+
+
+def _says_failed(said: tuple[str, ...]) -> bool:
+    return (len(said) == 1 and said[0] in _FAILED) or (len(said) == 2 and said[0] in _NO and said[1] in _SOUND)
 
 
 def marks_invalid(table: Table, header: str) -> pd.Series:
     """By the cells' own words, by ICES's V and I, or by a yes or no under a header that asks."""
     names, asked = set(map(name_key, table.levels(header, most=8))), set(words(header)) - _OF_ROWS
-    failed = {name for name in names if name in _FAILED or name == "not valid"}
+    failed = {name for name in names if _says_failed(words(name))}
     if "v" in names and names <= set("vinacps"):
         failed |= {"i"}
     elif asked and names <= _YES | _NO:
@@ -34,7 +38,7 @@ def marks_invalid(table: Table, header: str) -> pd.Series:
 
 def marks_doubtful(table: Table, header: str) -> bool:
     """Whether most rows are called sound, and the rest something else."""
-    names = table.cells[header].astype(object).map(name_key)
+    names = table.cells[header].astype(object).map(lambda cell: " ".join(words(label(cell))))
     return bool(marks_invalid(table, header).any() or (0.5 < names.isin(_SOUND).mean() < 1 and (names != "").all()))
 
 

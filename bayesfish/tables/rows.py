@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing, number
-from bayesfish.tables import units, values, wholes
+from bayesfish.tables import headers, units, values, wholes
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import Kind, kind_of
 from bayesfish.tables.table import Table
@@ -15,6 +15,7 @@ from bayesfish.tables.totals import drop_total_rows
 
 PARTS: tuple[Kind, ...] = ("share", "fleet", "time")
 _THINGS = ("stock", "site", "survey")
+_PLACES = headers.ALIASES["year"] | headers.ALIASES["area"]
 _SEXES = {"m", "f", "u", "i", "j", "male", "female", "males", "females", "unsexed", "unknown", "juvenile"}
 UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measure effort in one unit
 
@@ -105,8 +106,13 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
         names = table.levels(header, most=1_000_000)
         return kind_in(table, header) not in _THINGS, all(map(values.is_number, names)), len(names)
 
-    for header in sorted(telling, key=rank)[:1]:
-        if kind_in(table, header) or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
+    for header in sorted(telling, key=rank):
+        if (
+            kind_in(table, header)
+            or headers.key(header) in _PLACES
+            or not rank(header)[1]
+            or rank(header)[2] <= len(keys) / 2
+        ):
             refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
     remedy += table.skipping(whole.duplicated(), "To keep the first of each")
     if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):
@@ -155,8 +161,8 @@ def one_row_each(
         _refuse_repeats(table, keys, by, remedy)
     for header in by:
         table.used[header] = "parts that were summed"
-        if list(key) == ["year"]:
-            wholes.check_parts(table, header, keys["year"], sum(table.sizes(name).fillna(0) for name in added))
+        if (is_yearly := list(key) == ["year"]) or ("year" in key and kind_in(table, header) == "time"):
+            wholes.check_parts(table, header, keys["year"], sum(table.sizes(h).fillna(0) for h in added), is_yearly)
     if keys.duplicated().any():
         _sum_parts(table, keys, by, added, effort, [header for header in same if header])
     return keys.loc[table.cells.index]

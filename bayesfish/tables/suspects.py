@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
-from bayesfish.tables import flags, values
+from bayesfish.tables import flags, headers, values
 from bayesfish.tables.indices import role_of
 from bayesfish.tables.kinds import kind_of, words
 from bayesfish.tables.rows import UNLIKE_RATES, kind_in, summed_over, ways_to_part
@@ -18,6 +18,7 @@ TELLS_HAULS_APART = "tells hauls apart"
 _MOST_GROUPS = 40
 _MOST_ROWS = 20_000  # of a longer table, an even sample is examined
 _LEAST_RATIO = 1.5  # groups that differ by less do not matter, however sure the difference
+_NOT_AMOUNTS = ("log", "ln", "log 10", "log scale", "cum", "cumulative", "cumul", "acumulada")
 _TIMES = ("age", "length", "period", "day", "year", "date", "release_year")
 _APART = ("series", "the site")  # each has a level of its own, and a run of times
 _PLACES = (*_APART, "stratum", "area", "lat", "lon", "quarter", "release_year", "a factor", "a covariate of q")
@@ -30,6 +31,10 @@ def question(table: Table, has_key: bool) -> None:
     """
     if table.settings.as_is:
         return
+    for header in _read_as(table, "catch", "count", "effort", "index", "biomass", "density"):
+        if " ".join(words(headers.unit(header))) in _NOT_AMOUNTS:
+            problem = f"{header} seems to hold logarithms or running totals, but the amounts themselves are needed."
+            table.refuse(None, f"{problem} Convert it, or set data.as_is = true if it holds those.")
     unused = [*table.spare(), *_read_as(table, TELLS_HAULS_APART)]
     rows = table.take(slice(None, None, len(table.cells) // _MOST_ROWS + 1))  # its own account is thrown away
     suspects = [header for header in unused if header not in summed_over(table) and _has_groups(rows, header)]
@@ -116,7 +121,7 @@ def _times(table: Table) -> dict[str, pd.Series]:
                 times[role] = table.dates(header) if role == "date" else table.ordinals(header)
     if "date" in times and _read_as(table, "lat", "area"):
         times = {"year": times.get("year", pd.to_datetime(times["date"]).dt.year)}
-    return times or ({} if _read_as(table, "density", "swept_area", "biomass") else {"row": place})
+    return times or ({} if _read_as(table, "density", "swept_area", "biomass", "capture history") else {"row": place})
 
 
 def _joint(table: Table, *roles: str) -> pd.Series:

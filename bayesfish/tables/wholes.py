@@ -12,7 +12,7 @@ _USUAL = 0.9  # a part is expected if this share of the other years has it
 _LEAST_SHARE, _GRAVE_SHARE = 0.03, 0.1  # of a year's catch: less can be missing without a word, or without a refusal
 
 
-def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series) -> None:
+def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series, may_refuse: bool) -> None:
     """Rows that `header` tells apart are about to be added up to years."""
     if table.settings.empty_catch == "zero" or years.nunique() < 3:
         return
@@ -41,7 +41,8 @@ def check_parts(table: Table, header: str, years: pd.Series, catch: pd.Series) -
         problem += f" The same goes for {listing(short.index[:-1])}."
     zero = 'If nothing was caught there, set data.empty_catch = "zero".'
     without = f" To end before it, set data.years = [{sums.index[0]}, {last - 1}]." * bool(year == last)
-    if is_time and list(short.index) == [last] and short[last] > _GRAVE_SHARE and last not in table.dropped_years:
+    is_grave = is_time and list(short.index) == [last] and short[last] > _GRAVE_SHARE
+    if may_refuse and is_grave and last not in table.dropped_years:
         table.refuse(None, f"{problem}{without} {zero}")
     table.warn(f"{problem}{without} {zero}")
 

@@ -65,7 +65,7 @@ def are_tags(table: Table, header: str) -> bool:
 
 def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     """A row a fish, or a row a history with its frequency. One below zero, as in MARK, is of fish not put back."""
-    table.used |= dict.fromkeys(headers, "whether each fish was caught")
+    table.used |= dict.fromkeys(headers, "capture history")
     count, fish = table.find("count"), fish_column(table)
     if count and "count" not in table.columns and _numbers_the_rows(table, count):
         count, fish = None, count
@@ -78,11 +78,16 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
         seen = np.column_stack([table.parsed(header, is_seen, "0 or 1") for header in headers]) > 0
     else:
         texts = table.labels(headers[0]).astype(str).str.replace(" ", "")
+        if texts.str.len().nunique() == 1 and texts.str.contains("0").any() and texts.str.contains("[A-Z]").any():
+            table.warn(f"Each letter in {headers[0]} was read as a capture, whatever sex or place it stands for.")
+            texts = texts.str.replace("[A-Z]", "1", regex=True)
         table.check(~texts.str.fullmatch("[01]+"), f"{headers[0]} is not a run of 0 and 1. Correct the cell.")
         texts = texts.str.zfill(texts.str.len().max())  # a spreadsheet drops the zeros in front
         seen = np.array(list(map(list, texts))) == "1"
     numbered = [h for h in table.others() if h in table.spare() and not _numbers_the_rows(table, h)]
-    if numbered and not (count or fish) and len(np.unique(seen, axis=0)) == len(seen):
+    numbered = [header for header in numbered if not (table.sizes(header) % 1).any()]
+    groups = [table.codes(h) for h in table.spare() if h not in numbered and table.levels(h, len(seen) // 2)]
+    if numbered and not count and len(np.unique(np.column_stack([seen, *groups]), axis=0)) == len(seen):
         table.refuse(
             None,
             f"no two histories are alike, so {numbered[0]} may say how many fish have each. If it does, set "

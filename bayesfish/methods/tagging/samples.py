@@ -178,10 +178,13 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
 
 
 def _doubt_releases(table: Table, counts: pd.DataFrame, headers: dict[str, str]) -> None:
-    """An unused column that is never above the catch, and not far below it, may be the fish that were marked."""
+    """An unused column that is never above the catch, and not far below it, may be the fish that were marked.
+
+    The last sample's marks are of no use, and are often left empty.
+    """
     for header in (h for h in table.others() if h in table.spare() and not table.settings.as_is):
-        own, caught = table.sizes(header)[counts.index], counts["catch"]
-        is_most = own.sum() > (caught - counts["recaptured"]).sum() / 2
+        own, caught = table.sizes(header)[counts.index[:-1]], counts["catch"][:-1]
+        is_most = own.sum() > (caught - counts["recaptured"][:-1]).sum() / 2
         if (own <= caught).all() and is_most and not (own % 1).any() and own.corr(caught) > 0.5:
             table.refuse(
                 None,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesfish.tables import Table, units
 from bayesfish.tables.kinds import Kind
+from bayesfish.tables.layout import year_of
 from bayesfish.tables.rows import one_row_each
 
 _BY_RECAPTURE: tuple[Kind, ...] = ("fleet", "time")  # parts of the returns; a sex or size has its own release
@@ -14,8 +15,11 @@ TOO_MANY = "more tags are recaptured ({:,.0f}) than were released ({:,.0f}). Cor
 
 def read_cohort(table: Table) -> pd.DataFrame:
     """An empty `recaptured` was not observed, which is not zero."""
-    units.ages_in_years(table, table.require("age"))
-    ages, plus = table.ages(table.require("age"))
+    if not table.matches("age"):  # it may be meant for another form
+        table.require("release_year" if any(map(year_of, table.cells)) else "recaptured")
+    age = table.require("age")
+    units.ages_in_years(table, age)
+    ages, plus = table.ages(age)
     table.check(plus, "a plus group is not one age of one cohort. Remove the row.")
     released, *summed = map(table.require, ("released", "recaptured", "catch"))
     units.check_not_weighed(table, summed[1])
