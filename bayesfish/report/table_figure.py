@@ -89,7 +89,7 @@ def _draw(axes: Any, panel: Panel) -> None:
         if own["error"].any():
             axes.vlines(own["x"], *(own["y"] * np.exp(z * own["error"]) for z in (-1.96, 1.96)), color=colour, lw=0.8)
     for _, pooled in rows[rows["plus"] > 0].tail(1).iterrows():
-        axes.annotate("and over", (pooled["x"], pooled["y"]), xytext=(0, 5), textcoords="offset points", ha="right")
+        axes.annotate("and over", (pooled["x"], pooled["y"]), xytext=(0, 9), textcoords="offset points", ha="center")
     if rows["x"].dtype.kind == "M":
         ticks = pd.date_range(rows["x"].min(), rows["x"].max(), 3)
         axes.set_xticks(ticks, ticks.strftime("%Y-%m-%d"))

@@ -17,6 +17,7 @@ _MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…"}
 _MARKS = re.compile(r"^[*†‡§']+|[*†‡§]+$|(?<=\d)\s*(?:\([a-z]\)|\[[a-z\d]\])$")
 _SUPERSCRIPTS = re.compile(r"(?<!^10)[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉ]+$")
 _ERROR = re.compile(r"#[¡¿]?[A-Z][A-Z/0 _]{1,14}[!?]|#N/[ADV]|#{3,}|Err:\d{3}|=[^=]*")
+AND_OVER = r"\+|[ _.]?plus|(?:and|or|&|y|o|et|ou) (?:over|more|above|up|older|m[aá]s|plus)"
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -154,7 +155,7 @@ def to_age(cell: Any) -> tuple[float, bool]:
         return math.nan, False
     if is_number(cell) and "e" in str(cell).lower():
         cell = to_number(cell, ".")
-    form = r"(?:(?:age|âge|edad|a|x)[ _.-]*)?(>=|≥)?\s*(\d{1,3})(?:[.,]0+)?\s*(\+|[ _.]?plus|y más|et plus)?"
+    form = rf"(?:(?:age|âge|edad|a|x)[ _.-]*)?(>=|≥)?\s*(\d{{1,3}})(?:[.,]0+)?\s*({AND_OVER})?"
     found = re.fullmatch(form + r"\s*(?:y|yrs?|years?|ans?|años?)?(?:\s*\(.*\))?", tidy(label(cell)).casefold())
     if not found:
         raise ValueError(cell)

@@ -20,12 +20,10 @@ from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_eac
 Range = tuple[float, float] | None
 
 _SIZE, _UNIT = r"(\d+(?:[.,]\d+)?)", r"(?: ?\(?[cm]m\)?)?"
-_NAME = r"(?:(?:length|len|size|talla|[tfs]?l|x|cm|mm)[ _.]?)?"
+_NAME = r"(?:(?:length|len|size|talla|[tfs]?l|x|cm|mm|de|from)[ _.]?)?"
 _BETWEEN = re.compile(rf"{_NAME}{_SIZE}{_UNIT} ?(?:[-–—_]|to|a|à) ?<?{_SIZE}{_UNIT}")
 _INTERVAL = re.compile(r"[\[(](\d+(?:\.\d+)?)[,;] ?(\d+(?:\.\d+)?|inf)[\])\[]")
-_ONE = re.compile(
-    rf"{_NAME}(>=?|≥|over|<=?|≤|under)? ?{_SIZE}{_UNIT} ?(\+|_?plus|(?:and|or) (?:over|more|above))?{_UNIT}"
-)
+_ONE = re.compile(rf"{_NAME}(>=?|≥|\+|over|<=?|≤|under)? ?{_SIZE}{_UNIT} ?({values.AND_OVER})?{_UNIT}")
 _ENDS = vocabulary("lower low from min"), vocabulary("upper high to max")
 _OF_CLASSES = vocabulary("length len l class bin size limit bound cm mm")
 _SEXES = vocabulary("male males female females unsexed juvenile juveniles machos hembras")
@@ -154,12 +152,15 @@ def _class_limits(table: Table, headers: list[str]) -> tuple[pd.Series, pd.Serie
     if upper:
         return table.numbers(header), table.numbers(upper[0], allow_empty=True).fillna(math.inf)
     is_plain = values.each(table.cells[header], lambda cell: values.is_number(cell) or values.is_missing(cell))
+    is_plain &= ~values.each(table.cells[header], lambda cell: str(cell).startswith("+"))
     plain, written = table.part(is_plain).numbers(header, allow_empty=True), table.part(~is_plain)
     if len({unit for cell in written.cells[header].unique() for unit in re.findall("[cm]m", str(cell).lower())}) > 1:
         table.refuse(None, f"{header} has lengths in both cm and mm. Give all in one unit.")
     kind = "a length or a class, such as 11, 10-12 or 42+"
     low = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[0], kind)])[table.cells.index]
     high = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[1], kind)])[table.cells.index]
+    if {"lower", "inferior", "inferieure"} & set(words(header)) and low.nunique() > 1:
+        high = high.mask(is_plain, low + np.diff(np.unique(low.dropna())).min())
     if table.settings.as_is and "plus" in table.cells:
         table.used["plus"] = "marks a pooled class"
         high = high.mask(table.numbers("plus") > 0, math.inf)

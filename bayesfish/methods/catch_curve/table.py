@@ -41,6 +41,12 @@ def read_ages(table: Table, with_effort: bool, warnings: list[str], span: Span =
     else:
         frame = _from_matrix(table, key, effort, span, warnings)
     frame = frame.sort_values([name for name in ("year", "age") if name in frame], kind="stable")
+    if (
+        _go_by_twos(frame["age"])
+        and table.matches("age")
+        and not (span or table.settings.layout or table.settings.as_is)
+    ):
+        table.warn(f"The ages go up by two or more, so they may be lengths. {FOR_LENGTHS} If not, set options.ages.")
     is_plus = frame["plus"] | (frame["age"] == _unmarked_plus_group(table, frame, span))
     ages = [f"{age:.0f}{'+' * plus}" for age, plus in zip(frame["age"], is_plus, strict=True)]
     return frame.assign(age=ages)[[*key, *["effort"] * with_effort, "age", "catch"]]
@@ -222,6 +228,11 @@ def _stacking(table: Table, headers: list[str]) -> str:
     return f"If the headers give ages, set data.layout = {{ {stated} }}."
 
 
+def _go_by_twos(ages: Any) -> bool:
+    steps = np.diff(np.unique(ages))
+    return bool(len(steps) > 2 and np.mean(steps > 1) > 0.8)
+
+
 def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
     """Bare numbers across the top may be lengths. Ages go up by one, and most fish are young."""
     side = [] if table.as_written is None else [str(table.as_written.columns[0])]
@@ -232,8 +243,7 @@ def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
     first, *_, last = ages
     remedy = f"If they are ages, set {table.naming('age', side[0])}." if side else _stacking(table, list(ages))
     remedy = f"{FOR_LENGTHS} {remedy}"
-    steps = np.diff(sorted(ages.values()))
-    if own & {"cm", "mm", "length", "lengths"} or (len(steps) > 2 and np.mean(steps > 1) > 0.8):
+    if own & {"cm", "mm", "length", "lengths"} or _go_by_twos(list(ages.values())):
         table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
     fullest = max(ages, key=lambda header: table.sizes(header).sum())
     if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):
