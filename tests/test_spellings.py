@@ -75,6 +75,12 @@ def test_a_column_of_units_is_heeded_and_a_management_unit_is_not(read, refusal)
         assert not said(read("catch-curve", ages.assign(unit=name)))
 
 
+def test_a_unit_after_several_fleets_is_that_of_them_all(tmp_path):
+    fleets = STOCK[["year"]].assign(north=STOCK["catch"], south=7.0, unit="thousands")
+    method = study_of("production", [], tmp_path, file=fleets, index=STOCK[["year", "index"]])
+    assert method.tables["file"]["catch"].tolist() == approx(list(STOCK["catch"] + 7))
+
+
 def test_lengths_and_efforts_in_several_units_are_refused(read, refusal):
     fish = pd.DataFrame({"length": np.repeat(LENGTHS["length"], LENGTHS["catch"] // 20), "unit": "cm"})
     mixed = pd.concat([fish, pd.DataFrame({"length": [190, 230], "unit": "mm"})])

@@ -68,10 +68,12 @@ def _find(text: str, known: dict[str, Unit]) -> Unit | None:
 def _column_of_units(table: Table, header: str) -> str | None:
     """One that is named after this column, as age_unit is, or a bare `unit` just after it."""
     role = table.used.get(header, "").replace("Linf", "length")
+    is_alone = list(table.used.values()).count(role) < 2  # after several fleets, a unit is that of them all
     for before, other in pairwise(["", *table.cells]):
         own = set(words(other))
         rest = own - _MARKERS - {"of", "de", "d"}
-        if own & _MARKERS - {"type"} and (rest <= {*words(header), *words(role)} if rest else before == header):
+        is_its = rest <= {*words(header), *words(role)} if rest else is_alone and before == header
+        if is_its and own & _MARKERS - {"type"}:
             return None if other in table.used else other
     return None
 
