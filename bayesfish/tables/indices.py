@@ -1,6 +1,7 @@
 """A column is an index only with evidence. Limits, errors and times belong to an index; the rest is left out."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Literal
@@ -99,14 +100,6 @@ def _is_signed(column: pd.Series, is_named: bool) -> bool:
     return len(negative) > (max(2, 0.15 * column.count()) if is_named else 1)
 
 
-def _quiet_numbers(table: Table, header: str) -> pd.Series | None:
-    """None for a column with cells that are not numbers: it is judged only if it is used."""
-    try:
-        return table.take(slice(None)).numbers(header, "any", allow_empty=True)
-    except InputError:
-        return None
-
-
 def _derived_from(own: pd.Series, other: pd.Series) -> str | None:
     both = own.notna() & (other > 0)
     if both.sum() < max(4, 0.9 * own.count()) or other[both].nunique() < 3:
@@ -177,17 +170,18 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
     everything = list(dict.fromkeys([*chosen, *candidates]))
     if everything == chosen:
         return [Index(header) for header in chosen]
-    numbers = {header: column for header in everything if (column := _quiet_numbers(table, header)) is not None}
+    numbers = {}
+    for header in everything:
+        with suppress(InputError):  # a column with cells that are not numbers is judged only if it is used
+            numbers[header] = table.take(slice(None)).numbers(header, "any", allow_empty=True)
     codes = [
         h
         for h, own in numbers.items()
         if h not in chosen and not role_of(h) and own.nunique() > 1 and holds_codes(own, years)
     ]
     if len(codes) < len(everything):  # they stay unused, to be questioned as any column of names is
-        everything, numbers = (
-            [h for h in everything if h not in codes],
-            {h: numbers[h] for h in numbers if h not in codes},
-        )
+        everything = [h for h in everything if h not in codes]
+        numbers = {h: numbers[h] for h in numbers if h not in codes}
     roles = {header: None if header in chosen else role_of(header) for header in everything}
     reasons: dict[str, str] = {}
     for header, column in numbers.items():

@@ -9,6 +9,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.tables import dates, headers, values
 from bayesfish.tables.account import spans
 from bayesfish.tables.kinds import vocabulary, words
+from bayesfish.tables.rows import ways_to_part
 from bayesfish.tables.table import Table
 from bayesfish.tables.values import each
 
@@ -218,12 +219,11 @@ def check_one_sequence(table: Table, found: list[Clock], needs_all: bool = True)
         if len(found) > 1 and not clock.times.is_unique and clock is not found[0]:
             outer = found[0].header
             if clock.step == "pass" or found[0].step == "year":
-                key, name = values.as_key(outer), values.label(table.cells[outer].iloc[0])
                 table.refuse(
                     clock.times.duplicated(),
-                    f"{clock.header} starts again with each {outer}, so these are separate experiments. Choose one "
-                    f"with {table.choosing(outer, name)}, or fit each with `bayesfish batch --by {key}`. If one "
-                    'population was fished throughout, set data.order = "file".',
+                    f"{clock.header} starts again with each {outer}, so these are separate experiments. "
+                    f"{ways_to_part(table, outer, can_use=False)} If one population was fished throughout, set "
+                    'data.order = "file".',
                 )
         if not (needs_all and clock.times.is_unique) or np.ptp(clock.times) > 2 * len(clock.times):
             continue

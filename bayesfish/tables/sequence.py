@@ -85,9 +85,8 @@ def _blocks(table: Table, header: str) -> np.ndarray | None:
 
 def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[str, pd.Series]:
     """With no column of time, the rows are in order; of parts of a whole, each part's rows are."""
-    if parts := [
-        h for h in table.spare() if h in (*summed_over(table), *spare_of(table, "share")) and h in _few(table)
-    ]:
+    named = (*summed_over(table), *spare_of(table, "share"))
+    if parts := [h for h in table.spare() if h in named and table.levels(h, most=len(table.cells) // 2)]:
         codes = [table.codes(header) for header in parts]
         return {"pass": codes[0].groupby(codes).cumcount() + 1}
     is_stated = table.settings.order or table.settings.as_is
@@ -111,7 +110,3 @@ def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[
             if (firsts > lasts).mean() > 0.7 and (firsts[1:] > (1.2 if is_named else 2) * lasts[:-1]).mean() >= 0.5:
                 refuse_mixture(table, header, "the catches fall and then start again, and")
     return {"row": pd.Series(range(len(rate)), rate.index)}
-
-
-def _few(table: Table) -> list[str]:
-    return [header for header in table.spare() if table.levels(header, most=len(table.cells) // 2)]
