@@ -40,6 +40,11 @@ def main_rows(fit: Posterior) -> list[str]:
     return [label for label in summary.index if label in wanted]
 
 
+def estimates(fit: Posterior, *more: str) -> pd.DataFrame:
+    table = fit.summary().loc[rows := main_rows(fit), ["median", "lower", "upper", *more]]
+    return table.assign(unit=list(map(fit.method.unit_of, rows)), meaning=list(map(fit.meaning, rows)))
+
+
 def fit_page(fit: Posterior) -> Page:
     study, summary = fit.study, fit.summary()
     warnings = [warning for warning in fit.warnings if warning not in fit.faults]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesfish.core.text import number
 from bayesfish.report.fit_figures import figures_of
-from bayesfish.report.fit_page import main_rows, verdict
+from bayesfish.report.fit_page import estimates, verdict
 from bayesfish.report.page import Page
 from bayesfish.report.table_figure import CAPTION, draw_tables
 from bayesfish.sampling.posterior import Posterior
@@ -38,7 +38,6 @@ def fit_html(fit: Posterior) -> str:
     page = Page(fit.title, fit.answer(), verdict(fit), fit.converged, [w for w in fit.warnings if w not in fit.faults])
     page.figure(*next(iter(figures_of(fit).values())))
     if fit.converged:
-        table = fit.summary().loc[rows := main_rows(fit), ["median", "lower", "upper", "classical"]]
-        page.table(table.assign(meaning=list(map(fit.meaning, rows))))
+        page.table(estimates(fit, "classical"))
         page.say(*fit.method.findings(fit))
     return page.fragment()

@@ -1,6 +1,7 @@
 """A self-contained HTML page, put together from sections."""
 
 import base64
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from bayesfish.report import charts
 
 MOST_ROWS = 1500
 _NAMES = {"sigma_obs", "q_change"}  # headers that are parameters
+_NUMBERS = re.compile(r"([\W\d]|e[-+]|to|rank|no limit)*")
 
 
 def cell_text(value: Any) -> str:
@@ -47,8 +49,9 @@ class Page:
         frame = frame.reset_index(drop=not any(frame.index.names))
         frame = frame.loc[:, (frame.notna() & (frame != "")).any() | frame.empty]
         rows = [[cell_text(value) for value in row] for row in frame.head(MOST_ROWS).itertuples(index=False)]
-        numeric = [all(not row[i][:1].isalpha() or row[i] == "no limit" for row in rows) for i in range(frame.shape[1])]
-        headers = [str(header) if header in _NAMES else str(header).replace("_", " ") for header in frame]
+        numeric = [all(_NUMBERS.fullmatch(row[i]) for row in rows) for i in range(frame.shape[1])]
+        headers = [re.sub("_(?=[BF]msy)", "/", str(header)) for header in frame]
+        headers = [header if header in _NAMES else header.replace("_", " ") for header in headers]
         self.blocks.append({"kind": "table", "headers": headers, "rows": rows, "numeric": numeric, "folded": folded})
         self.say(
             f"The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV file has them all." * (len(frame) > MOST_ROWS)
