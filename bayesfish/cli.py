@@ -245,7 +245,7 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
 
 Results = Annotated[
     list[Path],
-    typer.Argument(metavar="RESULT...", help="Result folders, or one of `sensitivity` or `ensemble`."),
+    typer.Argument(metavar="RESULT...", help="Result folders, or one of `assess`, `sensitivity` or `ensemble`."),
 ]
 Weights = Annotated[str | None, typer.Option(metavar="A,B", help="A weight for each fit; equal by default.")]
 Catches = Annotated[str | None, typer.Option(metavar="A,B,C", help="Yearly catches to try.")]

@@ -18,7 +18,7 @@ from bayesfish.registry import load
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import json_bytes
-from bayesfish.storage.folders import recover, safe_name
+from bayesfish.storage.folders import read_manifest, recover, safe_name
 from bayesfish.storage.netcdf import FORMAT_VERSION, check_version, netcdf_bytes
 
 MEMBERS = "members.json"
@@ -190,12 +190,13 @@ def _gather(source: Any) -> tuple[dict[str, Fit], dict[str, float] | None]:
         return {str(name): fit if isinstance(fit, Fit) else load(fit) for name, fit in source.items()}, None
     if hasattr(source, "fits") and hasattr(source, "weights"):
         return source.fits, source.weights
-    if isinstance(source, Fit):
-        return {source.title: source}, None
+    if isinstance(fit := getattr(source, "fit", source), Fit):  # or an assessment's
+        return {fit.title: fit}, None
     if isinstance(source, str | Path):
         path = Path(source)
         recover(path.absolute())
-        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(path)}, None)
+        own = path / "fit" if (read_manifest(path) or {}).get("kind") == "assessment" else path
+        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(own)}, None)
     parts = [_gather(item) for item in source] if isinstance(source, Iterable) else []
     if len(parts) == 1:
         return parts[0]
