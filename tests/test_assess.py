@@ -9,6 +9,8 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.analyses import checklist
+from bayesfish.analyses.assessment import Assessment
+from bayesfish.analyses.loo import loo_warnings
 from bayesfish.analyses.runner import Runner
 from bayesfish.methods import simulated
 from tests.helpers import simulated_stock, stock_table
@@ -41,6 +43,28 @@ def test_a_second_run_keeps_its_fits_and_makes_only_those_that_it_lacks(assessme
     again = bf.assess(simulated_stock(), 2, out=folder, workers=1, percentile=50)
     assert [method.years[-1] for method in made] == [2008]
     assert again.checklist.equals(assessment.checklist) and again.advice.catch > assessment.advice.catch
+
+
+def test_an_assessment_and_its_folder_stand_for_its_fit(assessment, folder):
+    assert bf.advise(folder).catch == bf.advise(assessment).catch == assessment.advice.catch
+    assert bf.project(folder, [50], 2).table.equals(bf.project(assessment.fit, [50], 2).table)
+
+
+def test_an_assessment_does_not_warn_of_the_loo_that_it_does_not_show(assessment, monkeypatch):
+    monkeypatch.setitem(assessment.sensitivity.loo, "high_pareto_k", 9)
+    warnings = loo_warnings(assessment.sensitivity.loo)
+    monkeypatch.setattr(assessment.sensitivity, "warnings", [*warnings, "Another."])
+    again = Assessment(assessment.fit, assessment.advice, assessment.retro, assessment.sensitivity)
+    assert warnings and set(again.warnings) & {*warnings, "Another."} == {"Another."}
+
+
+def test_the_verdict_is_the_checklists_and_a_failed_item_stands_out(stock_fit):
+    advice = bf.advise(stock_fit)
+    advice.failed, advice.not_run, advice.checklist["result"] = [], [], "pass"
+    assert advice.verdict() == "Passes ICES's checklist." and b'class="fail"' not in advice.page().html()
+    advice.failed, advice.checklist.loc[3, "result"] = ["residuals: normal"], "fail"
+    assert 'checklist on "residuals: normal", so' in advice.answer()
+    assert advice.page().html().count(b'class="fail"') == 1
 
 
 def test_further_catch_options_follow_from_their_rules(assessment):

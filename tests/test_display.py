@@ -50,7 +50,7 @@ def test_a_method_a_fit_and_an_analysis_show_themselves(stock_fit):
     )
     assert all("<img" in html and "<table" in html and "<html" not in html for html in (method, fit, advice))
     assert "prior for" in method and "&lt;b&gt;" in method and "MSY is" in fit and 'box sound">Converged' in fit
-    assert "the catch in 2010 is" in advice
+    assert "the catch in 2010 is" in advice and "change in biomass" in advice
 
 
 def test_a_fit_that_failed_shows_no_estimates():

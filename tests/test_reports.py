@@ -6,6 +6,7 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.methods.production.figures import process_errors
+from bayesfish.report.page import Page
 from tests.helpers import BASS
 
 
@@ -46,4 +47,16 @@ def test_the_advised_catch_is_shown_with_the_chance_that_was_asked_for(stock_fit
     advised = result.tables()["advised_kobe2"]
     assert advised["p_green"].iloc[-1] == approx(0.7, abs=0.002) and set(advised["catch"]) == {result.advice}
     assert "advised catch" in result.text() and set(result.table["catch"]) == {0, 50}
-    assert result.plot("green").axes[0].get_legend().get_texts()[-1].get_text().startswith("advised catch")
+    assert result.plot("green").legends[0].get_texts()[-1].get_text().startswith("advised catch")
+
+
+def test_the_advised_catchs_own_chance_of_a_collapse_is_stated(stock_fit):
+    result = bf.project(stock_fit, [0], 30, probability=0.05)
+    lost = result.tables()["advised_kobe2"]["p_collapsed"].iloc[-1]
+    assert lost > 0.05 and f"is {lost:.0%} at advised catch" in result.findings()[0]
+
+
+def test_only_columns_of_numbers_are_set_to_the_right():
+    page = Page("", "", "", True)
+    page.table(pd.DataFrame({"item": ["95% intervals"], "B_Bmsy": ["1.20e-05 (0 to no limit)"], "risk": ["<1%"]}))
+    assert page.blocks[0]["numeric"] == [False, True, True] and page.blocks[0]["headers"][1] == "B/Bmsy"

@@ -14,7 +14,7 @@ from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.evidence import draw_residuals
 from bayesfish.analyses.interim import PRESENT_F, Interim, InterimYears, interim_rules
 from bayesfish.analyses.projection import Levels, amounts, pooled_stocks
-from bayesfish.analyses.result import Analysis, Figures
+from bayesfish.analyses.result import Analysis, Figures, cautions_of
 from bayesfish.analyses.retrospective import QUANTITIES
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
@@ -90,10 +90,7 @@ class Advice(Analysis):
         table, self.status = catch_options(stock, before, shocks, self.rule, present, self.level, request.more)
         self.table = table.assign(year=self.year, converged=self.converged, failed_checks=len(self.failed))
         self.catch = float(table["catch"].iloc[0])
-        self.warnings = (
-            list(dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults))
-            + self.interim.warnings
-        )
+        self.warnings = cautions_of(*pool.members.values()) + self.interim.warnings
 
     def _check(self, pool: Ensemble, retro: Any, sensitivity: Any) -> None:
         """Each member has its own checklist. The peels and scenarios count for those that they were run on."""
@@ -140,31 +137,28 @@ class Advice(Analysis):
     def verdict(self) -> str:
         if self.failed and self.converged:
             return f"FAILS {plural(len(self.failed), 'item')} of ICES's checklist."
-        return super().verdict()
+        return "Passes ICES's checklist." if self.converged and not self.not_run else super().verdict()
 
     def answer(self) -> str:
         if not self.converged:
             return "The fit did not converge, so it fails ICES's checklist and gives no advice. Do not use its numbers."
-        caution = f"This fit FAILS ICES's checklist ({listing(self.failed, 10)}), so do not rely on this advice. "
-        return (
-            caution * bool(self.failed)
-            + f"By ICES's rule the catch in {self.year} is {number(self.catch)}{self.suffix}."
-        )
+        caution = f"This fit FAILS ICES's checklist on {_quoted(self.failed)}, so do not rely on this advice. "
+        advice = f"By ICES's rule the catch in {self.year} is {number(self.catch)}{self.suffix}."
+        return caution * bool(self.failed) + advice
 
     def findings(self) -> list[str]:
         (percentile, trigger, limit), own = self.rule, self.table.iloc[0]
+        share = share_of_fmsy(self.status, trigger, limit)
+        target = "Fmsy" if share == 1 else f"{share:.2f} Fmsy" if share else "no fishing"
         found = [
-            f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of "
-            f"{trigger:g} and a limit "
-            f"of {limit:g}, so the target is {share_of_fmsy(self.status, trigger, limit):.2g} Fmsy. The advice is "
-            "percentile "
-            f"{percentile:g} of the catch that this F takes, with the doubt in Fmsy itself. If it is caught, the "
-            "chance of "
-            f"overfishing is {percent(own['p_f_above_fmsy'])}, and of a stock under the limit in {self.year + 1} is "
+            f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and "
+            f"a limit of {limit:g}, so the target is {target}. The advice is percentile {percentile:g} of the catch "
+            "that this F takes, with the doubt in Fmsy itself. If it is caught, the chance of overfishing is "
+            f"{percent(own['p_f_above_fmsy'])}, and of a stock under the limit in {self.year + 1} is "
             f"{percent(own['p_b_below_limit'])}.",
             *self.interim.findings(),
         ]
-        unrun = f"{plural(len(self.not_run), 'item')} of the checklist not run: {listing(self.not_run, 10)}."
+        unrun = f"{plural(len(self.not_run), 'item')} of the checklist not run: {_quoted(self.not_run)}."
         return found * self.converged + [unrun] * bool(self.not_run)
 
     def overview(self) -> pd.DataFrame:
@@ -203,9 +197,10 @@ class Advice(Analysis):
         return {name: kind for name, kind in kinds.items() if len(kind[1])}
 
     def _draw_options(self, figure: Any) -> None:
-        names = [f"{row.rule}: {number(row.catch)}{self.suffix}" for row in self.table.itertuples()]
+        table = self.table.replace({"rule": MEANINGS})
+        names = [f"{row.rule}: {number(row.catch)}{self.suffix}" for row in table.itertuples()]
         (axes,) = charts.beside_names(figure, 1, len(names))
-        charts.forest(axes, names, self.table[["B_Bmsy", "B_Bmsy_lower", "B_Bmsy_upper"]].to_numpy().T)
+        charts.forest(axes, names, table[["B_Bmsy", "B_Bmsy_lower", "B_Bmsy_upper"]].to_numpy().T, table["converged"])
         for level in (1, *self.rule[1:]):
             axes.axvline(level, color=charts.GREY, linestyle="--", linewidth=1)
         axes.set_xlabel("B/Bmsy, with Bmsy, the trigger and the limit dashed")
@@ -218,18 +213,22 @@ class Advice(Analysis):
 
     def describe_options(self, page: Page) -> None:
         """The table of an advice sheet."""
-        table = self.table
         page.heading(
             f"Catch options for {self.year}" if self.converged else "Draws from the failed fit, for diagnosis only"
         )
         page.say(
             f"Medians, with {100 * self.level:g}% intervals, if the catch is taken. F is that of {self.year}, and "
-            f"biomass that at the start of {self.year + 1}. Changes are from the last catch, and from a year before."
+            f"biomass that at the start of {self.year + 1}. Changes are from the last catch, and from a year before. "
+            "An F's catch is the median that it takes. The present is the last year with a catch."
         )
+        page.table(self._sheet())
+
+    def _sheet(self) -> pd.DataFrame:
+        table = self.table
 
         def phrases(name: str, show: Callable[[float], str] = number) -> list[str]:
             rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            return ["{} ({}\xa0to\xa0{})".format(*map(show, row)) for row in rows]
+            return ["{}\n({}\xa0to\xa0{})".format(*map(show, row)) for row in rows]
 
         shown = {
             "rule": table["rule"].replace(MEANINGS),
@@ -240,7 +239,8 @@ class Advice(Analysis):
             "change in biomass": phrases("biomass_change", "{:+z.0f}%".format),
         }
         risks = {"F above Fmsy": "f_above_fmsy"} | {f"B under {n}": f"b_below_{n.lower()}" for n in _MARKS}
-        page.table(pd.DataFrame(shown | {name: table[f"p_{key}"].map(percent) for name, key in risks.items()}))
+        chances = pd.DataFrame({name: table[f"p_{key}"].map(percent) for name, key in risks.items()})
+        return pd.DataFrame(shown).join(chances.replace({"under 1%": "<1%", "over 99%": ">99%"}))
 
     def describe_checklist(self, page: Page) -> None:
         """ICES's items, and ours apart."""
@@ -253,8 +253,13 @@ class Advice(Analysis):
         for name, (kind, _, tests) in self._kinds().items():
             page.heading(kind)
             page.figure(*self.figures()[name])
-            page.say("The p-values of each series:")
+            page.say("The p-values, at one posterior draw. If the model holds, one in twenty is under 0.05 by chance.")
             page.table(tests)
+
+
+def _quoted(items: list[str]) -> str:
+    """An item is named by what passes it, so in a sentence it would read as a finding."""
+    return listing((f'"{item}"' for item in items), 10)
 
 
 def advise(

@@ -15,7 +15,8 @@ from bayesfish.analyses.advice import Advice, Request
 from bayesfish.analyses.batches import fingerprint
 from bayesfish.analyses.ensembles import ensemble
 from bayesfish.analyses.influence import prior_influence
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.loo import loo_warnings
+from bayesfish.analyses.result import Analysis, Figures, faults_of
 from bayesfish.analyses.retrospective import QUANTITIES, Retrospective, peels_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.analyses.scenarios import BASE, scenarios_of, with_telling_priors
@@ -28,7 +29,7 @@ from bayesfish.methods.base import Method
 from bayesfish.methods.production.method import as_production
 from bayesfish.registry import from_study, load
 from bayesfish.report.fit_figures import figures_of
-from bayesfish.report.fit_page import describe_settings, main_rows
+from bayesfish.report.fit_page import describe_settings, estimates
 from bayesfish.report.page import Page
 from bayesfish.storage.folders import check_destination, origin_of, read_manifest, safe_name, write_folder
 from bayesfish.storage.netcdf import netcdf_bytes
@@ -45,7 +46,8 @@ class Assessment(Analysis):
         parts = [part for part in (retro, sensitivity) if part]
         self.count = 1 + sum(part.count - 1 for part in parts)
         self.failures = faults_of({"the fit": fit}) | {k: v for part in parts for k, v in part.failures.items()}
-        self.warnings = list(dict.fromkeys([*advice.warnings, *(text for part in parts for text in part.warnings)]))
+        unshown = loo_warnings(sensitivity.loo) if sensitivity else []
+        self.warnings = [*dict.fromkeys(w for part in (advice, *parts) for w in part.warnings if w not in unshown)]
 
     def input_files(self) -> list[Path]:
         return self.fit.input_files()
@@ -55,7 +57,7 @@ class Assessment(Analysis):
         return self.converged and self.advice.is_sound
 
     def verdict(self) -> str:
-        return super().verdict() if self.failures or self.advice.is_sound else self.advice.verdict()
+        return super().verdict() if self.failures else self.advice.verdict()
 
     def answer(self) -> str:
         return self.advice.answer() + f" {self.fit.answer()}" * self.fit.converged
@@ -65,6 +67,9 @@ class Assessment(Analysis):
 
     def overview(self) -> pd.DataFrame:
         return self.advice.overview()
+
+    def _sheet(self) -> pd.DataFrame:
+        return self.advice._sheet()
 
     def facts(self) -> dict[str, Any]:
         return self.advice.facts() | (self.retro.facts() if self.retro else {})
@@ -78,7 +83,7 @@ class Assessment(Analysis):
         own = figures_of(self.fit)
         figures: Figures = {name: own[name] for name in ("summary", "fit", "priors") if name in own}
         figures["correlations"] = (
-            "Rank correlations among the draws. Near 1 or −1, the data tell of two quantities together and of neither.",
+            "Rank correlations among the draws. Near 1 or −1, the data cannot tell two quantities apart.",
             partial(evidence.draw_correlations, self.fit),
         )
         figures |= self.advice.figures() | (self.retro.figures() if self.retro else {})
@@ -95,8 +100,7 @@ class Assessment(Analysis):
         self.advice.describe_options(page)
         self.advice.describe_checklist(page)
         page.heading("Estimates")
-        rows = main_rows(fit)
-        page.table(fit.summary().loc[rows, INTERVAL].assign(meaning=list(map(fit.meaning, rows))))
+        page.table(estimates(fit))
         show("fit")
         self.advice.describe_residuals(page)
         if self.retro and self.sensitivity:

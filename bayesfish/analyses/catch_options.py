@@ -11,9 +11,9 @@ from bayesfish.methods.production.stocks import Pool, Rule
 
 MEANINGS = {
     "ices": "ICES's rule",
-    "fmsy": "the median catch at Fmsy",
-    "present_f": "the median catch at the last year's F",
-    "present_catch": "the last year's catch",
+    "fmsy": "Fmsy",
+    "present_f": "present F",
+    "present_catch": "present catch",
     "no_fishing": "no fishing",
 }
 _NAMES = {"catch": "catch {}", "F": "F {}", "F_Fmsy": "{} Fmsy", "F_now": "{} present F", "percentile": "percentile {}"}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesfish.analyses.retrospective import QUANTITIES, RHO_LIMITS
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing, number, plural
 from bayesfish.fit import Fit
 from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.fitted import NotFollowed
@@ -113,7 +113,7 @@ def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Item, Item]:
     full = fit.summary(0.95).loc[peel_labels(peels)]
     outside = int((~peels["estimate"].between(full["lower"].to_numpy(), full["upper"].to_numpy())).sum())
     rho = peels.groupby("quantity")["relative_error"].mean().dropna()
-    rhos = " and ".join(f"{value:+.2f} for {str(name).replace('_', '/')}" for name, value in rho.items())
+    rhos = " and ".join(f"{value:+z.2f} for {str(name).replace('_', '/')}" for name, value in rho.items())
     return (
         (not outside, f"{outside} of {len(peels)} estimates lie outside"),
         (rho.between(*RHO_LIMITS).all(), f"Mohn's rho is {rhos}; the limits are {RHO_LIMITS[0]} and {RHO_LIMITS[1]:+}"),
@@ -128,7 +128,7 @@ def _priors(scenarios: pd.DataFrame | None) -> Item:
     medians = scenarios.pivot(index="scenario", columns="quantity", values="median")
     changes = (medians[list(QUANTITIES)] / medians.loc["base", list(QUANTITIES)] - 1).stack()
     scenario, quantity = changes.abs().idxmax()
-    figure = f"{scenario!r} moves {quantity.replace('_', '/')} by {changes[scenario, quantity]:+.0%}"
+    figure = f"{scenario!r} moves {quantity.replace('_', '/')} by {changes[scenario, quantity]:+z.0%}"
     return changes.abs().max() <= LARGEST_CHANGE, f"{figure}; our limit is {LARGEST_CHANGE:.0%}"
 
 
@@ -156,7 +156,10 @@ def checklist(
     (inside, trend), (orders, ratios) = _peels(fit, peels), _spans(fit)
     tables = {"residuals": tests, "process residuals": process_tests if fit.method.options.process_error else None}
     items: dict[str, Item] = {
-        "converged": (fit.converged, f"least ESS {found['min_ess']:,.0f}, {found['divergences']} divergences"),
+        "converged": (
+            fit.converged,
+            f"least ESS {found['min_ess']:,.0f}, {plural(found['divergences'], 'divergence')}",
+        ),
         **{
             f"{kind}: {label}": _residuals(table, name)
             for kind, table in tables.items()

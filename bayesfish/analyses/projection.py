@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.interim import Interim, InterimYears, interim_rules
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
@@ -56,12 +56,7 @@ class Projection(Analysis):
     ) -> None:
         rng = np.random.default_rng(seed)
         self.stock, last = pooled_stocks(pool, rng, "A projection", process_error)
-        self.pool, self.title, self.count, self.failures = (
-            pool,
-            f"Projection: {pool.title}",
-            pool.count,
-            pool.failures,
-        )
+        self.pool, self.title, self.count, self.failures = pool, f"Projection: {pool.title}", pool.count, pool.failures
         self.years, self.before, self.suffix = last + 1 + np.arange(years), interim, pool.first.method.suffix()
         self.interim = [level if kind == "catch" else "F" for kind, level in interim]
         self.probability, self.by = probability, int(self.years[-1]) if by is None else by
@@ -82,10 +77,7 @@ class Projection(Analysis):
             self.shown, self.shown_paths = (
                 pd.concat(both, ignore_index=True) for both in ((self.table, table), (self.paths, paths))
             )
-        self.warnings = list(
-            dict.fromkeys(w for fit in pool.members.values() for w in fit.warnings if w not in fit.faults)
-        )
-        self.warnings += self._interim.warnings
+        self.warnings = cautions_of(*pool.members.values()) + self._interim.warnings
         if not self.stock.sigma.all():
             self.warnings.append(
                 "Some or all draws have no process error, so the spread of the projection is too narrow."
@@ -112,13 +104,7 @@ class Projection(Analysis):
         stock, matrix, paths = self.stock, [], []
         ends = shares(self.pool.first.study.report.interval)
         for label, (kind, level) in rules.items():
-            strategy = {
-                "catch": math.nan,
-                "F": math.nan,
-                "F_Fmsy": math.nan,
-                kind: level,
-                "strategy": label,
-            }
+            strategy = dict.fromkeys(_NAMES, math.nan) | {kind: level, "strategy": label}
             for year, (B, taken, F) in zip(self.years, self._follow((kind, level), len(self.years)), strict=True):
                 matrix.append(strategy | {"year": year} | dict(zip(_CHANCES, self._chances(B, F), strict=True)))
                 series = {
@@ -129,7 +115,7 @@ class Projection(Analysis):
                     "catch": taken,
                 }
                 bands = np.quantile(list(series.values()), ends, axis=1, method="nearest").T
-                paths += [(strategy["strategy"], year, name, *band) for name, band in zip(series, bands, strict=True)]
+                paths += [(label, year, name, *band) for name, band in zip(series, bands, strict=True)]
         table = pd.DataFrame(matrix)[["catch", "year", *_CHANCES, "strategy", "F", "F_Fmsy"]]
         return table.assign(converged=self.converged), pd.DataFrame(
             paths, columns=["strategy", "year", "quantity", *INTERVAL]
@@ -165,7 +151,7 @@ class Projection(Analysis):
         )
 
     def findings(self) -> list[str]:
-        last = self.table[(self.table["year"] == self.years[-1]) & (self.table["p_collapsed"] >= 0.005)]
+        last = self.shown[(self.shown["year"] == self.years[-1]) & (self.shown["p_collapsed"] > 0.005)]
         risks = listing(f"{percent(row.p_collapsed)} at {row.strategy}" for row in last.itertuples())
         found = [f"The chance that the stock has collapsed by {self.years[-1]} is {risks}."] * bool(
             risks and self.converged
@@ -249,7 +235,7 @@ class Projection(Analysis):
         charts.guide(axes, 100 * self.probability)
         axes.set_ylim(-2, 102)
         charts.label(axes, "Year", "Chance of the green quadrant (%)")
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)  # the lines may fill the whole panel
+        charts.legend_above(figure)
 
     def describe(self, page: Page) -> None:
         headings = ("the green quadrant", "B at or above Bmsy", "F at or below Fmsy")

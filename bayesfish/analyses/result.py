@@ -72,10 +72,8 @@ class Analysis(Saveable):
         """Whether the result can be trusted, in a sentence."""
         if not self.failures:
             return "The fit converged." if self.count == 1 else f"All {self.count:,} fits converged."
-        return (
-            f"NOT CONVERGED: {len(self.failures):,} of {self.count:,} fits failed ({listing(self.failures)}). "
-            "Do not use their numbers."
-        )
+        several = f": {len(self.failures):,} of {self.count:,} fits failed ({listing(self.failures)}). Do not use their"
+        return f"NOT CONVERGED{several if self.count > 1 else '. Do not use its'} numbers."
 
     def plot(self, name: str) -> Any:
         """One of the report's figures, as a matplotlib Figure."""
@@ -116,13 +114,22 @@ class Analysis(Saveable):
         page = Page(self.title, self.answer(), self.verdict(), self.is_sound, list(self.warnings))
         for figure in list(self.figures().values())[:1]:
             page.figure(*figure)
-        if not (overview := self.overview()).empty:
-            page.table(overview.head(60))
+        if not self.overview().empty:
+            page.table(self._sheet().head(60))
         page.say(*self.findings())
         return page.fragment()
 
+    def _sheet(self) -> pd.DataFrame:
+        """The main table, as a notebook shows it."""
+        return self.overview()
+
     def __repr__(self) -> str:
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def cautions_of(*fits: "Fit") -> list[str]:
+    """Their warnings, once each, less the faults that the verdict gives."""
+    return [*dict.fromkeys(text for fit in fits for text in fit.warnings if text not in fit.faults)]
 
 
 def faults_of(fits: Mapping[str, "Fit"]) -> dict[str, str]:

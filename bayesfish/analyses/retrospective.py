@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import listing, plural
@@ -40,21 +40,12 @@ class Retrospective(Analysis):
         self.stock = as_production(self.full.method, "A retrospective analysis")
         self.title, self.count = f"Retrospective: {self.full.title}", len(fits)
         self.failures = faults_of({f"peel {peel}" if peel else "the full fit": fit for peel, fit in enumerate(fits)})
-        rows, whole = [], self.full.summary()
+        rows, whole = [], self.full.summary()["median"]
         for peel, fit in enumerate(fits[1:], 1):
-            year, own = self.stock.years[-1] - peel, fit.summary()
+            year, own = self.stock.years[-1] - peel, fit.summary()["median"]
             for name in QUANTITIES:
                 label = f"{name}[{year}]"  # the peel's own last year, in both fits
-                rows.append(
-                    (
-                        peel,
-                        year,
-                        name,
-                        own.loc[label, "median"],
-                        whole.loc[label, "median"],
-                        fit.converged and self.full.converged,
-                    )
-                )
+                rows.append((peel, year, name, own[label], whole[label], fit.converged and self.full.converged))
         table = pd.DataFrame(rows, columns=["peel", "year", "quantity", "estimate", "reference", "converged"])
         # In a year with no catch, F is zero in both fits and says nothing.
         self.table = table.assign(
@@ -74,10 +65,7 @@ class Retrospective(Analysis):
             columns=["series", "forecasts", "mase", "bias", "hindcast_p"],
         )
         self.alarms = self._alarms()
-        self.warnings = [
-            *self.alarms,
-            *(w for w in self.full.warnings if w not in self.full.faults),
-        ]
+        self.warnings = self.alarms + cautions_of(self.full)
 
     def input_files(self) -> list[Path]:
         return self.full.input_files()
@@ -104,17 +92,8 @@ class Retrospective(Analysis):
             place = (np.sum(replicates < math.log(row["index"])) + 0.5) / (len(error) + 1)
             naive = math.exp(peeled.obs.log_index[peeled.obs.series == i][-1])
             ends = np.exp(fit.band(replicates)[1:])
-            rows.append(
-                (
-                    row["series"],
-                    year,
-                    row["index"],
-                    naive,
-                    math.exp(np.median(expected)),
-                    *ends,
-                    NormalDist().inv_cdf(place),
-                )
-            )
+            predicted, z = math.exp(np.median(expected)), NormalDist().inv_cdf(place)
+            rows.append((row["series"], year, row["index"], naive, predicted, *ends, z))
         return rows
 
     def _skill(self, series: str) -> tuple[Any, ...]:
@@ -153,7 +132,7 @@ class Retrospective(Analysis):
         if not self.table["converged"].any():
             return "The fits did not converge, so they show nothing about a retrospective pattern."
         rho = listing(
-            f"{rho:+.3f} for {name.replace('_', '/')}" for name, rho in self.rho.items() if not math.isnan(rho)
+            f"{rho:+z.3f} for {name.replace('_', '/')}" for name, rho in self.rho.items() if not math.isnan(rho)
         )
         verdict = (
             "The model does not pass: see the warnings."
@@ -223,9 +202,9 @@ class Retrospective(Analysis):
                     label=label,
                 )
             charts.guide(axes, 1)
-            axes.set_title(f"Mohn's rho {self.rho[name]:+.3f}")
+            axes.set_title(f"Mohn's rho {self.rho[name]:+z.3f}")
             charts.label(axes, "Year", name.replace("_", "/"), from_zero=True)
-        charts.legend(figure.axes[0])
+        charts.legend_above(figure, 6)
 
     def _draw_forecasts(self, figure: Any) -> None:
         index, tested = self.stock.tables["index"], self.hindcast[self.hindcast["forecasts"] > 0].head(12)
@@ -238,7 +217,7 @@ class Retrospective(Analysis):
             charts.points(axes, seen["year"], seen["index"], "Observed")
             axes.set_title(f"{charts.short(skill.series)}: MASE {skill.mase:.2f}")
             charts.label(axes, "Year", "Index", from_zero=True)
-        charts.legend(figure.axes[0])
+        charts.legend_above(figure)
 
     def describe(self, page: Page) -> None:
         figures = self.figures()

@@ -54,7 +54,8 @@ def _plainly(value: Any) -> str:
         return _text(value)
     if str(value.get("dist")) in OF_LOGARITHM and value.keys() >= {"mu", "sigma"}:
         value = {"median": math.exp(value["mu"])} | {key: value[key] for key in ("sigma", "nu") if key in value}
-    items = (f"{key} = {f'{own:.4g}' if isinstance(own, float) else _text(own)}" for key, own in value.items())
+    rounded = {key: f"{float(f'{own:.4g}'):.10g}" for key, own in value.items() if isinstance(own, float)}
+    items = (f"{key} = {_text(own)}" for key, own in (value | rounded).items())
     return f"{{ {', '.join(items)} }}"
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
 from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflict_warnings, influence_sentence, prior_influence
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets, unlike_likelihoods
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.analyses.scenarios import BASE, changes_of, count_scenarios, scenarios_of
 from bayesfish.core import limits
@@ -56,8 +56,7 @@ class Sensitivity(Analysis):
         given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
         self.weights = shares_of(list(self.fits), given or None)
         self.pooled = Ensemble(self.fits, given) if given else None
-        own = [warning for warning in base.warnings if warning not in base.faults]
-        self.warnings = [*notes, *own, *conflict_warnings(influence), *loo_warnings(self.loo)]
+        self.warnings = [*notes, *cautions_of(base), *conflict_warnings(influence), *loo_warnings(self.loo)]
 
     def input_files(self) -> list[Path]:
         return [path for fit in self.fits.values() for path in fit.input_files()]
@@ -76,18 +75,19 @@ class Sensitivity(Analysis):
         if not self.base.converged:
             return "The study itself did not converge, so there is nothing to compare its scenarios with."
         quantity = self.quantities[0]
-        own, changes = f"{quantity} is {self.base.phrase(quantity)}", self._changes(quantity)
+        unit = f" {self.base.method.unit_of(quantity)}".rstrip()
+        own, changes = f"{quantity} is {self.base.phrase(quantity, unit)}", self._changes(quantity)
         if changes.empty:
             return f"{own}. No scenario gives another value for it."
         medians, most = self._rows(quantity).query("converged")["median"], changes.abs().idxmax()
         return (
             f"{own}. Over {plural(len(changes), 'scenario')} its median runs from {number(medians.min())} to "
-            f"{number(medians.max())}; the largest change, {changes[most]:+.0%}, is in {most!r}."
+            f"{number(medians.max())}; the largest change, {changes[most]:+z.0%}, is in {most!r}."
         )
 
     def findings(self) -> list[str]:
         found = [
-            f"{name} moves most in {changes.abs().idxmax()!r}, by {changes[changes.abs().idxmax()]:+.0%}."
+            f"{name} moves most in {changes.abs().idxmax()!r}, by {changes[changes.abs().idxmax()]:+z.0%}."
             for name in self.quantities[1:]
             if self.base.converged and len(changes := self._changes(name))
         ]
@@ -207,7 +207,7 @@ class Sensitivity(Analysis):
         ranking = self.ranking()
         moves = {
             name: [
-                f"{move:+.0%} (rank {rank})" if np.isfinite(move) else ""
+                f"{move:+z.0%} (rank {rank})" if np.isfinite(move) else ""
                 for move, rank in zip(ranking[f"{name}_change"], ranking[f"{name}_rank"], strict=True)
             ]
             for name in self.quantities
