@@ -335,7 +335,7 @@ def advise(
 
 @app.command()
 def assess(
-    study: StudyName,
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study, or a CSV, TSV or Excel table.")],
     peels: Peels = 5,
     percentile: Percentile = 35,
     trigger: Trigger = 0.5,
@@ -354,7 +354,8 @@ def assess(
     scheduler: Scheduler = None,
 ) -> None:
     """A production study's fit, peels, scenarios, advice and checklist, on one page. Run it again to resume."""
-    method = _method(study, settings)
+    is_table = Path(study).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls")
+    method = _method_for_file("production", Path(study), settings) if is_table else _method(study, settings)
     folder = _destination(out, study, "assessment", method.input_files(), method.study)
     from bayesfish.analyses.assessment import assess as analyse
 

@@ -128,6 +128,13 @@ def test_both_analyses_take_an_interim_f_and_speak_of_a_catch_that_empties_the_s
         bf.advise(stock_fit, interim=5000)
 
 
+def test_a_table_needs_no_study_and_a_failed_fit_ends_the_assessment_with_its_remedy(cli, tmp_path):
+    stock_table().to_csv(tmp_path / "stock.csv", index=False)
+    status, said, _ = cli("assess", "stock.csv", "--set", "sampler.draws=30", "--out", "out")
+    assert status == 3 and "NOT CONVERGED. Do not use its numbers." in said and not (tmp_path / "out/fits").exists()
+    assert "Remove the [sampler] settings" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
 def test_a_study_may_be_a_dict_and_bad_advice_settings_stop_the_command_before_any_fit(cli, tmp_path):
     stock_table().to_csv(tmp_path / "stock.csv", index=False)
     assert bf.from_study({"method": "production", "data": {"file": "stock.csv"}}).years[-1] == 2009

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
 from bayesfish.report import charts
+from bayesfish.report.fit_page import verdict
 from bayesfish.report.page import Page
 from bayesfish.report.terminal import table_text
 from bayesfish.storage.csvs import csv_bytes, json_bytes
@@ -133,4 +134,4 @@ def cautions_of(*fits: "Fit") -> list[str]:
 
 
 def faults_of(fits: Mapping[str, "Fit"]) -> dict[str, str]:
-    return {name: " ".join(fit.faults) for name, fit in fits.items() if not fit.converged}
+    return {name: verdict(fit).removeprefix("NOT CONVERGED. ") for name, fit in fits.items() if not fit.converged}
