@@ -53,6 +53,10 @@ def test_a_method_a_fit_and_an_analysis_show_themselves(stock_fit):
     assert "the catch in 2010 is" in advice and "change in biomass" in advice
 
 
+def test_a_figure_shows_itself_without_pyplot(stock_fit):
+    assert stock_fit.plot("catch")._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_fit_that_failed_shows_no_estimates():
     with pytest.warns(bf.ConvergenceWarning):
         html = bf.Depletion(BASS).fit(draws=20)._repr_html_()

@@ -205,7 +205,7 @@ class Papers(Analysis):
     def _forest(self, figure: Any) -> None:
         rows = self.table[~self.table["simulated"]]
         unit, y = rows["published"].fillna(rows["classical"]).to_numpy(), np.arange(len(rows))
-        (axes,) = charts.beside_names(figure, 1, int(1.15 * len(rows)))
+        (axes,) = charts.beside_names(figure, 1, int(1.15 * len(rows)), left=3.2)
         axes.hlines(y, rows["published_lower"] / unit, rows["published_upper"] / unit, color="0.85", linewidth=14)
         axes.axvline(1, color=charts.GREY, linewidth=1)
         for columns, shift, colour, marker, name in (
@@ -249,12 +249,12 @@ class Papers(Analysis):
         images = {"forest.png": drawing}
         parts = [
             f"# {self.title}",
-            "Written by `python run.py reports`; do not edit.",
+            "<!-- Written by `python run.py reports`; do not edit. -->",
             f"{self.answer()} {self.verdict()}",
-            "\n".join(f"- {sentence}" for sentence in self.findings()),
-            _HOW,
             f"![{caption}](forest.png)",
             caption,
+            "\n".join(f"- {sentence}" for sentence in self.findings()),
+            _HOW,
         ]
         firsts = {fit.study.method: name for name, fit in reversed(self.fits.items())}
         for name, fit in self.fits.items():

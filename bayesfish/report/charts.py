@@ -4,6 +4,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,11 @@ def make(drawing: Drawing) -> Any:
     from matplotlib.figure import Figure
 
     with _drawing, matplotlib.rc_context(_STYLE):
-        figure = Figure()
+        figure: Any = Figure()
         drawing(figure)
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
             axis.set_label_text(f"{axis.get_label_text()}, log scale")
+    figure._repr_png_ = partial(image, figure, "png")  # a notebook would otherwise need pyplot to show it
     return figure
 
 
@@ -223,9 +225,9 @@ def name_rows(axes: Any, names: Sequence[str]) -> None:
     plain_ticks(axes.xaxis, 4)
 
 
-def beside_names(figure: Any, count: int, rows: int) -> list[Any]:
+def beside_names(figure: Any, count: int, rows: int, left: float = 2.7) -> list[Any]:
     """Panels side by side that share one column of row names at the left."""
-    height, left = 0.9 + 0.22 * rows, 2.7
+    height = 0.9 + 0.22 * rows
     figure.set_size_inches(WIDTH, height)
     across = (WIDTH - left) / count
     made = [
