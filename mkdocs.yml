@@ -5,7 +5,8 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight, toc.integrate]
+extra_css: [style.css]
 markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true } }]
 plugins:
   - search
@@ -13,7 +14,7 @@ plugins:
       handlers:
         python:
           paths: [.]
-          options: { show_root_heading: true, show_root_full_path: false, show_source: false, show_bases: false, heading_level: 3 }
+          options: { show_root_heading: true, show_root_full_path: false, show_source: false, show_bases: false, heading_level: 3, filters: ["!^_", "!^describe"] }
 validation: { links: { anchors: warn, unrecognized_links: warn }, nav: { omitted_files: ignore } }
 nav:
   - Start: README.md

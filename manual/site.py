@@ -57,10 +57,14 @@ def stage_page(page: Path) -> None:
 
 def run_notebook(file: Path) -> None:
     notebook, staged = nbformat.read(file, 4), STAGE / file.relative_to(ROOT)
-    NotebookClient(notebook, timeout=1200, resources={"metadata": {"path": file.parent}}).execute()
+    NotebookClient(
+        notebook, timeout=1200, coalesce_streams=True, resources={"metadata": {"path": file.parent}}
+    ).execute()
     for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
-        if html := output.get("data", {}).get("text/html"):  # one block, which Markdown leaves alone
-            output["data"]["text/html"] = re.sub(r"\n\s*\n", "\n", html)
+        if html := output.get("data", {}).get(
+            "text/html"
+        ):  # one block, which Markdown leaves alone and the theme styles
+            output["data"]["text/html"] = re.sub(r"\n\s*\n", "\n", html).replace(' border="1" class="dataframe"', "")
     text, resources = MarkdownExporter().from_notebook_node(notebook, {"unique_key": file.stem})
     text = text.replace(".ipynb)", ".md)")
     write(staged.with_suffix(".md"), f"{text}\n\n[This notebook]({file.name}) runs from docs/notebooks in a clone.\n")
@@ -89,6 +93,7 @@ def main() -> int:
         shutil.copytree(ROOT / folder, STAGE / folder, ignore=shutil.ignore_patterns(".*"))
     for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), ROOT / "reports" / "README.md"):
         stage_page(page)
+    shutil.copy(ROOT / "manual" / "style.css", STAGE)
     write(STAGE / "docs" / "reference.md", reference())
     for notebook in sorted((ROOT / "docs" / "notebooks").glob("*.ipynb")):
         print(f"Running {notebook.name}", flush=True)
