@@ -46,9 +46,9 @@ WIDE = {  # MSY is over the mean catch
 }
 OPTIONS = {
     "yearly": {"shape": "estimate", "autocorrelated": True, "q_drift": True},
-    "continuous": {"dynamics": "continuous", "q_drift": False},
+    "continuous": {"dynamics": "continuous", "q_drift": True},
 }
-SAMPLERS = {"yearly": {"draws": 1500, "target_accept": 0.95}, "continuous": {"draws": 1000, "target_accept": 0.9}}
+SAMPLERS = {"yearly": {"draws": 1500, "target_accept": 0.95}, "continuous": {"draws": 1000, "target_accept": 0.93}}
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,6 @@ def wide_draws(dynamics: str, folder: Path | None, rows: pd.DataFrame) -> dict[s
         priors["rho_proc"] = bf.distribution("Uniform", lower=0, upper=0.95)
     else:
         del priors["m"]
-        rows = rows.assign(catch=rows["catch"].where(rows["catch"] > 0)).loc[rows["catch"].gt(0).idxmax() :]
     sampler = SAMPLERS[dynamics] | {"chains": 2, "tune": 250}
     stock = bf.Production(rows[["year", "catch", "index"]], priors=priors, sampler=sampler, **OPTIONS[dynamics])
     fit = fit_method(stock, predict=False)

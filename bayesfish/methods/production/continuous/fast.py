@@ -92,9 +92,9 @@ def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tu
     def through(values: Tensor) -> Tensor:
         return (1 - d.span_share) * values[d.span_before] + d.span_share * values[d.span_after]
 
-    # Each span's catch lies between that seen and its neighbours', by their precisions.
-    exposure = log_integral(season * pt.ones_like(B))
-    rate = d.span_log_rate[d.catch_span].set(d.log_catch_data - exposure[d.catch_span])
+    # Each span's F lies between that which takes the catch seen and its neighbours', by their precisions.
+    exposure = log_integral(season * B)
+    rate = (d.span_log_rate + log_integral(season * pt.ones_like(B)))[d.catch_span].set(d.log_catch_data) - exposure
     smooth = (2 * rate + pt.concatenate([rate[:1], rate[:-1]]) + pt.concatenate([rate[1:], rate[-1:]])) / 4
     held = 3 / (sd**2 * lengths)
     precision = held[d.catch_span].inc(1 / catch_variance)
@@ -104,7 +104,7 @@ def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tu
     steps = pm.Flat("F_bridge", dims="step")
     walk = steps.cumsum() - steps
     means = _centred(walk, span, lengths)[1]
-    lacking = log_catch - log_integral(season * B) - sd * means
+    lacking = log_catch - exposure - sd * means
     shape = sd * walk + through(lacking + 1.3 * (lacking - _centred(through(lacking), span, lengths)[1]))
     log_F = shape + (log_catch - log_integral(pt.exp(shape) * season * B))[span]
 
