@@ -110,6 +110,21 @@ def test_a_robust_fit_discounts_an_outlier(stock_fit):
     assert fit.predict_index()["upper"].iloc[-1] < table["index"].iloc[-1]
 
 
+@BOTH
+@pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning")
+def test_a_fit_with_every_option_is_saved_repeated_and_advised_on(dynamics, tmp_path):
+    priors = {"alpha": RATIO} | ({"beta": RATIO} if dynamics == "continuous" else {})
+    options = {"robust": True, "depletion_bounds": [0.02, 1.1], "catch_cv": 0.1, "sampler": {"draws": 100, "tune": 100}}
+    tables = CATCH.assign(catch_sd_factor=FACTORS), LONG.assign(index_sd_factor=np.tile(FACTORS, 2))
+    fit = stock(*tables, dynamics=dynamics, priors=priors, **options).fit()
+    fit.save(tmp_path / "fit")
+    stored = bf.load(tmp_path / "fit")
+    assert stored.idata.posterior["alpha"].dims == ("chain", "draw", "series")
+    assert stored.values("sigma_obs") == approx(stored.values("alpha") * stored.values("sigma_proc")[:, None])
+    assert bf.from_study(tmp_path / "fit" / "study.toml").fit().values("MSY") == approx(fit.values("MSY"))
+    assert bf.advise(stored).catch == approx(bf.advise(fit).catch)
+
+
 def test_a_closed_season_and_a_moratorium_have_no_fishing_and_the_season_stays_closed():
     years = stock_table()[:16]
     table = years.loc[years.index.repeat(2), ["year", "catch"]].assign(duration=0.5)

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 import bayesfish as bf
-from bayesfish.tables import read_table, units
 from tests.tables import (
     AGES,
     ESTIMATES,
@@ -106,10 +105,9 @@ def test_a_catch_is_put_in_the_unit_of_the_biomass(read, biomass, catch, factor)
     assert read("survey-yield", table, M).tables["file"]["catch"].sum() == approx(170 * factor)
 
 
-def test_a_converted_column_is_known_by_its_new_unit():
-    table = read_table({"biomass (t)": [5], "catch (kg)": [900]})
-    units.common_weight(table, [table.require("biomass"), table.require("catch")])
-    assert table.units() == {"biomass": "t", "catch": "t"}
+def test_a_converted_column_is_known_by_its_new_unit(read):
+    table = SURVEY.rename(columns={"biomass": "biomass (t)", "catch": "catch (kg)"})
+    assert read("survey-yield", table, M).units["catch"] == "t"
 
 
 def test_a_unit_that_cannot_be_converted_is_never_passed_over(read, refusal):

@@ -27,4 +27,5 @@ POINTWISE_VALUES = 6_000_000
 def enforce(count: float, limit: int, what: str, remedy: str, place: str = "") -> None:
     if count > limit:
         start = f"{place}: " if place else ""
-        raise InputError(f"{start}{count:,.0f} {what} is over the limit of {limit:,}. {remedy}")
+        size = f"{count:,.0f}" if count < 1e15 else f"{count:.0e}"
+        raise InputError(f"{start}{size} {what} is over the limit of {limit:,}. {remedy}")

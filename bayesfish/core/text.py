@@ -22,7 +22,7 @@ def number(value: float | None) -> str:
 
 def percent(share: float) -> str:
     """A probability that never rounds to certainty: draws cannot show that."""
-    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
+    return "under 1%" if share <= 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"
 
 
 def listing(items: Iterable[Any], most: int = 8, last: str = "and") -> str:

@@ -26,7 +26,6 @@ from bayesfish.study.described import options_text, with_options
 from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Prior, resolve
 from bayesfish.tables import Table
-from bayesfish.tables.headers import unit
 from bayesfish.tables.suspects import question
 
 __all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
@@ -163,7 +162,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         self.remarks = [remark for table in found.values() for remark in table.remarks()]
         self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())
         self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
-        headed = {what: unit(header) for table in found.values() for header, what in table.used.items()}
+        headed = {what: name for table in found.values() for what, name in table.units().items()}
         self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | study.data.units
         if study.data.drop_index and "index" not in self.table_keys:
             raise InputError(f"data.drop_index: {self.name} has no indices to drop. Remove the setting.")

@@ -62,7 +62,7 @@ class Target(ABC):
         shapes = [sampled[name] if group == "start" else self.shape(dims) for group, name, dims in contents.outputs]
         places, self.length = _end_to_end(shapes)
         self.outputs = {(group, name): at for (group, name, _), at in zip(contents.outputs, places, strict=True)}
-        self.dims = {name: tuple(dims) for group, name, dims in contents.outputs if group != "log_likelihood"}
+        self.dims = {name: tuple(dims) for group, name, dims in contents.outputs if not group.startswith("log_")}
 
     @abstractmethod
     def allows(self, point: np.ndarray) -> bool:

@@ -165,7 +165,8 @@ class CatchCurve(Method):
                 self.refuse(
                     None,
                     "the years do not all have the same ages, so their sum would bend the curve. "
-                    "Add the missing rows, with 0 if none were caught.",
+                    "Add the missing rows, with 0 if none were caught, or choose one year with "
+                    f"data.where = {{ year = {chosen['year'].max()} }}.",
                 )
             self.x, self.catch = (self.ages - self.ages[0]).astype(float), totals[self.ages].to_numpy()
             self.group, self.groups, self.effort = np.zeros(len(self.x), int), ["all"], np.ones(len(self.x))
