@@ -219,13 +219,14 @@ def filled(shape: Index, value: Value) -> Array:
 def routine(module: Any, name: str) -> Iterator[Code]:
     """A function of five integers, some of them addresses, that returns 0, or 1 if a requirement fails."""
     code = Code(module, name, WHOLE, *[WHOLE] * 5)
-    code.arena, code.failure = code.call("malloc", ARENA, returns=POINTER), code.function.append_basic_block()
-    code.require(Value(code, code.builder.ptrtoint(code.arena.item, WHOLE)).test("!=", 0))
+    with code.builder.goto_block(code.function.entry_basic_block):
+        # On the stack, as Windows' heap may hand so large a block back to the system after every call.
+        code.arena = Value(code, code.builder.alloca(REAL, WHOLE(ARENA // 8)))
+    code.failure = code.function.append_basic_block()
     code.builder.store(WHOLE(64), code.builder.bitcast(code.arena.item, WHOLE.as_pointer()))
     yield code
     for status, end in enumerate((code.builder.block, code.failure)):
         code.builder.position_at_end(end)
-        code.call("free", code.arena, returns=ir.VoidType())
         code.builder.ret(WHOLE(status))
 
 
