@@ -73,7 +73,7 @@ def _for_nutpie(model: Any, start: Draws) -> Any:
     return nutpie.compile_pymc_model(model, initial_points={rv: start[rv.name] for rv in order}, var_names=[POINT])
 
 
-def with_nutpie(model: Any, settings: Settings, cores: int | None = None) -> tuple[np.ndarray, Draws]:
+def with_nutpie(model: Any, settings: Settings) -> tuple[np.ndarray, Draws]:
     """`model` is one of nutpie's, which keeps POINT of each draw."""
     with progress.quiet():
         import nutpie
@@ -94,7 +94,7 @@ def with_nutpie(model: Any, settings: Settings, cores: int | None = None) -> tup
         options |= {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
     with progress.quiet(), progress.bar("Sampling", None) as bar:
         sampler = nutpie.sample(
-            model, **options, cores=cores or settings.cores, save_warmup=False, progress_bar=False, blocking=False
+            model, **options, cores=settings.cores, save_warmup=False, progress_bar=False, blocking=False
         )
         running = Running(lambda s: chains(sampler.wait(timeout=s)), lambda: chains(sampler.inspect()), sampler.cancel)
         return wait_for(running, settings, bar.visible)

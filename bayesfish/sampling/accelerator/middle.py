@@ -19,6 +19,8 @@ def sample(target: Target, address: int, table: int, settings: Settings) -> tupl
     call, size = _CALL(address), target.size
 
     def for_chain() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        # Never released, or Python would remake this thread's state at each call, at several times a gradient's cost.
+        ctypes.pythonapi.PyGILState_Ensure()
         point, gradient, density = np.empty(size), np.zeros(size), np.empty(1)
         addresses = [array.ctypes.data for array in (point, gradient, density)]
 
@@ -33,6 +35,4 @@ def sample(target: Target, address: int, table: int, settings: Settings) -> tupl
 
     start = target.starter(settings.seed)
     model = from_pyfunc(size, for_chain, keep, [np.dtype(float)], [(size,)], [POINT], make_initial_point_fn=start)
-    return with_nutpie(
-        model, settings, cores=1
-    )  # chains that take turns at Python's lock are slower than one at a time
+    return with_nutpie(model, settings)
