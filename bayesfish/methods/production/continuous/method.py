@@ -167,7 +167,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         return replace(plain, define=model_in("production.continuous.fast"))
 
     def first_attempt(self) -> dict[str, float]:
-        return {"draws": 1500}
+        return {"draws": 1500, "target_accept": 0.95}
 
     def brief_attempt(self) -> dict[str, float]:
         return {}
