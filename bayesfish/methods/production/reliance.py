@@ -37,18 +37,24 @@ def _unbelieving(believing: Any) -> Any:
 def without_belief(fit: Fit) -> dict[str, Any]:
     """For diagnostics.json: each status's median, lower and upper limit, and whether the belief outweighs the data.
 
-    It does if it gives over half of the status's precision, or moves the median by more than the standard deviation
-    that it has without. Spreads are of the logarithm, from the middle 68% of the draws.
+    It does if the status is less sure without the belief than without the index, or if the belief moves its median by
+    more than the standard deviation that it has without.
     """
     run = engine.sample(_unbelieving(fit.method), [fit.study.sampler.model_copy(update=_SHORT)], False, fit.title)
     found: dict[str, Any] = {name: run.summary.loc[name, ["median", "lower", "upper"]].tolist() for name in STATUS}
     outweighs = False
     for name in (name for name in STATUS if fit.values(name).all()):  # F is zero in a closed year
-        low, middle, high = np.quantile(np.log(fit.values(name)), [0.16, 0.5, 0.84])
-        low_alone, middle_alone, high_alone = np.quantile(np.log(run.draws.flat(name)), [0.16, 0.5, 0.84])
-        is_wider = (high_alone - low_alone) ** 2 > 2 * (high - low) ** 2
-        outweighs |= bool(is_wider or abs(middle_alone - middle) > (high_alone - low_alone) / 2)
+        middle, (middle_alone, sd_alone) = _centre_and_sd(fit.values(name))[0], _centre_and_sd(run.draws.flat(name))
+        unseen = fit.draws.groups["prior"].get(name)  # which an extension may have taken away
+        outweighs |= abs(middle_alone - middle) > sd_alone
+        outweighs |= unseen is not None and sd_alone > _centre_and_sd(unseen)[1]
     return found | {"outweighs_data": outweighs, "r_hat": float(run.summary.loc[list(STATUS), "r_hat"].max())}
+
+
+def _centre_and_sd(draws: np.ndarray) -> tuple[float, float]:
+    """Of the logarithm, from the middle 68%."""
+    low, middle, high = np.log(np.quantile(draws, [0.16, 0.5, 0.84])).tolist()
+    return middle, (high - low) / 2
 
 
 def caution(found: dict[str, Any]) -> str:
