@@ -6,6 +6,7 @@ from bayesfish.sampling.maths import Array, Number, exp, expm1, log, maximum, mi
 
 FLOOR = 1e-4  # of K: below this a stock has collapsed
 LOG_P_RANGE = (-200.0, 20.0)  # in continuous time, where an emptied stock's logarithm must still be a number
+MOST_F = 3.0  # a year, beyond r: in continuous time, what would leave a twentieth of a stock growing at its fastest
 Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
 
 
@@ -31,6 +32,11 @@ def floored_log(P: Array) -> Array:
     return log(where(P > FLOOR, P, FLOOR**2 / (2 * FLOOR - minimum(P, FLOOR))))
 
 
+def no_overshoot(grown: Array, log_P: Array) -> Array:
+    """In continuous time crowding takes a stock down to K and no further, though a steep curve's Euler step would."""
+    return maximum(grown, -maximum(log_P, 0))
+
+
 def within_bounds(log_P: Array, low: Number, high: Number) -> Array:
     """A log density. Log P beyond a bound counts as a normal deviation, with JABBA's precision of 1,000."""
     return -500 * ((maximum(log(low) - log_P, 0) + maximum(log_P - log(high), 0)) ** 2).sum(axis=-1)
@@ -39,3 +45,8 @@ def within_bounds(log_P: Array, low: Number, high: Number) -> Array:
 def no_collapse(log_P: Array) -> Array:
     """A log density. A stock that bore its catches did not collapse, even in years that no index covers."""
     return -(maximum(np.log(FLOOR) - log_P, 0) ** 2).sum()
+
+
+def bearable(F: Array, r: Number) -> Array:
+    """A log density. Nothing else keeps F from running off to infinity as B goes to zero, in years with no index."""
+    return -12.5 * (log(maximum(F / (MOST_F + r), 1)) ** 2).sum(axis=-1)

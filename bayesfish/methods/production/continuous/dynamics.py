@@ -13,7 +13,7 @@ import numpy as np
 from bayesfish.methods.production.continuous import stationary
 from bayesfish.methods.production.dynamics import History, Process, growth, reference_points
 from bayesfish.methods.production.fields import ContinuousData
-from bayesfish.methods.production.guards import LOG_P_RANGE
+from bayesfish.methods.production.guards import LOG_P_RANGE, no_overshoot
 from bayesfish.sampling.maths import Array, Number, exp, log, sums_by
 
 SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
@@ -21,7 +21,7 @@ SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
 
 def next_step(log_P: Array, F: Array, s: Process) -> Array:
     """Log P a step on, before the noise."""
-    return log_P + (growth(log_P, s.r, s.m, s.p_lim) - F - s.sigma**2 / 2) * s.dt
+    return log_P + no_overshoot(growth(log_P, s.r, s.m, s.p_lim) * s.dt, log_P) - (F + s.sigma**2 / 2) * s.dt
 
 
 def season_factors(d: ContinuousData, logs: Array) -> Array:

@@ -17,8 +17,10 @@ from bayesfish.methods.production.continuous import dynamics, guides
 from bayesfish.methods.production.continuous.grid import Grid
 from bayesfish.methods.production.dynamics import Process
 from bayesfish.methods.production.fields import ContinuousData
+from bayesfish.methods.production.guards import bearable
 from bayesfish.methods.production.method import Production
 from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.predictive import KEPT
 from bayesfish.study.priors import Parameter
 
 _WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
@@ -167,7 +169,9 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         return replace(plain, define=model_in("production.continuous.fast"))
 
     def first_attempt(self) -> dict[str, float]:
-        return {"draws": 1500, "target_accept": 0.95}
+        """A free shape widens the posterior: its far ends need smaller steps, and more draws."""
+        is_wide = "m" in self.priors and not self.priors["m"].is_fixed
+        return {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.95}
 
     def brief_attempt(self) -> dict[str, float]:
         return {}
@@ -183,6 +187,7 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         mean_F = dynamics.by_year(d, F * d.dt)[:, : len(self.years)]
         past = dynamics.history(d, s, np.exp(log_B[:, d.year_state]), mean_F)
         drawn = simulation.observed(self, truth, d, s, past, log_B, rng) | {"F": mean_F}
+        drawn[KEPT] = drawn.get(KEPT, 1) * np.exp(bearable(mean_F, s.along_years().r))
         drawn |= {name: truth[name] for name in ("sigma_F", "sigma_catch")}
 
         sd, years = np.sqrt(dynamics.catch_variance(d, columns["sigma_catch"])), self.periods["year"].iloc[self.caught]
