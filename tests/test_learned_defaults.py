@@ -10,7 +10,7 @@ import bayesfish as bf
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.predictive import simulate_prior
 from bayesfish.study.priors import read_prior
-from tests.helpers import stock_table, weighted_quantiles
+from tests.helpers import SHARED, stock_table, weighted_quantiles
 
 TABLE, WIDE = stock_table(), bf.lognormal(0.5, sigma=0.5)
 
@@ -144,3 +144,11 @@ def test_a_lognormal_with_heavy_tails_is_students_t_on_the_logarithm():
     prior, t = read_prior({"median": 2.0, "sigma": 0.5, "nu": 4}), stats.t(4, np.log(2), 0.5)
     assert np.log(prior.quantile(0.975)) == approx(t.ppf(0.975))
     assert prior.relative_density(np.array(9.0)) == approx(t.pdf(np.log(9)) / t.pdf(np.log(2)))
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="needs public data that the project does not ship")
+def test_albacore_is_led_by_its_data():
+    """JABBA 2.3.5 gives an MSY of 19.2, under priors made for this stock."""
+    fit = bf.Production(SHARED / "public" / "albacore.csv").fit()
+    assert fit.converged and not fit.diagnostics["without_belief"]["outweighs_data"]
+    assert np.median(fit.values("MSY")) == approx(19.2, rel=0.15)
