@@ -150,5 +150,6 @@ def test_a_lognormal_with_heavy_tails_is_students_t_on_the_logarithm():
 def test_albacore_is_led_by_its_data():
     """JABBA 2.3.5 gives an MSY of 19.2, under priors made for this stock."""
     fit = bf.Production(SHARED / "public" / "albacore.csv").fit()
-    assert fit.converged and not fit.diagnostics["without_belief"]["outweighs_data"]
-    assert np.median(fit.values("MSY")) == approx(19.2, rel=0.15)
+    assert fit.converged and np.median(fit.values("MSY")) == approx(19.2, rel=0.15)
+    for name in ("B_Bmsy", "F_Fmsy"):  # the index gives over half of the precision
+        assert np.log(fit.values(name)).var() < np.log(fit.draws.flat(name, "prior")).var() / 2
