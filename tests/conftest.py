@@ -32,6 +32,14 @@ def stock_fit():
 
 
 @pytest.fixture
+def read(tmp_path):
+    """Gives the method that reads a table from a file. Settings are as for --set, and keywords are further tables."""
+    from tests.tables import study_of
+
+    return lambda name, table, *settings, **more: study_of(name, settings, tmp_path, file=table, **more)
+
+
+@pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Runs the command line in this process, from an empty folder. Gives the status, output and errors."""
     from bayesfish.cli import run_app

@@ -21,18 +21,12 @@ from tests.tables import (
     hints,
     parts,
     said,
-    study_of,
 )
 
 CATCH, YEAR, INDEX = STOCK[["year", "catch"]], STOCK["year"], STOCK["index"]
 OTHER = (INDEX * np.random.default_rng(3).lognormal(-4, 0.15, len(INDEX))).round(2)
 GROWTH = ["options.form=lengths", "priors.Linf=60", "priors.k=0.25"]
 L, N = LENGTHS["length"], LENGTHS["catch"]
-
-
-@pytest.fixture
-def read(tmp_path):
-    return lambda name, table, *settings, **more: study_of(name, settings, tmp_path, file=table, **more)
 
 
 def refusal(*arguments, **more):

@@ -29,11 +29,6 @@ SURVEY = ESTIMATES[3:].drop(columns="year").assign(catch=[100, 50, 20])
 
 
 @pytest.fixture
-def read(tmp_path):
-    return lambda method, table, *settings: study_of(method, list(settings), tmp_path, file=table)
-
-
-@pytest.fixture
 def refusal(read):
     def message(*arguments):
         with pytest.raises(bf.InputError) as refused:
