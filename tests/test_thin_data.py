@@ -172,3 +172,9 @@ def test_tows_of_one_fish_each_do_not_show_a_stratum_to_have_no_scatter():
 def test_schnabels_lower_limit_with_no_recaptures_is_poissons():
     result = bf.Tagging({"catch": [10, 10, 10], "recaptured": [0, 0, 0], "released": [10, 10, 0]}).classical()
     assert result.intervals["N"] == approx((300 / -math.log(0.025), math.inf))
+
+
+def test_the_default_for_a_closed_population_is_jeffreys_prior():
+    """With so small a share marked, 1/N is then gamma with a shape of the recaptures plus a half."""
+    fit = bf.Tagging({"marked": [400], "caught": [500], "recaptured": [3]}).fit()
+    assert fit.series("N")[:, 0] == approx(400 * 500 / stats.gamma.ppf([0.5, 0.975, 0.025], 3.5), rel=0.08)

@@ -26,11 +26,11 @@ COLUMNS = [
 
 
 def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
-    """A lognormal prior is scaled as the normal that it is on the log scale: its Jacobian is no belief."""
+    """A lognormal or Pareto prior is scaled on the log scale, for which it was stated: its Jacobian is no belief."""
     groups, priors, found = fit.draws.groups, fit.method.blueprint().priors, {}
     for name, density in groups.get("log_prior", {}).items():
-        is_lognormal = priors[name].family in OF_LOGARITHM
-        jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_lognormal else 0
+        is_logged = priors[name].family in (*OF_LOGARITHM, "Pareto")
+        jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_logged else 0
         found[name] = density + jacobian
     return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
 

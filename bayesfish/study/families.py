@@ -17,7 +17,7 @@ class Family:
 
     arguments: dict[str, float | None]
     draw: Callable[..., np.ndarray]  # (generator, size, *arguments)
-    support: tuple[float, float] | None  # None: the arguments `lower` and `upper` set it
+    support: tuple[float, float] | None  # None: its arguments set it
     signed: tuple[str, ...] = field(default=("mu", "lower", "upper", "c"))  # may be zero or negative
 
 
@@ -41,6 +41,7 @@ FAMILIES = {
     "Gamma": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.gamma(a, 1 / b, n), POSITIVE),
     "InverseGamma": Family({"alpha": None, "beta": 1}, lambda g, n, a, b: b / g.gamma(a, 1, n), POSITIVE),
     "Weibull": Family({"alpha": None, "beta": None}, lambda g, n, a, b: b * g.weibull(a, n), POSITIVE),
+    "Pareto": Family({"alpha": None, "m": None}, lambda g, n, a, m: m * (1 + g.pareto(a, n)), None),
     "Wald": Family({"mu": None, "lam": 1}, lambda g, n, mu, lam: g.wald(mu, lam, n), POSITIVE, ()),
     "Beta": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.beta(a, b, n), UNIT),
     "Uniform": Family({"lower": 0, "upper": 1}, lambda g, n, lo, hi: g.uniform(lo, hi, n), None),

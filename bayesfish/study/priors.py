@@ -39,6 +39,8 @@ class Prior:
         """Where the uncut distribution lives."""
         if self.family is None:
             return REAL
+        if self.family == "Pareto":
+            return self.arguments["m"], math.inf
         return FAMILIES[self.family].support or (self.arguments["lower"], self.arguments["upper"])
 
     @property

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesfish.fit import Fit
 
 _MOST_YEARS = 60
+_M_OF_FISHES = {"median": 0.38, "sigma": 1.15}  # of the 230 estimates that Then and others (2015) gathered
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,9 @@ class Tagging(Method):
                 "F_spread": Parameter({"median": 0.4, "sigma": 0.7}, "log sd of fishing mortality between years"),
             }
         return rates | {
-            "M": Parameter({"median": 0.2, "sigma": 0.5 if self.is_cohort else 1.0}, "natural mortality, a year"),
+            "M": Parameter(
+                {"median": 0.2, "sigma": 0.5} if self.is_cohort else _M_OF_FISHES, "natural mortality, a year"
+            ),
             "reporting": Parameter(1.0, "share of recaptured tags that are reported", UNIT),
             "tag_survival": Parameter(1.0, "share of fish that survive tagging", UNIT),
             "shedding": Parameter(0.0, "rate of tag loss, a year", may_be_zero=True),
