@@ -39,10 +39,17 @@ def test_a_long_overfished_stock_is_not_called_healthy(overfished):
 
 def test_a_status_that_rests_on_the_belief_says_so_and_gives_the_status_without_it(overfished, tmp_path):
     fit = bf.load(overfished[0].save(tmp_path / "fit"))
-    assert "since 1990 the stock has been fished about as hard as most assessed stocks" in fit.answer()
+    assert "from 1990 to 2014 the stock was fished about as hard as most assessed stocks" in fit.answer()
     alone = fit.diagnostics["without_belief"]["B_Bmsy"][0]
     assert alone > 1.5 and any(f"Without that belief B/Bmsy is about {alone:.2f}" in text for text in fit.warnings)
     assert bf.from_study(tmp_path / "fit").priors == fit.method.priors == overfished[0].method.priors
+
+
+def test_catches_that_are_added_for_a_forecast_leave_the_belief_as_it_was():
+    """So they cannot make a collapse the likeliest way to meet it."""
+    hidden = bf.Production(TABLE.assign(index=TABLE["index"].mask(TABLE["year"] > 2005)))
+    weights = bf.Production(TABLE[TABLE["year"] <= 2005]).given().recent_weight
+    assert hidden.given().recent_weight.tolist() == [*weights, 0, 0, 0, 0]
 
 
 def test_informative_data_outweigh_the_belief_and_draw_no_warning():
@@ -57,7 +64,7 @@ def test_informative_data_outweigh_the_belief_and_draw_no_warning():
 def test_a_stock_that_is_said_to_be_lightly_fished_is_found_so():
     table, *truths = schaefer([0.2] * 30, unseen=5, noise=0.2)
     fit = bf.Production(table, defaults="lightly-fished").fit()
-    assert "lightly fished since 1975" in fit.answer() and np.mean(fit.values("F_Fmsy") < 1) > 0.95
+    assert "lightly fished from 1975 to 1999" in fit.answer() and np.mean(fit.values("F_Fmsy") < 1) > 0.95
     for name, truth in zip(("B_Bmsy", "F_Fmsy"), truths, strict=True):
         assert fit.summary().loc[name, "lower"] < truth < fit.summary().loc[name, "upper"]
 

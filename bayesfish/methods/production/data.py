@@ -230,8 +230,13 @@ class ProductionData(Method):
 
     @property
     def recent_years(self) -> np.ndarray:
-        """Those over which `fishing` is the mean F/Fmsy. A closed year says nothing of the stock's size."""
-        return np.asarray(self.years[self.catch != 0][-defaults.RECENT_YEARS :])
+        """Those over which `fishing` is the mean F/Fmsy. A closed year says nothing of the stock's size.
+
+        They end with the index. In later years nothing would resist the belief, and it would be met by a collapse.
+        """
+        fished = self.years[self.catch != 0]
+        seen = fished[fished <= self.years[0] + self.obs.year.max(initial=-1)]
+        return np.asarray((seen if len(seen) and not self._has_effort() else fished)[-defaults.RECENT_YEARS :])
 
     def recent_weights(self) -> np.ndarray:
         return np.asarray(np.isin(self.years, self.recent_years) / len(self.recent_years))

@@ -62,13 +62,13 @@ def answer(stock: ProductionData, fit: Fit) -> str:
 def _belief(stock: ProductionData) -> str:
     if "fishing" not in stock.priors:
         return ""
-    prior, since = stock.priors["fishing"], stock.recent_years[0]
+    prior, years = stock.priors["fishing"], "from {} to {}".format(*stock.recent_years[[0, -1]])
     if prior.spec != stock.default_priors(stock.options.defaults)["fishing"]:
-        return f" This assumes a mean F/Fmsy since {since} of about {number(prior.median)}, by priors.fishing."
+        return f" This assumes a mean F/Fmsy {years} of about {number(prior.median)}, by priors.fishing."
     if stock.options.defaults == "lightly-fished":
-        return f" This assumes that the stock has been lightly fished since {since}, mostly at under half of Fmsy."
+        return f" This assumes that the stock was lightly fished {years}, mostly at under half of Fmsy."
     return (
-        f" This assumes that since {since} the stock has been fished about as hard as most assessed stocks, near "
+        f" This assumes that {years} the stock was fished about as hard as most assessed stocks, near "
         'Fmsy; for a bycatch or a new fishery, set options.defaults = "lightly-fished".'
     )
 
