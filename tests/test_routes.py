@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -127,6 +128,19 @@ def test_a_remembered_failure_is_tried_again_when_the_accelerator_is_asked_for(p
         afresh.setattr(proof, "_verdict", {})
         afresh.setattr(proof, "_retried", False)
         assert bool(proof._verdict_for(passes[0].for_sampling(), again)["code"]) != again
+
+
+@pytest.mark.parametrize(("why", "lasts"), [("it hung", False), ("it crashed", True)])
+def test_a_hang_is_remembered_for_a_day_and_a_crash_for_good(why, lasts, passes, afresh, tmp_path):
+    verdicts, found = [{"code": why}, {"code": "", "core": ""}], []
+    afresh.setenv("BAYESFISH_CACHE", str(tmp_path))
+    afresh.setattr(proof, "_prove", lambda _: verdicts.pop(0))
+    for hours in (0, 23, 25):
+        for entry in tmp_path.glob("*.verdict"):
+            os.utime(entry, (time.time() - 3600 * hours,) * 2)
+        afresh.setattr(proof, "_verdict", {})
+        found.append(proof._verdict_for(passes[0].for_sampling(), again=False)["code"])
+    assert found == [why, why, why * lasts]
 
 
 def test_code_for_apples_processors_finds_bzero():

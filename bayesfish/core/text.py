@@ -20,6 +20,11 @@ def number(value: float | None) -> str:
     return f"{rounded:,.{max(0, 2 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def amount(value: float) -> str:
+    """For what was counted or weighed, and not estimated: a whole number is given in full."""
+    return number(value) if value % 1 else f"{value:,.0f}"
+
+
 def percent(share: float) -> str:
     """A probability that never rounds to certainty: draws cannot show that."""
     return "under 1%" if share <= 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import number
+from bayesfish.core.text import amount, number
 from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
@@ -309,7 +309,7 @@ class Depletion(Method):
     def answer(self, fit: "Fit") -> str:
         answer = (
             f"The population at the start was {fit.phrase('N0', self.suffix())}, "
-            f"of which {number(self.total)} were caught."
+            f"of which {amount(self.total)} were caught."
         )
         if {estimators.NO_DECLINE, estimators.WEAK_DECLINE} & {*fit.classical.warnings, *self.cautions(fit)}:
             return f"{answer} The data set no upper limit on it: that limit comes from the prior."

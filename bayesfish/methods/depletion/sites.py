@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import amount, listing
 from bayesfish.fit import Fit
 from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
@@ -162,7 +162,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     def answer(self, fit: Fit) -> str:
         return (
             f"The {len(self.sites):,} sites held {fit.phrase('N_total', self.suffix())} in all, of which "
-            f"{number(self.total)} were caught."
+            f"{amount(self.total)} were caught."
         )
 
     def findings(self, fit: Fit) -> list[str]:

@@ -12,6 +12,7 @@ import pickle
 import platform
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 ROUTES = ("core", "middle")
 SECONDS = {"code": 300.0, "core": 30.0, "middle": 120.0}  # after which a stage has hung
+HANG_KEPT = 86_400  # seconds: a busy or sleeping machine looks like a hang, so that verdict does not last
 _MARK = "bayesfish stage "
 Verdict = dict[str, str]  # for each stage that was tried, why it failed, or nothing
 
@@ -72,7 +74,9 @@ def _verdict_for(blueprint: Blueprint, again: bool) -> Verdict:
         with folder.one_at_a_time(entry):
             found = {}
             with contextlib.suppress(OSError, ValueError, TypeError):
-                found = dict(json.loads(entry.read_bytes()))
+                stored = dict(json.loads(entry.read_bytes()))
+                is_stale = time.time() - entry.stat().st_mtime > HANG_KEPT
+                found = {} if is_stale and any(why.startswith("it hung") for why in stored.values()) else stored
             if "code" not in found or (again and any(found.values())):
                 found, _retried = _prove(blueprint), True
                 folder.keep(entry, json.dumps(found).encode())
