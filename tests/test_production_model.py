@@ -109,6 +109,7 @@ def test_the_learned_priors_are_on_fmsy_msy_and_past_fishing():
         v = {name: x * rng.uniform(0.7, 1.3) for name, x in some_values(sigma_q=np.array([0.05, 0.1])).items()}
         v |= {"rho_proc": 0.3, "drift_shock": np.zeros(len(weak.obs.year))}
         F = weak.catch / v["K"] / np.append(v["psi"], np.exp(v["log_P"]))
+        F = F[:-1]  # the last year has no index
         expected = stats.norm(*learned.priors["Fmsy"].arguments.values()).logpdf(np.log(v["r"] / 2))
         for name, value in (("MSY", v["r"] * v["K"] / 4), ("fishing", F.mean() / (v["r"] / 2))):
             expected += stats.t(*learned.priors[name].arguments.values()).logpdf(np.log(value))

@@ -58,7 +58,7 @@ FORMS = {
     "suda": (lambda: bf.Suda(DATA / "morita_catch_effort.csv", Z=0.8, Z_se=0.1, Z_effort=2470), "M", "effort"),
     "releases": (lambda: bf.Tagging(releases(released=300)), "M", "released"),
     "cohort": (lambda: bf.Tagging(DATA / "miyabe_bluefin.csv"), "F1", "later_catch"),
-    "closed": (lambda: bf.Tagging(SAMPLES), "N", "marked"),
+    "closed": (lambda: bf.Tagging(SAMPLES, priors={"N": bf.lognormal(400, sigma=2)}), "N", "marked"),
     "tows": (lambda: bf.SurveyYield(TOWS, priors=M), "M", "area"),
     "estimates": (lambda: bf.SurveyYield({"biomass": [90], "cv": [0.3]}, priors=M), "M", "log_sd"),
     "survey years": (lambda: bf.SurveyYield(YEARS), "sigma", "area"),
