@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayesfish as bf
 from bayesfish.methods import simulated
@@ -36,6 +37,13 @@ def releases(F=(0.2, 0.4, 0.3, 0.25), M=0.2, released=20_000, rng=None):
         counts = rng.multinomial(released, [*chances, 0])[:-1] if rng else np.round(released * np.array(chances))
         rows += [(2000 + start, released, 2000 + start + i, count) for i, count in enumerate(counts)]
     return pd.DataFrame(rows, columns=["release_year", "released", "year", "recaptured"])
+
+
+def refusal(function, *arguments, **more):
+    """The message with which a call is refused."""
+    with pytest.raises(bf.InputError) as refused:
+        function(*arguments, **more)
+    return str(refused.value)
 
 
 def assert_recovers(fit, within, **truth):

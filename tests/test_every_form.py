@@ -8,6 +8,7 @@ import pytest
 
 import bayesfish as bf
 from tests import tables
+from tests.helpers import refusal
 from tests.tables import assert_same, hints, parts, said, study_of
 
 
@@ -62,12 +63,6 @@ def about_the_file(method):
     return [text for text in (*method.warnings, *method.remarks) if text.startswith("file.csv")]
 
 
-def refusal_of(read, table, *settings):
-    with pytest.raises(bf.InputError) as refusal:
-        read(table, *settings)
-    return str(refusal.value)
-
-
 def without(*names):
     return pytest.mark.parametrize("form", [name for name in FORMS if name not in names], indirect=True)
 
@@ -112,7 +107,7 @@ def test_sexes_and_their_total(form, read):
 def test_two_things_are_refused_and_the_first_hint_parts_them(form, read, header):
     other = form.table.assign(**{name: 2 * form.table[name] for name in form.amounts[-1:]})
     table = pd.concat([form.table.assign(**{header: "one"}), other.assign(**{header: "two"})])
-    offered = hints(refusal_of(read, table))
+    offered = hints(refusal(read, table))
     assert f'data.where = {{ {header} = "one" }}' in offered
     assert_same(read(table, f'data.where = {{ {header} = "one" }}'), read(form.table))
 
@@ -151,14 +146,14 @@ def test_rows_of_description_and_units_under_the_header(form, read):
 def test_a_stray_row_names_the_setting_that_skips_it(form, read):
     stray = form.table.iloc[[2]].astype(object).assign(**{form.key: 1994, form.amounts[-1]: "see log 7"})
     table = pd.concat([form.table[:2], stray, form.table[2:]])
-    assert "data.skip_rows = [4]" in hints(refusal_of(read, table))
+    assert "data.skip_rows = [4]" in hints(refusal(read, table))
     assert_same(read(table, "data.skip_rows = [4]"), read(form.table))
 
 
 @without("density")  # whose rows are summed to cells
 def test_a_row_typed_twice_is_refused_and_each_hint_works(form, read):
     table = pd.concat([form.table[:3], form.table[2:]])
-    offered = hints(refusal_of(read, table))
+    offered = hints(refusal(read, table))
     assert "data.skip_rows = [5]" in offered and all(read(table, hint) for hint in offered)
     assert_same(read(table, "data.skip_rows = [5]"), read(form.table))
 
@@ -182,9 +177,9 @@ def test_efforts_in_unlike_units_are_refused(form, read, header, names):
     table[header] = np.where(late, names[1], names[0])
     try:
         method = read(table)
-    except bf.InputError as refusal:
-        assert header in str(refusal) and "units" in str(refusal)
-        for hint in hints(refusal):
+    except bf.InputError as error:
+        assert header in str(error) and "units" in str(error)
+        for hint in hints(error):
             read(table, hint)
     else:
         assert len(method.series) == 2 and header in said(method)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
+from tests.helpers import refusal
 from tests.tables import (
     AGES,
     ESTIMATES,
@@ -27,12 +28,6 @@ CATCH, YEAR, INDEX = STOCK[["year", "catch"]], STOCK["year"], STOCK["index"]
 OTHER = (INDEX * np.random.default_rng(3).lognormal(-4, 0.15, len(INDEX))).round(2)
 GROWTH = ["options.form=lengths", "priors.Linf=60", "priors.k=0.25"]
 L, N = LENGTHS["length"], LENGTHS["catch"]
-
-
-def refusal(*arguments, **more):
-    with pytest.raises(bf.InputError) as error:
-        arguments[0](*arguments[1:], **more)
-    return str(error.value)
 
 
 def series_of(stock):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-import bayesfish as bf
+from tests.helpers import refusal
 from tests.tables import (
     AGES,
     ESTIMATES,
@@ -28,16 +28,6 @@ M = "options.M=0.3"
 SURVEY = ESTIMATES[3:].drop(columns="year").assign(catch=[100, 50, 20])
 
 
-@pytest.fixture
-def refusal(read):
-    def message(*arguments):
-        with pytest.raises(bf.InputError) as refused:
-            read(*arguments)
-        return str(refused.value)
-
-    return message
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -51,18 +41,18 @@ def test_a_life_history_s_units_may_stand_anywhere(read, text):
     assert read("natural-mortality", text).tables["file"].iloc[0].tolist() == approx([10, 60, 0.3])
 
 
-def test_a_list_of_parameters_keeps_its_units_when_turned(read, refusal):
+def test_a_list_of_parameters_keeps_its_units_when_turned(read):
     text = "parameter,value,unit\nmax_age,120,months\nLinf,600,mm\nk,0.3,1/yr\n"
-    (hint,) = hints(refusal("natural-mortality", text))
+    (hint,) = hints(refusal(read, "natural-mortality", text))
     assert read("natural-mortality", text, hint).tables["file"].iloc[0].tolist() == approx([10, 60, 0.3])
 
 
-def test_a_life_history_that_predicts_nothing_asks_for_the_column(refusal):
-    assert "columns.max_age" in refusal("natural-mortality", "oldest,k\n12,0.3\n")
+def test_a_life_history_that_predicts_nothing_asks_for_the_column(read):
+    assert "columns.max_age" in refusal(read, "natural-mortality", "oldest,k\n12,0.3\n")
 
 
-def test_a_column_of_units_is_heeded_and_a_management_unit_is_not(read, refusal):
-    assert "is a weight" in refusal("catch-curve", AGES.assign(unit="kg"))
+def test_a_column_of_units_is_heeded_and_a_management_unit_is_not(read):
+    assert "is a weight" in refusal(read, "catch-curve", AGES.assign(unit="kg"))
     ages = AGES[["catch", "age"]]
     assert_same(read("catch-curve", ages.assign(age=12 * ages["age"], unit="months")), read("catch-curve", AGES))
     for name in ("7d", "D"):
@@ -75,12 +65,12 @@ def test_a_unit_after_several_fleets_is_that_of_them_all(tmp_path):
     assert method.tables["file"]["catch"].tolist() == approx(list(STOCK["catch"] + 7))
 
 
-def test_lengths_and_efforts_in_several_units_are_refused(read, refusal):
+def test_lengths_and_efforts_in_several_units_are_refused(read):
     fish = pd.DataFrame({"length": np.repeat(LENGTHS["length"], LENGTHS["catch"] // 20), "unit": "cm"})
     mixed = pd.concat([fish, pd.DataFrame({"length": [190, 230], "unit": "mm"})])
-    (hint,) = hints(refusal("catch-curve", mixed, *GROWTH))
+    (hint,) = hints(refusal(read, "catch-curve", mixed, *GROWTH))
     assert_same(read("catch-curve", mixed, *GROWTH, hint), read("catch-curve", fish, *GROWTH))
-    assert "different units" in refusal("depletion", PASSES.assign(unidad=["horas", "dias"] * 4))
+    assert "different units" in refusal(read, "depletion", PASSES.assign(unidad=["horas", "dias"] * 4))
 
 
 @pytest.mark.parametrize(
@@ -105,11 +95,14 @@ def test_a_converted_column_is_known_by_its_new_unit(read):
     assert read("survey-yield", table, M).units["catch"] == "t"
 
 
-def test_a_unit_that_cannot_be_converted_is_never_passed_over(read, refusal):
+def test_a_unit_that_cannot_be_converted_is_never_passed_over(read):
     weighed = SURVEY.rename(columns={"biomass": "biomass (t)"})
     assert "'boxes' is not" in said(read("survey-yield", weighed.rename(columns={"catch": "catch (boxes)"}), M))
     counted = weighed.rename(columns={"catch": "catch (numbers)"})
-    assert "catch" not in read("survey-yield", counted, M, *hints(refusal("survey-yield", counted, M))).tables["file"]
+    assert (
+        "catch"
+        not in read("survey-yield", counted, M, *hints(refusal(read, "survey-yield", counted, M))).tables["file"]
+    )
     for density, area, unknown in (("kg/h", "km2", "kg/h"), ("kg/km2", "leagues", "leagues")):
         tows = TOWS.rename(columns={"density": f"density ({density})", "area": f"area ({area})"})
         assert f"{unknown!r} is not" in said(read("survey-yield", tows, M))
@@ -119,10 +112,10 @@ def test_a_unit_that_cannot_be_converted_is_never_passed_over(read, refusal):
     ("method", "table", "header"),
     [("production", STOCK, "index (ln)"), ("catch-curve", AGES, "catch (log10)"), ("depletion", PASSES, "catch (cum)")],
 )
-def test_logarithms_and_running_totals_are_refused(read, refusal, method, table, header):
+def test_logarithms_and_running_totals_are_refused(read, method, table, header):
     renamed = table.rename(columns={header.split()[0]: header})
     assert (
-        read(method, renamed, *hints(refusal(method, renamed)))
+        read(method, renamed, *hints(refusal(read, method, renamed)))
         .tables["file"]
         .equals(read(method, table).tables["file"])
     )
@@ -182,9 +175,9 @@ def test_a_part_of_a_year_of_tag_returns_is_named(read):
     )
 
 
-def test_histories_by_group_are_not_single_fish(read, refusal):
+def test_histories_by_group_are_not_single_fish(read):
     text = "history,sex,animals\n11,M,5\n01,M,27\n10,M,30\n11,F,12\n01,F,25\n10,F,44\n"
-    method = read("tagging", text, hints(refusal("tagging", text))[0])
+    method = read("tagging", text, hints(refusal(read, "tagging", text))[0])
     assert method.tables["file"][["catch", "recaptured"]].to_numpy().tolist() == [[91, 0], [69, 17]]
     assert not method.warnings
 
@@ -194,29 +187,29 @@ def test_a_letter_in_a_history_is_a_capture(read):
     assert method.tables["file"][["catch", "recaptured"]].to_numpy().tolist() == [[87, 0], [67, 7]]
 
 
-def test_releases_under_another_name_are_suspected_though_the_last_is_empty(read, refusal):
+def test_releases_under_another_name_are_suspected_though_the_last_is_empty(read):
     table = SAMPLES.drop(columns="released").assign(back=[*SAMPLES["released"][:-1] - 2, None])
-    method = read("tagging", table, hints(refusal("tagging", table))[0])
+    method = read("tagging", table, hints(refusal(read, "tagging", table))[0])
     assert method.tables["file"]["released"].tolist()[:2] == [58, 73]
 
 
-def test_a_matrix_of_returns_asks_for_its_release_year(read, refusal):
+def test_a_matrix_of_returns_asks_for_its_release_year(read):
     text = "Year,Tagged,2001,2002,2003\n2001,1000,90,50,30\n2002,1000,,95,52\n2003,1000,,,88\n"
-    assert "columns.release_year" in refusal("tagging", text)
+    assert "columns.release_year" in refusal(read, "tagging", text)
     assert read("tagging", text, "columns.release_year=Year").tables["file"]["recaptured"].sum() == 405
 
 
-def test_a_year_tells_rows_of_passes_apart(read, refusal):
+def test_a_year_tells_rows_of_passes_apart(read):
     text = "year,pass1,pass2,pass3\n2001,30,16,7\n2002,44,20,9\n"
-    method = read("depletion", text, hints(refusal("depletion", text))[0])
+    method = read("depletion", text, hints(refusal(read, "depletion", text))[0])
     assert method.tables["file"]["catch"].tolist() == [30, 16, 7]
 
 
-def test_a_second_table_under_the_first_names_the_last_row(read, refusal):
+def test_a_second_table_under_the_first_names_the_last_row(read):
     text = STOCK.to_csv(index=False) + "\n" + "".join(f"p{i},0.{i}\n" for i in range(15))
-    (hint,) = hints(refusal("production", text))
+    (hint,) = hints(refusal(read, "production", text))
     assert_same(read("production", text, hint), read("production", STOCK))
 
 
-def test_skipping_every_row_is_not_offered(refusal):
-    assert not hints(refusal("tagging", "history\n1?\n?1\n?0\n"))
+def test_skipping_every_row_is_not_offered(read):
+    assert not hints(refusal(read, "tagging", "history\n1?\n?1\n?0\n"))

@@ -1,5 +1,7 @@
 """With default priors, a change of units changes the results by that factor and nothing else."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,10 +53,15 @@ def test_the_posterior_density_has_the_same_shape(name):
     assert np.diff(first) == pytest.approx(np.diff(second), rel=1e-5, abs=1e-5)
 
 
+@cache
+def unscaled(name):
+    return pair(name)[0].fit().summary()
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_results_change_only_by_the_factor(name):
-    *methods, factor, powers = pair(name)
-    before, after = (method.fit().summary() for method in methods)
+    _, scaled, factor, powers = pair(name)
+    before, after = unscaled(name.replace("production index", "production catch")), scaled.fit().summary()
     for quantity, power in powers.items():
         old, new = before.loc[quantity], after.loc[quantity]
         noise = 1.25 * old["sd"] * np.sqrt(1 / old["ess_bulk"] + 1 / new["ess_bulk"])

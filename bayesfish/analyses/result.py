@@ -115,8 +115,8 @@ class Analysis(Saveable):
         page = Page(self.title, self.answer(), self.verdict(), self.is_sound, list(self.warnings))
         for figure in list(self.figures().values())[:1]:
             page.figure(*figure)
-        if not self.overview().empty:
-            page.table(self._sheet().head(60))
+        if not (sheet := self._sheet()).empty:
+            page.table(sheet.head(60))
         page.say(*self.findings())
         return page.fragment()
 
