@@ -176,5 +176,5 @@ def test_schnabels_lower_limit_with_no_recaptures_is_poissons():
 
 def test_the_default_for_a_closed_population_is_jeffreys_prior():
     """With so small a share marked, 1/N is then gamma with a shape of the recaptures plus a half."""
-    fit = bf.Tagging({"marked": [400], "caught": [500], "recaptured": [3]}).fit()
+    fit = bf.Tagging({"marked": [400], "caught": [500], "recaptured": [3]}).fit(draws=15_000)  # for the upper tail
     assert fit.series("N")[:, 0] == approx(400 * 500 / stats.gamma.ppf([0.5, 0.975, 0.025], 3.5), rel=0.08)
