@@ -9,6 +9,7 @@ import numpy as np
 REAL = (-math.inf, math.inf)
 POSITIVE = (0.0, math.inf)
 UNIT = (0.0, 1.0)
+_GIVEN = ("lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Family:
 
     arguments: dict[str, float | None]
     draw: Callable[..., np.ndarray]  # (generator, size, *arguments)
-    support: tuple[float, float] | None  # None: its arguments set it
+    support: tuple[float | str, float | str]  # each end is a number, or the argument that sets it
     signed: tuple[str, ...] = field(default=("mu", "lower", "upper", "c"))  # may be zero or negative
 
 
@@ -41,11 +42,13 @@ FAMILIES = {
     "Gamma": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.gamma(a, 1 / b, n), POSITIVE),
     "InverseGamma": Family({"alpha": None, "beta": 1}, lambda g, n, a, b: b / g.gamma(a, 1, n), POSITIVE),
     "Weibull": Family({"alpha": None, "beta": None}, lambda g, n, a, b: b * g.weibull(a, n), POSITIVE),
-    "Pareto": Family({"alpha": None, "m": None}, lambda g, n, a, m: m * (1 + g.pareto(a, n)), None),
+    "Pareto": Family({"alpha": None, "m": None}, lambda g, n, a, m: m * (1 + g.pareto(a, n)), ("m", math.inf)),
     "Wald": Family({"mu": None, "lam": 1}, lambda g, n, mu, lam: g.wald(mu, lam, n), POSITIVE, ()),
     "Beta": Family({"alpha": None, "beta": None}, lambda g, n, a, b: g.beta(a, b, n), UNIT),
-    "Uniform": Family({"lower": 0, "upper": 1}, lambda g, n, lo, hi: g.uniform(lo, hi, n), None),
-    "Triangular": Family({"lower": 0, "c": 0.5, "upper": 1}, lambda g, n, lo, c, hi: g.triangular(lo, c, hi, n), None),
+    "Uniform": Family({"lower": 0, "upper": 1}, lambda g, n, lo, hi: g.uniform(lo, hi, n), _GIVEN),
+    "Triangular": Family(
+        {"lower": 0, "c": 0.5, "upper": 1}, lambda g, n, lo, c, hi: g.triangular(lo, c, hi, n), _GIVEN
+    ),
 }
 
 

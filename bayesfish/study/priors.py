@@ -39,9 +39,8 @@ class Prior:
         """Where the uncut distribution lives."""
         if self.family is None:
             return REAL
-        if self.family == "Pareto":
-            return self.arguments["m"], math.inf
-        return FAMILIES[self.family].support or (self.arguments["lower"], self.arguments["upper"])
+        low, high = (self.arguments[end] if isinstance(end, str) else end for end in FAMILIES[self.family].support)
+        return low, high
 
     @property
     def range(self) -> tuple[float, float]:

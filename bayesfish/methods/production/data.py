@@ -238,6 +238,9 @@ class ProductionData(Method):
         seen = fished[fished <= self.years[0] + self.obs.year.max(initial=-1)]
         return np.asarray((seen if len(seen) and not self._has_effort() else fished)[-defaults.RECENT_YEARS :])
 
+    def recent_span(self) -> str:
+        return "from {} to {}".format(*self.recent_years[[0, -1]])
+
     def recent_weights(self) -> np.ndarray:
         return np.asarray(np.isin(self.years, self.recent_years) / len(self.recent_years))
 

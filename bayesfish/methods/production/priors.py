@@ -78,7 +78,7 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         "Fmsy": Parameter(usual["Fmsy"], "F that gives MSY", in_data_units=True),
         "MSY": Parameter(usual["MSY"], "maximum sustainable yield", in_data_units=True),
         "psi": Parameter(usual["psi"], "biomass over K in the first year"),
-        "fishing": Parameter(usual["fishing"], "mean F over Fmsy from {} to {}".format(*stock.recent_years[[0, -1]])),
+        "fishing": Parameter(usual["fishing"], f"mean F over Fmsy {stock.recent_span()}"),
         "q": Parameter(None, "catchability", dims=("series",)),
         "sigma_obs": Parameter(
             {"median": 0.15, "sigma": 0.7},

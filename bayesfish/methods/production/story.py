@@ -62,7 +62,7 @@ def answer(stock: ProductionData, fit: Fit) -> str:
 def _belief(stock: ProductionData) -> str:
     if "fishing" not in stock.priors:
         return ""
-    prior, years = stock.priors["fishing"], "from {} to {}".format(*stock.recent_years[[0, -1]])
+    prior, years = stock.priors["fishing"], stock.recent_span()
     if prior.spec != stock.default_priors(stock.options.defaults)["fishing"]:
         return f" This assumes a mean F/Fmsy {years} of about {number(prior.median)}, by priors.fishing."
     if stock.options.defaults == "lightly-fished":

@@ -49,10 +49,8 @@ class Closed(Tagging, when=_is_closed):
 
     def parameters(self) -> dict[str, Parameter]:
         """Recaptures are nearly Poisson with a mean in proportion to 1/N, so this is Jeffreys's prior."""
-        usual, meaning = (
-            {"dist": "Pareto", "alpha": 0.5, "m": self.least},
-            "the population, which includes every fish seen",
-        )
+        usual = {"dist": "Pareto", "alpha": 0.5, "m": self.least}
+        meaning = "the population, which includes every fish seen"
         return {"N": Parameter(usual, meaning, (self.least, np.inf), in_data_units=True)}
 
     def check_priors(self) -> None:
