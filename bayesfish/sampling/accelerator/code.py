@@ -110,8 +110,8 @@ class Buffer(Array):
 
 
 def flat(index: Index, shape: Index) -> Any:
-    offset: Any = 0
-    for position, length in zip(index, shape, strict=True):
+    offset = index[0] if index else 0
+    for position, length in zip(index[1:], shape[1:], strict=True):
         offset = offset * length + position
     return offset
 

@@ -14,9 +14,10 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from llvmlite import ir
-from pytensor.compile import Mode
+from pytensor.compile import Mode, optdb
 from pytensor.graph import clone_replace, rewrite_graph
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.rewriting.basic import SequentialGraphRewriter, in2out, node_rewriter
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from bayesfish.core import progress
 from bayesfish.sampling.accelerator.code import WHOLE, Array, Code, Value, routine, write_allocator
@@ -26,7 +27,14 @@ from bayesfish.sampling.accelerator.tracing import Trace
 from bayesfish.sampling.contents import building
 
 _REWRITES = ("merge1", "ShapeOpt", "inline_ofg_expansion", "canonicalize", "stabilize", "merge3")
-_COSTLY_REWRITES = ["local_dimshuffle_lift"]  # repeats a computation for each shape in which it is used
+# The first repeats a computation for each shape in which it is used. The second searches long, and finds nothing.
+_COSTLY_REWRITES = ["local_dimshuffle_lift", "local_greedy_distributor"]
+# All that a gradient needs: a branch that is not taken must add 0, and not 0 times infinity. PyTensor's full set would
+# take a third of the whole compile, to do what the loops' writer and LLVM do anyway.
+_SAFE_ZEROS = [
+    *("local_mul_switch_sink", "local_div_switch_sink", "local_mul_zero", "local_zero_div", "local_neg_to_mul"),
+    *("local_useless_switch", "local_merge_switch_same_cond", "local_useless_elemwise", "topo_constant_folding"),
+]
 
 
 def compile_model(traced: Trace) -> tuple[Program, Callable[..., list[np.ndarray]]]:
@@ -35,7 +43,7 @@ def compile_model(traced: Trace) -> tuple[Program, Callable[..., list[np.ndarray
         bar.reach(2)
         values, data, (density, *outputs) = traced.values, traced.data, traced.outputs
         (density,) = _simplified([density])
-        logp = _simplified([density, *pt.grad(density, values)], "local_check_parameter_to_ninf_switch")
+        logp = _with_safe_zeros([density, *pt.grad(density, values)])
         outputs = _simplified(outputs, "local_remove_check_parameter")  # at an accepted draw, the checks hold
         bar.reach(3)
         inputs, module = [*values, *data.values()], ir.Module()
@@ -56,6 +64,11 @@ def compile_model(traced: Trace) -> tuple[Program, Callable[..., list[np.ndarray
 
 def _simplified(outputs: list[Any], *more: str) -> list[Any]:
     return list(rewrite_graph(clone_replace(outputs), include=[*_REWRITES, *more], exclude=_COSTLY_REWRITES))
+
+
+def _with_safe_zeros(outputs: list[Any]) -> list[Any]:
+    rules = optdb["canonicalize"].query(RewriteDatabaseQuery([*_SAFE_ZEROS, "local_check_parameter_to_ninf_switch"]))
+    return list(rewrite_graph(outputs, ["merge1"], SequentialGraphRewriter(rules, optdb["merge3"])))
 
 
 @node_rewriter([pt.add, pt.mul])

@@ -3,9 +3,11 @@
 import ctypes
 import hashlib
 import json
+import re
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,6 +15,7 @@ import llvmlite.binding as llvm
 from bayesfish.sampling.contents import Contents
 
 ROUTINES = ("logp", "outputs", "keep")
+_LOOP = re.compile(r"^define internal .*\)", re.M)  # the head of a function that was a loop
 
 
 @cache
@@ -32,12 +35,26 @@ def object_code(source: str) -> tuple[bytes, list[str]]:
     machine, module = _machine(), llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_unrolling = options.loop_interleaving = False  # series are short, and unrolling triples the wait
-    passes = llvm.create_pass_builder(machine, options)
+    options = llvm.create_pipeline_tuning_options(speed_level=1)  # level 2 gives no faster code
+    options.loop_interleaving = False  # series are short
+    builder = partial(llvm.create_pass_builder, machine, options)
+    module, passes = _with_loops_apart(module, builder), builder()
     passes.getModulePassManager().run(module, passes)
     needs = [item.name for item in module.functions if item.is_declaration and not item.name.startswith("llvm.")]
     return machine.emit_object(module), [*needs, *implied_needs(machine.triple)]
+
+
+def _with_loops_apart(module: Any, builder: Callable[[], Any]) -> Any:
+    """Each kind of loop as a function. LLVM's time grows as the square of a function's loops, and many are alike."""
+    split, merge = (llvm.create_new_module_pass_manager() for _ in range(2))
+    for name in ("sccp", "simplify_cfg", "loop_simplify", "loop_extract"):
+        getattr(split, f"add_{name}_pass")()
+    split.run(module, builder())
+    # No loop reaches an array through two addresses, and only if it is told so can LLVM vectorise their sums.
+    text = _LOOP.sub(lambda head: head[0].replace("ptr %", "ptr noalias %") + " noinline", str(module))
+    merge.add_merge_functions_pass()
+    merge.run(module := llvm.parse_assembly(text), builder())
+    return module
 
 
 def implied_needs(triple: str) -> list[str]:

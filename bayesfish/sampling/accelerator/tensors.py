@@ -18,8 +18,7 @@ from bayesfish.sampling.accelerator.scalars import scalar_function
 def evaluate(code: Code, outputs: Sequence[Any], known: dict[Any, Any]) -> list[Array]:
     """The arrays of these variables, given those that are known."""
     nodes, known = list(toposort(outputs, blockers=list(known))), dict(known)
-    readers = [node for node in nodes if not type(node.op).__name__.startswith("Shape")]
-    reads = Counter([*outputs, *(var for node in readers for var in node.inputs)])
+    reads = Counter([*outputs, *(var for node in nodes for var in node.inputs[_wants_shape(node.op) :])])
 
     def array(var: Any) -> Any:
         if var not in known:
@@ -41,6 +40,11 @@ def evaluate(code: Code, outputs: Sequence[Any], known: dict[Any, Any]) -> list[
     return [array(var) for var in outputs]
 
 
+def _wants_shape(op: Any) -> bool:
+    """Whether it uses only the shape of its first input."""
+    return type(getattr(op, "scalar_op", op)).__name__ in ("Shape", "Shape_i", "Second")
+
+
 def constant(code: Code, data: Any) -> Any:
     if data is None or isinstance(data, slice):
         return data
@@ -57,6 +61,8 @@ def _elemwise(code: Code, node: Any, *arrays: Array) -> Array:
     function = scalar_function(getattr(node.op, "scalar_op", node.op), node.outputs[0].dtype)
     shape = common_shape(arrays, node.inputs)
     inputs = [spread(code, array, var, shape) for array, var in zip(arrays, node.inputs, strict=True)]
+    if _wants_shape(node.op):
+        return inputs[1]
     return Array(shape, lambda index: function(*(array.at(index) for array in inputs)))
 
 

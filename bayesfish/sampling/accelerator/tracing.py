@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
@@ -73,8 +74,11 @@ def _is_series(var: Any, reader: Any) -> bool:
 
 
 def _density(model: Any) -> Any:
-    """Equal to `model.logp()`, in which what a likelihood shares with a potential is computed twice over."""
-    return sum((own.sum() for own in likelihoods(model).values()), model.logp(model.free_RVs + model.potentials))
+    """Equal to `model.logp()`, which would rewrite all that lies behind the likelihoods, and repeat some of it."""
+    free = {rv: model.rvs_to_values[rv] for rv in model.free_RVs}
+    priors = transformed_conditional_logp(list(free), rvs_to_values=free, rvs_to_transforms=model.rvs_to_transforms)
+    terms = [*priors, *likelihoods(model).values(), *model.replace_rvs_by_values(model.potentials)]
+    return pt.add(*(term.sum() for term in terms))
 
 
 def _written(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
