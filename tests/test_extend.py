@@ -137,6 +137,31 @@ def test_scenarios_keep_the_extension_and_calibration_refuses_it(lake):
         bf.calibrate(lake)
 
 
+@pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning")
+def test_censored_truncated_and_mixed_observations_have_their_own_densities_and_replicates():
+    def further(model):
+        import pymc as pm
+
+        mean = pm.math.log(model["N0"])
+        pm.Censored("capped", pm.Normal.dist(mean, 2), 5, 6, observed=[5.5, 6])
+        pm.TruncatedNormal("above", mean, 2, lower=5, observed=[5.2, 8])
+        pm.NormalMixture("either", [0.3, 0.7], pm.math.stack([mean, 0]), 2, observed=[1.0, 4])
+
+    fit = bf.Depletion(LAKES[:5][["catch"]], form="delury").extend(further).fit(draws=50, tune=100)
+    normal = stats.norm(np.log(fit.values("N0"))[:, None], 2)
+    expected = {
+        "capped": np.hstack([normal.pdf(5.5), normal.sf(6)]),
+        "above": normal.pdf([5.2, 8]) / normal.sf(5),
+        "either": 0.3 * normal.pdf([1, 4]) + 0.7 * stats.norm.pdf([1, 4], 0, 2),
+    }
+    for name, densities in expected.items():
+        assert fit.values(name, "log_likelihood") == approx(np.log(densities)), name
+    capped = fit.values("capped", "posterior_predictive")
+    assert (capped.min(), capped.max()) == (5, 6) and np.mean(capped == 6) == approx(normal.sf(6).mean(), abs=0.1)
+    rates = fit.draws.groups["observed_data"]["log_cpue"]
+    assert fit.values("log_cpue", "posterior_predictive").std(axis=0).max() < rates.std()  # the priors' are wider
+
+
 def test_an_extension_may_return_a_changed_model():
     def known_scatter(model):
         import pymc as pm

@@ -109,7 +109,8 @@ def _outputs(
         dims, observed, op = dims_of(rv), model.rvs_to_values[rv], rv.owner.op
         named.append(("observed_data", rv.name, dims, observed))
         families[rv.name] = str(getattr(op, "name", "")).removeprefix("CustomDist_")
-        arguments = op.dist_params(rv.owner) if hasattr(op, "dist_params") else []
+        # A mixture's arguments, or a censored variable's, are themselves random.
+        arguments = op.dist_params(rv.owner) if isinstance(op, pt.random.op.RandomVariable) else []
         if all(argument.ndim <= rv.ndim for argument in arguments) and not getattr(op, "ndim_supp", 0):
             named += [(f"argument{i}", rv.name, dims, pt.second(observed, a)) for i, a in enumerate(arguments)]
     expressions = model.replace_rvs_by_values([entry[3] for entry in named])
@@ -128,6 +129,7 @@ def likelihoods(model: Any) -> dict[Any, Any]:
     import pytensor.tensor as pt
 
     plain = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, pt.random.op.RandomVariable)]
+    plain = [rv for rv in plain if rv.owner.op.name != "truncated_normal"]  # an open end is found only by rewriting
     densities = model.replace_rvs_by_values([pm.logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in plain])
     found = dict(zip(plain, densities, strict=True))
     return {rv: found[rv] if rv in found else model.logp([rv], sum=False)[0] for rv in model.observed_RVs}

@@ -82,11 +82,13 @@ def replicate(
 def _replicate_with_pymc(target: Target, points: np.ndarray, rng: np.random.Generator) -> Draws:
     import pymc as pm
     import xarray as xr
+    from pymc.model.transform.optimization import freeze_dims_and_data
 
     values = target.expand(points, ("posterior",))["posterior"]
     free = {name: (("chain", "draw", *dims), values[name]) for name, _, dims, _ in target.contents.free}
     coords = {"chain": range(points.shape[0]), "draw": range(points.shape[1])}
-    with building(), target.blueprint.build().model:
+    # PyMC 5 would take the priors' pm.Data as changed since the fit, and so draw the parameters from their priors.
+    with building(), freeze_dims_and_data(target.blueprint.build().model):
         drawn = pm.sample_posterior_predictive(
             xr.Dataset(free, coords), random_seed=rng, progressbar=False, return_inferencedata=False
         )
