@@ -69,6 +69,18 @@ def test_machine_code_gives_pymcs_density_and_gradient_at_any_length(rows):
     assert Kernel(Blueprint(many_operations, inputs, {}, {})).logp(point)[0] == -np.inf
 
 
+def branches(g):
+    import pymc as pm
+
+    x = pm.Flat("x")
+    pm.Potential("either", pm.math.switch(x > 0, -2 * pm.math.sqrt(x), x * pm.math.sqrt(-x)))
+
+
+def test_a_branch_that_is_not_taken_adds_nothing_to_the_gradient():
+    compiled = Kernel(Blueprint(branches, bf.Inputs(), {}, {}))
+    assert [compiled.logp([x])[1].item() for x in (4.0, -4.0)] == approx([-0.5, 3])
+
+
 def test_other_data_priors_and_lengths_reuse_the_compiled_model(stock_fit):
     before = cache.compiles
     other = Kernel(

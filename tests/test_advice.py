@@ -119,6 +119,7 @@ def test_the_largest_catch_just_meets_the_probability(stock_fit):
     assert meets >= 0.7 > misses
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_command_projects_saved_fits_and_their_ensemble(cli, stock_fit, tmp_path):
     stock_fit.save(tmp_path / "a")
     simulated_stock(scale_catch=2, priors=simulated.STOCK_PRIORS | {"K": bf.lognormal(2200, sigma=0.3)}).fit().save(

@@ -36,6 +36,7 @@ def test_every_item_is_run_and_the_parts_are_those_of_the_analyses(assessment, f
     assert headings[:2] == ["Catch options for 2010", "ICES&#39;s checklist"] and "Process residuals" in headings
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_second_run_keeps_its_fits_and_makes_only_those_that_it_lacks(assessment, folder, monkeypatch):
     made, fits = [], Runner.fits
     monkeypatch.setattr(Runner, "fits", lambda self, methods, label: made.extend(methods) or fits(self, methods, label))

@@ -14,6 +14,8 @@ import bayesfish as bf
 from bayesfish.storage.folders import safe_name
 from tests.helpers import COMMAND, stock_table
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 def sites(count):
     rng = np.random.default_rng(0)

@@ -104,6 +104,7 @@ def peels():
     return bf.retro(simulated_stock(), peels=2)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_command_gives_the_table_and_says_which_checks_were_not_run(stock_fit, peels, cli, tmp_path):
     stock_fit.save("fit")
     status, said, _ = cli("advise", "fit", "--out", "advice", "--interim", "50,F")

@@ -36,6 +36,7 @@ def test_similar_species_give_a_prediction_for_one_more():
     assert fit.series("M")[:, 0] == approx(np.exp(logs.mean() + 0.4 * np.sqrt(1.2) * ENDS), rel=0.06)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_result_serves_as_another_studys_prior(seahorse, tmp_path):
     seahorse.save(tmp_path / "m")
     AGES.to_csv(tmp_path / "ages.csv", index=False)

@@ -12,13 +12,15 @@ from bayesfish.methods.density.figures import unbroken_longitudes
 from bayesfish.methods.replicates import draw_tweedie
 from bayesfish.study.file import Sampler
 from benchmarks.designs.density import logbook
-from tests.helpers import assert_recovers
+from tests.helpers import DATA, assert_recovers
+
+pytestmark = pytest.mark.usefixtures("shared_draws")
 
 
 @pytest.fixture(scope="module")
-def fishery():
-    rows, truth = simulated.longline_fishery(2)
-    return bf.Density(rows, standard_years=(1962, 1968)).fit(), truth.to_numpy()
+def fishery(shared_draws):
+    _, truth = simulated.longline_fishery(1)  # which made this file
+    return bf.Density(DATA / "simulated_longline.csv", standard_years=(1962, 1968)).fit(), truth.to_numpy()
 
 
 def test_the_index_holds_the_truth_where_nominal_cpue_does_not(fishery):
@@ -30,6 +32,7 @@ def test_the_index_holds_the_truth_where_nominal_cpue_does_not(fishery):
     assert np.abs(fit.method.design.nominal_index() / truth - 1).max() > 0.5
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_longline_rows_go_to_an_index_and_a_production_fit_unedited(fishery, tmp_path):
     fit, truth = fishery
     folder = fit.save(tmp_path / "index")
@@ -95,6 +98,7 @@ def test_squares_share_their_yearly_effects_when_there_are_too_many(monkeypatch)
     assert len(method.inputs().coords["year_square"]) == 12 and "each 2 in a row" in method.notes[-1]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_year_with_no_catch_is_neither_exported_nor_in_the_answer(tmp_path):
     rows = cells(8)
     fit = bf.Density(rows.assign(catch=rows["catch"] * (rows["year"] != 2008))).fit()

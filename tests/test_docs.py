@@ -8,6 +8,7 @@ import pytest
 
 from tests.helpers import DATA, ROOT
 
+pytestmark = pytest.mark.usefixtures("shared_draws")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 

@@ -1,7 +1,7 @@
 """Rewriting a table without changing what it says leaves the result the same, or draws a refusal that says why."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,10 @@ class Case:
     table: pd.DataFrame
     amount: str
     summed_over: tuple[str, ...]  # columns that must be read as parts, and not refused
+
+    @cached_property
+    def clean(self):
+        return self.method(self.table)
 
 
 CASES = {
@@ -66,7 +70,7 @@ def assert_same_or_refused(name, table, header):
     except bf.InputError as refusal:
         assert header not in case.summed_over and header in str(refusal)
         return None
-    assert_same(method, case.method(case.table))
+    assert_same(method, case.clean)
     return method
 
 
@@ -109,7 +113,7 @@ def test_adding_unrelated_columns(name, headers, seed):
     case, rng = CASES[name], np.random.default_rng(seed)
     table = case.table.assign(**{header: UNRELATED[header](rng, len(case.table)) for header in headers})
     method = case.method(table[rng.permutation(list(table))])
-    assert_same(method, case.method(case.table))
+    assert_same(method, case.clean)
     read = table[-3:] if name == "estimates" else table  # only the latest survey is
     assert all(header in " ".join(method.remarks) for header in headers if read[header].nunique() > 1)
     assert "'species'" not in " ".join(method.remarks)
@@ -120,7 +124,7 @@ def test_adding_unrelated_columns(name, headers, seed):
 @given(seed=seeds)
 def test_shuffling_rows_under_a_complete_key(name, seed):
     case = CASES[name]
-    assert_same(case.method(case.table.sample(frac=1, random_state=seed)), case.method(case.table))
+    assert_same(case.method(case.table.sample(frac=1, random_state=seed)), case.clean)
 
 
 @every_method
@@ -129,7 +133,7 @@ def test_two_species_are_never_merged(name):
     table = pd.concat([case.table.assign(Species=species) for species in ("cod", "ling")])
     with pytest.raises(bf.InputError, match=r"Species.*data\.where.*batch"):
         case.method(table)
-    assert_same(case.method(table, where={"species": "ling"}), case.method(case.table))
+    assert_same(case.method(table, where={"species": "ling"}), case.clean)
 
 
 @every_method

@@ -37,6 +37,7 @@ def test_a_long_overfished_stock_is_not_called_healthy(overfished):
         assert fit.summary().loc[name, "lower"] < truth < fit.summary().loc[name, "upper"]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_status_that_rests_on_the_belief_says_so_and_gives_the_status_without_it(overfished, tmp_path):
     fit = bf.load(overfished[0].save(tmp_path / "fit"))
     assert "from 1990 to 2014 the stock was fished about as hard as most assessed stocks" in fit.answer()

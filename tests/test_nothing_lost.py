@@ -21,7 +21,7 @@ from tests.helpers import BASS
 from tests.test_batch import sites
 from tests.test_storage import contents
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("no_figures")]
 QUICK = ("--set", "sampler.draws=20", "--set", "sampler.tune=20")
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from bayesfish.core.installation import shipped_studies
 
+pytestmark = pytest.mark.usefixtures("shared_draws")
+
 
 def test_papers_compares_every_printed_figure(cli, tmp_path):
     status, output, _ = cli("papers", "--out", "out", "--markdown", "reports")

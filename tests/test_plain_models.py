@@ -34,10 +34,6 @@ def interpreted():
         yield
 
 
-def at_points(model, outputs):
-    return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
-
-
 @pytest.mark.parametrize("name", METHODS)
 def test_the_prior_predictive_holds_every_quantity_as_the_fit_derives_it(name):
     method = METHODS[name]()
@@ -49,29 +45,6 @@ def test_the_prior_predictive_holds_every_quantity_as_the_fit_derives_it(name):
     for key, (_, values) in method.derive(draws).items():
         assert draws[key] == approx(values, rel=0.02 if name == "removal" else 1e-6), key
     assert np.isfinite(model.compile_logp()(model.initial_point()))
-
-
-@pytest.mark.parametrize("name", ["tows", "releases", "suda", "equilibrium"])
-def test_the_sampled_form_has_the_density_of_the_plain_one(name):
-    method, rng = METHODS[name](), np.random.default_rng(0)
-    plain, fast = (blueprint.build().model for blueprint in (method.blueprint(), method.for_sampling()))
-    assert method.for_sampling().define is not method.blueprint().define
-    free = [(fast[rv.name], plain.rvs_to_transforms[rv], rv.owner.inputs) for rv in plain.free_RVs]
-    as_plain = at_points(
-        fast, fast.replace_rvs_by_values([way.forward(x, *inputs) if way else x for x, way, inputs in free])
-    )
-    plain_logp, fast_logp, shapes = plain.compile_logp(), fast.compile_logp(), fast.eval_rv_shapes()
-    cuts = np.cumsum([np.prod(shapes[value.name], dtype=int) for value in fast.value_vars])
-
-    def point(x):
-        return {
-            v.name: part.reshape(shapes[v.name]) for v, part in zip(fast.value_vars, np.split(x, cuts), strict=False)
-        }
-
-    for x in rng.normal(0, 0.5, (2, cuts[-1])):
-        slopes = [np.hstack(as_plain(point(x + h))) - np.hstack(as_plain(point(x - h))) for h in 1e-5 * np.eye(len(x))]
-        same = {value.name: y for value, y in zip(plain.value_vars, as_plain(point(x)), strict=True)}
-        assert fast_logp(point(x)) == approx(plain_logp(same) + np.linalg.slogdet(np.array(slopes) / 2e-5)[1], rel=1e-7)
 
 
 def test_removals_are_drawn_from_the_fish_left_and_other_catches_can_be_observed():

@@ -13,6 +13,8 @@ from bayesfish.core import atomic, progress
 from bayesfish.storage.folders import write_folder
 from tests.helpers import BASS
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 @pytest.fixture
 def windows(monkeypatch, tmp_path):  # pytest itself needs getuid to make tmp_path

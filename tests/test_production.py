@@ -78,7 +78,7 @@ def test_a_flat_index_says_that_it_cannot_inform_k(stock_fit):
 def test_zero_catch_years_are_fitted():
     table = stock_table()
     table.loc[[0, 1, 29], "catch"] = 0
-    fit = bf.Production(table, **SIMPLE).fit()
+    fit = bf.Production(table, shape="schaefer", **SIMPLE).fit()
     assert fit.converged
     assert fit.summary().loc["F_Fmsy", "upper"] == 0
 

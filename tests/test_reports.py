@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 
 import bayesfish as bf
@@ -21,6 +22,7 @@ def test_each_figure_is_a_file_and_log_axes_say_so(cli, tmp_path):
     assert "Leslie&#39;s line, with Fieller&#39;s interval" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_production_has_its_years_and_process_errors(stock_fit, tmp_path):
     years = pd.read_csv(stock_fit.save(tmp_path / "out") / "years.csv").set_index("year")
     summary = stock_fit.summary()

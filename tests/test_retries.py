@@ -16,7 +16,11 @@ from bayesfish.sampling.accelerator import nuts, proof
 from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import BASS
 
-pytestmark = [pytest.mark.system, pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning")]
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.usefixtures("no_figures"),
+    pytest.mark.filterwarnings("ignore::bayesfish.ConvergenceWarning"),
+]
 ENDLESS = 900_000  # tuning steps: far more than any of these tests waits for
 
 

@@ -3,9 +3,11 @@
 import json
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +15,9 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.core import installation, progress
-from bayesfish.sampling.accelerator import cache, machine, nuts, proof, scalars
+from bayesfish.sampling import route
+from bayesfish.sampling.accelerator import cache, folder, machine, nuts, proof, scalars
+from bayesfish.sampling.accelerator.kernel import Kernel
 from tests.helpers import BASS, COMMAND
 
 
@@ -48,6 +52,21 @@ def test_without_nutpies_core_the_same_code_gives_the_same_draws(passes, afresh,
     assert np.array_equal(first.values("N0"), passes[1].values("N0"))
 
 
+@pytest.fixture(scope="module")
+def plain(passes):
+    """The plain route's model, and how often nutpie compiled for it."""
+    import nutpie
+
+    with mock.patch.object(nutpie, "compile_pymc_model", wraps=nutpie.compile_pymc_model) as compiles:
+        return route.target_for(passes[0].for_sampling(), accelerate=False), compiles.call_count
+
+
+@pytest.fixture
+def compiled_plain(plain, afresh):
+    """Spares each fallback its compile."""
+    afresh.setattr(route, "Public", lambda *_: plain[0])
+
+
 BREAKS = {
     "import": lambda patch: patch.setitem(sys.modules, "bayesfish.sampling.accelerator.kernel", None),
     "wrong code": lambda patch: patch.setitem(scalars._LIBRARY, "Exp", "expm1"),
@@ -60,7 +79,7 @@ BREAKS = {
 
 
 @pytest.mark.parametrize("how", BREAKS)
-def test_a_broken_accelerator_gives_way_to_the_plain_route(how, passes, afresh, tmp_path, capsys):
+def test_a_broken_accelerator_gives_way_to_the_plain_route(how, passes, afresh, compiled_plain, tmp_path, capsys):
     if how in ("wrong code", "unknown operation"):
         afresh.setenv("BAYESFISH_CACHE", str(tmp_path))
         afresh.setattr(cache, "_programs", {})
@@ -74,45 +93,42 @@ def test_a_broken_accelerator_gives_way_to_the_plain_route(how, passes, afresh, 
     }
 
 
-def test_the_plain_route_can_be_asked_for_and_counts_its_compiling_apart(passes, afresh):
-    import nutpie
-
-    compile_model, calls = nutpie.compile_pymc_model, []
-    afresh.setattr(nutpie, "compile_pymc_model", lambda *a, **k: calls.append(1) or compile_model(*a, **k))
-    from bayesfish.sampling.route import target_for
-
-    assert target_for(passes[0].for_sampling(), accelerate=False).route == "plain"
-    assert calls == [1] and not progress.said
+def test_the_plain_route_can_be_asked_for_and_counts_its_compiling_apart(plain):
+    target, compiles = plain
+    assert (target.route, compiles) == ("plain", 1)
 
 
-def broken(folder, module, statement):
+def broken(home, module, statement):
     """The environment of a process in which, as in its children, a statement follows a module's import."""
-    (folder / "sitecustomize.py").write_text(
+    (home / "sitecustomize.py").write_text(
         f"import os, time\nimport bayesfish.sampling.accelerator.{module} as module\n{statement}\n"
     )
-    paths = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
-    return os.environ | {"PYTHONPATH": paths, "BAYESFISH_CACHE": str(folder / "cache")}
+    paths = os.pathsep.join([str(home), *filter(None, [os.environ.get("PYTHONPATH")])])
+    return os.environ | {"PYTHONPATH": paths, "BAYESFISH_CACHE": str(home / "cache")}
 
 
-def fitted(folder, environment):
+def fitted(home, environment):
     done = subprocess.run(
-        [*COMMAND, "fit", "depletion", BASS, "--out", folder / "out"], env=environment, capture_output=True, text=True
+        [*COMMAND, "fit", "depletion", BASS, "--out", home / "out"], env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return json.loads((folder / "out" / "diagnostics.json").read_text())["route"], done.stderr
+    return json.loads((home / "out" / "diagnostics.json").read_text())["route"], done.stderr
 
 
 @pytest.mark.system
 def test_a_crash_in_nutpies_core_costs_no_run_and_is_remembered(tmp_path):
     crash = f"module.sample = lambda *_: (open({str(tmp_path / 'crashes')!a}, 'a', 1).write('x\\n'), os._exit(139))"
-    environment = broken(tmp_path, "nuts", crash)
+    environment, model = broken(tmp_path, "nuts", crash), bf.Depletion(BASS).for_sampling()
+    Kernel(model)
+    (tmp_path / "cache").mkdir()
+    shutil.copy(folder.path() / f"{cache.stored_key(model.structure())}.model", tmp_path / "cache")
     for _ in range(2):
-        route, errors = fitted(tmp_path, environment)
-        assert route == "middle" and "crashed" in errors and "Warning" not in errors
+        taken, errors = fitted(tmp_path, environment)
+        assert taken == "middle" and "crashed" in errors and "Warning" not in errors
     assert (tmp_path / "crashes").read_text() == "x\n"
 
 
-def test_machine_code_that_hangs_costs_no_run(passes, afresh, tmp_path, capsys):
+def test_machine_code_that_hangs_costs_no_run(passes, afresh, compiled_plain, tmp_path, capsys):
     afresh.setattr(os, "environ", broken(tmp_path, "kernel", "module.Kernel = lambda *_: time.sleep(600)"))
     afresh.setitem(proof.SECONDS, "code", 1)
     afresh.setattr(proof, "_verdict", {})

@@ -27,6 +27,7 @@ SITES = {"site": list("aaabbb"), "catch": [20, 9, 5, 31, 12, 8]}
 LENGTHS = {"length": [22, 26, 30, 34, 38], "catch": [90, 61, 40, 22, 9]}
 GROWTH = {"Linf": bf.lognormal(60, cv=0.02), "k": bf.lognormal(0.2, cv=0.1)}
 SAMPLES = {"catch": [40, 50, 45], "recaptured": [0, 6, 11], "released": [40, 50, 0]}
+SUDA = {"Z": 0.8, "Z_se": 0.1, "Z_effort": 2470, "drop_years": [1961]}
 CELLS = {
     "year": [1990, 1991, 1992] * 2,
     "quarter": [1] * 6,
@@ -55,7 +56,7 @@ FORMS = {
     ),
     "lengths": (lambda: bf.CatchCurve(LENGTHS, form="lengths", priors=GROWTH), "Z", "exposure"),
     "density": (lambda: bf.Density(CELLS), "sigma", "effort"),
-    "suda": (lambda: bf.Suda(DATA / "morita_catch_effort.csv", Z=0.8, Z_se=0.1, Z_effort=2470), "M", "effort"),
+    "suda": (lambda: bf.Suda(DATA / "morita_catch_effort.csv", **SUDA), "M", "effort"),
     "releases": (lambda: bf.Tagging(releases(released=300)), "M", "released"),
     "cohort": (lambda: bf.Tagging(DATA / "miyabe_bluefin.csv"), "F1", "later_catch"),
     "closed": (lambda: bf.Tagging(SAMPLES, priors={"N": bf.lognormal(400, sigma=2)}), "N", "marked"),

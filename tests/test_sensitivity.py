@@ -44,6 +44,7 @@ def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_
     assert len({str(m.for_sampling().structure()) for m in [*methods.values(), stock_fit.method]}) == 1
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_scenario_that_fails_with_few_draws_is_sampled_in_full(stock_fit, monkeypatch, tmp_path):
     monkeypatch.setattr(bf.Production, "brief_attempt", lambda self: {"draws": 20})
     result = bf.sensitivity(stock_fit.method, {"same": {"data.scale_catch": 1}}, out=tmp_path / "out")

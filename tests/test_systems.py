@@ -12,7 +12,7 @@ import bayesfish as bf
 from bayesfish.registry import BUILT_IN
 from tests.helpers import BASS, COMMAND, DATA
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("shared_draws")]
 METHODS = {
     "production": lambda: bf.Production(DATA / "yeh_liu_albacore.csv"),
     "equilibrium": lambda: bf.from_study("yeh_liu_equilibrium"),
@@ -51,6 +51,7 @@ def test_a_command_takes_any_name_in_any_encoding_and_uses_workers(tmp_path):
     assert len(list((tmp_path / "modèles").glob("*.verdict"))) == 1
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_program_with_no_console_fits_and_is_refused_without_a_traceback(cli, monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
         for stream in ("stdout", "stderr"):
@@ -59,6 +60,7 @@ def test_a_program_with_no_console_fits_and_is_refused_without_a_traceback(cli, 
     assert statuses == [0, 2] and bf.load(tmp_path / "out").converged
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_result_with_a_file_held_open_is_replaced_or_kept_whole(cli, tmp_path):
     cli("fit", "depletion", BASS, "--out", "out")
     with open(tmp_path / "out" / "summary.csv"):

@@ -76,7 +76,7 @@ class Prior:
         """The share of the distribution that its bounds leave."""
         if self.family is None:
             return float(self.bounds[0] <= self.arguments["value"] <= self.bounds[1])
-        return len(self._reference) / 20_000
+        return 1.0 if self.family in OF_LOGARITHM and self.range == self.support else len(self._reference) / 20_000
 
     def quantile(self, share: float) -> float:
         """The value that this share of it lies below."""
