@@ -134,8 +134,7 @@ class BatchResult(Analysis):
             page.figure(caption, drawing)
         if cautions := [(name, text) for name, outcome in self.fitted.items() for text in outcome["warnings"]]:
             page.table(
-                pd.DataFrame(cautions, columns=[self.by, "warning"]),
-                f"The fits' own {len(cautions):,} warnings",
+                pd.DataFrame(cautions, columns=[self.by, "warning"]), f"The fits' own {len(cautions):,} warnings"
             )
         if self.folder:
             page.heading("Each group's report")
@@ -155,11 +154,7 @@ def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, byt
 
 def fingerprint(method: Method) -> str:
     """Of all that decides a fit, after the files are read: a change to another group's rows leaves it alone."""
-    parts = [
-        __version__.encode(),
-        method.filled_study().to_toml().encode(),
-        *map(csv_bytes, method.tables.values()),
-    ]
+    parts = [__version__.encode(), method.filled_study().to_toml().encode(), *map(csv_bytes, method.tables.values())]
     return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
 

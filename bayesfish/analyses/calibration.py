@@ -48,11 +48,7 @@ class Calibration(Analysis):
         self, method: Method, runs: list[Run | Failure], notes: list[str], truth: Mapping[str, Any] | None = None
     ) -> None:
         self.truth = {name: np.asarray(value).tolist() for name, value in (truth or {}).items()}
-        self.method, self.title, self.count = (
-            method,
-            f"Calibration: {method.study.title or method.name}",
-            len(runs),
-        )
+        self.method, self.title, self.count = (method, f"Calibration: {method.study.title or method.name}", len(runs))
         self.failures = {f"run {i}": run.reason for i, run in enumerate(runs, 1) if isinstance(run, Failure)}
         records = [
             {"run": i, "quantity": name, **found}

@@ -5,27 +5,24 @@ limit. A stored fit has no model to ask, and a user's may be of any family, so t
 a value that they repeat exactly has a probability.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
+from bayesfish.fit import Fit
 
 _WITH_ZEROS = ("tweedie", "censored")  # a zero has a probability, even one too small to show in the replicates
 
 
-def same_data(first: "Fit", second: "Fit") -> bool:
+def same_data(first: Fit, second: Fit) -> bool:
     ours, theirs = (fit.draws.groups["observed_data"] for fit in (first, second))
     return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
 
-def events_of(fit: "Fit") -> np.ndarray:
+def events_of(fit: Fit) -> np.ndarray:
     """For each observation: NaN for a density, or else the top of the range whose probability it has."""
     return np.concatenate([_events(fit, name).ravel() for name in sorted(fit.draws.groups["observed_data"])])
 
 
-def _events(fit: "Fit", name: str) -> np.ndarray:
+def _events(fit: Fit, name: str) -> np.ndarray:
     observed = np.asarray(fit.draws.groups["observed_data"][name], float)
     replicates, family = fit.draws.flat(name, "posterior_predictive"), fit.diagnostics["likelihoods"][name]
     if np.array_equal(replicates, np.round(replicates)):

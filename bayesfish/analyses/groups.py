@@ -68,10 +68,7 @@ class GroupSettings:
         for column in table.cells if not batch.priors else ():
             if (found := re.fullmatch(r"(.+)[._ ](\w+)", column)) and found[2].lower() in _PARTS:
                 priors.setdefault(aliases.get(found[1], found[1]), {})[_PARTS[found[2].lower()]] = column
-        years = batch.years and (
-            table.named(batch.years[0], "batch.years"),
-            table.named(batch.years[1], "batch.years"),
-        )
+        years = batch.years and (table.named(batch.years[0], "batch.years"), table.named(batch.years[1], "batch.years"))
         keys = {header_key(column): column for column in table.cells}
         years = years or next(((keys[a], keys[b]) for a, b in _YEARS if a in keys and b in keys), None)
         return cls(table, _rows_by_group(table, header, spellings), priors, years, recognised=not batch.priors)

@@ -1,16 +1,13 @@
 """Which results come from the data and which from the priors, from one fit."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.fit import Fit
 from bayesfish.study.families import OF_LOGARITHM
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 SENSITIVE = 0.05  # Kallioinen and others (2024)
 LITTLE_CONTRACTION = 0.5
@@ -25,7 +22,7 @@ COLUMNS = [
 ]
 
 
-def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
+def _log_priors(fit: Fit) -> dict[str, np.ndarray]:
     """A lognormal or Pareto prior is scaled on the log scale, for which it was stated: its Jacobian is no belief."""
     groups, priors, found = fit.draws.groups, fit.method.blueprint().priors, {}
     for name, density in groups.get("log_prior", {}).items():
@@ -35,7 +32,7 @@ def _log_priors(fit: "Fit") -> dict[str, np.ndarray]:
     return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
 
 
-def prior_influence(fit: "Fit") -> pd.DataFrame:
+def prior_influence(fit: Fit) -> pd.DataFrame:
     """Power-scaling sensitivity and contraction, for the headline quantities and parameters.
 
     This is ArviZ's psense, with lognormal priors and positive quantities taken on the log scale.

@@ -7,7 +7,6 @@ comparison slower by over a tenth, and fail on an observation whose likelihood n
 import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,9 +14,7 @@ import pandas as pd
 
 from bayesfish.analyses.events import events_of, same_data
 from bayesfish.core.text import listing
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
+from bayesfish.fit import Fit
 
 MOST_PARETO_K = 0.7
 COLUMNS = [
@@ -33,31 +30,31 @@ COLUMNS = [
     "observations",
     "pareto_k_limit",
 ]
-_scores: WeakKeyDictionary["Fit", list[np.ndarray]] = WeakKeyDictionary()
-_events: WeakKeyDictionary["Fit", np.ndarray] = WeakKeyDictionary()
+_scores: WeakKeyDictionary[Fit, list[np.ndarray]] = WeakKeyDictionary()
+_events: WeakKeyDictionary[Fit, np.ndarray] = WeakKeyDictionary()
 
 
-def _is_scorable(fit: "Fit") -> bool:
+def _is_scorable(fit: Fit) -> bool:
     return fit.converged and bool(fit.draws.groups.get("log_likelihood"))
 
 
-def _comparable(first: "Fit", second: "Fit") -> bool:
+def _comparable(first: Fit, second: Fit) -> bool:
     if not same_data(first, second):
         return False
     _events.update({fit: events_of(fit) for fit in (first, second) if fit not in _events})
     return np.array_equal(_events[first], _events[second], equal_nan=True)
 
 
-def _draws_scored(fit: "Fit") -> int:
+def _draws_scored(fit: Fit) -> int:
     return math.prod(next(iter(fit.draws.groups["log_likelihood"].values())).shape[:2])
 
 
-def _pareto_limit(fit: "Fit") -> float:
+def _pareto_limit(fit: Fit) -> float:
     """Fewer draws can vouch only for lighter tails (Vehtari and others 2024)."""
     return min(1 - 1 / math.log10(_draws_scored(fit)), MOST_PARETO_K)
 
 
-def _relative_efficiency(fit: "Fit") -> float:
+def _relative_efficiency(fit: Fit) -> float:
     """ArviZ's r_eff: the posterior's mean effective sample size, over the number of draws that are scored."""
     from arviz_stats.base import array_stats
 
@@ -67,7 +64,7 @@ def _relative_efficiency(fit: "Fit") -> float:
     return min(float(np.nanmean(sizes)) / _draws_scored(fit), _draws_scored(fit) / 4)
 
 
-def _pointwise(fit: "Fit") -> list[np.ndarray]:
+def _pointwise(fit: Fit) -> list[np.ndarray]:
     """Each observation's expected log predictive density, Pareto k and effective number of parameters."""
     from arviz_stats.base import array_stats
 
@@ -83,7 +80,7 @@ def _pointwise(fit: "Fit") -> list[np.ndarray]:
     return found
 
 
-def scored_sets(fits: Mapping[str, "Fit"]) -> list[dict[str, list[np.ndarray]]]:
+def scored_sets(fits: Mapping[str, Fit]) -> list[dict[str, list[np.ndarray]]]:
     """Pointwise scores by name, for each set of converged fits of the same events. A fit is scored only once."""
     sets: list[list[str]] = []
     for name, fit in fits.items():
@@ -95,7 +92,7 @@ def scored_sets(fits: Mapping[str, "Fit"]) -> list[dict[str, list[np.ndarray]]]:
     return [{name: _scores[fits[name]] for name in names} for names in sets]
 
 
-def loo_table(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
+def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Converged fits, best first within each set that can be compared. A fit that is alone in its set is left out."""
     rows = []
     for scores in scored_sets(fits):
@@ -132,7 +129,7 @@ def loo_warnings(table: pd.DataFrame) -> list[str]:
     return found
 
 
-def unlike_likelihoods(fits: Mapping[str, "Fit"]) -> list[str]:
+def unlike_likelihoods(fits: Mapping[str, Fit]) -> list[str]:
     """A sentence on the fits that have another's data, and yet cannot be ranked against it."""
     firsts: list[str] = []
     apart: dict[str, list[str]] = {}

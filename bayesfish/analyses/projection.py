@@ -188,10 +188,7 @@ class Projection(Analysis):
                 "Median status under each strategy. The band is the interval of the last one listed.",
                 self._draw_paths,
             ),
-            "green": (
-                "The chance of the green quadrant. The dashed line is the chance asked for.",
-                self._draw_chances,
-            ),
+            "green": ("The chance of the green quadrant. The dashed line is the chance asked for.", self._draw_chances),
         }
 
     def _drawn(self) -> list[tuple[str, str]]:

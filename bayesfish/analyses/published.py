@@ -224,12 +224,7 @@ class Papers(Analysis):
     def _notes(self, name: str) -> list[str]:
         fit, misses = self.fits[name], self._misses(name)
         source = [f"Source: {fit.study.report.source}."] * bool(fit.study.report.source)
-        return [
-            fit.answer(),
-            *[f"Does not reproduce: {misses}."] * bool(misses),
-            *fit.study.report.remarks,
-            *source,
-        ]
+        return [fit.answer(), *[f"Does not reproduce: {misses}."] * bool(misses), *fit.study.report.remarks, *source]
 
     def describe(self, page: Page) -> None:
         page.say(_HOW)

@@ -2,21 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
+from bayesfish.fit import Fit
 from bayesfish.report import charts
 from bayesfish.report.fit_page import verdict
 from bayesfish.report.page import Page
 from bayesfish.report.terminal import table_text
 from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import Saveable
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 Figures = dict[str, tuple[str, charts.Drawing]]  # a caption and a drawing, by name
 INTERVAL = ["median", "lower", "upper"]
@@ -128,10 +126,10 @@ class Analysis(Saveable):
         return "\n".join([self.text(), *(f"warning: {warning}" for warning in self.warnings)])
 
 
-def cautions_of(*fits: "Fit") -> list[str]:
+def cautions_of(*fits: Fit) -> list[str]:
     """Their warnings, once each, less the faults that the verdict gives."""
     return [*dict.fromkeys(text for fit in fits for text in fit.warnings if text not in fit.faults)]
 
 
-def faults_of(fits: Mapping[str, "Fit"]) -> dict[str, str]:
+def faults_of(fits: Mapping[str, Fit]) -> dict[str, str]:
     return {name: verdict(fit).removeprefix("NOT CONVERGED. ") for name, fit in fits.items() if not fit.converged}

@@ -154,10 +154,7 @@ class Retrospective(Analysis):
         return self.table
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "mohn_rho": self.rho,
-            "mase": dict(zip(self.hindcast["series"], self.hindcast["mase"], strict=True)),
-        }
+        return {"mohn_rho": self.rho, "mase": dict(zip(self.hindcast["series"], self.hindcast["mase"], strict=True))}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         rho = pd.DataFrame(list(self.rho.items()), columns=["quantity", "rho"])
@@ -171,10 +168,7 @@ class Retrospective(Analysis):
 
     def figures(self) -> Figures:
         figures: Figures = {
-            "retro": (
-                "Each peel's medians, ending at a dot, over the full fit and its interval.",
-                self._draw_peels,
-            )
+            "retro": ("Each peel's medians, ending at a dot, over the full fit and its interval.", self._draw_peels)
         }
         if len(self.forecasts):
             figures["hindcast"] = (

@@ -97,10 +97,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
         content: dict[str, Any] = {"method": self.name, "data": data, "options": options}
         for key, value in settings.items():
-            if key in self.Options.model_fields or key not in (
-                *studies.Data.model_fields,
-                *Study.model_fields,
-            ):
+            if key in self.Options.model_fields or key not in (*studies.Data.model_fields, *Study.model_fields):
                 options[key] = value
             else:
                 (data if key in studies.Data.model_fields else content)[key] = value

@@ -30,10 +30,7 @@ def stock(
         B[i + 1] = B[i] * (1 + 0.4 * (1 - B[i] / 1000) - F[i]) * rng.lognormal(0, sigma_proc)
     series = {f"survey{i + 1}": 0.002 * B * rng.lognormal(0, 0.1, years) for i in range(indices)}
     series[f"survey{indices}"] *= (1 + creep) ** np.maximum(t - (years - 11), 0)
-    return (
-        pd.DataFrame({"year": 1980 + t, "catch": F * B, "biomass": B}),
-        pd.DataFrame({"year": 1980 + t} | series),
-    )
+    return (pd.DataFrame({"year": 1980 + t, "catch": F * B, "biomass": B}), pd.DataFrame({"year": 1980 + t} | series))
 
 
 def longline_fishery(seed: int) -> tuple[pd.DataFrame, pd.Series]:

@@ -160,14 +160,7 @@ def intervals(axes: Any, x: Any, values: Any, name: str | None = None) -> None:
 def points(axes: Any, x: Any, y: Any, name: str | None = None) -> None:
     many = len(x) > 300
     axes.plot(
-        x,
-        y,
-        "o",
-        color="black",
-        markersize=1.5 if many else 3.5,
-        alpha=0.3 if many else 1,
-        label=name,
-        rasterized=many,
+        x, y, "o", color="black", markersize=1.5 if many else 3.5, alpha=0.3 if many else 1, label=name, rasterized=many
     )
 
 

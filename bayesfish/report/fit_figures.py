@@ -42,15 +42,7 @@ def _marked(fit: Posterior, draw: Any, figure: Any) -> None:
     draw(fit, figure)
     if not fit.converged:
         figure.text(
-            0.5,
-            0.5,
-            "NOT CONVERGED",
-            size=36,
-            color=charts.ORANGE,
-            alpha=0.4,
-            ha="center",
-            va="center",
-            rotation=15,
+            0.5, 0.5, "NOT CONVERGED", size=36, color=charts.ORANGE, alpha=0.4, ha="center", va="center", rotation=15
         )
     if fit.study.report.simulated:
         charts.mark_simulated(figure)
@@ -68,10 +60,7 @@ def _priors(fit: Posterior, figure: Any) -> None:
     free = [
         fit.draws.labels(name) for name, prior in method.priors.items() if not prior.is_fixed and name in fit.meanings
     ]
-    labels = [
-        *method.headline()[:1],
-        *(label for group in free for label in group[: 4 if len(group) <= 4 else 1]),
-    ]
+    labels = [*method.headline()[:1], *(label for group in free for label in group[: 4 if len(group) <= 4 else 1])]
     labels = [label for label in dict.fromkeys(labels) if np.ptp(fit.values(label)) > 0][:MOST_PANELS]
     for axes, label in zip(charts.panels(figure, len(labels), 3, height=1.9, left=0.3), labels, strict=True):
         posterior = fit.values(label)

@@ -29,10 +29,7 @@ class Observed:
     @cached_property
     def residuals(self) -> np.ndarray:
         """The normal score of each observation's place among its replicates, with ties broken at random."""
-        below, tied = (
-            (self.replicates < self.values).sum(axis=0),
-            (self.replicates == self.values).sum(axis=0),
-        )
+        below, tied = ((self.replicates < self.values).sum(axis=0), (self.replicates == self.values).sum(axis=0))
         places = (below + 0.5 + tied * np.random.default_rng(0).random(len(tied))) / (len(self.replicates) + 1)
         return np.array([NormalDist().inv_cdf(place) for place in places])
 

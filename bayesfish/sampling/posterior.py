@@ -149,14 +149,7 @@ class Posterior(ABC):
                 )
             median, lower, upper = self.band(draws)
             percentile = 100 * np.mean(draws <= (low + high) / 2)
-            rows[quantity] = (
-                (low + high) / 2,
-                median,
-                lower,
-                upper,
-                percentile,
-                low <= upper and high >= lower,
-            )
+            rows[quantity] = ((low + high) / 2, median, lower, upper, percentile, low <= upper and high >= lower)
         columns = ["value", "median", "lower", "upper", "percentile", "inside"]
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), columns)
 

@@ -23,10 +23,7 @@ P = TypeVar("P", bound=Posterior)
 
 
 def _frame_to_json(frame: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "columns": list(frame.columns),
-        "data": [frame.iloc[:, i].tolist() for i in range(frame.shape[1])],
-    }
+    return {"columns": list(frame.columns), "data": [frame.iloc[:, i].tolist() for i in range(frame.shape[1])]}
 
 
 def _frame_from_json(stored: dict[str, Any]) -> pd.DataFrame:

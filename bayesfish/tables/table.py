@@ -140,10 +140,7 @@ class Table:
     def named(self, written: str, setting: str) -> str:
         if header := self.header(written):
             return header
-        self.refuse(
-            None,
-            f"{setting} names {written!r}, but no column is so headed. {suggestion(written, self.cells)}",
-        )
+        self.refuse(None, f"{setting} names {written!r}, but no column is so headed. {suggestion(written, self.cells)}")
 
     def matches(self, field: str) -> list[str]:
         """Every header that could be this field; those named under [columns] if there are any."""

@@ -1,25 +1,20 @@
 """Figures of a catch curve."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
-
-def _curve(fit: "Fit", figure: Any) -> None:
+def _curve(fit: Fit, figure: Any) -> None:
     curve: Any = fit.method
     layout = curve.layout()
     (axes,) = charts.panels(figure, 1)
     charts.band(
-        axes,
-        layout.x,
-        fit.band(curve.expected_rates({name: fit.values(name) for name in ("Z", "level")})),
-        "Posterior",
+        axes, layout.x, fit.band(curve.expected_rates({name: fit.values(name) for name in ("Z", "level")})), "Posterior"
     )
     some = curve.catch > 0
     if np.isfinite(Z := fit.classical["Z"]):
@@ -42,7 +37,7 @@ def _curve(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-def _by_age(fit: "Fit", figure: Any) -> None:
+def _by_age(fit: Fit, figure: Any) -> None:
     curve: Any = fit.method
     (axes,) = charts.panels(figure, 1)
     ages = curve.ages[:-1]

@@ -1,7 +1,7 @@
 """The catch-curve method: its ranges, priors and answer."""
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
+from bayesfish.fit import Fit
 from bayesfish.methods import patchy, replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures
@@ -19,9 +20,6 @@ from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 Likelihood = Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "generalised-gamma", "tweedie"]
 _COUNTS = ("poisson", "poisson-lognormal", "negative-binomial")
@@ -84,8 +82,7 @@ class CatchCurve(Method):
         limits.enforce(len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"])
         if not self.catch.any():
             self.refuse(
-                None,
-                "every catch in the range is zero, so mortality cannot be seen. Check the table and options.ages.",
+                None, "every catch in the range is zero, so mortality cannot be seen. Check the table and options.ages."
             )
         unit = options.count_unit or replicates.count_unit(self.catch)
         if options.likelihood is None:
@@ -379,7 +376,7 @@ class CatchCurve(Method):
         y_label = self.labelled("Catch") if self.unit == 1 else f"Catch, in counts of {self.unit:,.0f}"
         return Layout(self.ages[0] + self.x, "Age (years)", y_label, panels)
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         if fit.classical["Z"] <= 0:
             return f"The numbers do not fall, so they do not measure mortality; the prior holds Z at {fit.phrase('Z')}."
         if self.options.form == "time":
@@ -389,7 +386,7 @@ class CatchCurve(Method):
             f"{fit.phrase('S')}."
         )
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         found = []
         if S := fit.classical.get("S_chapman_robson"):
             found.append(f"Chapman and Robson's estimator gives S = {number(S)}, or Z = {number(-math.log(S))}.")

@@ -1,34 +1,27 @@
 """Figures of a standardised index."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
-
-def _by_year(fit: "Fit", axes: Any, name: str) -> None:
+def _by_year(fit: Fit, axes: Any, name: str) -> None:
     years = fit.draws.coords["year"]
     charts.band(axes, years, fit.series(name), "Posterior")
     classical = [fit.classical[label] for label in fit.draws.labels(name)]
     axes.plot(years, classical, "D", color=charts.ORANGE, markersize=3.5, label="Classical (Honma)")
 
 
-def _index(fit: "Fit", figure: Any) -> None:
+def _index(fit: Fit, figure: Any) -> None:
     fishery: Any = fit.method
     (axes,) = charts.panels(figure, 1)
     _by_year(fit, axes, "index")
     axes.plot(
-        fishery.design.years,
-        fishery.design.nominal_index(),
-        ":",
-        color=charts.GREY,
-        linewidth=2,
-        label="Nominal CPUE",
+        fishery.design.years, fishery.design.nominal_index(), ":", color=charts.GREY, linewidth=2, label="Nominal CPUE"
     )
     if (truth := fishery.truth()) is not None:
         axes.plot(fishery.design.years, truth, "--", color="black", linewidth=1, label="Simulated truth")
@@ -36,7 +29,7 @@ def _index(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-def _effectiveness(fit: "Fit", figure: Any) -> None:
+def _effectiveness(fit: Fit, figure: Any) -> None:
     (axes,) = charts.panels(figure, 1, height=3.2)
     _by_year(fit, axes, "effectiveness")
     charts.guide(axes, 1)
@@ -44,17 +37,14 @@ def _effectiveness(fit: "Fit", figure: Any) -> None:
     charts.legend(axes)
 
 
-def _coverage(fit: "Fit", figure: Any) -> None:
+def _coverage(fit: Fit, figure: Any) -> None:
     fishery: Any = fit.method
     table = fishery.design.coverage()
     (axes,) = charts.panels(figure, 1, height=3.2)
     standard = table["year"][fishery.design.is_standard]
     axes.axvspan(standard.min() - 0.5, standard.max() + 0.5, color="0.92", label="Standard years")
     axes.plot(
-        table["year"],
-        100 * table["grounds_fished"],
-        color=charts.BLUE,
-        label="Standard grounds that were fished",
+        table["year"], 100 * table["grounds_fished"], color=charts.BLUE, label="Standard grounds that were fished"
     )
     axes.plot(
         table["year"],
@@ -74,7 +64,7 @@ def unbroken_longitudes(lon: np.ndarray) -> np.ndarray:
     return np.asarray((lon - west) % 360 + west)
 
 
-def _maps(fit: "Fit", figure: Any) -> None:
+def _maps(fit: Fit, figure: Any) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import LogNorm
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pydantic import Field
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
+from bayesfish.fit import Fit
 from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
@@ -25,9 +26,6 @@ from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 _BY_YEAR = ("effective_effort", "intensity", "effectiveness")
 _MANY_CELLS = 1500
@@ -80,11 +78,7 @@ class Density(Method):
         options.standard_years = options.standard_years or (first, last)
         self.design = design = Design.of(cells, options.standard_years)
         limits.enforce(
-            len(design.place_square),
-            limits.PLACES,
-            "pairs of square and quarter",
-            remedy,
-            self._names["file"],
+            len(design.place_square), limits.PLACES, "pairs of square and quarter", remedy, self._names["file"]
         )
         if not design.catch[design.is_standard[design.year]].any():
             self.refuse(
@@ -318,7 +312,7 @@ class Density(Method):
     def layout(self) -> Layout:
         return Layout(self.design.years[self.design.year], "Year", self.labelled("Catch"), ordered=False)
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         design = self.design
         ends = support.compared_years(design)
         first, last = (f"{fit.phrase(f'index[{year}]')} in {year}" for year in design.years[ends])
@@ -332,7 +326,7 @@ class Density(Method):
         doubt = f", but the data cannot tell that change from the change of {listing(hidden)}" * bool(hidden)
         return f"The standardised index, with mean 1, went from {first} to {last}{doubt}.{support.passed_over(design)}"
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         valid, verdict = self.anova.verdict()
         found = [verdict] * bool(valid)
         if (truth := self.truth()) is not None:
@@ -350,7 +344,7 @@ class Density(Method):
         values = np.array([self.options.true_index.get(str(year), np.nan) for year in self.design.years])
         return values / values.mean() if np.isfinite(values).all() else None
 
-    def exports(self, fit: "Fit") -> Tables:
+    def exports(self, fit: Fit) -> Tables:
         design = self.design
         places = (
             design.squares.iloc[design.place_square]
@@ -375,7 +369,7 @@ class Density(Method):
             "quarters": self._quarters(fit),
         }
 
-    def _quarters(self, fit: "Fit") -> pd.DataFrame:
+    def _quarters(self, fit: Fit) -> pd.DataFrame:
         design = self.design
         cells = pd.MultiIndex.from_product(
             [design.years, design.quarters[design.mapped_quarters]], names=["year", "quarter"]
@@ -391,7 +385,7 @@ class Density(Method):
         }
         return pd.concat(parts, names=["quantity"]).reset_index()
 
-    def shown(self, fit: "Fit") -> Tables:
+    def shown(self, fit: Fit) -> Tables:
         wide = self._quarters(fit).pivot(index=["year", "quarter"], columns="quantity", values="median")
         return {"Effort by quarter (medians)": wide[list(_BY_YEAR)].rename_axis(columns=None)}
 

@@ -74,10 +74,7 @@ def _kept(table: Table, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
 
 def _leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series) -> None:
     if rows.mean() > 0.5:
-        table.refuse(
-            rows,
-            f"over half of the rows, those {why}, cannot be used. Fill them in, or set [columns].",
-        )
+        table.refuse(rows, f"over half of the rows, those {why}, cannot be used. Fill them in, or set [columns].")
     if rows.any():
         leave_out(table, rows, why, catch[rows.index])
 

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import amount, number
+from bayesfish.fit import Fit
 from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
@@ -22,9 +23,6 @@ from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE, REAL, UNIT
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 FEW_PASSES = 6
 _MANY_FISH = 100  # beyond this, a pass's own luck (some 15% of its rate) outweighs the binomial error
@@ -91,8 +89,7 @@ class Depletion(Method):
         catch = self.series.catch
         if not catch.any():
             self.refuse(
-                None,
-                "every catch is zero, so nothing shows how many fish there are. Fish until some are caught.",
+                None, "every catch is zero, so nothing shows how many fish there are. Fish until some are caught."
             )
         if len(table) < 2:
             self.refuse(
@@ -306,7 +303,7 @@ class Depletion(Method):
         y_label = self.labelled("Catch") if form == "removal" else "Catch rate (catch over effort)"
         return Layout(np.arange(len(self.series.catch)) + 1, "Period", y_label, logged=form == "delury")
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         answer = (
             f"The population at the start was {fit.phrase('N0', self.suffix())}, "
             f"of which {amount(self.total)} were caught."
@@ -315,7 +312,7 @@ class Depletion(Method):
             return f"{answer} The data set no upper limit on it: that limit comes from the prior."
         return answer
 
-    def cautions(self, fit: "Fit") -> list[str]:
+    def cautions(self, fit: Fit) -> list[str]:
         """Carle and Strub's estimate exists even where the data set no limit."""
         if self.options.estimator != "carle-strub" or estimators.WEAK_DECLINE in fit.classical.warnings:
             return []
@@ -323,11 +320,11 @@ class Depletion(Method):
             not estimators.moran_zippin(self.series, self.level).intervals.get("N0", (0, np.inf))[1] < np.inf
         )
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         line = fit.classical.get("N0_leslie")
         return ([f"Leslie's line gives N0 = {number(line)}."] if line else []) + self._effects(fit)
 
-    def _effects(self, fit: "Fit") -> list[str]:
+    def _effects(self, fit: Fit) -> list[str]:
         factors = np.exp(fit.series("effect")).T if "effect" in fit else []
         return [
             "Catchability is {} times as high ({} to {}) ".format(*map(number, own))
@@ -338,7 +335,7 @@ class Depletion(Method):
     def figures(self) -> dict[str, Plot]:
         return {"depletion": ("Catch rate against the catch so far. The line meets zero at N0.", self._draw_line)}
 
-    def _draw_line(self, fit: "Fit", figure: Any) -> None:
+    def _draw_line(self, fit: Fit, figure: Any) -> None:
         series, N0 = self.series, fit.values("N0")
         (axes,) = charts.panels(figure, 1)
         removed = np.linspace(0, min(np.quantile(N0, 0.975), 6 * series.raised.sum()), 80)

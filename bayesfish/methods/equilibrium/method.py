@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pydantic import Field
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.hooks.model import model_in
@@ -23,9 +24,6 @@ from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 
 def catch_rate(f: Any, MSY: Any, f_opt: Any, m: Any) -> Any:
@@ -94,8 +92,7 @@ class Equilibrium(Method):
             )
         if np.ptp(self.f) < 1e-9 * self.f.max():
             self.refuse(
-                None,
-                "effort is the same in every year, so its effect cannot be seen. Add years with other efforts.",
+                None, "effort is the same in every year, so its effect cannot be seen. Add years with other efforts."
             )
         self.warnings.append(
             "An equilibrium fit flatters a declining stock: it counts the fishing down of old biomass as sustainable "
@@ -109,9 +106,7 @@ class Equilibrium(Method):
         effort = {"median": self.f.max(), "sigma": 1.5}
         parameters = {
             "MSY": Parameter(
-                {"median": (self.f * self.U).max(), "sigma": 1.5},
-                "maximum sustainable yield",
-                in_data_units=True,
+                {"median": (self.f * self.U).max(), "sigma": 1.5}, "maximum sustainable yield", in_data_units=True
             )
         }
         if self.m == 0:
@@ -197,11 +192,7 @@ class Equilibrium(Method):
     def inputs(self) -> Inputs:
         return Inputs(
             coords={"obs": self.years},
-            data={
-                "effort": ("obs", self.f),
-                "log_cpue_data": ("obs", np.log(self.U)),
-                "exponent": self.m or 0,
-            },
+            data={"effort": ("obs", self.f), "log_cpue_data": ("obs", np.log(self.U)), "exponent": self.m or 0},
             flags={"fox": self.m == 1},
             start={"f_opt": 1.5 * self.f.max()} if self.m is None else {},
         )
@@ -244,18 +235,18 @@ class Equilibrium(Method):
     def layout(self) -> Layout:
         return Layout(self.years, "Year", "Catch rate", logged=True)
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         MSY = fit.phrase("MSY", self.suffix())
         if self.m == 0:
             return f"At equilibrium, yield rises with effort towards {MSY}; no optimum effort exists."
         answer = f"At equilibrium, MSY is {MSY}, at an effort of {fit.phrase('f_opt', self.suffix('effort'))}."
         return answer + " That is beyond any effort seen, so both are extrapolations." * (self._reach(fit) > 1)
 
-    def _reach(self, fit: "Fit") -> float:
+    def _reach(self, fit: Fit) -> float:
         """The effort that the answer names, over the greatest that was fitted."""
         return float(np.median(fit.values(self.headline()[1])) / self.f.max())
 
-    def cautions(self, fit: "Fit") -> list[str]:
+    def cautions(self, fit: Fit) -> list[str]:
         if (reach := self._reach(fit)) <= 1:
             return []
         return [
@@ -269,16 +260,12 @@ class Equilibrium(Method):
         """The observation-error fit of the same table from an unfished start; empty if there is none."""
         try:
             return Production(
-                self.tables["file"],
-                shape=self.m or 2.0,
-                min_sigma_obs=0,
-                check_priors=False,
-                totals_row=False,
+                self.tables["file"], shape=self.m or 2.0, min_sigma_obs=0, check_priors=False, totals_row=False
             ).classical()
         except InputError:
             return Classical()
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         found = [
             f"{fit.meaning(name)[0].upper()}{fit.meaning(name)[1:]} is {fit.phrase(name)}; the chance that it "
             f"exceeds 1 is {percent((fit.values(name) > 1).mean())}."
@@ -297,7 +284,7 @@ class Equilibrium(Method):
             f"with B/Bmsy {number(self.dynamic['B_Bmsy'])} in the last year.",
         ]
 
-    def exports(self, fit: "Fit") -> Tables:
+    def exports(self, fit: Fit) -> Tables:
         rows = [
             (name, *fit.series(name)[:, 0], (fit.values(name) > 1).mean())
             for name in ("f_fopt", "C_MSY")
@@ -313,7 +300,7 @@ class Equilibrium(Method):
             )
         }
 
-    def _draw_curves(self, fit: "Fit", figure: Any) -> None:
+    def _draw_curves(self, fit: Fit, figure: Any) -> None:
         f = np.linspace(0.02, 1.3, 60) * self.f.max()
         rates = fit.band(self.expected_rate({name: fit.values(name) for name in self.priors}, f))
         left, right = charts.panels(figure, 2, 2, height=3.6)

@@ -45,8 +45,7 @@ def of_indices(table: Table, index: pd.DataFrame) -> pd.Series:
             owners = series
         if not owners:
             table.refuse(
-                None,
-                f"{header} may be for any of {listing(series)}. Name it after one, as in {series[0]}_sd_factor.",
+                None, f"{header} may be for any of {listing(series)}. Name it after one, as in {series[0]}_sd_factor."
             )
         own = index["series"].isin(owners).to_numpy()
         factors[own] = _values(table, header).reindex(index.index[own]).to_numpy()

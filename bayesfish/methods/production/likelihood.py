@@ -122,11 +122,7 @@ def _estimate(
 
 
 def _search(
-    profile: Profile,
-    cost: Callable[[np.ndarray], float],
-    free: list[str],
-    known: dict[str, float],
-    bounds: np.ndarray,
+    profile: Profile, cost: Callable[[np.ndarray], float], free: list[str], known: dict[str, float], bounds: np.ndarray
 ) -> np.ndarray:
     """A grid, then the simplex method from the best points of its slow and its fast half."""
     from scipy.optimize import minimize

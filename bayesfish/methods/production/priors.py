@@ -81,10 +81,7 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         "fishing": Parameter(usual["fishing"], f"mean F over Fmsy {stock.recent_span()}"),
         "q": Parameter(None, "catchability", dims=("series",)),
         "sigma_obs": Parameter(
-            {"median": 0.15, "sigma": 0.7},
-            "extra observation error (log sd)",
-            dims=("series",),
-            may_be_zero=True,
+            {"median": 0.15, "sigma": 0.7}, "extra observation error (log sd)", dims=("series",), may_be_zero=True
         ),
     }
     if stock.options.shape not in ("schaefer", "fox", 1):
@@ -97,17 +94,11 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         parameters["sigma_proc"] = Parameter(usual["sigma_proc"], "process error (log sd)")
     if stock.options.autocorrelated:
         parameters["rho_proc"] = Parameter(
-            usual["rho_proc"],
-            "correlation of one year's process error with the next",
-            UNIT,
-            may_be_zero=True,
+            usual["rho_proc"], "correlation of one year's process error with the next", UNIT, may_be_zero=True
         )
     if stock.options.q_drift:
         parameters["sigma_q"] = Parameter(
-            {"median": 0.06, "sigma": 0.5},
-            "yearly drift in catchability (log sd)",
-            dims=("series",),
-            may_be_zero=True,
+            {"median": 0.06, "sigma": 0.5}, "yearly drift in catchability (log sd)", dims=("series",), may_be_zero=True
         )
     if "status" in given:
         of, year = stock.options.status_of or "depletion", stock.options.status_year or stock.years[-1]

@@ -214,8 +214,7 @@ def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[st
     given = years[cells.notna().any(axis=1)]
     if given.empty:
         table.refuse(
-            None,
-            f"{listing(headers)} holds no catches. Fill it in, or name the right column as columns.catch.",
+            None, f"{listing(headers)} holds no catches. Fill it in, or name the right column as columns.catch."
         )
     within = years.between(given.min(), given.max()) | (table.settings.empty_catch == "zero")
     if not within.all():

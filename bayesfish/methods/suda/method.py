@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,6 @@ from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
-
 MOST_ITERATIONS = 200
 SMALL_EFFORT = 0.2  # of the greatest: a fishery seldom opens with more
 
@@ -44,7 +41,7 @@ def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray, earlier: Any = 0) ->
     return N, Z
 
 
-def _mortality_of(fit: "Fit") -> dict[str, float]:
+def _mortality_of(fit: Fit) -> dict[str, float]:
     if fit.study.method != "catch-curve" or fit.study.options.get("form") == "time":
         raise InputError("options.Z_from must be a catch curve of ages or cohorts, which gives Z for a year. Name one.")
     if not fit.converged:
@@ -174,10 +171,7 @@ class Suda(Method):
         given = self.options.model_dump(include={"Z", "Z_se"}, exclude_none=True)
         settled.options = self.options.model_copy(update=found | given | {"Z_from": None})
         settled.study = self.study.model_copy(update={"options": settled.options.model_dump(exclude_none=True)})
-        settled.notes = [
-            *self.notes,
-            f"{source.name} gives Z = {number(found['Z'])} with sd {number(found['Z_se'])}.",
-        ]
+        settled.notes = [*self.notes, f"{source.name} gives Z = {number(found['Z'])} with sd {number(found['Z_se'])}."]
         return settled
 
     def parameters(self) -> dict[str, Parameter]:
@@ -287,19 +281,19 @@ class Suda(Method):
     def layout(self) -> Layout:
         return Layout(self.years[self.used], "Year", self.labelled("Catch"), logged=True)
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         return (
             f"Recruitment is {fit.phrase('R', self.suffix())} a year, "
             f"M is {fit.phrase('M')} and q is {fit.phrase('q')}."
         )
 
-    def _sustainable(self, fit: "Fit") -> pd.DataFrame:
+    def _sustainable(self, fit: Fit) -> pd.DataFrame:
         f = np.linspace(0, 1.5 * self.effort.max(), 61)
         F = np.outer(fit.values("q"), f)
         median, lower, upper = fit.band(fit.values("R")[:, None] * F / (fit.values("M")[:, None] + F))
         return pd.DataFrame({"effort": f, "median": median, "lower": lower, "upper": upper})
 
-    def exports(self, fit: "Fit") -> Tables:
+    def exports(self, fit: Fit) -> Tables:
         return {"sustainable_catch": self._sustainable(fit)}
 
     def figures(self) -> dict[str, Plot]:
@@ -308,18 +302,12 @@ class Suda(Method):
         )
         return {"yield": (caption, self._draw_curve)}
 
-    def _draw_curve(self, fit: "Fit", figure: Any) -> None:
+    def _draw_curve(self, fit: Fit, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1)
         f, *band = self._sustainable(fit).to_numpy().T
         charts.band(axes, f, band, "Sustainable catch")
         if point := fit.classical:
-            axes.plot(
-                f,
-                point["R"] * f / (point["M"] / point["q"] + f),
-                "--",
-                color=charts.ORANGE,
-                label="Classical",
-            )
+            axes.plot(f, point["R"] * f / (point["M"] / point["q"] + f), "--", color=charts.ORANGE, label="Classical")
         charts.years_path(axes, self.effort, self.catch, self.years)
         charts.label(axes, self.labelled("Effort", "effort"), self.labelled("Catch"), from_zero=True)
         charts.legend(axes)

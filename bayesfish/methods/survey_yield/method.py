@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
+from bayesfish.fit import Fit
 from bayesfish.methods import patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
@@ -23,9 +24,6 @@ from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 
 def potential_yield(fraction: Any, B: Any, rates: Any, catch: Any) -> Any:
@@ -173,12 +171,7 @@ class SurveyYield(Method):
         fraction = self.priors["fraction"].median if self.priors["fraction"].is_fixed else 0.5
         MSY, cautious, low, high = (
             potential_yield(share, biomass, rates, self.catch)
-            for share, biomass in (
-                (fraction, B),
-                (0.3, B),
-                (fraction, max(B - half, 0)),
-                (fraction, B + half),
-            )
+            for share, biomass in ((fraction, B), (0.3, B), (fraction, max(B - half, 0)), (fraction, B + half))
         )
         estimates = {"MSY": MSY, "MSY_cautious": cautious, "biomass": B, "fraction": fraction, **rates}
         return Classical(estimates, {"biomass": (max(B - half, 0), B + half), "MSY": (low, high)})
@@ -252,14 +245,14 @@ class SurveyYield(Method):
             return None
         return Layout(self.stratum + 1, f"Stratum ({listing(self.strata, 5)})", "Density", ordered=False)
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         author = "Cadima" if self.catch or self.rate == "Z" else "Gulland"
         return (
             f"By {author}'s formula the potential yield is {fit.phrase('MSY', self.suffix())} a year, "
             f"from a biomass of {fit.phrase('biomass', self.suffix())}."
         )
 
-    def _shares(self, fit: "Fit") -> pd.DataFrame:
+    def _shares(self, fit: Fit) -> pd.DataFrame:
         """The inputs are independent, so their squared effects on log MSY add up."""
         inputs = {"survey": fit.values("biomass") * fit.values("efficiency")}
         inputs |= {
@@ -270,7 +263,7 @@ class SurveyYield(Method):
         parts = slopes**2 * logs.var(axis=0)
         return pd.DataFrame({"input": list(inputs), "share": parts / parts.sum()}).sort_values("share", ascending=False)
 
-    def _empty_strata(self, fit: "Fit") -> list[str]:
+    def _empty_strata(self, fit: Fit) -> list[str]:
         empty = (np.bincount(self.stratum, self.observed) == 0) & (self.areas > 0)
         if not empty.any():
             return []
@@ -281,7 +274,7 @@ class SurveyYield(Method):
             f"the biomass, and at most {upper:.0%}: a limit that rests on how patchy the other strata are."
         ]
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         shares = listing(f"{row.share:.0%} from {row.input}" for row in self._shares(fit).itertuples())
         return [
             *self._empty_strata(fit),
@@ -291,18 +284,18 @@ class SurveyYield(Method):
             f"and {number(fit.classical['MSY_cautious'])} with the cautious 0.3.",
         ]
 
-    def cautions(self, fit: "Fit") -> list[str]:
+    def cautions(self, fit: Fit) -> list[str]:
         return [
             f"{self.rate} is taken as exactly known, so the interval is too narrow. Give it a prior."
         ] * self.priors[self.rate].is_fixed
 
-    def exports(self, fit: "Fit") -> Tables:
+    def exports(self, fit: Fit) -> Tables:
         return {"uncertainty": self._shares(fit)}
 
     def figures(self) -> dict[str, Plot]:
         return {"uncertainty": ("Where the uncertainty in the potential yield comes from.", self._draw_shares)}
 
-    def _draw_shares(self, fit: "Fit", figure: Any) -> None:
+    def _draw_shares(self, fit: Fit, figure: Any) -> None:
         shares = self._shares(fit)[::-1]
         (axes,) = charts.panels(figure, 1, height=2.4)
         axes.bar_label(axes.barh(shares["input"], 100 * shares["share"], color=charts.BLUE), fmt="%.0f%%", padding=3)

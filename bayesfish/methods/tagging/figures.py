@@ -1,23 +1,21 @@
 """Figures of a tagging study."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
 from bayesfish.report import charts
 
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
-
-def _beside_classical(axes: Any, fit: "Fit", name: str, x: np.ndarray) -> None:
+def _beside_classical(axes: Any, fit: Fit, name: str, x: np.ndarray) -> None:
     charts.intervals(axes, x, fit.series(name), "Posterior")
     classical = [fit.classical.get(label, np.nan) for label in fit.draws.labels(name)]
     axes.plot(x + 0.12, classical, "D", color=charts.ORANGE, markersize=5, label="Classical")
 
 
-def _cohort(fit: "Fit", figure: Any) -> None:
+def _cohort(fit: Fit, figure: Any) -> None:
     tags: Any = fit.method
     left, right = charts.panels(figure, 2, 2, height=3.6)
     for axes, name in ((left, "N"), (right, "F")):
@@ -29,7 +27,7 @@ def _cohort(fit: "Fit", figure: Any) -> None:
     charts.legend(left)
 
 
-def _years(fit: "Fit", figure: Any) -> None:
+def _years(fit: Fit, figure: Any) -> None:
     tags: Any = fit.method
     (axes,) = charts.panels(figure, 1)
     _beside_classical(axes, fit, "F", tags.cells.years)

@@ -1,13 +1,14 @@
 """The tagging method: the two forms that estimate mortality share one multinomial."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core import limits
 from bayesfish.core.text import listing, number, percent
+from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
@@ -18,9 +19,6 @@ from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-
-if TYPE_CHECKING:
-    from bayesfish.fit import Fit
 
 _MOST_YEARS = 60
 _M_OF_FISHES = {"median": 0.38, "sigma": 1.15}  # of the 230 estimates that Then and others (2015) gathered
@@ -102,11 +100,7 @@ class Tagging(Method):
             self.set_aside_priors("F", "F_level", "F_spread")
         first = table["release_year"].min()
         limits.enforce(
-            table["year"].max() - first + 1,
-            _MOST_YEARS,
-            "years of returns",
-            "Check the years.",
-            self._names["file"],
+            table["year"].max() - first + 1, _MOST_YEARS, "years of returns", "Check the years.", self._names["file"]
         )
         self.cells = Cells(
             np.arange(first, table["year"].max() + 1),
@@ -175,12 +169,7 @@ class Tagging(Method):
         if result:
             N2 = self._later_catch / estimators.share_caught(result["F2"], result["Z2"], len(cells.years) - 1)
             N1 = estimators.first_year_size(N2, self.catch[0], M)
-            result.estimates = {
-                "N1": float(N1),
-                "N2": N2,
-                **result.estimates,
-                "X": result["Z2"] - result["F2"],
-            }
+            result.estimates = {"N1": float(N1), "N2": N2, **result.estimates, "X": result["Z2"] - result["F2"]}
             for name, values in zip(("N", "F"), estimators.cohort_analysis(N1, self.catch, M), strict=True):
                 result.add(name, self.ages, values)
         return result
@@ -289,7 +278,7 @@ class Tagging(Method):
             cells.years[cells.caught_in], "Age (years)" if self.is_cohort else "Year", "Tags returned", panels
         )
 
-    def answer(self, fit: "Fit") -> str:
+    def answer(self, fit: Fit) -> str:
         if self.is_cohort:
             return (
                 f"The cohort numbered {fit.phrase('N1', self.suffix())} at age {self.ages[0]}, "
@@ -298,11 +287,11 @@ class Tagging(Method):
         last = self.cells.years[-1]
         return f"F in {last} was {fit.phrase(f'F[{last}]')}, and M is {fit.phrase('M')}."
 
-    def _exceedance(self, fit: "Fit") -> pd.DataFrame:
+    def _exceedance(self, fit: Fit) -> pd.DataFrame:
         rows = [(name, N1, np.mean(fit.values("N1") > N1)) for name, N1 in self.options.cohort_analyses.items()]
         return pd.DataFrame(rows, columns=["analysis", "N1", "probability_above"])
 
-    def findings(self, fit: "Fit") -> list[str]:
+    def findings(self, fit: Fit) -> list[str]:
         found = []
         if self.is_cohort:
             for name, N1, share in self._exceedance(fit).to_numpy():
@@ -320,7 +309,7 @@ class Tagging(Method):
             )
         return found
 
-    def cautions(self, fit: "Fit") -> list[str]:
+    def cautions(self, fit: Fit) -> list[str]:
         short = np.mean(fit.values("F").max(axis=1) > 0.999 * estimators.MOST_F) if self.is_cohort else 0
         if short > 0.005:
             return [
@@ -329,7 +318,7 @@ class Tagging(Method):
             ]
         return []
 
-    def exports(self, fit: "Fit") -> Tables:
+    def exports(self, fit: Fit) -> Tables:
         return {"cohort_analyses": self._exceedance(fit)} if self.is_cohort and self.options.cohort_analyses else {}
 
     def figures(self) -> dict[str, Plot]:

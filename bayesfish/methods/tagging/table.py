@@ -35,8 +35,7 @@ def read_cohort(table: Table) -> pd.DataFrame:
     first, seen = frame["age"] == frame["age"].iloc[0], frame["recaptured"].notna()
     table.check(frame["age"].diff() > 1, "the age before this one is missing. Give a row for every age.")
     table.check(
-        first & (frame["released"] == 0),
-        "no tags are released at the first age. Start the table at the release.",
+        first & (frame["released"] == 0), "no tags are released at the first age. Start the table at the release."
     )
     table.check(
         ~first & (frame["released"] > 0),
