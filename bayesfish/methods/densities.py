@@ -9,6 +9,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.core.moved import names_moved_from
 from bayesfish.methods import replicates
+from bayesfish.methods.patchy import patches_and_location
 from bayesfish.sampling.fields import Priors, Unknown
 
 __getattr__ = names_moved_from(__name__)
@@ -87,10 +88,8 @@ def patchy(
     name: str, p: PatchPriors, log_mean: Tensor, sigma: Tensor, own: Tensor | slice = slice(None), **settings: object
 ) -> Tensor:
     """The likelihood of patchy.py. `sigma` is the scatter about each mean, and `own` picks each observation's mean."""
-    power, log_typical = p.power(), pt.log(p.typical())
-    relative = pt.maximum(log_mean - log_typical, -300)  # an empty stratum's mean can be too small for a float
-    patches = p.patches() / p.sigma() ** 2 * pt.exp(p.patch_power() * relative)
-    location = log_typical + relative - pt.log(-pt.expm1(-patches)) - replicates.log_mean_ratio(sigma, power, pt)
+    power, typical, usual = p.power(), p.typical(), p.patches() / p.sigma() ** 2
+    patches, location = patches_and_location(log_mean, sigma, power, usual, p.patch_power(), typical)
     return delta_gamma(name, patches[own], location[own], sigma[own] if sigma.ndim else sigma, power, **settings)
 
 

@@ -7,6 +7,7 @@ tail lies anywhere between the lognormal's and the gamma's.
 import numpy as np
 
 from bayesfish.methods import replicates
+from bayesfish.sampling.maths import Array, exp, expm1, gammaln, log, log1p, maximum
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 
@@ -21,11 +22,19 @@ def parameters(sample: str, typical: float) -> dict[str, Parameter]:
     }
 
 
+def patches_and_location(
+    log_mean: Array, sigma: Array, power: Array, usual: Array, rise: Array, typical: Array
+) -> tuple[Array, Array]:
+    """Of a `delta_gamma` with this mean. A typical sample meets the `usual` number of patches."""
+    relative = maximum(log_mean - log(typical), -300)  # an empty stratum's mean can be too small for a float
+    patches, shape = usual * exp(rise * relative), (power * sigma) ** -2
+    mean_over_location = gammaln(shape + 1 / power) - gammaln(shape) - log1p(shape - 1) / power
+    return patches, log(typical) + relative - log(-expm1(-patches)) - mean_over_location
+
+
 def draw(truth: dict[str, np.ndarray], mean: np.ndarray, sigma: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """In NumPy, as (draw, observation) like `mean`."""
-    from scipy import special
-
     one = {name: values[:, None] for name, values in truth.items() if values.ndim == 1}
-    patches = one["patches"] / one["sigma"] ** 2 * (mean / one["typical"]) ** one["patch_power"]
-    location = np.log(mean / -np.expm1(-patches)) - replicates.log_mean_ratio(sigma, one["power"], special)
-    return replicates.draw_delta_gamma(rng, patches, location, sigma, one["power"])
+    usual, power = one["patches"] / one["sigma"] ** 2, one["power"]
+    patches, location = patches_and_location(np.log(mean), sigma, power, usual, one["patch_power"], one["typical"])
+    return replicates.draw_delta_gamma(rng, patches, location, sigma, power)

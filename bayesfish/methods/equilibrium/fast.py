@@ -3,7 +3,7 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesfish.methods.equilibrium.model import Curve, Years, catch_rate, observe
+from bayesfish.methods.equilibrium.model import Curve, Years, curve, observe
 from bayesfish.sampling.fields import with_fields
 
 
@@ -11,4 +11,4 @@ from bayesfish.sampling.fields import with_fields
 def define(d: Years, p: Curve) -> None:
     MSY, m = p.MSY(), p.m()
     f_opt = p.f_opt.on(d.effort.max() * pt.maximum(0, 1 - 1 / m) + pm.HalfFlat("excess"))
-    observe(d, p, catch_rate(d, MSY, f_opt, m))
+    observe(d, p, curve(d, MSY, f_opt, m))

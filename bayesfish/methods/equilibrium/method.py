@@ -16,21 +16,25 @@ from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.production import Production
+from bayesfish.methods.production.guards import off_zero
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.maths import Array, Number, exp, log1p, maximum
 from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 from bayesfish.tables.rows import one_row_a_year
 
+_RATIOS = ("f_fopt", "C_MSY")
 
-def catch_rate(f: Any, MSY: Any, f_opt: Any, m: Any) -> Any:
+
+@np.errstate(divide="ignore")
+def catch_rate(f: Array, MSY: Number, f_opt: Number, m: Number) -> Array:
     """U at effort f; zero beyond the effort that empties the stock."""
-    power = np.where(np.abs(m - 1) < 1e-12, 1e-12, m - 1)
-    with np.errstate(divide="ignore"):
-        return MSY / f_opt * np.exp(np.log1p(np.maximum(power * (1 - f / f_opt), -1)) / power)
+    power = off_zero(m - 1)
+    return MSY / f_opt * exp(log1p(maximum(power * (1 - f / f_opt), -1)) / power)
 
 
 class Equilibrium(Method):
@@ -104,11 +108,8 @@ class Equilibrium(Method):
     def parameters(self) -> dict[str, Parameter]:
         # The catch rate fixes MSY over f_opt, so these two priors act on one unknown and add up.
         effort = {"median": self.f.max(), "sigma": 1.5}
-        parameters = {
-            "MSY": Parameter(
-                {"median": (self.f * self.U).max(), "sigma": 1.5}, "maximum sustainable yield", in_data_units=True
-            )
-        }
+        most = {"median": (self.f * self.U).max(), "sigma": 1.5}
+        parameters = {"MSY": Parameter(most, "maximum sustainable yield", in_data_units=True)}
         if self.m == 0:
             parameters["f_half"] = Parameter(effort, "effort that yields half of MSY", in_data_units=True)
         else:
@@ -174,11 +175,8 @@ class Equilibrium(Method):
         def misfit(m: float) -> float:
             found = self._estimates(m, intervals=False)
             with np.errstate(divide="ignore"):
-                return (
-                    float((np.log(self.U / catch_rate(self.f, found["MSY"], found["f_opt"], m)) ** 2).sum())
-                    if found
-                    else np.inf
-                )
+                rates = catch_rate(self.f, found["MSY"], found["f_opt"], m) if found else np.float64(0)
+                return float((np.log(self.U / rates) ** 2).sum())
 
         best = min((step / 20 for step in range(2, 121)), key=misfit)
         result = self._estimates(best, intervals=False)
@@ -190,12 +188,8 @@ class Equilibrium(Method):
         return "least squares on Gulland's averaged effort, with delta-method intervals"
 
     def inputs(self) -> Inputs:
-        return Inputs(
-            coords={"obs": self.years},
-            data={"effort": ("obs", self.f), "log_cpue_data": ("obs", np.log(self.U)), "exponent": self.m or 0},
-            flags={"fox": self.m == 1},
-            start={"f_opt": 1.5 * self.f.max()} if self.m is None else {},
-        )
+        data = {"effort": ("obs", self.f), "log_cpue_data": ("obs", np.log(self.U)), "exponent": self.m or 0}
+        return Inputs({"obs": self.years}, data, start={"f_opt": 1.5 * self.f.max()} if self.m is None else {})
 
     define = model_in("equilibrium.model")
 
@@ -269,8 +263,7 @@ class Equilibrium(Method):
         found = [
             f"{fit.meaning(name)[0].upper()}{fit.meaning(name)[1:]} is {fit.phrase(name)}; the chance that it "
             f"exceeds 1 is {percent((fit.values(name) > 1).mean())}."
-            for name in ("f_fopt", "C_MSY")
-            if fit.reports(name)
+            for name in filter(fit.reports, _RATIOS)
         ]
         if not self.dynamic:
             return [
@@ -285,20 +278,12 @@ class Equilibrium(Method):
         ]
 
     def exports(self, fit: Fit) -> Tables:
-        rows = [
-            (name, *fit.series(name)[:, 0], (fit.values(name) > 1).mean())
-            for name in ("f_fopt", "C_MSY")
-            if fit.reports(name)
-        ]
+        rows = [(name, *fit.series(name)[:, 0], (fit.values(name) > 1).mean()) for name in filter(fit.reports, _RATIOS)]
         return {"status": pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper", "p_above_1"])}
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "yield": (
-                "Equilibrium yield and catch rate against averaged effort, beside the dynamic fit.",
-                self._draw_curves,
-            )
-        }
+        caption = "Equilibrium yield and catch rate against averaged effort, beside the dynamic fit."
+        return {"yield": (caption, self._draw_curves)}
 
     def _draw_curves(self, fit: Fit, figure: Any) -> None:
         f = np.linspace(0.02, 1.3, 60) * self.f.max()

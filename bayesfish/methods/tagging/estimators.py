@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayesfish.methods.classical import Classical, Line, root
+from bayesfish.sampling.maths import Array, exp, expm1
 
 MOST_F = 10.0  # a cohort that needs more than this cannot supply the catch
 
 
-def share_caught(F: Any, Z: Any, years: int = 1) -> Any:
+def share_caught(F: Any, Z: Any, years: Any = 1) -> Any:
     """Baranov's equation."""
-    return F / Z * -np.expm1(-years * Z)
+    return F / Z * -expm1(-years * Z)
 
 
 def miyabe(released: float, returns: np.ndarray, case: int, shedding: float, level: float) -> Classical:
@@ -91,10 +92,10 @@ def cohort_analysis(N1: Any, catches: np.ndarray, M: Any, xp: Any = np) -> tuple
     return N, F
 
 
-def return_chances(F: np.ndarray, loss: np.ndarray, released_in: np.ndarray, caught_in: np.ndarray) -> np.ndarray:
+def return_chances(F: Array, loss: Array, released_in: Array, caught_in: Array) -> Array:
     """The chance that a tag at large comes back in each cell, from rates by year on the last axis."""
     before = loss.cumsum(axis=-1) - loss
-    return np.asarray(np.exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in])
+    return exp(before[..., released_in] - before[..., caught_in]) * share_caught(F, loss)[..., caught_in]
 
 
 def rough_rates(cells: Any, seen: float, other_losses: float) -> np.ndarray:

@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
+from bayesfish.methods.tagging.estimators import return_chances, share_caught
 from bayesfish.sampling.fields import Data, Priors, Unknown, with_fields
 
 
@@ -40,7 +41,7 @@ def define(d: Returns, p: Rates) -> None:
         Z2 = pm.Deterministic("Z2", F2 + X)
         Z1 = pm.Deterministic("Z1", pt.switch(pt.eq(d.case, 1), F1 + X, F1 * Z2 / F2))
         F, Z = pt.switch(d.is_first, F1, F2), pt.switch(d.is_first, Z1, Z2)
-        pm.Deterministic("N2", d.later_catch / (F2 / Z2 * -pt.expm1(-(F.shape[0] - 1) * Z2)))
+        pm.Deterministic("N2", d.later_catch / share_caught(F2, Z2, F.shape[0] - 1))
     else:
         F = p.F() if p.F else pm.LogNormal("F", pt.log(p.F_level()), p.F_spread(), dims="year")
         Z = F + M
@@ -48,10 +49,7 @@ def define(d: Returns, p: Rates) -> None:
 
 
 def observe(d: Returns, p: Rates, F: Tensor, Z: Tensor) -> None:
-    loss, start, year = Z + p.shedding(), d.released_in, d.caught_in
-    before = loss.cumsum() - loss
-    chance = pt.exp(before[start] - before[year]) * (F / loss * -pt.expm1(-loss))[year]
-    chance *= p.reporting() * p.tag_survival()
+    chance = return_chances(F, Z + p.shedding(), d.released_in, d.caught_in) * p.reporting() * p.tag_survival()
     # The multinomial, as a binomial a year among the tags not yet seen: each count gets its own likelihood.
     given_unseen = chance / (1 - densities.sum_before(chance, d.first))
     densities.removal("recaptured", d.released, given_unseen, d.first, observed=d.returns, dims="obs")
