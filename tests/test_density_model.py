@@ -19,6 +19,12 @@ UNCOMPILED = pytensor.compile.Mode("py", "merge")
 ONE_WAY = ("year", "quarter", "factor0")
 
 
+@pytest.fixture(autouse=True)
+def in_python():
+    with building():
+        yield
+
+
 @pytest.fixture(scope="module")
 def method():
     """A simulated logbook with every term, and a few cells missing."""

@@ -67,7 +67,8 @@ def test_a_first_attempt_that_is_cut_short_is_kept_as_unconverged(route, monkeyp
         monkeypatch.setattr(proof.progress, "said", [])
         monkeypatch.setattr(nuts, "_nutpie", None)
     backend = "pymc" if route == "pymc" else "nutpie"
-    fit = bf.Depletion(BASS).fit(draws=50_000, tune=100, time_limit=0.01, backend=backend)
+    method = bf.Depletion({"catch": [90, 61, 40, 31, 17]}, form="delury")  # which other tests compile for PyMC too
+    fit = method.fit(draws=50_000, tune=100, time_limit=0.01, backend=backend)
     assert not fit.converged and "sampler.time_limit" in fit.faults[-1] and 20 <= len(fit.values("N0")) < 200_000
     assert "Remove the [sampler]" not in fit.text()
     proof.progress.said.clear()

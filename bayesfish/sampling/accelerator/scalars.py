@@ -32,7 +32,7 @@ def of(name: str, x: Value, *more: Any) -> Value:
 def _digamma(x: Value) -> Value:
     """Below zero, by reflection."""
     is_low = x.test("<", 0.0)
-    part = x - of("RoundHalfToEven", x)
+    part = is_low.choose(x - of("RoundHalfToEven", x), 0.0)  # whose tangent is then quickly found
     reflected = part.test("==", 0.0).choose(math.nan, math.pi / of("Tan", math.pi * part))
     return _digamma_above_zero(is_low.choose(1 - x, x)) - is_low.choose(reflected, 0.0)
 

@@ -78,7 +78,7 @@ def _density(model: Any) -> Any:
     free = {rv: model.rvs_to_values[rv] for rv in model.free_RVs}
     priors = transformed_conditional_logp(list(free), rvs_to_values=free, rvs_to_transforms=model.rvs_to_transforms)
     terms = [*priors, *likelihoods(model).values(), *model.replace_rvs_by_values(model.potentials)]
-    return pt.add(*(term.sum() for term in terms))
+    return sum(term.sum() for term in terms)
 
 
 def _written(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
