@@ -126,10 +126,8 @@ def fit_method(
     """
     ladder = engine.attempts(method, sampler or method.study.sampler, brief)
     method = method.settled()
-    classical, run = (
-        method.classical(),
-        engine.sample(method, ladder, predict, method.study.title or method.name, alone),
-    )
+    classical = method.classical()
+    run = engine.sample(method, ladder, predict, method.study.title or method.name, alone)
     diagnostics = run.diagnostics | {
         "warnings": [*run.diagnostics["faults"], *method.warnings, *classical.warnings],
         "notes": method.notes,

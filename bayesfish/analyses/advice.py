@@ -103,10 +103,8 @@ class Advice(Analysis):
             if flag == "retro":
                 labels, medians = checklist.peel_labels(table), table["reference"]
             else:
-                labels, medians = (
-                    list(QUANTITIES),
-                    table.query("scenario == 'base'").set_index("quantity")["median"].reindex(QUANTITIES),
-                )
+                base = table.query("scenario == 'base'").set_index("quantity")
+                labels, medians = list(QUANTITIES), base["median"].reindex(QUANTITIES)
             owners[flag] = [name for name, fit in pool.members.items() if checklist.is_of(fit, labels, medians)]
             if not owners[flag]:
                 raise InputError(f"--{flag} was run on another study than this fit's. Run it on the same one.")

@@ -48,20 +48,11 @@ class BatchResult(Analysis):
         notes: list[str],
         folder: Path | None,
     ) -> None:
-        self.title, self.by, self.count, self.reused, self.notes, self.folder = (
-            title,
-            by,
-            len(outcomes),
-            reused,
-            notes,
-            folder,
-        )
+        self.title, self.by, self.count = title, by, len(outcomes)
+        self.reused, self.notes, self.folder = reused, notes, folder
         self.fitted = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
-        self.failures = {
-            name: o.reason if isinstance(o, Failure) else o["error"]
-            for name, o in outcomes.items()
-            if isinstance(o, Failure) or o["error"]
-        }
+        errors = {name: own.reason if isinstance(own, Failure) else own["error"] for name, own in outcomes.items()}
+        self.failures = {name: error for name, error in errors.items() if error or name not in self.fitted}
         rows = [
             (name, *row, name not in self.failures, self.failures.get(name, ""))
             for name in outcomes
@@ -75,20 +66,14 @@ class BatchResult(Analysis):
 
     def answer(self) -> str:
         sound, unfitted = self.count - len(self.failures), self.count - len(self.fitted)
-        return (
-            f"{sound:,} of {plural(self.count, 'group')} converged"
-            + f", and {unfitted:,} could not be fitted" * bool(unfitted)
-            + "."
-        )
+        others = f", and {unfitted:,} could not be fitted" * bool(unfitted)
+        return f"{sound:,} of {plural(self.count, 'group')} converged{others}."
 
     def findings(self) -> list[str]:
         cautioned = sum(bool(outcome["warnings"]) for outcome in self.fitted.values())
-        return [
-            *self.notes,
-            *[f"Fits with warnings of their own, listed in the report: {cautioned:,}."] * bool(cautioned),
-            *[f"Kept from an earlier run, as their data and study are unchanged: {plural(len(self.reused), 'fit')}."]
-            * bool(self.reused),
-        ]
+        warned = f"Fits with warnings of their own, listed in the report: {cautioned:,}."
+        kept = f"Kept from an earlier run, as their data and study are unchanged: {plural(len(self.reused), 'fit')}."
+        return self.notes + [warned] * bool(cautioned) + [kept] * bool(self.reused)
 
     def _wide(self, column: str) -> pd.DataFrame:
         wide = self.table[self.table["converged"]].pivot(index="group", columns="quantity", values=column)
@@ -111,13 +96,8 @@ class BatchResult(Analysis):
     def figures(self) -> Figures:
         names = [name for name in self.fitted if name not in self.failures][:MOST_DRAWN]
         caption = "Median and interval for each group that converged."
-        return {
-            f"forest{start // _ROWS_A_FIGURE + 1 if start else ''}": (
-                caption,
-                partial(self._forest, names[start : start + _ROWS_A_FIGURE]),
-            )
-            for start in range(0, len(names), _ROWS_A_FIGURE)
-        }
+        parts = [names[start : start + _ROWS_A_FIGURE] for start in range(0, len(names), _ROWS_A_FIGURE)]
+        return {f"forest{i + 1 if i else ''}": (caption, partial(self._forest, own)) for i, own in enumerate(parts)}
 
     def _forest(self, names: list[str], figure: Any) -> None:
         values = np.array([self._wide(column).loc[names] for column in INTERVAL])

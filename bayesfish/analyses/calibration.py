@@ -179,12 +179,8 @@ class Calibration(Analysis):
             ranks = self.ranks["rank"][self.ranks["quantity"] == name]
             if not self.truth:
                 axes.axhspan(*binom.interval(0.99, len(ranks), 0.1), color="0.88", linewidth=0)
-            axes.hist(
-                ranks,
-                np.linspace(0, 1, 11),
-                color=charts.ORANGE if name in self.miscalibrated else charts.BLUE,
-                rwidth=0.8,
-            )
+            colour = charts.ORANGE if name in self.miscalibrated else charts.BLUE
+            axes.hist(ranks, np.linspace(0, 1, 11), color=colour, rwidth=0.8)
             charts.label(axes, f"Rank of {charts.short(name, 22)}", "Runs")
 
     def describe(self, page: Page) -> None:

@@ -93,12 +93,8 @@ def scenarios_from(source: Any) -> pd.DataFrame:
 def is_of(fit: Fit, labels: Any, medians: Any) -> bool:
     """Whether another run's medians are this fit's, to within a fifth of a standard deviation and 1%."""
     summary = fit.summary().reindex(list(labels))
-    return bool(
-        (
-            np.abs(summary["median"] - np.asarray(medians))
-            <= summary["sd"].clip(upper=summary["median"]) / 5 + summary["median"].abs() / 100
-        ).all()
-    )
+    allowed = summary["sd"].clip(upper=summary["median"]) / 5 + summary["median"].abs() / 100
+    return bool((np.abs(summary["median"] - np.asarray(medians)) <= allowed).all())
 
 
 def peel_labels(peels: pd.DataFrame) -> list[str]:

@@ -54,13 +54,9 @@ class Ensemble(Analysis):
     @cached_property
     def table(self) -> pd.DataFrame:  # type: ignore[override]
         """Quantities that mean the same in every member: a status in different last years is left out."""
-        labels = [
-            label
-            for label in self.first.summary().index
-            if all(
-                fit.reports(label) and fit.meaning(label) == self.first.meaning(label) for fit in self.members.values()
-            )
-        ]
+        labels = list(self.first.summary().index)
+        for fit in self.members.values():
+            labels = [own for own in labels if fit.reports(own) and fit.meaning(own) == self.first.meaning(own)]
         if not labels:
             raise InputError("These fits have no quantity in common, so they cannot be pooled. Use fits of one method.")
         rows = [(*self.first.band(values), values.mean(), values.std(ddof=1)) for values in map(self.values, labels)]
@@ -172,10 +168,8 @@ def member_files(
 def _read_members(folder: Path) -> tuple[dict[str, Fit], dict[str, float]]:
     try:
         stored = json.loads((folder / MEMBERS).read_bytes())
-        version, weights = (
-            int(stored["format_version"]),
-            {str(m["name"]): float(m["weight"]) for m in stored["members"]},
-        )
+        version = int(stored["format_version"])
+        weights = {str(m["name"]): float(m["weight"]) for m in stored["members"]}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{folder / MEMBERS}: this result is damaged ({error}). Restore it, or run it again."

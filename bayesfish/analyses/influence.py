@@ -59,16 +59,11 @@ def prior_influence(fit: Fit) -> pd.DataFrame:
         v.reshape(*v.shape[:2], -1).sum(axis=2) for v in fit.draws.groups.get("log_likelihood", {}).values()
     )
     each = pd.DataFrame({name: sensitivity(density) for name, density in priors.items()}, labels)
-    table = pd.DataFrame(
-        {
-            "quantity": labels,
-            "prior_sensitivity": sensitivity(np.sum(list(priors.values()), axis=0)) if priors else 0.0,
-            "likelihood_sensitivity": sensitivity(np.asarray(likelihood), fit.draws.thinning)
-            if np.ndim(likelihood)
-            else 0.0,
-            "contraction": [fit.contraction(label) for label in labels],
-            "strongest_prior": each.idxmax(axis=1).to_numpy() if priors else "",
-        }
+    table = pd.DataFrame({"quantity": labels}).assign(
+        prior_sensitivity=sensitivity(np.sum(list(priors.values()), axis=0)) if priors else 0.0,
+        likelihood_sensitivity=sensitivity(np.asarray(likelihood), fit.draws.thinning) if np.ndim(likelihood) else 0.0,
+        contraction=[fit.contraction(label) for label in labels],
+        strongest_prior=each.idxmax(axis=1).to_numpy() if priors else "",
     )
     felt, unlearnt = table["prior_sensitivity"] >= SENSITIVE, table["contraction"] < LITTLE_CONTRACTION
     # A flat prior does not change when scaled, so contraction alone must show that the data were silent.

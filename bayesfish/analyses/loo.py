@@ -103,21 +103,8 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
             gap, root = elpd - scores[ranked[0]][0], math.sqrt(len(elpd))
             limit = _pareto_limit(fits[name])
             high = int((~(k <= limit)).sum())
-            rows.append(
-                (
-                    name,
-                    names[0],
-                    elpd.sum(),
-                    root * elpd.std(),
-                    p.sum(),
-                    gap.sum(),
-                    root * gap.std(),
-                    k.max(),
-                    high,
-                    len(k),
-                    limit,
-                )
-            )
+            totals = (elpd.sum(), root * elpd.std(), p.sum(), gap.sum(), root * gap.std())
+            rows.append((name, names[0], *totals, k.max(), high, len(k), limit))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -183,13 +183,9 @@ class Projection(Analysis):
         }
 
     def figures(self) -> Figures:
-        return {
-            "projection": (
-                "Median status under each strategy. The band is the interval of the last one listed.",
-                self._draw_paths,
-            ),
-            "green": ("The chance of the green quadrant. The dashed line is the chance asked for.", self._draw_chances),
-        }
+        paths = "Median status under each strategy. The band is the interval of the last one listed."
+        green = "The chance of the green quadrant. The dashed line is the chance asked for."
+        return {"projection": (paths, self._draw_paths), "green": (green, self._draw_chances)}
 
     def _drawn(self) -> list[tuple[str, str]]:
         names = self.table["strategy"].unique()
@@ -220,15 +216,8 @@ class Projection(Analysis):
         (axes,) = charts.panels(figure, 1, height=3.4)
         for (strategy, colour), marker in zip(self._drawn(), "os^Dv<>*", strict=False):
             green = 100 * self.shown["p_green"][self.shown["strategy"] == strategy]
-            axes.plot(
-                self.years,
-                green,
-                marker=marker,
-                markevery=len(green) // 15 + 1,
-                markersize=4,
-                color=colour,
-                label=strategy,
-            )
+            marks = {"marker": marker, "markevery": len(green) // 15 + 1, "markersize": 4}
+            axes.plot(self.years, green, **marks, color=colour, label=strategy)
         charts.guide(axes, 100 * self.probability)
         axes.set_ylim(-2, 102)
         charts.label(axes, "Year", "Chance of the green quadrant (%)")

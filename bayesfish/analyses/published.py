@@ -27,10 +27,8 @@ from bayesfish.storage.folders import write_folder
 REPRODUCES_WITHIN = 0.02  # the papers' own arithmetic was by hand, from rounded tables
 _DEFAULT = [f"default_{column}" for column in INTERVAL]
 _HOW = (
-    "A figure reproduces if the classical estimator, run on the paper's table, "
-    f"comes within {REPRODUCES_WITHIN:.0%} of it or "
-    "inside its printed range. "
-    "One that follows from another is marked so, and is not counted again. "
+    f"A figure reproduces if the classical estimator, run on the paper's table, comes within {REPRODUCES_WITHIN:.0%} "
+    "of it or inside its printed range. One that follows from another is marked so, and is not counted again. "
     "The percentile is the share of the posterior below the printed value, or below the middle of a range. "
     "Priors centred on a paper use its data twice, so each study is also fitted with the default priors."
 )
@@ -82,15 +80,10 @@ class Papers(Analysis):
 
     def answer(self) -> str:
         rows = self._findings_of(self.fits)
-        inside = sum(
-            bool(
-                self.default_fits[row.study]
-                .compare({row.quantity: self.fits[row.study].study.published[row.quantity]})["inside"]
-                .iloc[0]
-            )
-            for row in rows.itertuples()
-            if row.converged
-        )
+        inside = 0
+        for row in rows[rows["converged"]].itertuples():
+            figure = {row.quantity: self.fits[row.study].study.published[row.quantity]}
+            inside += int(self.default_fits[row.study].compare(figure)["inside"].sum())
         return (
             f"Of {len(rows)} independent printed findings, {rows['reproduces'].sum()} reproduce from the papers' own "
             f"tables, and {inside} lie in, or overlap, their posterior intervals under default priors."
@@ -128,24 +121,14 @@ class Papers(Analysis):
 
     def text(self) -> str:
         head, table = "\n".join([self.title, self.answer(), self.verdict()]), table_text(self.overview())
-        return "\n\n".join(
-            [
-                head,
-                "\n".join(self.findings()),
-                f"Posteriors under each study's own priors (the report has the default ones too):\n{table}",
-            ]
-        )
+        caption = "Posteriors under each study's own priors (the report has the default ones too):"
+        return "\n\n".join([head, "\n".join(self.findings()), f"{caption}\n{table}"])
 
     def _misses(self, name: str) -> str:
         rows = self._findings_of([name]).query("reproduces == False")
         published = self.fits[name].study.published
-        return listing(
-            (
-                f"{r.quantity} (printed {printed(published[r.quantity])}, recomputed {number(r.classical) or 'none'})"
-                for r in rows.itertuples()
-            ),
-            3,
-        )
+        each = [(r.quantity, printed(published[r.quantity]), number(r.classical) or "none") for r in rows.itertuples()]
+        return listing((f"{quantity} (printed {was}, recomputed {now})" for quantity, was, now in each), 3)
 
     def _readable(self, name: str) -> pd.DataFrame:
         def interval(values: Any, sound: bool) -> str:
@@ -156,31 +139,12 @@ class Papers(Analysis):
 
         fit, default, rows = self.fits[name], self.default_fits[name], []
         for _, row in self.table[self.table["study"] == name].iterrows():
-            rows.append(
-                (
-                    *(
-                        row["quantity"],
-                        printed(fit.study.published.get(row["quantity"])),
-                        number(row["classical"]),
-                        _verdict(row),
-                    ),
-                    *(interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged)),
-                    *(
-                        interval(row[_DEFAULT], default.converged),
-                        percentile(row["default_percentile"], default.converged),
-                    ),
-                )
-            )
-        headers = [
-            "quantity",
-            "printed",
-            "recomputed",
-            "reproduces",
-            "study's priors",
-            "percentile",
-            "default priors",
-            "percentile ",
-        ]
+            figures = (printed(fit.study.published.get(row["quantity"])), number(row["classical"]), _verdict(row))
+            own = (interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged))
+            usual = interval(row[_DEFAULT], default.converged), percentile(row["default_percentile"], default.converged)
+            rows.append((row["quantity"], *figures, *own, *usual))
+        headers = ["quantity", "printed", "recomputed", "reproduces"]
+        headers += ["study's priors", "percentile", "default priors", "percentile "]
         table = pd.DataFrame(rows, columns=headers)
         return table.loc[:, (table != "").any()]
 
@@ -215,7 +179,7 @@ class Papers(Analysis):
             median, lower, upper = rows[columns].where(rows["converged"], axis=0).to_numpy().T / unit
             axes.hlines(y + shift, lower, upper, color=colour, linewidth=1.6)
             axes.plot(median, y + shift, marker, color=colour, markersize=4, label=name)
-        axes.plot(rows["classical"] / unit, y, "D", color=charts.ORANGE, markersize=4, label="Recomputed")
+        charts.classical(axes, rows["classical"] / unit, y, "Recomputed")
         charts.name_rows(axes, [f"{self._label(row.study)}: {row.quantity}" for row in rows.itertuples()])
         charts.logarithmic(axes, "x")
         axes.set_xlabel("Estimate over the printed figure")

@@ -185,16 +185,8 @@ class Retrospective(Analysis):
             for peel, fit in enumerate(self.fits[1:], 1):
                 path = np.append(fit.series(f"{name}_by_year")[0], [np.nan] * peel)[shown]
                 label = f"To {years[-1] - peel}" + " (failed)" * (not fit.converged) if peel <= 7 else None
-                axes.plot(
-                    years[shown],
-                    path,
-                    "-o",
-                    markevery=[len(path) - peel - 1],
-                    color=charts.SERIES[(peel - 1) % 7],
-                    linewidth=1,
-                    markersize=5,
-                    label=label,
-                )
+                style = {"color": charts.SERIES[(peel - 1) % 7], "linewidth": 1, "markersize": 5}
+                axes.plot(years[shown], path, "-o", markevery=[len(path) - peel - 1], **style, label=label)
             charts.guide(axes, 1)
             axes.set_title(f"Mohn's rho {self.rho[name]:+z.3f}")
             charts.label(axes, "Year", name.replace("_", "/"), from_zero=True)
@@ -203,10 +195,8 @@ class Retrospective(Analysis):
     def _draw_forecasts(self, figure: Any) -> None:
         index, tested = self.stock.tables["index"], self.hindcast[self.hindcast["forecasts"] > 0].head(12)
         for axes, skill in zip(charts.panels(figure, len(tested), 2, height=3), tested.itertuples(), strict=True):
-            seen, own = (
-                index[index["series"] == skill.series].tail(self.count + 10),
-                self.forecasts[self.forecasts["series"] == skill.series],
-            )
+            seen = index[index["series"] == skill.series].tail(self.count + 10)
+            own = self.forecasts[self.forecasts["series"] == skill.series]
             charts.intervals(axes, own["year"], own[["predicted", *INTERVAL[1:]]].to_numpy().T, "Forecast")
             charts.points(axes, seen["year"], seen["index"], "Observed")
             axes.set_title(f"{charts.short(skill.series)}: MASE {skill.mase:.2f}")

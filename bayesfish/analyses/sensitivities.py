@@ -142,18 +142,13 @@ class Sensitivity(Analysis):
         }
 
     def figures(self) -> Figures:
-        return {
-            "forest": (
-                "Median and interval in each scenario. The dashed line is the study's own median.",
-                self._forest,
-            ),
+        forest = "Median and interval in each scenario. The dashed line is the study's own median."
+        figures: Figures = {
+            "forest": (forest, self._forest),
             "tornado": ("The change in each median from the study's own, largest first.", self._tornado),
-            **(
-                {"trajectories": ("Each scenario's medians, over the study's own and its interval.", self._overlay)}
-                if self._series()
-                else {}
-            ),
+            "trajectories": ("Each scenario's medians, over the study's own and its interval.", self._overlay),
         }
+        return {name: own for name, own in figures.items() if name != "trajectories" or self._series()}
 
     def _forest(self, figure: Any) -> None:
         names = list(self.table["scenario"].unique())[:MOST_DRAWN]
@@ -183,11 +178,8 @@ class Sensitivity(Analysis):
         for caption, drawing in self.figures().values():
             page.figure(caption, drawing)
         page.say("Posterior medians:")
-        page.table(
-            self.overview().rename(
-                columns=lambda name: f"{name} ({unit})" if (unit := self.base.method.unit_of(name)) else name
-            )
-        )
+        table, unit_of = self.overview(), self.base.method.unit_of
+        page.table(table.rename(columns={name: f"{name} ({unit_of(name)})" for name in table if unit_of(name)}))
         self.describe_ranking(page)
         page.heading("Data or priors?")
         page.say(
@@ -244,12 +236,9 @@ def sensitivity(
     with Runner(workers, scheduler).suited_to(method).started(count_scenarios(method)) as runner:
         methods = scenarios_of(method, notes)
         shares_of(list(methods), method.study.weights or None)
-        limits.enforce(
-            len(methods) * stored_values(method.settled(), method.study.sampler),
-            limits.STORED_BY_SCENARIOS,
-            "stored values over all scenarios",
-            "Use fewer scenarios, or lower sampler.draws.",
-        )
+        stored = len(methods) * stored_values(method.settled(), method.study.sampler)
+        remedy = "Use fewer scenarios, or lower sampler.draws."
+        limits.enforce(stored, limits.STORED_BY_SCENARIOS, "stored values over all scenarios", remedy)
         result = _fit_all(methods, runner, notes, encode=out is not None)
     if out is not None:
         result.save(out)

@@ -60,12 +60,8 @@ def image(figure: Any, kind: str = "svg", dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            buffer,
-            format=kind,
-            dpi=dpi,
-            metadata={"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}.get(kind),
-        )
+        undated = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}.get(kind)
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 
 
@@ -80,17 +76,9 @@ def panels(figure: Any, count: int, columns: int = 1, height: float | None = Non
     height = height or (4.0 if count == 1 else 2.6)
     figure.set_size_inches(WIDTH, rows * height)
     across = (WIDTH - left - 0.25 + left) / columns
-    return [
-        figure.add_axes(
-            (
-                (left + across * (i % columns)) / WIDTH,
-                ((rows - 1 - i // columns) * height + 0.52) / (rows * height),
-                (across - left) / WIDTH,
-                (height - 0.85) / (rows * height),
-            )
-        )
-        for i in range(count)
-    ]
+    sizes = ((across - left) / WIDTH, (height - 0.85) / (rows * height))
+    corners = ((left + across * (i % columns), (rows - 1 - i // columns) * height + 0.52) for i in range(count))
+    return [figure.add_axes((x / WIDTH, y / (rows * height), *sizes)) for x, y in corners]
 
 
 def _tick(value: float, _position: Any = None) -> str:
@@ -141,14 +129,8 @@ def logarithmic(axes: Any, which: str) -> None:
 
 def band(axes: Any, x: Any, values: Any, name: str | None = None, colour: str = BLUE) -> None:
     """`values` are the median, lower and upper."""
-    axes.fill_between(
-        x,
-        values[1],
-        np.nan_to_num(np.asarray(values[2], float), nan=np.nan, posinf=1e12),
-        color=colour,
-        alpha=0.22,
-        linewidth=0,
-    )
+    upper = np.nan_to_num(np.asarray(values[2], float), nan=np.nan, posinf=1e12)
+    axes.fill_between(x, values[1], upper, color=colour, alpha=0.22, linewidth=0)
     axes.plot(x, values[0], color=colour, label=name)
 
 
@@ -162,6 +144,10 @@ def points(axes: Any, x: Any, y: Any, name: str | None = None) -> None:
     axes.plot(
         x, y, "o", color="black", markersize=1.5 if many else 3.5, alpha=0.3 if many else 1, label=name, rasterized=many
     )
+
+
+def classical(axes: Any, x: Any, y: Any, name: str | None = None) -> None:
+    axes.plot(x, y, "D", color=ORANGE, markersize=4, label=name)
 
 
 def guide(axes: Any, y: float) -> None:
@@ -197,10 +183,8 @@ def short(name: Any, most: int = 34) -> str:
 
 def forest(axes: Any, names: Sequence[str], values: Any, converged: Any = None) -> None:
     """A row for each name, first at the top. A fit that failed is named so and drawn in grey."""
-    rows, good = (
-        np.arange(len(names)),
-        np.ones(len(names), bool) if converged is None else np.asarray(converged, bool),
-    )
+    rows = np.arange(len(names))
+    good = np.ones(len(names), bool) if converged is None else np.asarray(converged, bool)
     colours = np.where(good, BLUE, "#bbbbbb")
     end = 2 * REACH * np.nanmax(np.abs(values[0]), initial=0) or np.inf
     axes.hlines(rows, values[1], np.minimum(values[2], end), colors=colours, linewidth=2)

@@ -83,12 +83,8 @@ def _priors(fit: Posterior, figure: Any) -> None:
         charts.logarithmic(axes, "x") if logged else charts.plain_ticks(axes.xaxis, 4)
         if (classical := fit.classical.get(label, np.nan)) > 0:
             axes.axvline(classical, color=charts.ORANGE, linestyle="--", linewidth=1.2)
-        axes.set(
-            xlabel=charts.short(label),
-            yticks=[],
-            ylim=(0, None),
-            xlim=np.exp(edges[[0, -1]]) if logged else edges[[0, -1]],
-        )
+        span = np.exp(edges[[0, -1]]) if logged else edges[[0, -1]]
+        axes.set(xlabel=charts.short(label), yticks=[], ylim=(0, None), xlim=span)
         axes.spines["left"].set_visible(False)
 
 
@@ -140,16 +136,8 @@ def _residuals(fit: Posterior, figure: Any) -> None:
             for i, rows in enumerate(data.panels.values())
         ]
         names = [charts.short(name, 18) for name in data.panels]
-        axes.legend(
-            marks[:MOST_PANELS],
-            names[:MOST_PANELS],
-            ncols=7,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 0.96),
-            frameon=False,
-            columnspacing=0.6,
-            handletextpad=0,
-        )
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.96), "columnspacing": 0.6, "handletextpad": 0}
+        axes.legend(marks[:MOST_PANELS], names[:MOST_PANELS], ncols=7, frameon=False, **above)
     axes.axhline(0, color="black", linewidth=0.6)
     for limit in (-1.96, 1.96):
         charts.guide(axes, limit)

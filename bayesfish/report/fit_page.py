@@ -46,15 +46,15 @@ def estimates(fit: Posterior, *more: str) -> pd.DataFrame:
 
 
 def fit_page(fit: Posterior) -> Page:
-    study, summary = fit.study, fit.summary()
+    study, summary, method = fit.study, fit.summary(), fit.method
     warnings = [warning for warning in fit.warnings if warning not in fit.faults]
     page = Page(fit.title, fit.answer(), verdict(fit), fit.converged, warnings)
-    page.say(*fit.method.findings(fit) if fit.converged else (), *study.report.remarks)
+    page.say(*method.findings(fit) if fit.converged else (), *study.report.remarks)
     page.say(*fit.diagnostics.get("remarks", ()))
 
     page.heading("Estimates" if fit.converged else "Draws from the failed fit, for diagnosis only")
     table = summary[["median", "lower", "upper", "classical"]].copy()
-    table.insert(3, "unit", [fit.method.unit_of(label) for label in table.index])
+    table.insert(3, "unit", [method.unit_of(label) for label in table.index])
     ends = [fit.classical.intervals.get(label) for label in table.index]
     table["classical interval"] = [
         " to ".join(map(number, pair)) if pair and not pd.isna(pair[0]) else "" for pair in ends
@@ -62,14 +62,8 @@ def fit_page(fit: Posterior) -> Page:
     if study.published:
         table["published"] = [printed(study.published.get(label)) for label in table.index]
     main = main_rows(fit)
-    page.say(
-        f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, "
-        + (
-            f"beside the classical values: {fit.method.estimator()}."
-            if fit.classical
-            else "with no classical estimate."
-        )
-    )
+    beside = f"beside the classical values: {method.estimator()}" if fit.classical else "with no classical estimate"
+    page.say(f"Posterior medians with {100 * study.report.interval:g}% equal-tailed intervals, {beside}.")
     page.table(table.loc[main].assign(meaning=list(map(fit.meaning, main))))  # last, so a phone shows the numbers
     every = table.join(summary[["ess_bulk", "ess_tail"]]).assign(
         r_hat=summary["r_hat"].map("{:.3f}".format).replace("nan", "")
@@ -78,7 +72,7 @@ def fit_page(fit: Posterior) -> Page:
     for name, frame in fit.classical.tables.items():
         page.heading(name.capitalize())
         page.table(frame)
-    for heading, frame in fit.method.shown(fit).items() if fit.converged else ():
+    for heading, frame in method.shown(fit).items() if fit.converged else ():
         page.heading(heading)
         page.table(frame, f"Show the {len(frame):,} rows" * (len(frame) > 70))
 

@@ -195,12 +195,8 @@ def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outl
     width = _width(blueprint.inputs, method.unstored_dims)
     limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
     # The sampler holds the unstored values too, so they limit the longer attempts.
-    ladder[1:] = [
-        step
-        for step in ladder[1:]
-        if _total(step) * _width(blueprint.inputs) <= 2 * limits.STORED_VALUES
-        and _total(step) * width <= limits.STORED_VALUES
-    ]
+    most = min(2 * limits.STORED_VALUES / _width(blueprint.inputs), limits.STORED_VALUES / width)
+    ladder[1:] = [step for step in ladder[1:] if _total(step) <= most]
 
     started = time.perf_counter()
     target = target_for(blueprint, ladder[0].accelerate, ladder[0].backend)

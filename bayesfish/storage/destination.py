@@ -43,11 +43,8 @@ def default_folder(stem: str, kind: str, origin: str, hints: list[str]) -> Path:
     for folder in sorted(RESULTS.iterdir()) if RESULTS.is_dir() else ():
         manifest = read_manifest(folder) if folder.name.startswith(stem) else None
         is_copy = ".earlier-" in folder.name or folder.name.rstrip("0123456789").endswith("-new")
-        if (
-            manifest
-            and (manifest["kind"], manifest.get("origin")) == (kind, origin)
-            and (folder.name == stem or not is_copy)
-        ):
+        is_ours = manifest and (manifest["kind"], manifest.get("origin")) == (kind, origin)
+        if is_ours and (folder.name == stem or not is_copy):
             return folder
     names = chain([stem], (f"{stem}-{hint}" for hint in hints if hint), (f"{stem}-{n}" for n in count(2)))
     return next(path for path in (RESULTS / name for name in names) if not path.exists() or _is_empty(path))

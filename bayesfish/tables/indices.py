@@ -151,10 +151,8 @@ def _belongs_elsewhere(table: Table, header: str, role: Role, found: list[str], 
     if owner not in others:
         return None
     is_named = set(words(headers.without_brackets(header))) & set(words(str(owner))) - _WORDS["index"]
-    is_repeated = (
-        sum(headers.key(own).rstrip("0123456789") == headers.key(header).rstrip("0123456789") for own in table.cells)
-        > 1
-    )
+    stems = [headers.key(own).rstrip("0123456789") for own in table.cells]
+    is_repeated = stems.count(headers.key(header).rstrip("0123456789")) > 1
     return owner if is_named or is_repeated or set(words(str(owner))) <= set(words(header)) else None
 
 

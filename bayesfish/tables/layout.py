@@ -218,6 +218,10 @@ def runs_down(body: pd.DataFrame) -> bool:
     return len(fields) == len(set(fields)) > 1 and not has_key
 
 
+def _names_a_summary(cell: Any) -> bool:
+    return isinstance(cell, str) and cell[-1:] != "." and not cell[:1].isdigit() and bool(_SUMMARY.fullmatch(cell))
+
+
 def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, account: Account) -> pd.DataFrame:
     """Without rows that are labelled as totals or means, or an unlabelled last row that sums the others."""
     if totals_row is False:
@@ -225,15 +229,7 @@ def drop_totals(body: pd.DataFrame, name: str, totals_row: bool | None, account:
     totals = np.zeros(len(body), bool)
     for column in body:
         if not pd.api.types.is_numeric_dtype(body[column]):
-            found = each(
-                body[column],
-                lambda cell: (
-                    isinstance(cell, str)
-                    and cell[-1:] != "."
-                    and not cell[:1].isdigit()
-                    and bool(_SUMMARY.fullmatch(cell))
-                ),
-            )
+            found = each(body[column], _names_a_summary)
             # Among names, "Total" or "Mean" may be one more name; among numbers it marks a summary.
             if (
                 found.any()

@@ -37,11 +37,8 @@ class Marks:
     percent: list[tuple[int, int]] = field(default_factory=list)
 
     def reach(self, row: int, column: int, cells: int = 1) -> None:
-        self.height, self.width, self.filled = (
-            max(self.height, row + 1),
-            max(self.width, column + 1),
-            self.filled + cells,
-        )
+        self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
+        self.filled += cells
 
     def is_sparse(self) -> bool:
         area = self.height * self.width

@@ -107,12 +107,8 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
         return kind_in(table, header) not in _THINGS, all(map(values.is_number, names)), len(names)
 
     for header in sorted(telling, key=rank):
-        if (
-            kind_in(table, header)
-            or headers.key(header) in _PLACES
-            or not rank(header)[1]
-            or rank(header)[2] <= len(keys) / 2
-        ):
+        is_known = kind_in(table, header) or headers.key(header) in _PLACES
+        if is_known or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
             refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
     remedy += table.skipping(whole.duplicated(), "To keep the first of each")
     if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):

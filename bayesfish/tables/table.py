@@ -247,12 +247,8 @@ class Table:
 
     def take(self, rows: Any, *notes: str) -> "Table":
         """Some rows, by a mask or by their positions, with an account of their own."""
-        taken = replace(
-            self,
-            cells=self.cells.iloc[np.arange(len(self.cells))[rows]],
-            account=self.account.copy(),
-            used=dict(self.used),
-        )
+        cells = self.cells.iloc[np.arange(len(self.cells))[rows]]
+        taken = replace(self, cells=cells, account=self.account.copy(), used=dict(self.used))
         taken.notes.extend(notes)
         return taken
 
@@ -372,9 +368,8 @@ class Table:
         if self.settings.empty_catch != "zero":
             self.check(
                 empty,
-                f"{header} is empty, and an unknown catch is not a zero catch. "
-                'Fill it in, or set data.empty_catch = "zero" '
-                "if empty cells mean that nothing was caught.",
+                f"{header} is empty, and an unknown catch is not a zero catch. Fill it in, or set "
+                'data.empty_catch = "zero" if empty cells mean that nothing was caught.',
             )
         elif empty.any():
             self.check(empty & each(self.cells[header], values.is_error), f"{header} is {_FAILED}")

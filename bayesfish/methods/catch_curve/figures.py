@@ -24,14 +24,8 @@ def _curve(fit: Fit, figure: Any) -> None:
         axes.plot(rest.index, rest, "o", color="white", mec=charts.GREY, label="Not fitted")
     charts.points(axes, layout.x[some], curve.catch[some], "Observed")
     if not some.all():
-        axes.plot(
-            layout.x[~some],
-            [0.02] * (~some).sum(),
-            "v",
-            color="black",
-            transform=axes.get_xaxis_transform(),
-            label="Zero",
-        )
+        at_foot = axes.get_xaxis_transform()
+        axes.plot(layout.x[~some], [0.02] * (~some).sum(), "v", color="black", transform=at_foot, label="Zero")
     charts.logarithmic(axes, "y")
     charts.label(axes, layout.x_label, "Catch rate" if curve.options.form == "time" else curve.labelled("Catch"))
     charts.legend(axes)
@@ -45,7 +39,7 @@ def _by_age(fit: Fit, figure: Any) -> None:
     if "Z_age" in fit:
         charts.intervals(axes, ages, fit.series("Z_age"), "Posterior at each age")
     by_age = [fit.classical[f"Z_age[{age}]"] for age in ages]
-    axes.plot(ages + 0.06, by_age, "D", color=charts.ORANGE, label="Classical at each age")
+    charts.classical(axes, ages + 0.06, by_age, "Classical at each age")
     axes.set_xticks(ages, [f"{age} to {age + 1}" for age in ages])
     charts.label(axes, "From one age to the next (years)", "Z (a year)")
     charts.legend(axes)

@@ -173,13 +173,8 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
 
     def _draw(self, fit: Fit, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1)
-        axes.bar(
-            self.centres,
-            self.counts,
-            0.9 * self.width,
-            color=np.where(np.isin(self.centres, self.x), "0.55", "0.85").tolist(),
-            label="Observed (pale: not fitted)",
-        )
+        shades = np.where(np.isin(self.centres, self.x), "0.55", "0.85").tolist()
+        axes.bar(self.centres, self.counts, 0.9 * self.width, color=shades, label="Observed (pale: not fitted)")
         draws = {name: fit.values(name) for name in ("Z", "k", "Linf", "level")}
         charts.band(axes, self.x, fit.band(self.expected_rates(draws)), "Posterior")
         charts.label(axes, "Length", self.labelled("Catch"), from_zero=True)

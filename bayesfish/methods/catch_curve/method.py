@@ -138,9 +138,8 @@ class CatchCurve(Method):
             if totals.idxmax() == totals.index[-1]:
                 self.refuse(
                     None,
-                    f"the numbers rise with age up to the oldest ({totals.index[-1]}), "
-                    "so there is no descending limb to "
-                    "measure mortality from. Add older ages, or force a range with options.ages.",
+                    f"the numbers rise with age up to the oldest ({totals.index[-1]}), so there is no descending limb "
+                    "to measure mortality from. Add older ages, or force a range with options.ages.",
                 )
             options.ages = (int(totals.idxmax()), int(totals.index[-1]))
         if plus.any() and options.ages[1] > oldest:
@@ -219,11 +218,7 @@ class CatchCurve(Method):
         if self.options.form == "cohorts":
             return {"median": 0.25, "sigma": 0.8}
         # With no counting error beneath it, a scatter near zero would make a spike of the posterior.
-        return (
-            {"dist": "HalfNormal", "sigma": 1.0}
-            if self.options.likelihood in _COUNTS
-            else {"median": 0.6, "sigma": 0.8}
-        )
+        return {"dist": "HalfNormal", "sigma": 1.0} if self.is_counted else {"median": 0.6, "sigma": 0.8}
 
     def _chapman_robson(self) -> Classical:
         unit = self.options.count_unit or replicates.count_unit(self.catch)
@@ -244,11 +239,10 @@ class CatchCurve(Method):
             result = estimators.cohort_ratio((self.catch / self.effort).reshape(len(self.years), -1), self.ages)
             by_age = [value for name, value in result.items() if name.startswith("Z_age") and math.isfinite(value)]
             if by_age and np.ptp(by_age) > max(0.3, 0.5 * abs(result["Z"])):
+                remedy = " Set options.z_by_age = true." * (not self.options.z_by_age)
                 result.warnings.append(
                     f"Mortality is not constant: from age {self.ages[0]} on, Z is {listing(map(number, by_age))}. "
-                    "One Z is then an average that depends on how ages are weighted."
-                    + " Set options.z_by_age = true."
-                    * (not self.options.z_by_age)
+                    f"One Z is then an average that depends on how ages are weighted.{remedy}"
                 )
         elif form == "ages":
             result = estimators.regression(self.ages, self.catch, self.level, "age")

@@ -41,11 +41,8 @@ def read_ages(table: Table, with_effort: bool, warnings: list[str], span: Span =
     else:
         frame = _from_matrix(table, key, effort, span, warnings)
     frame = frame.sort_values([name for name in ("year", "age") if name in frame], kind="stable")
-    if (
-        _go_by_twos(frame["age"])
-        and table.matches("age")
-        and not (span or table.settings.layout or table.settings.as_is)
-    ):
+    is_stated = span or table.settings.layout or table.settings.as_is
+    if _go_by_twos(frame["age"]) and table.matches("age") and not is_stated:
         table.warn(f"The ages go up by two or more, so they may be lengths. {FOR_LENGTHS} If not, set options.ages.")
     is_plus = frame["plus"] | (frame["age"] == _unmarked_plus_group(table, frame, span))
     ages = [f"{age:.0f}{'+' * plus}" for age, plus in zip(frame["age"], is_plus, strict=True)]

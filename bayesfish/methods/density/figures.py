@@ -13,7 +13,7 @@ def _by_year(fit: Fit, axes: Any, name: str) -> None:
     years = fit.draws.coords["year"]
     charts.band(axes, years, fit.series(name), "Posterior")
     classical = [fit.classical[label] for label in fit.draws.labels(name)]
-    axes.plot(years, classical, "D", color=charts.ORANGE, markersize=3.5, label="Classical (Honma)")
+    charts.classical(axes, years, classical, "Classical (Honma)")
 
 
 def _index(fit: Fit, figure: Any) -> None:
@@ -46,13 +46,8 @@ def _coverage(fit: Fit, figure: Any) -> None:
     axes.plot(
         table["year"], 100 * table["grounds_fished"], color=charts.BLUE, label="Standard grounds that were fished"
     )
-    axes.plot(
-        table["year"],
-        100 * table["effort_on_grounds"],
-        "--",
-        color=charts.ORANGE,
-        label="Effort on the standard grounds",
-    )
+    effort = 100 * table["effort_on_grounds"]
+    axes.plot(table["year"], effort, "--", color=charts.ORANGE, label="Effort on the standard grounds")
     charts.label(axes, "Year", "Share (%)", from_zero=True)
     charts.legend(axes)
 
@@ -102,14 +97,8 @@ def _maps(fit: Fit, figure: Any) -> None:
         else:
             axes.set_axis_off()
             for square in design.place_square[own][: 64 * (len(squares) <= 64)]:
-                axes.text(
-                    x[square],
-                    y[square],
-                    charts.short(squares["name"][square], 10),
-                    ha="center",
-                    size=7,
-                    backgroundcolor="white",
-                )
+                name = charts.short(squares["name"][square], 10)
+                axes.text(x[square], y[square], name, ha="center", size=7, backgroundcolor="white")
     charts.logarithmic(figure.colorbar(tiles, ax=panels, label="Density over its mean", shrink=0.8).ax, "y")
 
 

@@ -36,18 +36,8 @@ class Design:
         places, place = np.unique(4 * grouped.ngroup().to_numpy() + quarter, return_inverse=True)
         is_standard = (years >= standard_years[0]) & (years <= standard_years[1])
         catch, effort = cells["catch"].to_numpy(float), cells["effort"].to_numpy(float)
-        return cls(
-            years,
-            quarters,
-            squares[[*keys, "name", "size"]],
-            places // 4,
-            places % 4,
-            year,
-            place,
-            catch,
-            effort,
-            is_standard,
-        )
+        squares = squares[[*keys, "name", "size"]]
+        return cls(years, quarters, squares, places // 4, places % 4, year, place, catch, effort, is_standard)
 
     def by_year_and_place(self, values: np.ndarray) -> np.ndarray:
         shape = (len(self.years), len(self.place_square))
@@ -77,17 +67,10 @@ class Design:
 
     def coverage(self) -> pd.DataFrame:
         """For each year, the share of the standard grounds fished, and of the effort that fell on them."""
-        effort, area = (
-            self.by_year_and_place(self.effort),
-            self.squares["size"].to_numpy()[self.place_square] * self.is_mapped,
-        )
-        return pd.DataFrame(
-            {
-                "year": self.years,
-                "grounds_fished": (effort > 0) @ area / area.sum(),
-                "effort_on_grounds": effort @ self.is_mapped / effort.sum(axis=1),
-            }
-        )
+        effort = self.by_year_and_place(self.effort)
+        area = self.squares["size"].to_numpy()[self.place_square] * self.is_mapped
+        fished, on_grounds = (effort > 0) @ area / area.sum(), effort @ self.is_mapped / effort.sum(axis=1)
+        return pd.DataFrame({"year": self.years, "grounds_fished": fished, "effort_on_grounds": on_grounds})
 
 
 def _name(lat: float, lon: float) -> str:

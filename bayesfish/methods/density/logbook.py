@@ -60,8 +60,5 @@ def _repeats_the_effort(table: Table, header: str, sets: pd.DataFrame, effort: p
     part, effort = table.part(early), effort[early]
     repeated = rows.effort_once(part, effort, sets[early], [header]) != effort
     chance = (effort.value_counts(normalize=True) ** 2).sum()
-    return bool(
-        repeated.mean() > 0.3
-        and chance < 0.15
-        and not sets[early].assign(**{"by it": part.codes(header), "its effort": effort}).duplicated().mean() > 0.05
-    )
+    twice = sets[early].assign(**{"by it": part.codes(header), "its effort": effort}).duplicated()
+    return bool(repeated.mean() > 0.3 and chance < 0.15 and not twice.mean() > 0.05)

@@ -268,11 +268,8 @@ class Density(Method):
         return {"tune": 200, "target_accept": 0.7} if len(self.design.catch) > _MANY_CELLS else {}
 
     def _factor_labels(self) -> list[str]:
-        return [
-            f"{name}={level}"
-            for name, (levels, _) in zip(self.options.factors, self.factors, strict=True)
-            for level in levels
-        ]
+        pairs = zip(self.options.factors, self.factors, strict=True)
+        return [f"{name}={level}" for name, (levels, _) in pairs for level in levels]
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         xp = arrays_of(draws)
@@ -318,11 +315,8 @@ class Density(Method):
         first, last = (f"{fit.phrase(f'index[{year}]')} in {year}" for year in design.years[ends])
         if ends[0] == ends[1]:
             return f"The standardised index, with mean 1, was {first}.{support.passed_over(design)}"
-        hidden = [
-            name
-            for name, (_, codes) in zip(self.options.factors, self.factors, strict=True)
-            if np.ptp(support.linked_sets(design.year, codes)[ends])
-        ]
+        pairs = zip(self.options.factors, self.factors, strict=True)
+        hidden = [name for name, (_, codes) in pairs if np.ptp(support.linked_sets(design.year, codes)[ends])]
         doubt = f", but the data cannot tell that change from the change of {listing(hidden)}" * bool(hidden)
         return f"The standardised index, with mean 1, went from {first} to {last}{doubt}.{support.passed_over(design)}"
 
@@ -346,11 +340,8 @@ class Density(Method):
 
     def exports(self, fit: Fit) -> Tables:
         design = self.design
-        places = (
-            design.squares.iloc[design.place_square]
-            .drop(columns="name")
-            .assign(quarter=design.quarters[design.place_quarter])
-        )
+        places = design.squares.iloc[design.place_square].drop(columns="name")
+        places["quarter"] = design.quarters[design.place_quarter]
         observed = design.observed_density()
         median, lower, upper = fit.band(honma(design, fit.values("density")[::4])["efficiency"])
         efficiency = places.assign(
@@ -358,12 +349,10 @@ class Density(Method):
         )
         series = {"index": fit.series("index")[0], "se": np.log(fit.values("index")).std(axis=0)}
         empty = support.without_catch(design)
+        years = pd.DataFrame({"year": design.years})
         return {
-            **{
-                stem: pd.DataFrame({"year": design.years, "index": np.where(empty, np.nan, values)})
-                for stem, values in series.items()
-            },
-            "catch": pd.DataFrame({"year": design.years, "catch": np.bincount(design.year, design.catch)}),
+            **{stem: years.assign(index=np.where(empty, np.nan, values)) for stem, values in series.items()},
+            "catch": years.assign(catch=np.bincount(design.year, design.catch)),
             "efficiency": efficiency[design.is_mapped],
             "coverage": design.coverage(),
             "quarters": self._quarters(fit),
@@ -375,14 +364,10 @@ class Density(Method):
             [design.years, design.quarters[design.mapped_quarters]], names=["year", "quarter"]
         )
         drawn, observed = (by_quarter(design, d) for d in (fit.values("density")[::4], design.observed_density()))
-        parts = {
-            name: pd.DataFrame(
-                np.column_stack([*fit.band(drawn[name]).reshape(3, -1), observed[name].ravel()]),
-                cells,
-                ["median", "lower", "upper", "classical"],
-            )
-            for name in drawn
-        }
+        parts = {}
+        for name in drawn:
+            values = np.column_stack([*fit.band(drawn[name]).reshape(3, -1), observed[name].ravel()])
+            parts[name] = pd.DataFrame(values, cells, ["median", "lower", "upper", "classical"])
         return pd.concat(parts, names=["quantity"]).reset_index()
 
     def shown(self, fit: Fit) -> Tables:

@@ -33,14 +33,8 @@ class Terms:
         cosines = np.sqrt(2) * np.cos(np.outer(turns, time)) / turns[:, None]
         groups = {"year": design.year, "square": square} | {f"factor{i}": codes for i, codes in enumerate(factors)}
         waves = {name: np.column_stack([_means(group, wave) for wave in cosines]) for name, group in groups.items()}
-        return cls(
-            square,
-            quarter,
-            design.year * len(design.quarters) + quarter,
-            year_square,
-            joined,
-            {name: values - values.mean(axis=0) for name, values in waves.items()},
-        )
+        waves = {name: values - values.mean(axis=0) for name, values in waves.items()}
+        return cls(square, quarter, design.year * len(design.quarters) + quarter, year_square, joined, waves)
 
 
 def pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -39,10 +39,8 @@ class Anova:
     def verdict(self, modelled: bool = True) -> tuple[bool | None, str]:
         """`modelled` is whether the Bayesian model has the interactions with year."""
         if self.table.empty:
-            return (
-                None,
-                "Validity cannot be tested: too few squares were fished in several quarters of several years.",
-            )
+            why = "too few squares were fished in several quarters of several years"
+            return None, f"Validity cannot be tested: {why}."
         rows = self.table.set_index("term")
         shifting = rows.loc[list(TERMS[1:])]
         if len(clear := shifting[shifting["sd_lower"] > NEGLIGIBLE]):
@@ -57,17 +55,11 @@ class Anova:
                 f"{effect}"
             )
         if not (shifting["sd_upper"] < 2 * NEGLIGIBLE).all():
-            return (
-                None,
-                "The validity test is inconclusive: "
-                "the data neither show nor rule out a pattern that changes between years.",
-            )
+            why = "the data neither show nor rule out a pattern that changes between years"
+            return None, f"The validity test is inconclusive: {why}."
         seasonal = "matters, as the method expects" if rows.loc[TERMS[0], "p"] < 0.05 else "is not evident either"
-        return (
-            True,
-            "The validity test passes: "
-            f"the year-by-square and year-by-quarter interactions are small, and square by quarter {seasonal}.",
-        )
+        why = f"the year-by-square and year-by-quarter interactions are small, and square by quarter {seasonal}"
+        return True, f"The validity test passes: {why}."
 
 
 def analyse(design: Design, level: float) -> Anova:
@@ -90,10 +82,7 @@ def analyse(design: Design, level: float) -> Anova:
     if not len(year):
         return Anova(pd.DataFrame())
 
-    y, weights = (
-        np.log(catch / np.where(effort > 0, effort, 1), where=catch > 0, out=np.zeros_like(catch))[year, place],
-        np.sqrt(effort[year, place]),
-    )
+    y, weights = np.log(catch[year, place] / effort[year, place]), np.sqrt(effort[year, place])
     weights /= weights.mean()
     sizes = [int(group.max()) + 1 for group in groups]
     n_year, n_square, n_quarter = (len(set(factor)) for factor in (year, square, quarter))

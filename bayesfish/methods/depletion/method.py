@@ -196,10 +196,8 @@ class Depletion(Method):
             result = estimators.above_the_catch(chosen(self.series, self.level), self.total)
             line = estimators.above_the_catch(estimators.leslie(self.series, False, self.level), self.total)
             for name in line.intervals:
-                result.estimates[f"{name}_leslie"], result.intervals[f"{name}_leslie"] = (
-                    line[name],
-                    line.intervals[name],
-                )
+                result.estimates[f"{name}_leslie"] = line[name]
+                result.intervals[f"{name}_leslie"] = line.intervals[name]
             return result
         result = getattr(estimators, form)(self.series, self.options.weighted, self.level)
         return estimators.above_the_catch(result, self.total)
@@ -208,11 +206,9 @@ class Depletion(Method):
         return {
             "leslie": "Leslie's line, with Fieller's interval",
             "delury": "DeLury's line, with a delta-method interval",
+            "removal": "Moran and Zippin's maximum likelihood, with its profile interval",
             "carle-strub": "Carle and Strub's estimate, with a normal interval from Zippin's variance",
-        }.get(
-            self.options.estimator or self.options.form,
-            "Moran and Zippin's maximum likelihood, with its profile interval",
-        )
+        }["carle-strub" if self.options.estimator == "carle-strub" else self.options.form]
 
     def _noise(self) -> np.ndarray:
         """Each period's sd over sigma."""

@@ -39,12 +39,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
-        if (
-            self.study.options.get("form", "removal") != "removal"
-            or options.M
-            or options.weighted
-            or options.catchability == "drift"
-        ):
+        is_removal = self.study.options.get("form", "removal") == "removal"
+        if not is_removal or options.M or options.weighted or options.catchability == "drift":
             raise InputError(
                 "options.pool_by is for removals of whole fish. Remove options.form, M, weighted and a drifting "
                 "catchability."
@@ -54,11 +50,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
             self.warnings.append(f"Sites with no effort were left out, of N_total too: {listing(unfished)}.")
         table = self.tables["file"] = table[table["effort"] > 0]
         self.site, names = pd.factorize(table["site"])
-        self.sites, self.catch, self.effort = (
-            list(names),
-            table["catch"].to_numpy(float),
-            table["effort"].to_numpy(float),
-        )
+        self.catch, self.effort = table["catch"].to_numpy(float), table["effort"].to_numpy(float)
+        self.sites = list(names)
         if (fractions := self.catch % 1 != 0).any():
             self.refuse(
                 table.index[fractions],
@@ -136,11 +129,8 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
         q = truth["q"][:, None] * np.exp(truth["q_spread"][:, None] * rng.standard_normal(shape))
         size = truth["N_typical"][:, None] * self.area * np.exp(truth["N_spread"][:, None] * rng.standard_normal(shape))
         N0 = replicates.draw_counts(rng, size)
-        rate = (
-            q[:, self.site]
-            * self.effort
-            * np.exp(truth["effect"] @ self.conditions.to_numpy().T if "effect" in truth else 0)
-        )
+        effects = truth["effect"] @ self.conditions.to_numpy().T if "effect" in truth else 0
+        rate = q[:, self.site] * self.effort * np.exp(effects)
         rate[:, np.unique(self.first)] *= truth["first_ratio"][:, None] if "first_ratio" in truth else 1
         rho = [truth["rho"][:, None]] if "rho" in truth else []
         catch = replicates.draw_removal(rng, N0[:, self.site], -np.expm1(-rate), self.first, *rho)
@@ -182,41 +172,21 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     def exports(self, fit: Fit) -> Tables:
         median, lower, upper = fit.series("N0")
         alone = [fit.classical[f"N0[{name}]"] for name in self.sites]
-        return {
-            "sites": pd.DataFrame(
-                {
-                    "site": self.sites,
-                    "caught": self.totals,
-                    "median": median,
-                    "lower": lower,
-                    "upper": upper,
-                    "classical": alone,
-                }
-            )
-        }
+        table = pd.DataFrame({"site": self.sites, "caught": self.totals})
+        return {"sites": table.assign(median=median, lower=lower, upper=upper, classical=alone)}
 
     def shown(self, fit: Fit) -> Tables:
         return {"Each site's population": self.exports(fit)["sites"]}
 
     def figures(self) -> dict[str, Plot]:
         more = f" The first {MOST_DRAWN} sites." * (len(self.sites) > MOST_DRAWN)
-        return {
-            "sites": (
-                f"Each site's population. Diamonds are each site's estimate alone, and bars its catch.{more}",
-                self._draw_sites,
-            )
-        }
+        caption = f"Each site's population. Diamonds are each site's estimate alone, and bars its catch.{more}"
+        return {"sites": (caption, self._draw_sites)}
 
     def _draw_sites(self, fit: Fit, figure: Any) -> None:
         table = self.exports(fit)["sites"][:MOST_DRAWN]
         (axes,) = charts.beside_names(figure, 1, len(table))
         charts.forest(axes, list(table["site"]), table[["median", "lower", "upper"]].to_numpy().T)
-        axes.plot(
-            table["classical"].clip(upper=1.3 * table["upper"].max()),
-            table.index,
-            "D",
-            color=charts.ORANGE,
-            markersize=3.5,
-        )
+        charts.classical(axes, table["classical"].clip(upper=1.3 * table["upper"].max()), table.index)
         axes.plot(table["caught"], table.index, "|", color="black")
         axes.set_xlabel(self.labelled("Population"))

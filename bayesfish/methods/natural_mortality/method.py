@@ -159,12 +159,8 @@ class NaturalMortality(Method):
         ]
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "estimators": (
-                "The posterior beside each estimator. They share their data, so they are not separate evidence.",
-                self._draw,
-            )
-        }
+        caption = "The posterior beside each estimator. They share their data, so they are not separate evidence."
+        return {"estimators": (caption, self._draw)}
 
     def _draw(self, fit: Fit, figure: Any) -> None:
         table = fit.classical.tables["estimators"]

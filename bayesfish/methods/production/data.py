@@ -26,20 +26,8 @@ MIN_YEARS = 5
 class ProductionData(Method):
     table_keys = ("file", "index", "se")
     fields = (
-        "year",
-        "catch",
-        "index",
-        "effort",
-        "se",
-        "cv",
-        "series",
-        "fleet",
-        "quarter",
-        "month",
-        "duration",
-        "catch_cv",
-        factors.CATCH,
-        factors.INDEX,
+        *("year", "quarter", "month", "duration", "catch", "catch_cv", "fleet", "effort", factors.CATCH),
+        *("index", "series", "se", "cv", factors.INDEX),
     )
     reads_dropped_years = True
 

@@ -105,11 +105,8 @@ def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) 
     """A column of the catch table that is named as an index, or that rises and falls with one."""
     for header in table.spare() if not table.settings.as_is else ():
         sizes = table.sizes(header)
-        if (
-            header in table.matches("index")
-            or not (sizes.dropna() > 0).all()
-            or not _may_be_an_index(table, header, years)
-        ):
+        is_positive = (sizes.dropna() > 0).all()
+        if header in table.matches("index") or not (is_positive and _may_be_an_index(table, header, years)):
             continue
         read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
         own = np.log(sizes).groupby(years).first()

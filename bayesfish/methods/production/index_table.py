@@ -109,12 +109,8 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
     names = table.labels(header).astype(str) if header else None
     if years.notna().all():
         remedy = f"Keep one {amounts} for each, or add a series column."
-        one_row_each(
-            table,
-            {"year": years + timing_of(table) if TIMING in table.used else years}
-            | ({} if names is None else {str(header): names}),
-            remedy=remedy,
-        )
+        key = {"year": years + timing_of(table) if TIMING in table.used else years}
+        one_row_each(table, key | ({} if names is None else {str(header): names}), remedy=remedy)
     return names
 
 
@@ -180,14 +176,8 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
         header, rows = columns[own]
         wanted = ((index["series"] == name) & index["index"].notna()).to_numpy()
         values = years.map(index["index"][wanted].set_axis(index["year"][wanted]))
-        spare += int(
-            (
-                rows
-                & values.isna()
-                & ~(years.isin(index["year"]) & is_successive)
-                & ~each(table.cells[header], is_missing)
-            ).sum()
-        )
+        is_anothers = years.isin(index["year"]) & is_successive
+        spare += int((rows & values.isna() & ~is_anothers & ~each(table.cells[header], is_missing)).sum())
         if (rows := rows & values.notna()).any():
             found = spreads.log_errors(table.part(rows), header, values[rows], beside=False)
             errors[wanted] = index["year"][wanted].map(found.set_axis(years[rows]))

@@ -88,13 +88,8 @@ class _Filter:
             sd = np.sqrt(catch_variance(d, draw["sigma_catch"])[at])
             yield "catch", time, d.log_catch_data[at], np.log(state["catch"]), sd
         for at in np.flatnonzero(d.effort_period == period) if "q_effort" in draw else ():
-            yield (
-                "effort",
-                time,
-                d.log_effort_data[at],
-                np.log(draw["q_effort"] * state["effort"]),
-                draw["sigma_effort"],
-            )
+            expected = np.log(draw["q_effort"] * state["effort"])
+            yield "effort", time, d.log_effort_data[at], expected, draw["sigma_effort"]
 
 
 def one_step_residuals(fit: Fit) -> pd.DataFrame:

@@ -44,17 +44,8 @@ class Stock:
         s, count = s if process_error else s._replace(sigma=0.0, rho=0.0), d.lengths["year"]
         Bmsy, Fmsy, F, B = map(fit.values, ("Bmsy", "Fmsy", "F", "biomass"))
         none = np.zeros(len(B))
-        values = (
-            s.r + none,
-            s.K + none,
-            s.m + none,
-            s.p_lim + none,
-            Bmsy,
-            Fmsy,
-            F[:, -1],
-            s.sigma + none,
-            s.rho + none,
-        )
+        curve = (s.r + none, s.K + none, s.m + none, s.p_lim + none)
+        values = (*curve, Bmsy, Fmsy, F[:, -1], s.sigma + none, s.rho + none)
         if isinstance(d, ContinuousData):
             season = fit.values("season_factor") if d.seasons else np.ones((len(B), 1))
             seen = fit.values("process_error")[:, count:-1] / fit.values("sigma_proc")[:, None]

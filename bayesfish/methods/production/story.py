@@ -41,13 +41,8 @@ def quantities(stock: ProductionData) -> dict[str, str]:
 def layout(stock: ProductionData) -> Layout | None:
     if not stock.series:
         return None
-    return Layout(
-        stock.years[0] + (stock.obs.time if stock.obs.timing.any() else stock.obs.year),
-        "Year",
-        "Index",
-        np.array(stock.series)[stock.obs.series],
-        logged=True,
-    )
+    times = stock.years[0] + (stock.obs.time if stock.obs.timing.any() else stock.obs.year)
+    return Layout(times, "Year", "Index", np.array(stock.series)[stock.obs.series], logged=True)
 
 
 def answer(stock: ProductionData, fit: Fit) -> str:

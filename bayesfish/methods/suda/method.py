@@ -199,11 +199,8 @@ class Suda(Method):
         for iteration in range(1, MOST_ITERATIONS + 1):
             line = Line.through(f, f / equilibrium)
             if min(line.slope, line.intercept) <= 0:
-                return Classical(
-                    warnings=[
-                        f"There is no classical estimate: at iteration {iteration} the line gives no positive R and M."
-                    ]
-                )
+                why = f"at iteration {iteration} the line gives no positive R and M"
+                return Classical(warnings=[f"There is no classical estimate: {why}."])
             M_over_q = line.intercept / line.slope
             q = Z / (M_over_q + self.options.Z_effort)
             rows.append((iteration, 1 / line.slope, q * M_over_q, q))
@@ -269,14 +266,8 @@ class Suda(Method):
         return self.with_tables({"file": table}, Z=float(simulated["Z_observed"]))
 
     def quantities(self) -> dict[str, str]:
-        return {
-            "R": "",
-            "M": "",
-            "q": "",
-            "Z": "total mortality at Z_effort",
-            "sigma": "",
-            "N": "fish at the start of the year",
-        }
+        own = {"Z": "total mortality at Z_effort", "sigma": "", "N": "fish at the start of the year"}
+        return dict.fromkeys(("R", "M", "q"), "") | own
 
     def layout(self) -> Layout:
         return Layout(self.years[self.used], "Year", self.labelled("Catch"), logged=True)

@@ -90,13 +90,8 @@ class SurveyYield(Method):
         self.observed = table["density" if self.from_tows else "biomass"].to_numpy()
         self.areas = table.groupby(self.stratum)["area"].first().to_numpy() if self.from_tows else np.ones(len(table))
         self.log_sd = np.zeros(len(table)) if self.from_tows else np.sqrt(np.log1p(table["cv"].to_numpy() ** 2))
-        self.catch = (
-            self.options.catch
-            if self.options.catch is not None
-            else float(table["catch"].sum())
-            if "catch" in table
-            else 0.0
-        )
+        tabled = float(table["catch"].sum()) if "catch" in table else 0.0
+        self.catch = tabled if self.options.catch is None else self.options.catch
         if not self.observed.any():
             self.refuse(None, "every tow is empty, so the biomass cannot be estimated. Check the density column.")
         given = [name for name in ("M", "Z") if name in self.study.priors or getattr(self.options, name)]
@@ -121,16 +116,10 @@ class SurveyYield(Method):
 
     def parameters(self) -> dict[str, Parameter]:
         meaning = "natural mortality, a year" if self.rate == "M" else "total mortality, a year"
-        parameters = (
-            {
-                "fraction": Parameter(
-                    {"lower": 0.25, "upper": 0.55}, "share of the yearly deaths that can be caught", UNIT
-                ),
-                self.rate: Parameter(getattr(self.options, self.rate, None), meaning),
-            }
-            if self.rate
-            else {}
-        )
+        parameters, share = {}, {"lower": 0.25, "upper": 0.55}
+        if self.rate:
+            parameters["fraction"] = Parameter(share, "share of the yearly deaths that can be caught", UNIT)
+            parameters[self.rate] = Parameter(getattr(self.options, self.rate, None), meaning)
         parameters["efficiency"] = Parameter(1.0, "share of the fish in its path that the survey counts")
         typical = self.observed.mean()
         if not self.from_tows or "mean" in self.study.priors:

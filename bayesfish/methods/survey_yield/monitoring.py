@@ -37,19 +37,13 @@ class Monitoring(SurveyYield, when=_is_by_year):
             years = years[table.cells.index]
         before, strata = dict(table.used), tables.get("strata")
         for year, rows in years.groupby(years.to_numpy()).indices.items():
-            own = replace(
-                table.take_rows(rows, "year" if table.with_others is None else table.require("year")),
-                account=table.account,
-                used=dict(before),
-            )
+            own = table.take_rows(rows, "year" if table.with_others is None else table.require("year"))
+            own = replace(own, account=table.account, used=dict(before))
             if strata:  # a year may have missed some
                 towed = own.labels(own.require("stratum")).astype(str)
                 its = {"strata": strata.part(strata.labels(strata.require("stratum")).astype(str).isin(towed))}
-            parts.append(
-                read_survey({"file": own, **(its if strata else {})}, self.options.cv, self.warnings, True)[
-                    "file"
-                ].assign(year=year)
-            )
+            read = read_survey({"file": own, **(its if strata else {})}, self.options.cv, self.warnings, True)
+            parts.append(read["file"].assign(year=year))
             table.used |= own.used
         self.warnings[:] = dict.fromkeys(self.warnings)
         frame = pd.concat(parts)
@@ -72,11 +66,8 @@ class Monitoring(SurveyYield, when=_is_by_year):
     def _surveys(self) -> pd.DataFrame:
         table = self.tables["file"]
         if not self.from_tows:  # the strata's errors are independent, so their variances add
-            parts = (
-                table.assign(variance=(table["biomass"] * table["cv"]) ** 2)
-                .groupby("year", as_index=False)
-                .sum(numeric_only=True)
-            )
+            variances = (table["biomass"] * table["cv"]) ** 2
+            parts = table.assign(variance=variances).groupby("year", as_index=False).sum(numeric_only=True)
             table = parts.assign(cv=np.sqrt(parts["variance"]) / parts["biomass"], stratum="all")
         self.years, self.rows = np.unique(table["year"]), table
         names = table["year"].astype(str) + " " + table["stratum"]
@@ -155,13 +146,6 @@ class Monitoring(SurveyYield, when=_is_by_year):
     def _draw_index(self, fit: Fit, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1)
         charts.intervals(axes, self.years, fit.series("index"), "Posterior")
-        axes.plot(
-            self.years + 0.12,
-            [fit.classical[f"index[{y}]"] for y in self.years],
-            "D",
-            color=charts.ORANGE,
-            markersize=4,
-            label="Classical",
-        )
+        charts.classical(axes, self.years + 0.12, [fit.classical[f"index[{y}]"] for y in self.years], "Classical")
         charts.label(axes, "Year", self.labelled("Biomass"), from_zero=True)
         charts.legend(axes)

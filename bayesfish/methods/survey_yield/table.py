@@ -164,11 +164,8 @@ def _one_row_a_tow(table: Table, stratum: str | None, amount: str, swept: str | 
         return
     haul = table.find("haul") or next((h for h in table.spare() if kind_of(h) == "haul"), None)
     for header in filter(None, (stratum, haul)):
-        is_total = (
-            table.labels(header, allow_empty=True)
-            .astype(str)
-            .map(lambda name: names_a_total(name) or name.lower() in ("mean", "average"))
-        )
+        written = table.labels(header, allow_empty=True).astype(str)
+        is_total = written.map(lambda name: names_a_total(name) or name.lower() in ("mean", "average"))
         if is_total.any() and not is_total.all() and table.settings.totals_row is None:
             table.warn(f"Rows whose {header} is a total or a mean were skipped, as they are not tows.")
             table.skip(is_total, "a total of other rows")

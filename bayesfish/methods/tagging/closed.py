@@ -66,10 +66,8 @@ class Closed(Tagging, when=_is_closed):
                 betaincinv([seen + 1, seen], self.caught[0] - [seen, seen - 1], ends), nan=1
             )
         else:
-            N, limits = (
-                self.marked @ self.caught / max(seen, 1),
-                self.marked @ self.caught / gammaincinv([seen + 1, seen], ends),
-            )
+            N = self.marked @ self.caught / max(seen, 1)
+            limits = self.marked @ self.caught / gammaincinv([seen + 1, seen], ends)
         if not seen:
             return Classical({"N": np.nan}, {"N": at_least(self.least, limits[0], np.inf)}, warnings=[NO_RECAPTURES])
         return Classical({"N": max(N, self.least)}, {"N": at_least(self.least, *limits)})
@@ -145,12 +143,8 @@ class Closed(Tagging, when=_is_closed):
         return {}
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "marked": (
-                "The marked share of each catch. In a closed population it rises along a line, to 1 at N.",
-                self._draw,
-            )
-        }
+        caption = "The marked share of each catch. In a closed population it rises along a line, to 1 at N."
+        return {"marked": (caption, self._draw)}
 
     def _draw(self, fit: Fit, figure: Any) -> None:
         (axes,), marked = charts.panels(figure, 1), np.array([0, 1.1 * self.marked.max()])

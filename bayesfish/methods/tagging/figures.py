@@ -12,7 +12,7 @@ from bayesfish.report import charts
 def _beside_classical(axes: Any, fit: Fit, name: str, x: np.ndarray) -> None:
     charts.intervals(axes, x, fit.series(name), "Posterior")
     classical = [fit.classical.get(label, np.nan) for label in fit.draws.labels(name)]
-    axes.plot(x + 0.12, classical, "D", color=charts.ORANGE, markersize=5, label="Classical")
+    charts.classical(axes, x + 0.12, classical, "Classical")
 
 
 def _cohort(fit: Fit, figure: Any) -> None:

@@ -48,21 +48,8 @@ class Tagging(Method):
 
     name = "tagging"
     fields = (
-        "age",
-        "released",
-        "recaptured",
-        "catch",
-        "release_year",
-        "year",
-        "period",
-        "date",
-        "month",
-        "unmarked",
-        "newly_marked",
-        "at_large",
-        "history",
-        "fish",
-        "count",
+        *("age", "release_year", "year", "period", "date", "month", "released", "recaptured", "catch"),
+        *("unmarked", "newly_marked", "at_large", "history", "fish", "count"),
     )
     catch_units = ("N", "N1", "N2")
     rates = ("F", "F1", "F2", "F_level", "M", "X", "Z", "Z1", "Z2", "shedding")
@@ -80,11 +67,9 @@ class Tagging(Method):
         table = tables["file"]
         if "form" not in self.study.options and table.matches("release_year") and not table.matches("age"):
             self.options.form = "years"
-        return {
-            "file": read_cohort(table)
-            if self.options.form == "cohort"
-            else read_releases(table, self.warnings, self.study.data.drop_years)
-        }
+        if self.options.form == "cohort":
+            return {"file": read_cohort(table)}
+        return {"file": read_releases(table, self.warnings, self.study.data.drop_years)}
 
     def prepare(self) -> None:
         table = self.tables["file"]

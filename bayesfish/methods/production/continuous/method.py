@@ -64,9 +64,8 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         if (outside := ~index["year"].between(first, last)).any():
             self.refuse(
                 None,
-                f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which "
-                "runs from "
-                f"{first} to the year after the last catch. Leave them out with data.years = [{first}, {last}].",
+                f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which runs "
+                f"from {first} to the year after the last catch. Leave them out with data.years = [{first}, {last}].",
                 "index",
             )
         return index
