@@ -83,9 +83,10 @@ def last(projection, quantity):
 
 
 def test_without_process_error_fmsy_settles_at_bmsy_and_no_catch_at_k(stock_fit):
-    at_fmsy = bf.project(stock_fit, F_Fmsy=1, years=500, process_error=False)
+    plain = {"process_error": False, "by": 2010}  # the search for the largest catch need not look centuries ahead
+    at_fmsy = bf.project(stock_fit, F_Fmsy=1, years=500, **plain)
     assert last(at_fmsy, "B_Bmsy") == approx([1, 1, 1], abs=1e-6)
-    assert last(bf.project(stock_fit, 0, 300, process_error=False), "B_K") == approx([1, 1, 1], abs=1e-6)
+    assert last(bf.project(stock_fit, 0, 300, **plain), "B_K") == approx([1, 1, 1], abs=1e-6)
 
 
 def test_a_projection_follows_the_equations_through_its_interim_year(stock_fit):
@@ -100,7 +101,7 @@ def test_a_projection_follows_the_equations_through_its_interim_year(stock_fit):
 
 
 def test_process_error_widens_a_projection(stock_fit):
-    _, lower, upper = last(bf.project(stock_fit, 0, 100), "B_K")
+    _, lower, upper = last(bf.project(stock_fit, 0, 100, by=2010), "B_K")
     sd = np.sqrt(np.mean(stock_fit.values("sigma_proc") ** 2 / (1 - (1 - stock_fit.values("r")) ** 2)))
     assert np.log(upper / lower) == approx(2 * 1.96 * sd, rel=0.15)
 

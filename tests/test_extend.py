@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
+from bayesfish.analyses.events import events_of
 from bayesfish.methods import simulated
 from bayesfish.methods.production.one_step import one_step_residuals
 from bayesfish.sampling.accelerator import cache
@@ -143,7 +144,7 @@ def test_censored_truncated_and_mixed_observations_have_their_own_densities_and_
         import pymc as pm
 
         mean = pm.math.log(model["N0"])
-        pm.Censored("capped", pm.Normal.dist(mean, 2), 5, 6, observed=[5.5, 6])
+        pm.Censored("capped", pm.Normal.dist(mean - 7, 2), -2, -1, observed=[-1.5, -1])
         pm.TruncatedNormal("above", mean, 2, lower=5, observed=[5.2, 8])
         pm.NormalMixture("either", [0.3, 0.7], pm.math.stack([mean, 0]), 2, observed=[1.0, 4])
 
@@ -157,7 +158,8 @@ def test_censored_truncated_and_mixed_observations_have_their_own_densities_and_
     for name, densities in expected.items():
         assert fit.values(name, "log_likelihood") == approx(np.log(densities)), name
     capped = fit.values("capped", "posterior_predictive")
-    assert (capped.min(), capped.max()) == (5, 6) and np.mean(capped == 6) == approx(normal.sf(6).mean(), abs=0.1)
+    assert (capped.min(), capped.max()) == (-2, -1) and np.mean(capped == -1) == approx(normal.sf(6).mean(), abs=0.1)
+    assert np.isfinite(events_of(fit)).sum() == 1  # for LOO, only the value at its limit has a probability
     rates = fit.draws.groups["observed_data"]["log_cpue"]
     assert fit.values("log_cpue", "posterior_predictive").std(axis=0).max() < rates.std()  # the priors' are wider
 

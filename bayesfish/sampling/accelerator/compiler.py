@@ -1,7 +1,7 @@
 """A PyMC model's density, PyTensor's gradient of it, and its outputs, as machine code.
 
 PyTensor's own backends compile each operation apart, which takes a minute, and nutpie's fixes every length. Here the
-whole graph is written as one LLVM function, which finds each array through a table of addresses and shapes. So it
+whole graph is written as one LLVM module, which finds each array through a table of addresses and shapes. So it
 compiles in seconds, and serves series of any length, in this process and in later ones.
 """
 
