@@ -26,6 +26,13 @@ def stock(catch=CATCH, **settings):
     return bf.Production(catch, **{"index": INDEX, "dynamics": "continuous"} | settings)
 
 
+def test_a_precise_index_ties_no_wave_to_another_where_years_have_no_value():
+    waves = stock(index=INDEX[5:]).for_sampling().data["waves"][1]
+    for measure in (waves[5:12] - waves[5:12].mean(axis=0), np.diff(waves, axis=0)):
+        products = measure.T @ measure
+        assert products == approx(np.diag(products.diagonal()), abs=1e-3)
+
+
 @pytest.fixture(scope="module")
 def seasonal():
     method, truths = continuous(np.random.default_rng(1), years=20, seasons=(1.8, 1.0, 0.4, 0.8))

@@ -10,6 +10,7 @@ from bayesfish.methods.production.indices import Observations
 from bayesfish.sampling.graph import Inputs
 
 _SMOOTH = 0.35  # of roughness: rougher waves than this owe little to the catches, and scale with the process error
+_RIDGE = 1e-4  # for years without an index. More than an index's variance would tie the waves together.
 
 
 def inputs(grid: Grid, caught: np.ndarray, log_rates: np.ndarray, obs: Observations) -> Inputs:
@@ -42,7 +43,7 @@ def _waves(count: int, obs: Observations) -> dict[str, Any]:
     shares = members / members.sum(axis=0)
     seen = obs.among(np.eye(count)).T
     seen -= members @ shares.T @ seen  # each index has a level of its own
-    waves = eigh(rises.T @ rises, seen.T @ seen + 0.05 * np.eye(count))[1]
+    waves = eigh(rises.T @ rises, seen.T @ seen + _RIDGE * np.eye(count))[1]
     waves /= np.linalg.norm(waves, axis=0)
     roughness, seen = ((rises @ waves) ** 2).sum(axis=0), seen @ waves
     return {
