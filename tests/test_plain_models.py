@@ -47,6 +47,21 @@ def test_the_prior_predictive_holds_every_quantity_as_the_fit_derives_it(name):
     assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
+@pytest.mark.parametrize("name", ["tows", "releases", "suda", "equilibrium"])
+def test_these_are_sampled_in_a_form_of_their_own(name):
+    method = METHODS[name]()
+    assert method.for_sampling().define is not method.blueprint().define
+
+
+def test_the_released_log_mean_ratio_is_where_it_was():
+    from scipy import special
+
+    from bayesfish.methods.densities import log_mean_ratio
+
+    assert log_mean_ratio(0.5, 1.0, special) == approx(0)  # a gamma's location is the log of its mean
+    assert log_mean_ratio(1.0, 0.5, special) == approx(np.log(4 * 5 / 4**2))
+
+
 def test_removals_are_drawn_from_the_fish_left_and_other_catches_can_be_observed():
     model = pm.do(METHODS["removal"]().build(), {"N0": 60.0, "q": np.log(2)})
     catches = pm.draw(model["catch"], 400, random_seed=0)

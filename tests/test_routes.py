@@ -54,11 +54,14 @@ def test_without_nutpies_core_the_same_code_gives_the_same_draws(passes, afresh,
 
 @pytest.fixture(scope="module")
 def plain(passes):
-    """The plain route's model, and how often nutpie compiled for it."""
+    """The plain route's model, how often nutpie compiled for it, and what was said meanwhile."""
     import nutpie
 
-    with mock.patch.object(nutpie, "compile_pymc_model", wraps=nutpie.compile_pymc_model) as compiles:
-        return route.target_for(passes[0].for_sampling(), accelerate=False), compiles.call_count
+    with (
+        mock.patch.object(nutpie, "compile_pymc_model", wraps=nutpie.compile_pymc_model) as compiles,
+        mock.patch.object(progress, "said", []) as said,
+    ):
+        return route.target_for(passes[0].for_sampling(), accelerate=False), compiles.call_count, said
 
 
 @pytest.fixture
@@ -94,8 +97,8 @@ def test_a_broken_accelerator_gives_way_to_the_plain_route(how, passes, afresh, 
 
 
 def test_the_plain_route_can_be_asked_for_and_counts_its_compiling_apart(plain):
-    target, compiles = plain
-    assert (target.route, compiles) == ("plain", 1)
+    target, compiles, said = plain
+    assert (target.route, compiles) == ("plain", 1) and not said
 
 
 def broken(home, module, statement):

@@ -7,7 +7,8 @@ tail lies anywhere between the lognormal's and the gamma's.
 import numpy as np
 
 from bayesfish.methods import replicates
-from bayesfish.sampling.maths import Array, exp, expm1, gammaln, log, log1p, maximum
+from bayesfish.sampling import maths
+from bayesfish.sampling.maths import Array, exp, expm1, log, maximum
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 
@@ -27,9 +28,8 @@ def patches_and_location(
 ) -> tuple[Array, Array]:
     """Of a `delta_gamma` with this mean. A typical sample meets the `usual` number of patches."""
     relative = maximum(log_mean - log(typical), -300)  # an empty stratum's mean can be too small for a float
-    patches, shape = usual * exp(rise * relative), (power * sigma) ** -2
-    mean_over_location = gammaln(shape + 1 / power) - gammaln(shape) - log1p(shape - 1) / power
-    return patches, log(typical) + relative - log(-expm1(-patches)) - mean_over_location
+    patches = usual * exp(rise * relative)
+    return patches, log(typical) + relative - log(-expm1(-patches)) - replicates.log_mean_ratio(sigma, power, maths)
 
 
 def draw(truth: dict[str, np.ndarray], mean: np.ndarray, sigma: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -12,6 +12,12 @@ def draw_tweedie(rng: np.random.Generator, mu: Any, phi: Any) -> np.ndarray:
     return np.asarray(rng.gamma(lumps, phi * np.sqrt(mu) / 2))
 
 
+def log_mean_ratio(sigma: Any, power: Any, xp: Any) -> Any:
+    """The log of the mean of `delta_gamma`'s catches, less their location. `xp` has gammaln and log1p."""
+    shape = (power * sigma) ** -2
+    return xp.gammaln(shape + 1 / power) - xp.gammaln(shape) - xp.log1p(shape - 1) / power
+
+
 def draw_delta_gamma(rng: np.random.Generator, patches: Any, location: Any, sigma: Any, power: Any) -> np.ndarray:
     shape = np.broadcast_to((power * sigma) ** -2, np.shape(patches))
     caught = np.exp(location) * (rng.gamma(shape) / shape) ** (1 / power)
