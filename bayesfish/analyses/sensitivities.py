@@ -146,9 +146,10 @@ class Sensitivity(Analysis):
         figures: Figures = {
             "forest": (forest, self._forest),
             "tornado": ("The change in each median from the study's own, largest first.", self._tornado),
-            "trajectories": ("Each scenario's medians, over the study's own and its interval.", self._overlay),
         }
-        return {name: own for name, own in figures.items() if name != "trajectories" or self._series()}
+        if self._series():
+            figures["trajectories"] = ("Each scenario's medians, over the study's own and its interval.", self._overlay)
+        return figures
 
     def _forest(self, figure: Any) -> None:
         names = list(self.table["scenario"].unique())[:MOST_DRAWN]

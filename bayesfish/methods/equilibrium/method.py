@@ -173,10 +173,10 @@ class Equilibrium(Method):
             return self._estimates(self.m)
 
         def misfit(m: float) -> float:
-            found = self._estimates(m, intervals=False)
+            if not (found := self._estimates(m, intervals=False)):
+                return np.inf
             with np.errstate(divide="ignore"):
-                rates = catch_rate(self.f, found["MSY"], found["f_opt"], m) if found else np.float64(0)
-                return float((np.log(self.U / rates) ** 2).sum())
+                return float((np.log(self.U / catch_rate(self.f, found["MSY"], found["f_opt"], m)) ** 2).sum())
 
         best = min((step / 20 for step in range(2, 121)), key=misfit)
         result = self._estimates(best, intervals=False)
