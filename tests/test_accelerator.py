@@ -98,7 +98,7 @@ def start(models, out):
 @pytest.mark.system
 def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothing(tmp_path):
     method = bf.Depletion(BASS)
-    expected, name = method.fit().values("N0"), f"{cache.stored_key(method.for_sampling().structure())}.model"
+    expected, name = method.fit().values("N0"), f"{cache.structure_key(method.for_sampling().structure())}.model"
     (tmp_path / "cache").mkdir()
     entry = shutil.copy(folder.path() / name, tmp_path / "cache")
     for verdict in folder.path().glob("*.verdict"):
@@ -114,20 +114,29 @@ def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothi
 
 def test_an_entry_of_another_model_or_version_is_not_used(tmp_path, monkeypatch):
     blueprint = bf.Depletion(BASS).for_sampling()
-    key, entry = cache.stored_key(blueprint.structure()), tmp_path / "entry.model"
+    key, entry = cache.structure_key(blueprint.structure()), tmp_path / "entry.model"
     Kernel(blueprint)
     shutil.copy(folder.path() / f"{key}.model", entry)
     assert cache._read(entry, key) is not None
     monkeypatch.setattr(cache, "_environment", lambda: ["other versions"])
-    assert cache._read(entry, cache.stored_key(blueprint.structure())) is None
+    assert cache._read(entry, cache.structure_key(blueprint.structure())) is None
     entry.chmod(0o666)
     assert cache._read(entry, key) is None
+
+
+def test_an_edit_elsewhere_in_the_code_compiles_nothing_again(monkeypatch):
+    blueprint, digest = bf.Depletion(BASS).for_sampling(), cache.source_digest
+    before = Kernel(blueprint).program
+    monkeypatch.setattr(cache, "source_digest", lambda folder="": digest(folder) if folder else os.urandom(8).hex())
+    monkeypatch.setattr(cache, "_programs", {})
+    after = Kernel(blueprint)
+    assert not after.was_compiled and after.program is not before and after.program.code == before.code
 
 
 def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatch):
     blueprint, before = (
         bf.Depletion(BASS).for_sampling(),
-        cache.stored_key(bf.Depletion(BASS).for_sampling().structure()),
+        cache.structure_key(bf.Depletion(BASS).for_sampling().structure()),
     )
     shutil.copytree(ROOT / "bayesfish", tmp_path / "bayesfish", ignore=shutil.ignore_patterns("__pycache__"))
     asks = "from bayesfish.core.installation import source_digest; print(source_digest())"
@@ -136,11 +145,11 @@ def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatc
         with open(tmp_path / "bayesfish/methods/production/dynamics.py", "a") as file:
             file.write(addition)
         digests.append(subprocess.check_output([sys.executable, "-c", asks], cwd=tmp_path, text=True).strip())
-    assert digests[1] != digests[0] == cache.source_digest() in cache._environment()
+    assert digests[1] != digests[0] == cache.source_digest()
 
     (tmp_path / "settings").write_text("[global]\nfloatX = float32\n")
     monkeypatch.setenv("PYTENSORRC", str(tmp_path / "settings"))
-    assert cache.stored_key(blueprint.structure()) != before
+    assert cache.structure_key(blueprint.structure()) != before
     assert start(tmp_path / "cache", tmp_path / "out").wait() == 0
     single = bf.load(tmp_path / "out")
     assert single.diagnostics["accelerated"] and np.array_equal(

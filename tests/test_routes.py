@@ -124,7 +124,7 @@ def test_a_crash_in_nutpies_core_costs_no_run_and_is_remembered(tmp_path):
     environment, model = broken(tmp_path, "nuts", crash), bf.Depletion(BASS).for_sampling()
     Kernel(model)
     (tmp_path / "cache").mkdir()
-    shutil.copy(folder.path() / f"{cache.stored_key(model.structure())}.model", tmp_path / "cache")
+    shutil.copy(folder.path() / f"{cache.structure_key(model.structure())}.model", tmp_path / "cache")
     for _ in range(2):
         taken, errors = fitted(tmp_path, environment)
         assert taken == "middle" and "crashed" in errors and "Warning" not in errors

@@ -15,9 +15,10 @@ def shipped_studies() -> dict[str, Path]:
 
 
 @cache
-def source_digest() -> str:
-    """Of all the package's code, its version included."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))).hexdigest()
+def source_digest(folder: str = "") -> str:
+    """Of the code in a folder of the package, or of all of it."""
+    files = sorted((_PACKAGE / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 @cache

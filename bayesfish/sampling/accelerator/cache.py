@@ -11,6 +11,7 @@ from bayesfish.core.installation import source_digest, versions
 from bayesfish.sampling.accelerator import folder
 from bayesfish.sampling.accelerator.machine import Program, processor
 
+COMPILER = "sampling/accelerator"  # the code that turns a graph into a program
 _programs: dict[object, Program] = {}
 lock = threading.RLock()  # PyTensor does not compile safely in two threads
 compiles = 0  # in this process
@@ -20,31 +21,32 @@ def _environment() -> list[object]:
     names = os.environ.get("PYTENSORRC", os.pathsep.join(["~/.pytensorrc", "~/.pytensorrc.txt"])).split(os.pathsep)
     files = [Path(os.path.expanduser(name)) for name in names]
     settings = [file.read_text(errors="replace") for file in files if file.is_file()]
-    return [source_digest(), versions(), processor(), os.environ.get("PYTENSOR_FLAGS"), settings]
+    return [source_digest(COMPILER), versions(), processor(), os.environ.get("PYTENSOR_FLAGS"), settings]
 
 
 def stored_key(shape: object) -> str:
-    """`shape` is a built-in model's structure, or any other's graph."""
     return hashlib.sha256(json.dumps([_environment(), shape]).encode()).hexdigest()
 
 
-def program_for(identity: object, shape: Callable[[], object], make: Callable[[], Program]) -> Program:
-    """`identity` finds it in this process, and `shape` on disk."""
+def structure_key(structure: object) -> str:
+    """A built-in model is found by its structure, without building its graph, until any of our code changes."""
+    return stored_key([structure, source_digest()])
+
+
+def in_memory(identity: object, make: Callable[[], Program]) -> Program:
     with lock:
         if identity not in _programs:
-            _programs[identity] = _through_disk(stored_key(shape()), make)
+            _programs[identity] = make()
         return _programs[identity]
 
 
-def _through_disk(key: str, make: Callable[[], Program]) -> Program:
-    global compiles
+def on_disk(key: str, make: Callable[[], Program]) -> Program:
     entry = folder.path() / f"{key}.model"
     if program := _read(entry, key):
         return program
     with folder.one_at_a_time(entry):
         if program := _read(entry, key):  # another process compiled it meanwhile
             return program
-        compiles += 1
         program = make()
         folder.keep(entry, program.to_bytes(key))
     return program

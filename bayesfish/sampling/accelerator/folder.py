@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bayesfish.core.atomic import replace_file
 
-MOST_ENTRIES = 400  # of each kind
+MOST_ENTRIES = 800  # of each kind; a built-in model has two
 
 
 def path() -> Path:

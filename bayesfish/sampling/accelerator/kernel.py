@@ -87,22 +87,25 @@ def _program(blueprint: Blueprint) -> tuple[Program, "Trace | None"]:
 
             return trace(blueprint)
 
-    def shape() -> object:
-        return blueprint.structure() if blueprint.is_built_in else [traced().digest(), repr(traced().contents)]
+    def by_graph() -> Program:
+        """An extended model's contents come from its trace, and differ between peels that share a program."""
+        shape = [traced().digest(), "" if blueprint.extensions else repr(traced().contents)]
+        return cache.on_disk(cache.stored_key(shape), lambda: _compile(blueprint, traced()))
 
-    def make() -> Program:
-        return _compile(blueprint, traced())
+    def by_structure() -> Program:
+        return cache.on_disk(cache.structure_key(blueprint.structure()), by_graph)
 
     if blueprint.extensions:
-        digest = traced().digest()
-        return cache.program_for(digest, lambda: digest, make), traced()
-    return cache.program_for((blueprint.define, json.dumps(blueprint.structure())), shape, make), None
+        return cache.in_memory(traced().digest(), by_graph), traced()
+    identity = (blueprint.define, json.dumps(blueprint.structure()))
+    return cache.in_memory(identity, by_structure if blueprint.is_built_in else by_graph), None
 
 
 def _compile(blueprint: Blueprint, traced: "Trace") -> Program:
     """No program is used or stored until it has agreed with PyTensor."""
     from bayesfish.sampling.accelerator.compiler import compile_model
 
+    cache.compiles += 1
     program, plain = compile_model(traced)
     kernel = Kernel(blueprint, (program, traced))
     try:
