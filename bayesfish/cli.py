@@ -99,7 +99,8 @@ def _destination(out: Path | None, source: Any, kind: str, inputs: list[Path], s
     named = Path(source)
     stem = named.absolute().parent.name + "-again" if named.name == "study.toml" else named.stem
     facts = [study.method.lower().replace("_", "-"), study.data.sheet, study.data.where] if study else []
-    origin = origin_digest([named, *inputs], *facts, *more)
+    tables = [*study.data.files().values()] if study else inputs
+    origin = origin_digest([named, *tables], *facts, *more)
     if out is None and kind == "papers":
         out = Path("results", stem)
     folder = out or default_folder(
@@ -132,6 +133,7 @@ def _fit(method: Any, source: Any, out: Path | None, png: bool) -> None:
     terminal.warn(method.remarks, "note")
     terminal.warn(method.warnings)
     fit = method.fit()
+    terminal.warn(fit.classical.remarks, "note")
     _finish(fit, destination(), png, method.warnings)  # another command may have taken the default folder meanwhile
 
 
@@ -191,12 +193,13 @@ def check(
     if plot:
         save_table_figure(checked, plot)
     if getattr(checked.options, "Z_from", None) and checked.options.Z is None:
-        checked.warnings.append("The classical estimates need Z, which options.Z_from gives only once it is fitted.")
+        checked.notes.append("The classical estimates need Z, which options.Z_from gives only once it is fitted.")
         print(check_text(checked, None))
         terminal.warn(checked.warnings)
         return
     classical = checked.classical()
     print(check_text(checked, classical))
+    terminal.warn(classical.remarks, "note")
     terminal.warn([*checked.warnings, *classical.warnings])
 
 
@@ -389,10 +392,10 @@ def batch(
 ) -> None:
     """One fit for each group of a table. Run again with the same --out to resume."""
     from bayesfish.analyses.batches import batch as run_batch
-    from bayesfish.study.file import read_study
+    from bayesfish.storage.studies import read_study
 
     read = read_study(study, settings or ())
-    folder = _destination(out, study, "batch", [Path(read.data.file or "")], read, by or read.batch.by)
+    folder = _destination(out, study, "batch", read.input_files(), read, by or read.batch.by)
     result = run_batch(read, by, priors, folder, workers=workers, scheduler=scheduler)
     _finish(result, folder, png) if png else _show(result, folder)
 

@@ -1,28 +1,30 @@
 """A posterior with its method: fitting one, and its checks, figures and files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bayesfish import __version__
-from bayesfish.core.errors import InputError
+from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.estimates import Classical
 from bayesfish.core.installation import versions
 from bayesfish.core.moved import names_moved_from
 from bayesfish.report import charts
 from bayesfish.report.fit_figures import draw_figure, figures_of
-from bayesfish.report.fit_page import fit_page, main_rows, printed, verdict
+from bayesfish.report.fit_page import compared_figures, fit_page, main_rows, printed, verdict
 from bayesfish.report.notebook import fit_html
 from bayesfish.report.residuals import check_residuals, residual_warnings
 from bayesfish.report.terminal import table_text
-from bayesfish.sampling import engine
+from bayesfish.sampling import comparison, engine
 from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.posterior import Posterior
 from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import Saveable
 from bayesfish.storage.netcdf import netcdf_bytes
+from bayesfish.storage.studies import copy_of, stored_toml
 from bayesfish.study.file import Sampler, Study
 
 __getattr__ = names_moved_from(__name__)
@@ -63,6 +65,27 @@ class Fit(Posterior, Saveable):
     def input_files(self) -> list[Path]:
         return self._method.input_files() if self._method else []
 
+    @cached_property
+    def _under_default_priors(self) -> "Fit | None":
+        try:
+            method = self.method.with_default_priors()
+            if method.priors == self.method.priors:
+                return self
+            return fit_method(
+                method, Sampler(**self.study.sampler.model_dump(include={"seed", "backend", "accelerate"}))
+            )
+        except (InputError, SamplingError):
+            return None
+
+    def compare(self, estimates: Mapping[str, Any] | None = None, /, **named: Any) -> pd.DataFrame:
+        """Where point estimates or ranges fall in the posterior; with none given, the published ones.
+
+        If the study has priors of its own, it is fitted again under the default ones, and the verdict is that fit's.
+        """
+        estimates = {**(estimates or {}), **named} or self.study.published
+        comparison.compare(self, None, estimates)  # so that a wrong name is refused before any sampling
+        return comparison.compare(self, self._under_default_priors if estimates else None, estimates)
+
     def checks(self) -> pd.DataFrame:
         """Runs tests and posterior predictive p-values, for each series of observations."""
         return check_residuals(self)
@@ -85,17 +108,15 @@ class Fit(Posterior, Saveable):
         return charts.pictures(figures_of(self))
 
     def files(self) -> dict[str, bytes]:
-        # The study names copies of the tables, so it repeats the result wherever the folder goes.
-        copies = {key: f"data/{key}.csv" for key in self.tables}
-        study = self.study.model_copy(update={"data": self.study.data.model_copy(update=copies)})
+        tables = {key: csv_bytes(table) for key, table in self.tables.items()}
         exports = {"classical": self.classical.frame(), **self.classical.tables, **self.method.exports(self)}
         return {
             "summary.csv": csv_bytes(self.summary().assign(converged=self.converged)),
             "diagnostics.json": json_bytes(self.diagnostics),
             "posterior.nc": netcdf_bytes(self),
-            "study.toml": study.to_toml().encode(),
+            "study.toml": stored_toml(self.study, tables),
             **fit_page(self).files(figures_of(self)),
-            **{name: csv_bytes(self.tables[key]) for key, name in copies.items()},
+            **{copy_of(key): content for key, content in tables.items()},
             **{f"{stem}.csv": csv_bytes(table) for stem, table in exports.items()},
         }
 
@@ -108,7 +129,8 @@ class Fit(Posterior, Saveable):
         table = self.summary().loc[main_rows(self), columns]
         if self.study.published:
             table["published"] = [printed(self.study.published.get(label)) for label in table.index]
-        return "\n\n".join([head, table_text(table), *self.method.findings(self)])
+        compared = [] if (found := compared_figures(self)).empty else [table_text(found)]
+        return "\n\n".join([head, table_text(table), *compared, *self.method.findings(self)])
 
     def _repr_html_(self) -> str:
         return fit_html(self)
@@ -131,12 +153,14 @@ def fit_method(
     diagnostics = run.diagnostics | {
         "warnings": [*run.diagnostics["faults"], *method.warnings, *classical.warnings],
         "notes": method.notes,
-        "remarks": method.remarks,
+        "remarks": [*method.remarks, *classical.remarks],
         "versions": {"bayesfish": __version__} | versions(),
     }
-    study = method.filled_study().model_copy(update={"sampler": run.sampler})
+    study = method.stored_study().model_copy(update={"sampler": run.sampler})
     fit = Fit(study, method.tables, run.draws, run.summary, classical, diagnostics, run.meanings, method)
     if predict:
         fit.warnings.extend(method.cautions(fit))
         fit.warnings.extend(residual_warnings(fit.checks()) if fit.converged and method.layout() else ())
+    if alone and fit.converged and study.published:
+        diagnostics["comparison"] = fit.compare().to_dict("index")
     return fit

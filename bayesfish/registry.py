@@ -10,7 +10,8 @@ from bayesfish.core.text import suggestion
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
 from bayesfish.storage.netcdf import read_fit
-from bayesfish.study.file import Study, make_study, read_study
+from bayesfish.storage.studies import read_study
+from bayesfish.study.file import Study, make_study
 
 BUILT_IN = {
     "production": "production.Production",

@@ -2,8 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,12 @@ import pandas as pd
 
 from bayesfish.analyses import evidence
 from bayesfish.analyses.advice import Advice, Request
-from bayesfish.analyses.batches import fingerprint
 from bayesfish.analyses.ensembles import ensemble
 from bayesfish.analyses.influence import prior_influence
 from bayesfish.analyses.loo import loo_warnings
 from bayesfish.analyses.result import Analysis, Figures, faults_of
 from bayesfish.analyses.retrospective import QUANTITIES, Retrospective, peels_of
-from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.analyses.runner import Failure, Runner, fingerprint, kept_fits
 from bayesfish.analyses.scenarios import BASE, scenarios_of, with_telling_priors
 from bayesfish.analyses.sensitivities import Sensitivity
 from bayesfish.core import progress
@@ -31,8 +29,9 @@ from bayesfish.registry import from_study, load
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.fit_page import describe_settings, estimates
 from bayesfish.report.page import Page
-from bayesfish.storage.folders import check_destination, origin_of, read_manifest, safe_name, write_folder
+from bayesfish.storage.folders import safe_name
 from bayesfish.storage.netcdf import netcdf_bytes
+from bayesfish.storage.resume import KeptFits
 
 
 class Assessment(Analysis):
@@ -40,8 +39,15 @@ class Assessment(Analysis):
 
     kind = "assessment"
 
-    def __init__(self, fit: Fit, advice: Advice, retro: Retrospective | None, sensitivity: Sensitivity | None) -> None:
-        self.fit, self.advice, self.retro, self.sensitivity = fit, advice, retro, sensitivity
+    def __init__(
+        self,
+        fit: Fit,
+        advice: Advice,
+        retro: Retrospective | None,
+        sensitivity: Sensitivity | None,
+        kept: KeptFits | None,
+    ) -> None:
+        self.fit, self.advice, self.retro, self.sensitivity, self._kept = fit, advice, retro, sensitivity, kept
         self.title, self.table, self.checklist = f"Assessment: {fit.title}", advice.table, advice.checklist
         parts = [part for part in (retro, sensitivity) if part]
         self.count = 1 + sum(part.count - 1 for part in parts)
@@ -78,6 +84,12 @@ class Assessment(Analysis):
         parts = [part for part in (self.retro, self.sensitivity, self.advice) if part]
         tables = {stem: table for part in parts for stem, table in part.tables().items()}
         return {"summary": self.fit.summary().assign(converged=self.fit.converged), **tables}
+
+    def files(self) -> dict[str, Any]:
+        """With its fit, which `advise` and `project` read."""
+        if self._kept:
+            return super().files() | self._kept.files()
+        return super().files() | {f"fit/{name}": content for name, content in self.fit.files().items()}
 
     def figures(self) -> Figures:
         own = figures_of(self.fit)
@@ -116,42 +128,26 @@ class Assessment(Analysis):
         describe_settings(page, fit)
 
 
-class _Fits:
-    """Fits that are kept in a folder as they finish, and not made again while nothing that decides them changes."""
+def _place(name: str) -> str:
+    return "fit" if name == BASE else f"fits/{safe_name(name.replace(' ', '-'))}"
 
-    def __init__(self, out: "str | os.PathLike[str] | None", runner: Runner, title: str) -> None:
-        self.out, self.runner, self.title, self.has_begun = out, runner, title, False
 
-    def _home(self, name: str) -> Path:
-        return Path(self.out or "", "fit" if name == BASE else f"fits/{safe_name(name.replace(' ', '-'))}")
-
-    def _kept(self, name: str, method: Method) -> Fit | None:
-        if self.out and not method.study.extensions:  # nothing can tell whether the user's functions have changed
-            with suppress(InputError, OSError):
-                if (read_manifest(self._home(name)) or {}).get("fingerprint") == fingerprint(method):
-                    return load(self._home(name)).of(method)
-        return None
-
-    def _keep(self, name: str, method: Method, fit: Fit) -> None:
-        if not self.out:
-            return
-        if not self.has_begun:  # the earlier page would no longer be of the fits beside it
-            notice = Page(self.title, "Run the same command again to finish it.", "UNFINISHED.", False)
-            write_folder(Path(self.out), Assessment.kind, {"report.html": notice.html()}, **origin_of(self.out))
-            self.has_begun = True
-        files = fit.files() if name == BASE else {"posterior.nc": netcdf_bytes(fit)}
-        write_folder(self._home(name), "fit", files, fingerprint=fingerprint(method))
-
-    def of(self, methods: dict[str, Method], label: str) -> Iterator[tuple[str, Fit | Failure]]:
-        kept = {name: fit for name, method in methods.items() if (fit := self._kept(name, method))}
-        if kept:
-            progress.say(f"{label}: {plural(len(kept), 'fit')} kept from an earlier run.")
-        yield from kept.items()
-        waiting = [name for name in methods if name not in kept]
-        for position, made in self.runner.fits([methods[name] for name in waiting], label) if waiting else ():
-            if isinstance(made, Fit):
-                self._keep(waiting[position], methods[waiting[position]], made)
-            yield waiting[position], made
+def _fits(methods: dict[str, Method], label: str, runner: Runner, kept: KeptFits | None) -> dict[str, Fit | Failure]:
+    """Each is kept as it finishes, and is not made again while nothing that decides it changes."""
+    found: dict[str, Fit | Failure] = {}
+    for name, method in methods.items():
+        if kept and (home := kept.find(_place(name), fingerprint(method))):
+            with suppress(InputError):  # a damaged one is made again
+                found[name] = load(home).of(method)
+    if found:
+        progress.say(f"{label}: {plural(len(found), 'fit')} kept from an earlier run.")
+    waiting = [name for name in methods if name not in found]
+    for position, fit in runner.fits([methods[name] for name in waiting], label) if waiting else ():
+        found[name := waiting[position]] = fit
+        if kept and isinstance(fit, Fit):
+            files = fit.files() if name == BASE else {"posterior.nc": netcdf_bytes(fit)}
+            kept.keep(_place(name), fingerprint(methods[name]), files)
+    return found
 
 
 def _made(name: str, fit: Fit | Failure) -> Fit:
@@ -176,19 +172,19 @@ def assess(
     stock, request, notes = as_production(from_study(study), "An assessment"), Request.of(**advice), list[str]()
     peeled = {f"peel {peel}": method for peel, method in enumerate(peels_of(stock, peels), 1)}
     scenarios_of(stock, [])  # so that a fault in one is found before any sampling
-    if out:
-        check_destination(Path(out), Assessment.kind, stock.input_files())
-    fits = _Fits(out, Runner(workers, scheduler), f"Assessment: {stock.study.title or stock.name}")
-    fit = _made("The fit", dict(fits.of({BASE: stock}, "The fit"))[BASE])
-    result = Assessment(fit, Advice(ensemble(fit), request), None, None)  # which checks the interim catches
-    if fit.converged:
-        varied = with_telling_priors(fit, QUANTITIES)
-        scenarios = {name: method for name, method in scenarios_of(varied, notes).items() if name != BASE}
-        found = dict(fits.of(peeled | {f"scenario {k}": v for k, v in scenarios.items()}, "Peels and scenarios"))
-        retro = Retrospective([fit, *(_made(name, found[name]) for name in peeled)])
-        results = {BASE: copy.copy(fit).of(varied)} | {name: found[f"scenario {name}"] for name in scenarios}
-        sensitivity = Sensitivity(results, prior_influence(fit), notes, {})
-        result = Assessment(fit, Advice(ensemble(fit), request, retro, sensitivity), retro, sensitivity)
-    if out:
-        result.save(out)
+    kept = kept_fits(out, Assessment.kind, stock.input_files(), f"Assessment: {stock.study.title or stock.name}")
+    fits = partial(_fits, runner=Runner(workers, scheduler), kept=kept)
+    with kept.resumable() if kept else nullcontext():
+        fit = _made("The fit", fits({BASE: stock}, "The fit")[BASE])
+        result = Assessment(fit, Advice(ensemble(fit), request), None, None, kept)  # which checks the interim catches
+        if fit.converged:
+            varied = with_telling_priors(fit, QUANTITIES)
+            scenarios = {name: method for name, method in scenarios_of(varied, notes).items() if name != BASE}
+            found = fits(peeled | {f"scenario {k}": v for k, v in scenarios.items()}, "Peels and scenarios")
+            retro = Retrospective([fit, *(_made(name, found[name]) for name in peeled)])
+            results = {BASE: copy.copy(fit).of(varied)} | {name: found[f"scenario {name}"] for name in scenarios}
+            sensitivity = Sensitivity(results, prior_influence(fit), notes, {})
+            result = Assessment(fit, Advice(ensemble(fit), request, retro, sensitivity), retro, sensitivity, kept)
+        if kept:
+            kept.finish(result)
     return result

@@ -1,10 +1,9 @@
 """One fit for each group of a table. Each is written as it finishes, so a stopped run resumes."""
 
-import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,24 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish import __version__
 from bayesfish.analyses.groups import methods_by_group
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures
-from bayesfish.analyses.runner import Failure, Runner
+from bayesfish.analyses.result import Analysis, Figures
+from bayesfish.analyses.runner import Failure, Runner, fingerprint, kept_fits
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import plural
+from bayesfish.core.text import listing, plural
 from bayesfish.fit import fit_method
 from bayesfish.methods.base import Method
 from bayesfish.registry import method_class
 from bayesfish.report import charts
+from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
-from bayesfish.storage.csvs import csv_bytes, json_bytes
-from bayesfish.storage.folders import check_destination, origin_of, read_manifest, safe_name, write_folder
-from bayesfish.study.file import Study, make_study, read_study
+from bayesfish.storage.csvs import json_bytes
+from bayesfish.storage.folders import is_kept_fit, safe_name
+from bayesfish.storage.resume import KeptFits
+from bayesfish.storage.studies import read_study
+from bayesfish.study.file import Study, make_study
 
 Outcome = dict[str, Any]  # what the batch's own table needs of a fit, as JSON holds it
 _RECORD = "batch.json"
-_RESUME = "Run the same command again to resume."
+_SAID = ("warnings", "remarks")
 _ROWS_A_FIGURE = 65
 MOST_DRAWN = 520
 
@@ -46,19 +47,20 @@ class BatchResult(Analysis):
         outcomes: dict[str, Outcome | Failure],
         reused: list[str],
         notes: list[str],
-        folder: Path | None,
+        kept: KeptFits | None,
     ) -> None:
         self.title, self.by, self.count = title, by, len(outcomes)
-        self.reused, self.notes, self.folder = reused, notes, folder
+        self.reused, self.notes, self._kept = reused, notes, kept
         self.fitted = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
         errors = {name: own.reason if isinstance(own, Failure) else own["error"] for name, own in outcomes.items()}
         self.failures = {name: error for name, error in errors.items() if error or name not in self.fitted}
+        said = {name: [" ".join(own[key]) for key in _SAID] for name, own in self.fitted.items()}
         rows = [
-            (name, *row, name not in self.failures, self.failures.get(name, ""))
+            (name, *row, name not in self.failures, self.failures.get(name, ""), *said.get(name, ["", ""]))
             for name in outcomes
             for row in (self.fitted[name]["rows"] if name in self.fitted else [("", None, None, None)])
         ]
-        self.table = pd.DataFrame(rows, columns=["group", "quantity", *INTERVAL, "converged", "error"]).astype(
+        self.table = pd.DataFrame(rows, columns=["group", "quantity", *INTERVAL, "converged", "error", *_SAID]).astype(
             dict.fromkeys(INTERVAL, float)
         )
         self.quantities: list[str] = next((outcome["headline"] for outcome in self.fitted.values()), [])[:3]
@@ -71,7 +73,7 @@ class BatchResult(Analysis):
 
     def findings(self) -> list[str]:
         cautioned = sum(bool(outcome["warnings"]) for outcome in self.fitted.values())
-        warned = f"Fits with warnings of their own, listed in the report: {cautioned:,}."
+        warned = f"Fits with warnings of their own, listed in the report and in batch.csv: {cautioned:,}."
         kept = f"Kept from an earlier run, as their data and study are unchanged: {plural(len(self.reused), 'fit')}."
         return self.notes + [warned] * bool(cautioned) + [kept] * bool(self.reused)
 
@@ -116,9 +118,12 @@ class BatchResult(Analysis):
             page.table(
                 pd.DataFrame(cautions, columns=[self.by, "warning"]), f"The fits' own {len(cautions):,} warnings"
             )
-        if self.folder:
+        if self._kept:
             page.heading("Each group's report")
             page.links({name: f"groups/{safe_name(name)}/report.html" for name in self.fitted})
+
+    def files(self) -> dict[str, Any]:
+        return super().files() | (self._kept.files() if self._kept else {})
 
 
 def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, bytes]]:
@@ -128,25 +133,9 @@ def _fit_group(with_files: bool, method: Method) -> tuple[Outcome, dict[str, byt
         "headline": method.headline(),
         "error": " ".join(fit.faults),
         "warnings": [warning for warning in fit.warnings if warning not in fit.faults],
+        "remarks": fit.diagnostics["remarks"],
     }
     return outcome, fit.files() if with_files else {}
-
-
-def fingerprint(method: Method) -> str:
-    """Of all that decides a fit, after the files are read: a change to another group's rows leaves it alone."""
-    parts = [__version__.encode(), method.filled_study().to_toml().encode(), *map(csv_bytes, method.tables.values())]
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()
-
-
-def _finished(folder: Path, expected: str) -> Outcome | None:
-    manifest = read_manifest(folder)
-    if not manifest or manifest.get("fingerprint") != expected:
-        return None
-    try:
-        whole = all((folder / name).stat().st_size == size for name, size in manifest["sizes"].items())
-        return dict(json.loads((folder / _RECORD).read_bytes())) if whole else None
-    except (OSError, ValueError, KeyError):
-        return None
 
 
 def batch(
@@ -171,47 +160,43 @@ def batch(
         study = study.overridden({"data.where": {k: v for k, v in study.data.where.items() if k.lower() != by.lower()}})
     if table is not None:
         study = study.model_copy(update={"data": study.data.model_copy(update={"file": None})})
-    folder, notes = None if out is None else Path(out), list[str]()
-    if folder:
-        check_destination(folder, BatchResult.kind)
+    title, notes = f"Batch: {study.title or study.method}", list[str]()
+    inputs = [*study.input_files(), *([Path(priors)] if isinstance(priors, str | Path) else [])]
+    kept = kept_fits(out, BatchResult.kind, inputs, title)
     frames = frames if table is None else frames | {"file": table}
     settings = study.batch.table if priors is None else priors
     found = methods_by_group(kind or method_class(study.method), study, by, frames, settings, notes)
     methods = {name: method.settled() for name, method in found.items() if isinstance(method, Method)}
     outcomes: dict[str, Outcome | Failure] = {name: m for name, m in found.items() if isinstance(m, Failure)}
 
-    homes = {name: folder / "groups" / safe_name(name) for name in methods} if folder else {}
-    prints = {name: fingerprint(methods[name]) for name in homes}
-    kept = {name: outcome for name, home in homes.items() if (outcome := _finished(home, prints[name]))}
-    if study.extensions:  # no fingerprint can tell whether the user's functions have changed
-        kept = {}
-    waiting = [name for name in methods if name not in kept]
-    for name in waiting if folder else ():
-        check_destination(homes[name], "fit", [Path(study.data.file or ".")])
-    title, runner = f"Batch: {study.title or study.method}", Runner(workers, scheduler)
-    runner = runner.suited_to(next(iter(methods.values())))
-    work, tasks = partial(_fit_group, bool(folder)), [methods[name].portable() for name in waiting]
-    with _resumable(folder):
+    places = {name: f"groups/{safe_name(name)}" for name in methods}
+    reused = {
+        name: home for name, own in methods.items() if kept and (home := kept.find(places[name], fingerprint(own)))
+    }
+    outcomes |= {name: json.loads((home / _RECORD).read_bytes()) for name, home in reused.items()}
+    waiting = [name for name in methods if name not in reused]
+    runner = Runner(workers, scheduler).suited_to(next(iter(methods.values())))
+    work, tasks = partial(_fit_group, bool(kept)), [methods[name].portable() for name in waiting]
+    with kept.resumable() if kept else nullcontext():
         for position, result in runner.each(work, tasks, "Groups"):
             name = waiting[position]
             outcomes[name] = result if isinstance(result, Failure) else result[0]
-            if out and not isinstance(result, Failure):
-                _mark_unfinished(out, title)
-                files = result[1] | {_RECORD: json_bytes(result[0])}
-                sizes = {file: len(content) for file, content in files.items()}
-                write_folder(homes[name], "fit", files, fingerprint=prints[name], sizes=sizes)
-
-        outcomes |= kept
-        current = {homes[name] for name in homes if not isinstance(outcomes[name], Failure)}
-        if folder and (stale := [home for home in folder.glob("groups/[!.]*") if home not in current]):
-            notes.append(
-                f"groups/ also holds {plural(len(stale), 'earlier result')} that this run did not repeat, "
-                f"such as {stale[0].name}."
-            )
-        finished = BatchResult(title, by, {name: outcomes[name] for name in found}, list(kept), notes, folder)
-        if out:
-            finished.save(out)
+            if kept and not isinstance(result, Failure):
+                kept.keep(places[name], fingerprint(methods[name]), result[1] | {_RECORD: json_bytes(result[0])})
+        notes += _keep_other_groups(kept) if kept else []
+        finished = BatchResult(title, by, {name: outcomes[name] for name in found}, list(reused), notes, kept)
+        if kept:
+            kept.finish(finished)
     return finished
+
+
+def _keep_other_groups(kept: KeptFits) -> list[str]:
+    """Those of an earlier run, which this one did not repeat. Returns a note of them."""
+    homes = {f"groups/{home.name}": home for home in sorted(kept.folder.glob("groups/[!.]*"))}
+    others = {place: home for place, home in homes.items() if place not in kept.parts and is_kept_fit(home)}
+    kept.parts |= others
+    count = plural(len(others), "earlier result")
+    return [f"groups/ also holds {count} that this run did not repeat: {listing(others, 3)}."] * bool(others)
 
 
 def _shared_study(given: Any) -> tuple[Study, type[Method] | None, dict[str, Any]]:
@@ -221,36 +206,3 @@ def _shared_study(given: Any) -> tuple[Study, type[Method] | None, dict[str, Any
     if isinstance(given, str | Path):
         return read_study(given), None, {}
     return given if isinstance(given, Study) else make_study(dict(given)), None, {}
-
-
-def _is_unfinished(folder: Path) -> bool:
-    return bool((read_manifest(folder) or {}).get("unfinished"))
-
-
-def _mark_unfinished(out: "str | os.PathLike[str]", title: str) -> None:
-    """Before the first group changes, the folder's own table and report give way to a notice."""
-    folder = Path(out)
-    if _is_unfinished(folder):
-        return
-    notice = f"This batch is unfinished: groups/ may hold fits of this run and of an earlier one. {_RESUME}"
-    files = {
-        "UNFINISHED.txt": f"{notice}\n".encode(),
-        "diagnostics.json": json_bytes({"converged": False, "unfinished": True, "warnings": [notice], "failures": {}}),
-        "report.html": Page(title, notice, "UNFINISHED. It has no table of results yet.", False, []).html(),
-    }
-    if (folder / "batch.csv").is_file():
-        files["earlier-batch.csv"] = (folder / "batch.csv").read_bytes()
-    write_folder(folder, BatchResult.kind, files, unfinished=True, **origin_of(out))
-
-
-@contextmanager
-def _resumable(folder: Path | None) -> Iterator[None]:
-    """Whatever stops a batch says what state its folder is in."""
-    try:
-        yield
-    except BaseException as error:
-        if folder and _is_unfinished(folder):
-            error.add_note(f"The batch in {folder} is unfinished, and the groups that were done are kept. {_RESUME}")
-        elif folder:
-            error.add_note(f"No group in {folder} was changed. {_RESUME}")
-        raise

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, unlike_likelihoods
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.result import Analysis, Figures, faults_of
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, suggestion
 from bayesfish.fit import Fit
 from bayesfish.registry import load
 from bayesfish.report import charts
+from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
 from bayesfish.storage.csvs import json_bytes
 from bayesfish.storage.folders import read_manifest, recover, safe_name

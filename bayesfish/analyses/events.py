@@ -32,6 +32,6 @@ def _events(fit: Fit, name: str) -> np.ndarray:
     events = np.where(has_probability, observed, np.nan)
     if family == "censored":
         # Fits that were stored without their limits have the only one in their options.
-        limit = fit.diagnostics.get("censored_below", {}).get(name, fit.study.options.get("zero_below", 0))
+        limit = fit.diagnostics.get("censored_below", {}).get(name, fit.study.all_options().get("zero_below", 0))
         events = np.where(observed < limit, limit, events)
     return np.asarray(events)

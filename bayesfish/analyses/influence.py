@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.fit import Fit
+from bayesfish.sampling.posterior import LITTLE_CONTRACTION
 from bayesfish.study.families import OF_LOGARITHM
 
 SENSITIVE = 0.05  # Kallioinen and others (2024)
-LITTLE_CONTRACTION = 0.5
 COLUMNS = [
     "quantity",
     "prior_sensitivity",
@@ -76,7 +76,8 @@ def prior_influence(fit: Fit) -> pd.DataFrame:
     return table.assign(source=source, conflict=conflict)
 
 
-def conflict_warnings(table: pd.DataFrame) -> list[str]:
+def conflicts(table: pd.DataFrame) -> list[str]:
+    """Weak priors and weak data that share the work pass the same test, so this is a finding and no warning."""
     rows = table[table["conflict"].astype(bool)] if "conflict" in table else table[:0]
     if rows.empty:
         return []

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.interim import Interim, InterimYears, interim_rules
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of
+from bayesfish.analyses.result import Analysis, Figures, cautions_of
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
@@ -17,6 +17,7 @@ from bayesfish.methods.production.guards import over
 from bayesfish.methods.production.method import as_production
 from bayesfish.methods.production.stocks import Pool, Rule, Stock
 from bayesfish.report import charts
+from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
 from bayesfish.sampling.summary import shares
 

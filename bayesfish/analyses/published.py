@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, faults_of
+from bayesfish.analyses.result import Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import SamplingError
 from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, number
-from bayesfish.fit import Fit
-from bayesfish.methods.base import Method
+from bayesfish.fit import Fit, fit_method
 from bayesfish.registry import from_study
 from bayesfish.report import charts
 from bayesfish.report.fit_figures import figures_of
-from bayesfish.report.fit_page import printed
+from bayesfish.report.fit_page import INTERVAL, printed
 from bayesfish.report.page import Page
 from bayesfish.report.terminal import table_text
+from bayesfish.sampling.comparison import compare
 from bayesfish.storage.folders import write_folder
 
 REPRODUCES_WITHIN = 0.02  # the papers' own arithmetic was by hand, from rounded tables
@@ -30,7 +30,7 @@ _HOW = (
     f"A figure reproduces if the classical estimator, run on the paper's table, comes within {REPRODUCES_WITHIN:.0%} "
     "of it or inside its printed range. One that follows from another is marked so, and is not counted again. "
     "The percentile is the share of the posterior below the printed value, or below the middle of a range. "
-    "Priors centred on a paper use its data twice, so each study is also fitted with the default priors."
+    "Priors centred on a paper will agree with it, so each study is fitted again and judged under the default priors."
 )
 
 
@@ -55,16 +55,16 @@ class Papers(Analysis):
             is_printed = quantity in fit.study.published and not fit.study.report.simulated
             report = fit.study.report
             follows = report.follows.get(quantity) or report.follows.get(quantity.partition("[")[0], "")
-            percentiles = [
-                f.compare({quantity: value})["percentile"].iloc[0] if is_printed else math.nan for f in (fit, default)
-            ]
+            found = compare(fit, default, {quantity: value}).iloc[0] if is_printed else {}
             yield {
                 "study": name,
                 "quantity": quantity,
                 **row[["published", "classical", *INTERVAL]],
-                "percentile": percentiles[0],
+                "percentile": found.get("percentile", math.nan),
                 **dict(zip(_DEFAULT, other.loc[quantity, INTERVAL], strict=True)),
-                "default_percentile": percentiles[1],
+                "default_percentile": found.get("default_percentile", math.nan),
+                "inside": found.get("inside"),
+                "verdict": found.get("verdict", ""),
                 **row[["published_lower", "published_upper"]],
                 "difference": difference,
                 "reproduces": bool(abs(difference) <= REPRODUCES_WITHIN) if is_printed and report.in_paper else None,
@@ -80,10 +80,7 @@ class Papers(Analysis):
 
     def answer(self) -> str:
         rows = self._findings_of(self.fits)
-        inside = 0
-        for row in rows[rows["converged"]].itertuples():
-            figure = {row.quantity: self.fits[row.study].study.published[row.quantity]}
-            inside += int(self.default_fits[row.study].compare(figure)["inside"].sum())
+        inside = int(rows["inside"].sum())
         return (
             f"Of {len(rows)} independent printed findings, {rows['reproduces'].sum()} reproduce from the papers' own "
             f"tables, and {inside} lie in, or overlap, their posterior intervals under default priors."
@@ -142,9 +139,9 @@ class Papers(Analysis):
             figures = (printed(fit.study.published.get(row["quantity"])), number(row["classical"]), _verdict(row))
             own = (interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged))
             usual = interval(row[_DEFAULT], default.converged), percentile(row["default_percentile"], default.converged)
-            rows.append((row["quantity"], *figures, *own, *usual))
+            rows.append((row["quantity"], *figures, *own, *usual, row["verdict"]))
         headers = ["quantity", "printed", "recomputed", "reproduces"]
-        headers += ["study's priors", "percentile", "default priors", "percentile "]
+        headers += ["study's priors", "percentile", "default priors", "percentile ", "under default priors"]
         table = pd.DataFrame(rows, columns=headers)
         return table.loc[:, (table != "").any()]
 
@@ -237,17 +234,9 @@ def _verdict(row: Any) -> str:
 
 
 def _fit_study(methods: Any, task: tuple[str, bool]) -> tuple[Fit, dict[str, bytes]]:
-    from bayesfish.fit import fit_method
-
     name, with_report = task
-    fit = fit_method(methods[task], predict=with_report)
+    fit = fit_method(methods[task])
     return fit, {f"{name}/{file}": content for file, content in fit.files().items()} if with_report else {}
-
-
-def _with_default_priors(method: Method) -> Method:
-    """Fixed values, and priors that have no default, are the paper's inputs rather than its answers."""
-    fixed = {name: spec for name, spec in method.study.priors.items() if method.priors[name].is_fixed}
-    return method.with_priors(fixed | method.required_priors(method.study))
 
 
 def papers(settings: Iterable[str] = (), *, workers: int | None = None, scheduler: str | None = None) -> Papers:
@@ -256,7 +245,7 @@ def papers(settings: Iterable[str] = (), *, workers: int | None = None, schedule
     methods = {}
     for name, method in sorted(studies.items(), key=lambda pair: pair[1].study.report.simulated):
         methods[name, True] = method = method.settled()
-        if (default := _with_default_priors(method)).priors != method.priors:
+        if (default := method.with_default_priors()).priors != method.priors:
             methods[name, False] = default
     # The largest tables first, so that no core is left waiting for one at the end.
     tasks = sorted(methods, key=lambda task: (-len(methods[task].tables["file"]), not task[1]))

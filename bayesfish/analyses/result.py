@@ -17,7 +17,6 @@ from bayesfish.storage.csvs import csv_bytes, json_bytes
 from bayesfish.storage.folders import Saveable
 
 Figures = dict[str, tuple[str, charts.Drawing]]  # a caption and a drawing, by name
-INTERVAL = ["median", "lower", "upper"]
 
 
 class Analysis(Saveable):
@@ -95,7 +94,7 @@ class Analysis(Saveable):
     def pictures(self) -> dict[str, bytes]:
         return charts.pictures(self.figures())
 
-    def files(self) -> dict[str, bytes]:
+    def files(self) -> dict[str, Any]:
         diagnostics = {"converged": self.converged, "warnings": self.warnings, "failures": self.failures}
         return {
             **{f"{stem}.csv": csv_bytes(table) for stem, table in self.tables().items()},

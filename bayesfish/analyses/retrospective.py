@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of, faults_of
+from bayesfish.analyses.result import Analysis, Figures, cautions_of, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import listing, plural
@@ -22,6 +22,7 @@ from bayesfish.methods.production.stocks import Stock
 from bayesfish.methods.production.table import NO_INDEX
 from bayesfish.registry import from_study
 from bayesfish.report import charts
+from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
 
 QUANTITIES = ("B_Bmsy", "F_Fmsy")

@@ -1,5 +1,8 @@
 """Many fits at once: in local processes, or on a Dask cluster. Every task carries its own data and seed."""
 
+import hashlib
+import os
+import secrets
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
@@ -7,14 +10,19 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
 from bayesfish.analyses.cluster import on_cluster
 from bayesfish.core import progress
 from bayesfish.core.errors import InputError, SamplingError
+from bayesfish.core.installation import source_digest
 from bayesfish.fit import Fit, fit_method
 from bayesfish.methods.base import Method
+from bayesfish.report.page import Page
 from bayesfish.sampling import target
+from bayesfish.storage.csvs import csv_bytes
+from bayesfish.storage.resume import RESUME, KeptFits
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -87,6 +95,19 @@ class Runner:
             yield position, fit if isinstance(fit, Failure) else fit.of(methods[position])
 
 
+def fingerprint(method: Method) -> str:
+    """Of all that decides a fit and what it says. A change to another group's rows leaves it alone."""
+    if method.study.extensions:  # nothing can tell whether the user's functions have changed
+        return secrets.token_hex()
+    texts = [source_digest(), method.stored_study().to_toml(), *method.warnings, *method.remarks]
+    return hashlib.sha256(b"\0".join([*map(str.encode, texts), *map(csv_bytes, method.tables.values())])).hexdigest()
+
+
+def kept_fits(out: "str | os.PathLike[str] | None", kind: str, inputs: list[Path], title: str) -> KeptFits | None:
+    """Where a long run keeps its fits, if it has a folder."""
+    return KeptFits(out, kind, inputs, Page(title, RESUME, "UNFINISHED.", False).html()) if out else None
+
+
 def _fit(task: tuple[Method, bool]) -> Fit:
     return fit_method(task[0], brief=task[1])
 
@@ -129,7 +150,6 @@ def _in_processes(work: Callable[[T], R], tasks: Sequence[T], pool: Any) -> Any:
 def _prepare_process() -> None:
     import gc
     import multiprocessing
-    import os
     import signal
     import threading
     import time

@@ -111,7 +111,7 @@ def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> 
             with np.errstate(all="ignore"):
                 logs = [np.ma.masked_invalid(np.log(fit.values(quantity))) for quantity in quantities]
             covariance = max(abs(np.ma.cov(values, own).filled(0)[0, 1]) for own in logs)
-            moves[name] = 2 * covariance / math.log(prior.quantile(0.84) / prior.quantile(0.16))
+            moves[name] = covariance / prior.log_sd
     names = [f"{name} {way}" for name in sorted(moves, key=lambda name: -moves[name]) for way in ("lower", "higher")]
     automatic = _automatic(method)
     chosen = {name: automatic[name] for name in names[:count]}

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses.ensembles import Ensemble, describe_loo, member_files, shares_of
-from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflict_warnings, influence_sentence, prior_influence
+from bayesfish.analyses.influence import COLUMNS, SENSITIVE, conflicts, influence_sentence, prior_influence
 from bayesfish.analyses.loo import loo_findings, loo_table, loo_warnings, scored_sets, unlike_likelihoods
-from bayesfish.analyses.result import INTERVAL, Analysis, Figures, cautions_of, faults_of
+from bayesfish.analyses.result import Analysis, Figures, cautions_of, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.analyses.scenarios import BASE, changes_of, count_scenarios, scenarios_of
 from bayesfish.core import limits
@@ -20,6 +20,7 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
 from bayesfish.registry import from_study
 from bayesfish.report import charts
+from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
 from bayesfish.sampling.engine import stored_values
 from bayesfish.storage.folders import check_destination
@@ -56,7 +57,7 @@ class Sensitivity(Analysis):
         given = {name: weight for name, weight in base.study.weights.items() if name not in lost}
         self.weights = shares_of(list(self.fits), given or None)
         self.pooled = Ensemble(self.fits, given) if given else None
-        self.warnings = [*notes, *cautions_of(base), *conflict_warnings(influence), *loo_warnings(self.loo)]
+        self.warnings = [*notes, *cautions_of(base), *loo_warnings(self.loo)]
 
     def input_files(self) -> list[Path]:
         return [path for fit in self.fits.values() for path in fit.input_files()]
@@ -92,7 +93,7 @@ class Sensitivity(Analysis):
             if self.base.converged and len(changes := self._changes(name))
         ]
         found += [influence_sentence(self.influence)] if len(self.influence) else []
-        found += loo_findings(self.loo) + unlike_likelihoods(self.fits)
+        found += conflicts(self.influence) + loo_findings(self.loo) + unlike_likelihoods(self.fits)
         return found + ([self.pooled.answer()] if self.pooled else [])
 
     def overview(self) -> pd.DataFrame:

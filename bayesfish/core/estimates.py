@@ -10,12 +10,13 @@ import pandas as pd
 
 @dataclass(eq=False, repr=False)
 class Classical(Mapping[str, float]):
-    """Estimates by quantity, as in `result["N0"]`. One that does not exist is NaN, and a warning says why."""
+    """Estimates by quantity, as in `result["N0"]`. One that does not exist is NaN, and a remark says why."""
 
     estimates: dict[str, float] = field(default_factory=dict)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # that hold for the posterior too
+    remarks: list[str] = field(default_factory=list)  # on the classical estimator alone
 
     def __getitem__(self, quantity: str) -> float:
         return float(self.estimates[quantity])
@@ -27,7 +28,7 @@ class Classical(Mapping[str, float]):
         return len(self.estimates)
 
     def __repr__(self) -> str:
-        return "\n".join([self.frame().to_string(na_rep=""), *self.warnings])
+        return "\n".join([self.frame().to_string(na_rep=""), *self.warnings, *self.remarks])
 
     def add(self, name: str, labels: Any, values: Any) -> None:
         """A vector of estimates, named as name[label]."""

@@ -4,7 +4,7 @@ import copy
 import os
 import warnings
 from abc import ABCMeta
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 from inspect import Signature, cleandoc, signature
 from pathlib import Path
@@ -24,9 +24,10 @@ from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
 from bayesfish.study.described import options_text, with_options
 from bayesfish.study.file import TABLE_KEYS, Study
-from bayesfish.study.priors import Prior, resolve
+from bayesfish.study.priors import Prior, read_prior, resolve
 from bayesfish.tables import Table
-from bayesfish.tables.suspects import question
+from bayesfish.tables.amounts import complete
+from bayesfish.tables.questions import asking, question
 
 __all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
 FOR_USERS = {"build", "classical", "extend", "fit", "from_study", "parameters", "quantities", "varied", "with_priors"}
@@ -97,7 +98,9 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
         content: dict[str, Any] = {"method": self.name, "data": data, "options": options}
         for key, value in settings.items():
-            if key in self.Options.model_fields or key not in (*studies.Data.model_fields, *Study.model_fields):
+            if key in self.table_keys and not isinstance(value, tuple | list):  # `lengths` may also be a range
+                data[key] = value
+            elif key in self.Options.model_fields or key not in (*studies.Data.model_fields, *Study.model_fields):
                 options[key] = value
             else:
                 (data if key in studies.Data.model_fields else content)[key] = value
@@ -115,11 +118,14 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         self._start(frames, *opened)
 
     @classmethod
-    def from_study(cls, study: Study, frames: Mapping[str, Any] | None = None) -> Self:
-        """`frames` are tables in memory, for keys of [data] that name no file."""
+    def from_study(cls, study: Study, frames: Mapping[str, Any] | None = None, optional: Collection[str] = ()) -> Self:
+        """`frames` are tables in memory, for keys of [data] that name no file.
+
+        The priors named in `optional` are dropped, and not refused, if the model has no such parameter.
+        """
         kind, *opened = cls._open(study, frames := dict(frames or {}))
         method = object.__new__(kind)
-        method._start(frames, *opened)
+        method._start(frames, *opened, optional)
         return method
 
     @classmethod
@@ -130,8 +136,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
     @classmethod
     def _open(cls, study: Study, frames: dict[str, Any]) -> tuple[Any, ...]:
         """The variant that suits a study, and what it starts from."""
-        study = study.model_copy(update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}})
-        options = studies.validate(cls.Options, study.options, "options")
+        options = studies.validate(cls.Options, study.all_options(), "options")
         for key in study.columns if cls.fields is not None else ():
             if key not in (cls.fields or ()):
                 raise InputError(f"columns.{key} is not a column of {cls.name}. {suggestion(key, cls.fields or ())}")
@@ -148,22 +153,36 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         options: Any,
         found: dict[str, Table],
         removed_years: set[int] | None,
+        optional: Collection[str] = (),
     ) -> None:
-        self.study, self.options, self._frames, self._removed_years = study, options, frames, removed_years
-        self.level, self.warnings = study.report.interval, []
-        self._names = {key: table.name for key, table in found.items()}
-        self.tables = self.edit(self.read(found), study.data)
-        for table in found.values():
-            question(table, has_key=self.fields is not None)
-        self.notes = [note for table in found.values() for note in table.describe()]
-        self.remarks = [remark for table in found.values() for remark in table.remarks()]
-        self.warnings[:0] = dict.fromkeys(text for table in found.values() for text in table.warnings())
-        self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
-        headed = {what: name for table in found.values() for what, name in table.units().items()}
-        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | study.data.units
+        self.options, self._frames, self._removed_years, self._inputs = (
+            options,
+            frames,
+            removed_years,
+            study.input_files(),
+        )
+        self.study = study.model_copy(
+            update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}}
+        )
+        self.level, self.warnings, self.remarks = study.report.interval, [], []
+        self._names, self._found = {key: table.name for key, table in found.items()}, found
         if study.data.drop_index and "index" not in self.table_keys:
             raise InputError(f"data.drop_index: {self.name} has no indices to drop. Remove the setting.")
-        self.prepare()
+        with asking(found.values()):
+            self._read()
+            self.prepare()
+        del self._found  # the raw tables may be large
+        self.notes = [*(note for table in found.values() for note in table.describe()), *self.remarks]
+        self.remarks[:0] = [remark for table in found.values() for remark in table.remarks()]
+        self.warnings[:0] = [text for table in found.values() for text in table.warnings()]
+        self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
+        self.parameter_table = self.parameters()
+        kept = {
+            name: spec
+            for name, spec in self.study.priors.items()
+            if name in self.parameter_table or name not in optional
+        }
+        self.study.priors = kept
         self.priors = self._resolve_priors()
         self.check_priors()
         names = [*self.quantities(), *self.priors]
@@ -171,33 +190,51 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
             if not {key.partition("[")[0], key.partition("[")[0] + "_by_year"} & set(names):
                 raise InputError(f"published.{key} is not a quantity of this study. {suggestion(key, names)}")
 
+    def _read(self) -> None:
+        found = self._found.values()
+        for table in found if not self.study.data.as_is else ():
+            complete(table, self.fields or ())
+        self.tables = self.edit(self.read(self._found), self.study.data)
+        for table in found:
+            question(table)
+        headed = {what: name for table in found for what, name in table.units().items()}
+        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | self.study.data.units
+
     def _resolve_priors(self) -> dict[str, Prior]:
-        self.parameter_table = parameters = self.parameters()
-        for name in self.study.priors.keys() - parameters.keys():
+        parameters, given, stored = self.parameter_table, self.study.priors, self.study.all_priors()
+        for name in given.keys() - parameters.keys():
             hint = f"Set it as options.{name}." if name in self.Options.model_fields else suggestion(name, parameters)
             raise InputError(f"priors.{name} is not a parameter of this model, with these options. {hint}")
-        specs = {name: self.study.priors.get(name, parameter.default) for name, parameter in parameters.items()}
-        priors = {name: resolve(name, spec, parameters[name]) for name, spec in specs.items() if spec is not None}
+        priors = {
+            name: resolve(name, stored.get(name, parameter.default), parameter)
+            for name, parameter in parameters.items()
+            if name in given or parameter.default is not None
+        }
         if all(prior.is_fixed for prior in priors.values()):
             raise InputError("priors: every parameter is fixed, so there is nothing to estimate. Free at least one.")
         return priors
 
-    def filled_study(self) -> Study:
-        """The study of `self.tables`, with every default written out and no file named."""
+    def stored_study(self) -> Study:
+        """The study of `self.tables`, with no file named, and its defaults under `resolved`."""
+        options = self.options.model_dump(mode="json", exclude_none=True)
+        priors = {name: prior.spec for name, prior in self.priors.items()}
+        given_options = {name: options.pop(name) for name in self.study.options if name in options}
+        given_priors = {name: priors.pop(name) for name in self.study.priors if name in priors}
         return self.study.model_copy(
             update={
                 "method": self.name,
                 "data": studies.Data(units=self.units, totals_row=False, as_is=True),
                 "columns": {},
-                "options": self.options.model_dump(mode="json", exclude_none=True),
-                "priors": {name: prior.spec for name, prior in self.priors.items()},
+                "options": given_options,
+                "priors": given_priors,
                 "batch": studies.Batch(),
+                "resolved": studies.Resolved(options=options, priors=priors),
             }
         )
 
     def with_tables(self, tables: Tables, **options: Any) -> Self:
         """The same options and priors on other tables of the standard form."""
-        study = self.filled_study()
+        study = self.stored_study()
         study.options |= options | {"check_priors": False}
         study.published = {}
         return self.from_study(study, tables)
@@ -205,25 +242,32 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
     def varied(self, changes: Mapping[str, Any]) -> Self:
         """This study with dotted keys replaced, as in `varied({"options.shape": "fox"})`.
 
-        Priors for parameters that the changed options remove are dropped.
+        Priors for parameters that the changes remove are dropped.
         """
         study = self.study.overridden(changes)
         if study.options != self.study.options:
-            trial = study.model_copy(update={"priors": self.required_priors(study), "published": {}})
-            names = self.from_study(trial, self._frames)
-            changed = {path[1] for path, _ in studies.leaves(changes) if path[0] == "priors"}
-            study.priors = {k: v for k, v in study.priors.items() if k in names.parameter_table or k in changed}
             study.published = {}
-        return self.from_study(study, self._frames)
-
-    def required_priors(self, study: Study) -> dict[str, Any]:
-        """Those of a study's priors that are facts about the stock, with no default to stand in for them."""
-        table = self.parameter_table
-        return {k: v for k, v in study.priors.items() if k in table and table[k].default is None}
+        changed = {path[1] for path, _ in studies.leaves(changes) if path[0] == "priors" and path[1:]}
+        for names in self.alternative_priors:
+            dropped = set(names) - changed if changed & set(names) else set()
+            study.priors = {name: spec for name, spec in study.priors.items() if name not in dropped}
+        return self.from_study(study, self._frames, optional=study.priors.keys() - changed)
 
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         """This study with these priors alone; the rest go back to their defaults."""
-        return self.from_study(self.study.model_copy(update={"priors": dict(priors)}), self._frames)
+        resolved = self.study.resolved and self.study.resolved.model_copy(update={"priors": {}})
+        return self.from_study(
+            self.study.model_copy(update={"priors": dict(priors), "resolved": resolved}), self._frames
+        )
+
+    def with_default_priors(self) -> Self:
+        """Without the priors that could hold its answers. Inputs, such as a tag's chance of being reported, stay."""
+
+        def is_input(name: str) -> bool:
+            is_assumed = (default := self.parameter_table[name].default) is None or read_prior(default).is_fixed
+            return is_assumed or (self.priors[name].is_fixed and name not in self.headline())
+
+        return self.with_priors({name: spec for name, spec in self.study.priors.items() if is_input(name)})
 
     def extend(self, function: Callable[[Any], Any]) -> Self:
         """This method with `function(model)` run inside its PyMC model, to add observations or variables.
@@ -241,9 +285,8 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         return extended
 
     def input_files(self) -> list[Path]:
-        """The files that its tables were read from."""
-        sources = (getattr(self.study.data, key) for key in TABLE_KEYS)
-        return [Path(getattr(source, "file", source)) for source in sources if source]
+        """The files that it was made from."""
+        return self._inputs
 
     def portable(self) -> Self:
         """A copy to send to a worker, which needs the checked tables and not the raw ones behind them."""

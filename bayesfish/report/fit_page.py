@@ -9,6 +9,8 @@ from bayesfish.report.residuals import check_residuals
 from bayesfish.sampling.posterior import Posterior
 from bayesfish.study.file import name_of
 
+INTERVAL = ["median", "lower", "upper"]
+
 
 def verdict(fit: Posterior) -> str:
     found = fit.diagnostics
@@ -45,6 +47,15 @@ def estimates(fit: Posterior, *more: str) -> pd.DataFrame:
     return table.assign(unit=list(map(fit.method.unit_of, rows)), meaning=list(map(fit.meaning, rows)))
 
 
+def compared_figures(fit: Posterior) -> pd.DataFrame:
+    """The verdict on each published figure."""
+    rows = [
+        (name, printed(fit.study.published[name]), *(own[f"default_{end}"] for end in INTERVAL), own["verdict"])
+        for name, own in fit.diagnostics.get("comparison", {}).items()
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "published", "under default priors", "lower", "upper", "verdict"])
+
+
 def fit_page(fit: Posterior) -> Page:
     study, summary, method = fit.study, fit.summary(), fit.method
     warnings = [warning for warning in fit.warnings if warning not in fit.faults]
@@ -69,6 +80,10 @@ def fit_page(fit: Posterior) -> Page:
         r_hat=summary["r_hat"].map("{:.3f}".format).replace("nan", "")
     )
     page.table(every, "Every quantity, with its convergence checks")
+    if not (compared := compared_figures(fit)).empty:
+        page.heading("Do the data support the published figures?")
+        page.say("A prior that is centred on a figure will agree with it, so each is judged under the default priors.")
+        page.table(compared)
     for name, frame in fit.classical.tables.items():
         page.heading(name.capitalize())
         page.table(frame)
@@ -99,10 +114,10 @@ def describe_settings(page: Page, fit: Posterior) -> None:
     rows = [
         (name, method.parameter_table[name].meaning, str(prior))
         for name, prior in method.priors.items()
-        if name in study.priors
+        if name in study.all_priors()
     ]
     page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
-    options = ", ".join(f"{key} = {value}" for key, value in study.options.items() if not isinstance(value, dict))
+    options = ", ".join(f"{key} = {own}" for key, own in study.all_options().items() if not isinstance(own, dict))
     sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler if value is not None)
     page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
     if study.extensions:

@@ -72,9 +72,9 @@ def check_residuals(fit: Posterior) -> pd.DataFrame:
 def residual_warnings(checks: pd.DataFrame) -> list[str]:
     """The limits are shared among the series, so that many series do not make an alarm likely."""
     found = []
-    runs = "The residuals{} come in runs (p under 0.05): the model misses a trend, so its intervals may be too narrow."
+    runs = "The residuals{} come in runs (p under 0.01): the model misses a trend, so its intervals may be too narrow."
     wide = "The data{} scatter more than the model predicts (p under 0.01), so its intervals are too narrow."
-    for column, limit, problem in (("runs_p", 0.05, runs), ("predictive_p", 0.01, wide)):
-        if len(failing := checks["series"][checks[column] < limit / len(checks)]):
+    for column, problem in (("runs_p", runs), ("predictive_p", wide)):
+        if len(failing := checks["series"][checks[column] < 0.01 / len(checks)]):
             found.append(problem.format(f" of {listing(failing)}" * (len(checks) > 1)))
     return found

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.atomic import replace_file
 from bayesfish.core.errors import InputError
 from bayesfish.report import charts
 
@@ -16,7 +17,7 @@ CAPTION = "The data as they were read. A leap or a stray point may be a change o
 _KINDS = ("png", "svg", "pdf")
 _ALONG = ("age", "length", "date", "period", "pass", "year", "stratum")
 _GROUPS = ("site", "release_year", "year", "stratum")
-_KEYS = {*_ALONG, *_GROUPS, "series", "timing", "duration", "se", "cv", "catch_cv", "plus", "area"}
+_KEYS = {*_ALONG, *_GROUPS, "series", "timing", "duration", "se", "cv", "catch_cv", "plus", "area", "count_unit"}
 _NAMES = {"cpue": "Catch rate", "max_age": "Greatest age (years)", "Linf": "Linf (cm)", "k": "k (a year)"}
 _MOST_PANELS, _MOST_LINES = 12, 60
 
@@ -123,4 +124,4 @@ def save_table_figure(method: Any, path: Path) -> None:
         if method.study.report.simulated:
             charts.mark_simulated(figure)
 
-    path.write_bytes(charts.image(charts.make(drawing), kind, 150))
+    replace_file(path, charts.image(charts.make(drawing), kind, 150))

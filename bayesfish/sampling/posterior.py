@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +15,8 @@ from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.protocols import Story
 from bayesfish.sampling.summary import quantiles, stack
 from bayesfish.study.file import Study
+
+LITTLE_CONTRACTION = 0.5
 
 
 class Posterior(ABC):
@@ -79,7 +80,7 @@ class Posterior(ABC):
         if interval is not None:
             table[["median", "lower", "upper"]] = quantiles(stack(self.draws, list(self.meanings))[1], interval)
         table["classical"] = [self.classical.get(label, math.nan) for label in table.index]
-        printed = np.array([_ends(self.study.published.get(label, math.nan)) for label in table.index])
+        printed = np.array([ends_of(self.study.published.get(label, math.nan)) for label in table.index])
         table["published"] = printed.mean(axis=1)
         table[["published_lower", "published_upper"]] = np.where(printed[:, :1] < printed[:, 1:], printed, np.nan)
         limits = [self.classical.intervals.get(label, (math.nan, math.nan)) for label in table.index]
@@ -138,21 +139,6 @@ class Posterior(ABC):
             prior, posterior = np.log(prior), np.log(posterior)
         return float(1 - posterior.var() / prior.var()) if len(prior) > 20 and np.ptp(prior) > 0 else math.nan
 
-    def compare(self, estimates: Mapping[str, Any] | None = None, /, **named: Any) -> pd.DataFrame:
-        """Where point estimates or ranges fall in the posterior; with none given, the published ones."""
-        rows = {}
-        for quantity, estimate in ({**(estimates or {}), **named} or self.study.published).items():
-            draws, (low, high) = self.values(quantity), _ends(estimate)
-            if draws.ndim > 1:
-                raise InputError(
-                    f"{quantity} is a series. Name one element, such as {self.draws.labels(quantity)[0]!r}."
-                )
-            median, lower, upper = self.band(draws)
-            percentile = 100 * np.mean(draws <= (low + high) / 2)
-            rows[quantity] = ((low + high) / 2, median, lower, upper, percentile, low <= upper and high >= lower)
-        columns = ["value", "median", "lower", "upper", "percentile", "inside"]
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), columns)
-
     def answer(self) -> str:
         """The result in a sentence."""
         if not self.converged:
@@ -160,6 +146,7 @@ class Posterior(ABC):
         return self.method.answer(self)
 
 
-def _ends(estimate: Any) -> tuple[float, float]:
+def ends_of(estimate: Any) -> tuple[float, float]:
+    """Of a number or a range."""
     values = np.atleast_1d(np.asarray(estimate, float))
     return float(values.min()), float(values.max())

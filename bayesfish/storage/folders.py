@@ -19,6 +19,7 @@ from bayesfish.storage.renames import move_into_place, recover
 
 MANIFEST = ".bayesfish.json"  # the kind of result, and the files that are ours to replace
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.I)
+Files = Mapping[str, bytes | Path]  # each file's content, or a file that has it
 
 
 class Saveable(ABC):
@@ -27,7 +28,7 @@ class Saveable(ABC):
     kind: ClassVar[str]
 
     @abstractmethod
-    def files(self) -> dict[str, bytes]:
+    def files(self) -> Files:
         """The folder's content, by relative path."""
 
     def input_files(self) -> list[Path]:
@@ -41,9 +42,8 @@ class Saveable(ABC):
     def save(self, folder: "str | os.PathLike[str]", png: bool = False) -> Path:
         """Write the result folder. An earlier result there is replaced in one step; other files are kept."""
         check_destination(Path(folder), self.kind, self.input_files())
-        return write_folder(
-            Path(folder), self.kind, self.files() | (self.pictures() if png else {}), **origin_of(folder)
-        )
+        files = {**self.files(), **(self.pictures() if png else {})}
+        return write_folder(Path(folder), self.kind, files, **origin_of(folder))
 
 
 def origin_of(folder: object) -> dict[str, str]:
@@ -71,9 +71,20 @@ def manifest_bytes(kind: str, names: Iterable[str], **more: object) -> bytes:
     return json.dumps({"kind": kind, "files": sorted(names), **more}, indent=1).encode() + b"\n"
 
 
+def is_kept_fit(folder: Path) -> bool:
+    """Whether a batch or an assessment wrote it as one of its parts."""
+    return "fingerprint" in (read_manifest(folder) or {})
+
+
+def files_of(folder: Path) -> list[str]:
+    """Those that bayesfish wrote there."""
+    return [MANIFEST, *map(str, (read_manifest(folder) or {}).get("files", []))]
+
+
 def _owned(folder: Path) -> set[str]:
-    names = (read_manifest(folder) or {}).get("files", [])
-    return {MANIFEST, *map(str, names)}
+    parts = filter(is_kept_fit, (folder / "fit", *folder.glob("fits/*"), *folder.glob("groups/*")))
+    inner = (f"{part.relative_to(folder).as_posix()}/{name}" for part in parts for name in files_of(part))
+    return {*files_of(folder), *inner}
 
 
 def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
@@ -102,11 +113,12 @@ def check_destination(folder: Path, kind: str, inputs: Iterable[Path] = ()) -> N
         raise InputError(f"{folder} holds a {manifest['kind']} result, which a {kind} result would erase. {remedy}")
     owned = _owned(target)
     for path in map(Path.resolve, inputs):
+        path = path / "posterior.nc" if path.is_dir() else path
         if path.is_relative_to(target) and path.relative_to(target).as_posix() in owned:
             raise InputError(f"{folder} holds {path.name}, an input of this run, which would be replaced. {remedy}")
 
 
-def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: object) -> Path:
+def write_folder(folder: Path, kind: str, files: Files, **facts: object) -> Path:
     check_destination(folder, kind)
     target = folder.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -116,7 +128,7 @@ def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: o
         draft.mkdir()
         for name, content in {**files, MANIFEST: manifest_bytes(kind, files, **facts)}.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            write_through(draft / name, content)
+            _link(content, draft / name) if isinstance(content, Path) else write_through(draft / name, content)
         if target.exists():
             _carry_over(target, draft)
         if not (target.exists() and exchange(draft, target)):
@@ -124,6 +136,13 @@ def write_folder(folder: Path, kind: str, files: Mapping[str, bytes], **facts: o
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     return folder
+
+
+def _link(path: Path, twin: Path) -> None:
+    try:
+        os.link(path, twin, follow_symlinks=False)
+    except (OSError, NotImplementedError):
+        shutil.copy2(path, twin, follow_symlinks=False)
 
 
 def _carry_over(target: Path, draft: Path) -> None:
@@ -142,10 +161,7 @@ def _carry_over(target: Path, draft: Path) -> None:
                 clashes.append(name)
                 continue
             twin.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                os.link(path, twin, follow_symlinks=False)
-            except (OSError, NotImplementedError):
-                shutil.copy2(path, twin, follow_symlinks=False)
+            _link(path, twin)
     if clashes:
         raise InputError(
             f"{target} holds {listing(clashes)}, which bayesfish did not write and would replace. Move it."

@@ -14,10 +14,11 @@ from bayesfish.core.estimates import Classical
 from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.posterior import Posterior
 from bayesfish.sampling.summary import COLUMNS
+from bayesfish.storage.migration import from_format_1
 from bayesfish.storage.renames import recover
 from bayesfish.study.file import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TABLES_GROUP = "constant_data"
 P = TypeVar("P", bound=Posterior)
 
@@ -72,6 +73,7 @@ def netcdf_bytes(fit: Posterior) -> bytes:
                 "intervals": fit.classical.intervals,
                 "tables": {name: _frame_to_json(table) for name, table in fit.classical.tables.items()},
                 "warnings": fit.classical.warnings,
+                "remarks": fit.classical.remarks,
             },
         },
         default=lambda value: value.item(),
@@ -140,7 +142,10 @@ def read_fit(path: Path, kind: type[P]) -> P:
             }
         if _checksum(attributes["record"], groups) != attributes["checksum"]:
             raise ValueError("its content does not match its checksum")
-        return _assemble(kind, json.loads(attributes["record"]), groups)
+        record = json.loads(attributes["record"])
+        if attributes["format_version"] == 1:
+            record["study"], record["classical"]["remarks"] = from_format_1(record["study"]), []
+        return _assemble(kind, record, groups)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError, MemoryError) as error:
@@ -187,11 +192,10 @@ def _assemble(kind: type[P], record: dict[str, Any], groups: dict[str, dict[str,
         {name: tuple(ends) for name, ends in stored["intervals"].items()},
         {name: _frame_from_json(table) for name, table in stored["tables"].items()},
         stored["warnings"],
+        stored["remarks"],
     )
-    study = Study.model_validate(record["study"])
-    study.data.as_is = True  # these are the tables that were fitted, whatever a reader would now make of them
     return kind(
-        study,
+        Study.model_validate(record["study"]),
         tables,
         DrawSet(groups, dims, record["coords"], record["thinning"]),
         _frame_from_json(record["summary"]).set_index("quantity"),

@@ -16,7 +16,7 @@ from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.settings import OneOrMore, ReadSettings, Section, StatedLayout, Value
 
-TABLE_KEYS = ("file", "index", "se", "strata")
+TABLE_KEYS = ("file", "index", "se", "strata", "lengths")
 S = TypeVar("S", bound=BaseModel)
 
 
@@ -59,11 +59,17 @@ class Data(ReadSettings):
     index: str | Source | None = None
     se: str | Source | None = None
     strata: str | Source | None = None
+    lengths: str | Source | None = None
     years: Span | None = None
     drop_years: OneOrMore[int] = []
     drop_index: OneOrMore[str] = []
     scale_catch: Annotated[float, Field(ge=1e-12, le=1e12)] = 1.0
     units: dict[Literal["catch", "effort", "index"], str] = {}
+
+    def files(self) -> dict[str, Path]:
+        """The tables that it names, by key."""
+        sources = {key: getattr(self, key) for key in TABLE_KEYS}
+        return {key: Path(getattr(source, "file", source)) for key, source in sources.items() if source}
 
 
 class Sampler(Section):
@@ -99,6 +105,14 @@ class Batch(Section):
     only_listed: bool = True
 
 
+class Resolved(Section):
+    """The defaults as they were worked out for a result's tables. `digest` is of those tables and the options."""
+
+    digest: str = ""
+    options: dict[str, Any] = {}
+    priors: dict[str, Any] = {}
+
+
 def name_of(function: Any) -> str:
     return function if isinstance(function, str) else str(getattr(function, "__name__", type(function).__name__))
 
@@ -120,6 +134,30 @@ class Study(Section):
     weights: dict[str, Annotated[float, Field(ge=0)]] = {}
     batch: Batch = Field(default_factory=Batch)
     extensions: list[str | Callable[[Any], Any]] | None = None  # functions, of which a file holds only the names
+    resolved: Resolved | None = None
+    _path: Path | None = None
+
+    @property
+    def path(self) -> Path | None:
+        """The file that it was read from."""
+        return self._path
+
+    @path.setter
+    def path(self, path: Path | None) -> None:
+        self._path = path
+
+    def all_options(self) -> dict[str, Any]:
+        """Those that were given, and those that were resolved."""
+        return (self.resolved.options if self.resolved else {}) | self.options
+
+    def all_priors(self) -> dict[str, Any]:
+        return (self.resolved.priors if self.resolved else {}) | self.priors
+
+    def input_files(self) -> list[Path]:
+        """The study file, its tables, and the results that it takes values from."""
+        earlier = [spec["from"] for spec in self.priors.values() if isinstance(spec, dict) and "from" in spec]
+        named = (self.path, *self.data.files().values(), self.batch.table, self.options.get("Z_from"), *earlier)
+        return [Path(path) for path in named if path]
 
     @field_serializer("extensions")
     def _names(self, functions: list[Any] | None) -> list[str] | None:
@@ -129,11 +167,15 @@ class Study(Section):
         return self.model_dump(mode="json", exclude_none=True)
 
     def overridden(self, changes: Mapping[str, Any]) -> "Study":
-        """A copy with dotted keys, or nested tables of them, replaced."""
+        """A copy with dotted keys, or nested tables of them, replaced. Other data or options are resolved anew."""
         content = self.plain() | {"extensions": self.extensions}
         for path, value in leaves(changes):
             assign(content, path, value)
-        return validate(Study, content)
+            if path[0] in ("data", "columns", "options") and path[-1] != "check_priors":
+                content.pop("resolved", None)
+        study = validate(Study, content)
+        study.path = self.path
+        return study
 
     def to_toml(self) -> str:
         import tomli_w
@@ -232,6 +274,7 @@ def parse_setting(text: str) -> tuple[tuple[str, ...], Any]:
 
 def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Path = Path()) -> Study:
     """Check a study after applying --set. Its paths become absolute, taken from `folder`."""
+    content = _with_keys_in_place(content)
     for setting in settings:
         path, value = parse_setting(setting)
         # A path typed on the command line is relative to where it was typed, if the file is there.
@@ -250,6 +293,17 @@ def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Pa
             content[section][key] = _anchored(f"{section}.{key}", content[section][key], folder)
     content["priors"] = {name: _anchored(f"priors.{name}", spec, folder) for name, spec in content["priors"].items()}
     return validate(Study, content)
+
+
+def _with_keys_in_place(content: dict[str, Any]) -> dict[str, Any]:
+    """A line such as `data.ignore = "id"` means the same under whichever section it was pasted."""
+    placed = {key: dict(own) if isinstance(own, dict) else own for key, own in content.items()}
+    for section in ("data", "columns", "options", "priors", "published", "sampler", "report"):
+        for home in ("data", "columns", "options", "priors"):
+            if isinstance(placed.get(section), dict) and isinstance(placed[section].get(home), dict):
+                for path, value in leaves({home: placed[section].pop(home)}):
+                    assign(placed, path, value)
+    return placed
 
 
 _PATHS = (*(f"data.{key}" for key in TABLE_KEYS), "batch.table", "options.Z_from")
@@ -289,19 +343,12 @@ def _as_typed(text: str) -> str:
     return re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\xa0", " "), text)
 
 
-def read_study(name: str | Path, settings: Iterable[str] = ()) -> Study:
-    path = find_study(name)
+def study_content(path: Path) -> dict[str, Any]:
     text, _ = decode_text(read_bytes(path, limits.STUDY_BYTES, "Is it a study file?"), path.name)
     try:
-        content = tomllib.loads(_as_typed(text))
+        return tomllib.loads(_as_typed(text))
     except (ValueError, RecursionError) as error:
         remedy = "Correct that line: text needs straight quotes, and a path needs / or single quotes."
         if path.suffix.lower() != ".toml":
             remedy = f"To fit a table without a study file, use: bayesfish fit METHOD {path.name}"
         raise InputError(f"{path.name}: it is not valid TOML: {error}. {remedy}") from None
-    try:
-        study = make_study(content, settings, path.parent)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-    study.title = study.title or path.stem
-    return study

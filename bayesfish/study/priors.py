@@ -103,6 +103,11 @@ class Prior:
         """The value that half of it lies below."""
         return self.quantile(0.5)
 
+    @property
+    def log_sd(self) -> float:
+        """Roughly the standard deviation of its logarithm, from its middle 68%."""
+        return math.log(self.quantile(0.8413) / self.quantile(0.1587)) / 2
+
     def __str__(self) -> str:
         if self.family is None:
             return f"fixed at {number(self.median)}"

@@ -1,5 +1,6 @@
 """What became of each column and row of a table, and what must be said about it."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -10,16 +11,28 @@ from bayesfish.core.text import listing
 
 
 @dataclass
-class Account:
-    """Three kinds of sentence, by who needs them.
+class Question:
+    """`answers` gives each setting that settles it, and when that is the right one. Or its columns can be ignored."""
 
-    `facts` say how the file was decoded. `notes` say what was passed over or reordered with no effect on the numbers,
-    and show in every fit. `warnings` say what was summed, converted or left out of the data.
+    evidence: str
+    answers: dict[str, str]
+    ignore: list[str]
+
+
+@dataclass
+class Account:
+    """`facts` say how the file was decoded, and `notes` what was summed, converted, reordered or left out.
+
+    `warnings` are for what no setting could cure. `questions` must be answered before anything is fitted.
     """
 
     facts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    lacking: dict[str, Callable[[Any], Any]] = field(
+        default_factory=dict
+    )  # optional inputs, with a test of their values
     fates: dict[str, np.ndarray] = field(default_factory=dict)  # what became of the rows that are not observations
     left_out: dict[str, str] = field(default_factory=dict)  # header to why it is not used, where that is known
     units: dict[str, str] = field(default_factory=dict)  # header to a unit that it does not hold itself

@@ -24,6 +24,7 @@ _SPELLINGS = {
     "esfuerzo de pesca, esfuerzo pesquero, anzuelos",
     "index": "index, cpue, obs i, bt, abundance index, biomass index, abundance, catch rate, catch per unit effort, "
     "lpue, indice, pue, indice d abondance, indice de abundancia",
+    "raising": "raising, raising factor, sub factor, expansion factor, sampling fraction, factor de ponderacion",
     "series": "series, index name, survey, serie",
     "fleet": "fleet, flottille, flotte, flota",
     "se": "se, log se, standard error, std error, stderr, erreur type, error estandar",
@@ -91,7 +92,7 @@ def key_without_units(header: Any) -> str:
     while len(words) > 1 and (_UNITS.fullmatch(words[-1]) or words[-1] in scales):
         words.pop()
     plain = "".join(words)
-    stem = re.sub(r"(cm|mm|months|days|deg[cf])$", "", plain)  # as in LengthMM
+    stem = re.sub(r"(cm|mm|km2|months|days|deg[cf])$", "", plain)  # as in LengthMM
     stem = plain[:-1] if plain[:-1] in ALIASES["temperature"] and plain[-1] in "cfk" else stem
     return stem if stem in KNOWN and plain not in KNOWN else plain
 

@@ -42,6 +42,7 @@ _WORDS: dict[Role, frozenset[str]] = {
 GEARS = vocabulary("trawl longline ll line gillnet seine ps bb trap pot dredge egg larval ibts commercial recreational")
 _GENERIC = _WORDS["index"] | vocabulary("of the for standard ci conf cl limit bound mean value fit obs % q p pct t kg")
 _NAMED = headers.ALIASES["index"] | {"est", "estimate", "obsi", "fit", "biomass", "standardized", "standardised"}
+_UNMARKED = "nothing marks it as an index"
 _REASONS = {
     "size": "a sample size",
     "covariate": "a covariate",
@@ -127,10 +128,11 @@ def _limits_of(middle: pd.Series, low: pd.Series, high: pd.Series) -> bool:
 
 def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | None:
     """The index that a column belongs to: by the rest of its name, or else by its place."""
-    rest = set(words(header)) - _WORDS[role] - _WORDS["log"] - {"std", "dev"}
+    rest = set(words(headers.without_brackets(header))) - _WORDS[role] - _WORDS["log"] - {"std", "dev"}
+    named_by = {index: set(words(headers.without_brackets(index))) for index in indices}
     specific = {word for word in rest - _GENERIC if not (word.isdecimal() and role in ("lower", "upper"))}
     for same in (lambda own: own == rest, lambda own: specific and own - _GENERIC == specific):
-        if len(named := [index for index in indices if same(set(words(index)))]) == 1:
+        if len(named := [index for index in indices if same(named_by[index])]) == 1:
             return named[0]
     if len(indices) == 1:
         is_its = specific - {"i"} <= set(words(indices[0]))  # SPiCT writes timeI
@@ -236,11 +238,12 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
         elif not chosen:
             reasons[header] = _REASONS.get(str(role), "a logarithm")
     table.account.left_out |= reasons
-    reasons = {header: why for header, why in reasons.items() if why != "constant"}
-    if reasons and not chosen:
-        table.warn(
-            f"{listing((f'{header} ({why})' for header, why in reasons.items()), 12)}: left out, as not an index. "
-            "To choose the indices yourself, set columns.index."
+    if (unsure := [header for header, why in reasons.items() if why == _UNMARKED]) and not chosen:
+        answers = {table.naming("index", [*found, *unsure]): "each is an index"}
+        table.ask(f"{listing(unsure)} would not be used, beside {listing(found)}.", answers, unsure)
+    if (known := [f"{h} ({why})" for h, why in reasons.items() if why not in ("constant", _UNMARKED)]) and not chosen:
+        table.note(
+            f"{listing(known, 12)}: left out, as not an index. To choose the indices yourself, set columns.index."
         )
     return list(indices.values())
 
@@ -275,7 +278,7 @@ def _with_evidence(table: Table, standing: list[str], reasons: dict[str, str]) -
         for header in standing:
             is_named = headers.key_without_units(header).rstrip("0123456789") in _NAMED
             if not (is_named or role_of(header) == "index" or GEARS & set(words(header))):
-                reasons.setdefault(header, "nothing marks it as an index")
+                reasons.setdefault(header, _UNMARKED)
     return [header for header in standing if header not in reasons]
 
 

@@ -46,11 +46,17 @@ _KINDS: dict[Kind, frozenset[str]] = {
         "edad category categorie categoria grade fate disposition"
     ),
 }
+_SPECIES = vocabulary("species spp taxon espece especie")
 _FILLER = vocabulary(
     "id code cd name names no nr num number type class classe clase group grp bin label key unit fao valid fish "
     "fishing catch life study sampling de du d nom nombre cm mm total fork"
 )
 
+# What is measured or recorded of a fish or a place, and so is no amount of fish or of fishing.
+MEASURES = vocabulary(
+    "length len tl fl sl lngt size weight wt wgt mass w l mm cm g width depth temp id tag otolith scale radius reader "
+    "maturity mat cohort code rings annuli girth cum cumulative cumul percent pct % year month date"
+)
 _COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
 _OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")
 _IN_TURN = "first second third fourth fifth sixth seventh eighth ninth tenth"
@@ -78,6 +84,13 @@ def kind_of(header: str) -> Kind | None:
     if own <= frozenset().union(*_KINDS.values()):
         return next((kind for kind, known in _KINDS.items() if own & known), None)
     return None
+
+
+def names_species(header: str, names: list[str]) -> bool:
+    """Whether the names in a column are those of species: by a word of its header, or by being Latin."""
+    own = set(words(header))
+    is_latin = (re.fullmatch(r"[A-Z][a-z]+[ _][a-z]+(us|is|a|um|ae|i|es|ens|x|o|ar)", name) for name in names)
+    return len(names) > 1 and not own & {"target", "bait", "prey"} and bool(own & _SPECIES or all(is_latin))
 
 
 def numbered_family(headers: Iterable[str]) -> list[str]:

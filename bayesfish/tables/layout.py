@@ -34,7 +34,8 @@ def is_blank(cell: Any) -> bool:
 
 
 def year_of(header: str) -> int | None:
-    """Of a header such as 1973, X1973 or year73."""
+    """Of a header such as 1973, X1973 or year73, which may be marked as provisional."""
+    header = re.sub(r"(?i)(?<=\d{4})\s?(\(\D*\)|[pe]|(prov|prel|est)\w*\.?)$", "", tidy(header))
     if found := re.fullmatch(r"(?:x|y|yr|year)?[ _.]?((?:18|19|20|21)\d\d)|(?:y|yr|year)[ _.]?(\d\d)", header, re.I):
         return int(found[1]) if found[1] else full_year(found[2])
     return None
@@ -44,7 +45,7 @@ def _years_across(row: list[Any]) -> bool:
     """Whether a header is a label and then a run of years."""
     names = [name for name in map(label, row) if name and key(name) not in ALIASES["total"]]
     years = [year_of(name) for name in names]
-    years = years[1:] if years[:1] == [None] and not names[0].isdecimal() else years
+    years = years[1:] if years[:1] == [None] else years
     return len(years) > 2 and all(before and after == before + 1 for before, after in pairwise(years))
 
 
@@ -112,7 +113,7 @@ def _header_position(cells: pd.DataFrame, name: str, settings: ReadSettings, nam
             continue
         data = ("n", "N", "mm") if any(map(is_number, filled)) else ()  # a no or a unit, and not a count or a month
         known = count_known([cell for cell in filled if cell not in data and not _SUMMARY.fullmatch(str(cell))], named)
-        known += 2 * (_years_across(row) and not is_number(row[0]))
+        known += 2 * (_years_across(row) and not year_of(label(row[0])))
         score = (known, len(filled) if known else min(len(filled), 2))
         # Of two equally good rows the later wins, unless it is data or repeats the first.
         if score > best_score or (score == best_score and row != best_row and known and not is_number(filled[-1])):

@@ -228,13 +228,9 @@ def check_one_sequence(table: Table, found: list[Clock], needs_all: bool = True)
         if not (needs_all and clock.times.is_unique) or np.ptp(clock.times) > 2 * len(clock.times):
             continue
         first = min(1, clock.times.min()) if clock.step == "pass" else clock.times.min()
-        if missing := sorted(set(range(int(first), int(clock.times.max()))) - set(clock.times)):
-            absent = f"{clock.header} {spans(missing)} has no row"
-            if clock.step == "pass":
-                table.refuse(
-                    None,
-                    f"{absent}, and the fish that it took are needed. Add its catch, or set "
-                    'data.order = "file" if it was not fished.',
-                )
-            if headers.key(clock.header) != "time":
-                table.warn(f"{absent}, and was taken as not fished. If it was, add its catch.")
+        missing = sorted(set(range(int(first), int(clock.times.max()))) - set(clock.times))
+        if missing and headers.key(clock.header) != "time":
+            table.ask(
+                f"{clock.header} {spans(missing)} has no row. If it was fished, add its catch: those fish are gone.",
+                {table.setting("order", "file"): "it was not fished"},
+            )

@@ -67,14 +67,14 @@ def read_positions(table: Table, square_size: float | None) -> tuple[pd.Series, 
     )
     north, east = (quadrant.map({name: signs[i] for name, signs in _QUADRANTS.items()}) for i in (0, 1))
     height, width = _square_sides(table, lat, lon, square_size)
-    table.warn(
+    table.note(
         f"Positions were read as ICCAT's: {header} gives the quadrant (1 NE, 2 SE, 3 SW, 4 NW)"
         + ", and each is the corner of its square nearest 0, 0." * bool(height.max())
         + "." * (not height.max())
     )
     if not square_size and height.nunique() + width.nunique() > 2:
         square_size = float(max(height.max(), width.max()))
-        table.warn(
+        table.note(
             f"The squares differ in size, so all were put in {square_size:g}-degree squares. To keep one size, "
             "choose it with data.where."
         )

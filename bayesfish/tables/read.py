@@ -46,6 +46,10 @@ def read_table(
         stated.reshape(table, settings.layout)
     if settings.missing:
         _blank(table, settings.missing)
+    _rename(table, {name_key(name): to for name, to in settings.rename.items() if name != to})
+    table.account.units |= {
+        header: unit for name, unit in settings.column_units.items() if (header := table.header(name))
+    }
     table = _select(table, optional_where)
     if not settings.layout:
         _to_usual_shape(table)
@@ -90,6 +94,12 @@ def _blank(table: Table, codes: list[Value]) -> None:
         if (found := each(table.cells[header], lambda cell: plain(cell) in wanted)).any():
             table.put(header, table.cells[header].astype(object).mask(found, ""))
             table.notes.append(f"In {header}, {plural(found.sum(), 'cell')} in {table.key('missing')} had no value.")
+
+
+def _rename(table: Table, names: dict[str, str]) -> None:
+    for header in table.cells if names else ():
+        if each(table.cells[header], lambda cell: name_key(cell) in names).any():
+            table.put(header, table.cells[header].astype(object).map(lambda cell: names.get(name_key(cell), cell)))
 
 
 def _select(table: Table, optional: bool, is_final: bool = False) -> Table:

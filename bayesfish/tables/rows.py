@@ -9,7 +9,7 @@ import pandas as pd
 from bayesfish.core.text import listing, number
 from bayesfish.tables import headers, units, values, wholes
 from bayesfish.tables.account import rows_named
-from bayesfish.tables.kinds import Kind, kind_of
+from bayesfish.tables.kinds import Kind, kind_of, names_species
 from bayesfish.tables.table import Table
 from bayesfish.tables.totals import drop_total_rows
 
@@ -21,11 +21,14 @@ UNLIKE_RATES = 20  # parts whose catch rates differ by this factor do not measur
 
 
 def kind_in(table: Table, header: str) -> Kind | None:
-    """By the header, or by the cells if they are sexes."""
+    """By the header, or by the cells if they are sexes or species."""
     if kind := kind_of(header):
         return kind
-    names = {name.casefold() for name in table.levels(header, most=5)}
-    return "share" if len(names) > 1 and names <= _SEXES and names & {"f", "female", "females"} else None
+    names = table.levels(header, most=60)
+    if names_species(header, [name for name in names if not values.is_number(name)]):
+        return "stock"
+    folded = {name.casefold() for name in names}
+    return "share" if len(names) > 1 and folded <= _SEXES and folded & {"f", "female", "females"} else None
 
 
 def summed_over(table: Table) -> list[str]:
@@ -38,15 +41,18 @@ def spare_of(table: Table, *kinds: Kind) -> list[str]:
     return [h for h in table.spare() if kind_in(table, h) in kinds and len(table.levels(h, most=1_000_000)) > 1]
 
 
-def ways_to_part(table: Table, header: str, can_use: bool = True) -> str:
+def partings(table: Table, header: str, can_use: bool = True) -> dict[str, str]:
     """The settings that keep a column's groups apart. None makes one population of several."""
-    codes, key, kind = table.codes(header), values.as_key(header), kind_of(header)
+    codes, kind = table.codes(header), kind_in(table, header)
     commonest = values.label(table.cells[header][codes == codes.mode()[0]].iloc[0])
-    batch = f", or fit each with `bayesfish batch --by {key}`" * (table.source == "data")
-    choose = f"one with {table.choosing(header, commonest)}{batch}."
-    if not (can_use and table.grouping) or kind == "stock" or (kind == "site" and "covariates" in table.grouping):
-        return f"Choose {choose}"
-    return f"Set {table.grouping.replace('{}', values.as_toml(header))} to use it. Or choose {choose}"
+    batch = f"; `bayesfish batch --by {values.as_key(header)}` fits each" * (table.source == "data")
+    can_use &= bool(table.grouping) and kind != "stock" and not (kind == "site" and "covariates" in table.grouping)
+    use = {table.grouping.replace("{}", values.as_toml(header)): "the model should allow for it"} if can_use else {}
+    return use | {table.choosing(header, commonest): f"one of them is wanted{batch}"}
+
+
+def ways_to_part(table: Table, header: str, can_use: bool = True) -> str:
+    return " ".join(f"Set {setting} if {when}." for setting, when in partings(table, header, can_use).items())
 
 
 def refuse_mixture(table: Table, header: str, problem: str, rows: Any = None, can_sum: bool = True) -> NoReturn:
@@ -66,11 +72,11 @@ def check_one_thing(table: Table, *kinds: Kind, within: pd.DataFrame | None = No
         names = table.levels(header, most=1_000_000)
         if (
             within is not None
-            and kind_of(header) != "stock"
+            and kind_in(table, header) != "stock"
             and _distinct(within, table, [header]) == _distinct(within, table, [])
         ):
             continue
-        is_measured = all(map(values.is_number, names)) or kind_of(header) != "stock"
+        is_measured = all(map(values.is_number, names)) or kind_in(table, header) != "stock"
         if header not in summed_over(table) and not (is_measured and len(names) > len(table.cells) / 2):
             refuse_mixture(table, header, "the rows are not all of one population:")
     units.unify_rows(table)
@@ -158,7 +164,7 @@ def one_row_each(
     for header in by:
         table.used[header] = "parts that were summed"
         if (is_yearly := list(key) == ["year"]) or ("year" in key and kind_in(table, header) == "time"):
-            wholes.check_parts(table, header, keys["year"], sum(table.sizes(h).fillna(0) for h in added), is_yearly)
+            wholes.check_rows(table, header, keys["year"], sum(table.sizes(h).fillna(0) for h in added), is_yearly)
     if keys.duplicated().any():
         _sum_parts(table, keys, by, added, effort, [header for header in same if header])
     return keys.loc[table.cells.index]
@@ -200,7 +206,7 @@ def _sum_parts(
             )
         totals[header] = own.groupby(group).transform("first")
     names = listing(f"{header} ({listing(table.levels(header, most=1_000_000), 4)})" for header in by)
-    table.warn(f"{listing(added, 4)} was summed over {names or 'repeated rows'}.{said}")
+    table.note(f"{listing(added, 4)} was summed over {names or 'repeated rows'}.{said}")
     for header, total in totals.items():
         table.put(header, total)
     table.skip(group.duplicated(), "added to the first row of their whole")
@@ -229,7 +235,7 @@ def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, remedy:
     """Skip rows that cannot be used, and say how much of the catch goes with them."""
     if rows.any():
         count, lost = int(rows.sum()), catch[rows].sum()
-        table.warn(
+        table.note(
             f"{count:,} row{'s' * (count > 1)} {why}, holding a catch of {number(lost)} "
             f"({lost / (catch.sum() or 1):.1%} of all), {'were' if count > 1 else 'was'} left out: "
             f"{rows_named(rows.index[rows])}.{remedy}"
@@ -238,8 +244,26 @@ def leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, remedy:
 
 
 def one_row_a_year(table: Table, *same: str | None) -> pd.DataFrame:
-    """Year, catch and effort."""
-    years, catch, effort = table.years(table.require("year")), table.require("catch"), table.require("effort")
-    table.blank_dropped(catch)
-    one_row_each(table, {"year": years}, [catch], effort, same)
-    return table.yearly_catch_and_effort()
+    """Year, catch and effort. The catch is NaN where a dropped year has none that can be read."""
+    years, header, effort = table.years(table.require("year")), table.require("catch"), table.require("effort")
+    unknown = table.blank_dropped(header)
+    years = one_row_each(table, {"year": years}, [header], effort, same)["year"]
+    catch = table.catches(header, ~years.index.to_series().isin(unknown))
+    return table.in_order(pd.DataFrame({"year": years, "catch": catch, "effort": table.efforts(effort, catch)}), "year")
+
+
+def above_zero(table: Table, years: pd.Series, catch: pd.Series, fished: pd.Series) -> pd.Series:
+    """For a model of logarithms. To leave out the years that were fished in vain would hide the worst of them."""
+    if (empty := fished & (catch == 0) & ~years.isin(table.dropped_years)).any() and not table.settings.least_catch:
+        least, dropped = (
+            float(f"{catch[catch > 0].min() / 2:.2g}"),
+            sorted({*table.dropped_years, *years[empty].tolist()}),
+        )
+        table.ask(
+            f"there is effort but no catch in {listing(years[empty])}, and the model needs a catch rate above zero.",
+            {
+                f"data.drop_years = {dropped}": "the catch was not recorded",
+                f"data.least_catch = {least:g}": "it was under that",
+            },
+        )
+    return catch.mask(empty, table.settings.least_catch or 0.0)

@@ -31,7 +31,7 @@ def _years(table: Table) -> pd.Series | None:
 
 def select_years(table: Table, span: tuple[int, int] | None, dropped: Collection[int], keep: bool) -> set[int] | None:
     """The years whose rows were removed, or None if the table shows none. With `keep`, dropped ones are only marked."""
-    table.dropped_years = tuple(dropped) if keep else ()
+    table.dropped_years = tuple(dropped)
     years = _years(table) if span or dropped else None
     if years is None or years.isna().all():
         return None

@@ -41,7 +41,7 @@ def in_sequence(
     order.check_one_sequence(table, clocks, needs_all=removes)
     ordered = keys.index if is_stated else keys.sort_values(list(keys)).index
     if not ordered.equals(keys.index):
-        table.warn(f'The rows were sorted by {listing(keys)}. To keep the file\'s order, set data.order = "file".')
+        table.note(f'The rows were sorted by {listing(keys)}. To keep the file\'s order, set data.order = "file".')
     return ordered
 
 
@@ -49,7 +49,7 @@ def as_single_fish(table: Table) -> str:
     """Give a table with a row for each fish its column of catches, and return its header."""
     table.put(ONE_FISH, pd.Series(1.0, table.cells.index))
     table.used[ONE_FISH] = "catch"
-    table.warn("There is no catch column, so each row was counted as one fish. A sample that caught none has no row.")
+    table.note("There is no catch column, so each row was counted as one fish. A sample that caught none has no row.")
     return ONE_FISH
 
 
@@ -98,10 +98,11 @@ def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[
         )
     for header in table.spare() if not is_stated else ():
         if order.runs_backwards(table, header):
-            table.warn(
-                f"The rows were taken in the file's order, which is not that of the dates in {header}. To go by "
-                f'those, set {table.naming("date", header)}. If not, set data.order = "file".'
-            )
+            answers = {
+                table.naming("date", header): "the dates are right",
+                table.setting("order", "file"): "the rows are",
+            }
+            table.ask(f"the rows are not in the order of the dates in {header}.", answers)
     rate = table.sizes(catch) / (table.numbers(effort).replace(0, np.nan) if effort else 1)
     for header in table.spare() if removes and not is_stated else ():
         if (starts := _blocks(table, header)) is not None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PositiveFloat, PositiveInt
 
 Value = str | int | float | bool
 T = TypeVar("T")
@@ -48,4 +48,8 @@ class ReadSettings(Section):
     sum_over: OneOrMore[str] = []
     errors: Literal["log", "natural", "cv", "percent"] | None = None
     order: Literal["file", "sorted"] | None = None
+    rename: dict[str, str] = {}  # names in any column, and what each is to be read as
+    column_units: dict[str, str] = {}
+    keep_extremes: bool = False
+    least_catch: PositiveFloat | None = None  # what a catch of zero stands for, where its logarithm is needed
     as_is: bool = False  # infer nothing about rows, codes or units: the tables in a result are stored so

@@ -41,11 +41,11 @@ def read_cv(table: Table, header: str) -> pd.Series:
     if stated in ("cv", "percent"):
         return written / (100 if stated == "percent" else 1)
     if table.in_percent(header) and 0 < written.max() <= 1.5 and written.median() < 1:
-        table.warn(f"{header} is at most {written.max():g}, so it was read as a fraction in spite of its header.")
+        table.note(f"{header} is at most {written.max():g}, so it was read as a fraction in spite of its header.")
         return written
     if not table.in_percent(header) and cv[cv > 0].median() > LARGEST:
         table.check(cv > 100 * LARGEST, f"{header} is too large for a CV, even in percent. Correct it. {_SETTLE}")
-        table.warn(f"{header} runs up to {cv.max():g}, so it was read as a percentage.")
+        table.note(f"{header} runs up to {cv.max():g}, so it was read as a percentage.")
         return cv / 100
     table.check(cv > 10, f"{header} is far above the other CVs. Give all as fractions, or all in percent. {_SETTLE}")
     return cv
@@ -66,11 +66,11 @@ def log_errors(
     errors = table.numbers(header, allow_empty=True)
     if own & _VARIANCE:
         errors = np.sqrt(errors)
-        table.warn(f"{header} was read as a variance, and its square root taken.")
+        table.note(f"{header} was read as a variance, and its square root taken.")
     if not scale:
         scale = "log" if own & LOG or table.settings.as_is else _scale(table, header, errors, index, hint, beside)
         if scale == "natural":
-            table.warn(
+            table.note(
                 f"{header} is in the index's own units (a CV of about {number((errors / index).median())}), so it was "
                 'converted to the standard error of the logarithm. If it is that already, set data.errors = "log".'
             )
@@ -99,7 +99,7 @@ def _scale(
     if not _USUAL[0] <= as_log <= _USUAL[1] or _follows(np.log(index), np.log(errors)):
         return "natural"
     if max(as_log / as_cv, as_cv / as_log) > 2:
-        table.warn(
+        table.note(
             f"{header} was read as the standard error of the log index, about {number(as_log)}. If it is in the "
             f'index\'s own units, a CV of about {number(as_cv)}, set data.errors = "natural".'
         )

@@ -11,7 +11,7 @@ from bayesfish.core.text import listing, number
 from bayesfish.tables import flags, headers, values
 from bayesfish.tables.indices import role_of
 from bayesfish.tables.kinds import kind_of, words
-from bayesfish.tables.rows import UNLIKE_RATES, kind_in, summed_over, ways_to_part
+from bayesfish.tables.rows import UNLIKE_RATES, kind_in, partings, summed_over
 from bayesfish.tables.table import Table
 
 TELLS_HAULS_APART = "tells hauls apart"
@@ -24,36 +24,30 @@ _APART = ("series", "the site")  # each has a level of its own, and a run of tim
 _PLACES = (*_APART, "stratum", "area", "lat", "lon", "quarter", "release_year", "a factor", "a covariate of q")
 
 
-def question(table: Table, has_key: bool) -> None:
-    """Once a method has read a table, say which of the other columns may change what its rows mean.
-
-    A user's own method may state no key, so that nothing has yet refused rows of several stocks.
-    """
-    if table.settings.as_is:
-        return
-    for header in _read_as(table, "catch", "count", "effort", "index", "biomass", "density"):
+def ask_of_groups(table: Table) -> None:
+    for header in table.read_as("catch", "count", "effort", "index", "biomass", "density"):
         if " ".join(words(headers.unit(header))) in _NOT_AMOUNTS:
             problem = f"{header} seems to hold logarithms or running totals, but the amounts themselves are needed."
             table.refuse(None, f"{problem} Convert it, or set data.as_is = true if it holds those.")
-    unused = [*table.spare(), *_read_as(table, TELLS_HAULS_APART)]
+    for header, finding in findings(table).items():
+        names = f"{header} ({listing(table.levels(header, _MOST_GROUPS), 4)})"
+        table.ask(f"{names} {finding}, and would not be used.", partings(table, header), [header])
+
+
+def findings(table: Table) -> dict[str, str]:
+    """Each unused column that may change what the rows mean, with the evidence."""
+    unused = [*table.spare(), *table.read_as(TELLS_HAULS_APART)]
     rows = table.take(slice(None, None, len(table.cells) // _MOST_ROWS + 1))  # its own account is thrown away
     suspects = [header for header in unused if header not in summed_over(table) and _has_groups(rows, header)]
-    if not suspects:
-        return
-    rates, times = _rates(rows), _times(rows)
-    for header in suspects:
-        names = f"{header} ({listing(table.levels(header, _MOST_GROUPS), 4)})"
-        ways = f"{ways_to_part(table, header)} If it makes no difference, set {table.adding('ignore', [header])}."
-        if ratio := _unlike_efforts(rows, header):
-            problem = f"catch rates differ {number(ratio)}-fold by {names}, so the efforts seem to be in unlike units."
-            table.refuse(None, f"{problem} {ways}")
-        if not has_key and kind_of(header) == "stock":
-            table.warn(f"{names} was not used, so its groups were read as one population. {ways}")
-        elif finding := _finding(rows, header, rates, times):
-            table.warn(f"{names} {finding}, but all were read as alike. {ways}")
+    rates, times = (_rates(rows), _times(rows)) if suspects else ({}, {})
+    return {header: finding for header in suspects if (finding := _finding(rows, header, rates, times))}
 
 
 def _finding(rows: Table, header: str, rates: dict[str, pd.Series], times: dict[str, pd.Series]) -> str | None:
+    if kind_in(rows, header) == "stock":
+        return "names several stocks"
+    if ratio := _unlike_efforts(rows, header):
+        return f"parts catch rates that differ {number(ratio)}-fold, as efforts in unlike units do"
     if flags.marks_doubtful(rows, header):
         return "marks some rows as doubtful"
     if kind_in(rows, header) == "share" and set(times) & {"age", "length"}:
@@ -61,17 +55,14 @@ def _finding(rows: Table, header: str, rates: dict[str, pd.Series], times: dict[
     codes, in_runs = rows.codes(header), _in_runs(rows, header, times)
     is_measure = _is_measure(rows, header)
     for name, rate in rates.items() if in_runs or not is_measure else ():
-        if ratio := difference(codes, rate, next(iter(times.values()), None), _joint(rows, *_PLACES), in_runs):
+        along = next((time for role, time in times.items() if not (role == "length" and name in rows.used)), None)
+        if ratio := difference(codes, rate, along, joint(rows, *_PLACES), in_runs):
             return f"splits the rows into groups whose {name} differs {number(ratio)}-fold"
         if not in_runs and _has_an_empty_group(codes, rate):
             return "marks a group of rows that caught nothing"
     # Tonnes are tonnes, whoever reported them. A rate, or a sequence of samples, is only as good as its gear is alike.
     is_yearly_catch = set(rates) == {"catch"} and set(times) == {"year"}
     return "splits the rows into runs" if in_runs and rates and not is_yearly_catch else None
-
-
-def _read_as(table: Table, *roles: str) -> list[str]:
-    return [header for header, role in table.used.items() if role in roles and header in table.cells]
 
 
 def _has_groups(table: Table, header: str) -> bool:
@@ -94,19 +85,19 @@ def _is_measure(table: Table, header: str) -> bool:
 
 
 def _amount(table: Table, *roles: str) -> pd.Series | None:
-    found = [table.sizes(header) for header in _read_as(table, *roles)]
+    found = [table.sizes(header) for header in table.read_as(*roles)]
     return pd.concat(found, axis=1).sum(axis=1, min_count=1) if found else None
 
 
 def _rates(table: Table) -> dict[str, pd.Series]:
     """What the method takes as the measure of abundance, by its name in a message."""
-    rates = {header: table.sizes(header) for header in _read_as(table, "index", "density", "biomass")}
+    rates = {header: table.sizes(header) for header in table.read_as("index", "density", "biomass")}
     catch = _amount(table, "catch", "count", "catch at that age", "catch at that length")
     if (seen := _amount(table, "recaptured")) is not None:
         among = _amount(table, "released") if catch is None else catch
         return {"share of recaptures": seen if among is None else seen / among}
-    if rates or catch is None:
-        return rates
+    if rates or catch is None:  # single fish show their group by their size
+        return rates or {header: table.sizes(header) for header in table.read_as("length")[: not table.read_as("age")]}
     effort = _amount(table, "effort", "swept_area")
     return {"catch": catch} if effort is None else {"catch rate": catch / effort}
 
@@ -115,22 +106,22 @@ def _times(table: Table) -> dict[str, pd.Series]:
     """The keys along which the rows run, the chief one first. Failing any, catches run in the file's order."""
     times, place = {}, pd.Series(range(len(table.cells)), table.cells.index)
     for role in _TIMES:
-        for header in _read_as(table, role)[:1]:
+        for header in table.read_as(role)[:1]:
             times[role] = place
             with suppress(InputError):
                 times[role] = table.dates(header) if role == "date" else table.ordinals(header)
-    if "date" in times and _read_as(table, "lat", "area"):
+    if "date" in times and table.read_as("lat", "area"):
         times = {"year": times.get("year", pd.to_datetime(times["date"]).dt.year)}
-    return times or ({} if _read_as(table, "density", "swept_area", "biomass", "capture history") else {"row": place})
+    return times or ({} if table.read_as("density", "swept_area", "biomass", "capture history") else {"row": place})
 
 
-def _joint(table: Table, *roles: str) -> pd.Series:
+def joint(table: Table, *roles: str) -> pd.Series:
     """A number for each combination of the columns in these roles. Positions go by 5-degree squares."""
     keys = [
         (table.sizes(header) // 5).fillna(0) if table.used[header] in ("lat", "lon") else table.codes(header)
-        for header in _read_as(table, *roles)
+        for header in table.read_as(*roles)
     ]
-    if len(years := _read_as(table, "year")) and roles == _PLACES and _read_as(table, "age", "length"):
+    if len(years := table.read_as("year")) and roles == _PLACES and table.read_as("age", "length"):
         keys.append(table.codes(years[0]))
     none = pd.Series(0, table.cells.index)
     return none.groupby([none, *keys]).ngroup()
@@ -141,7 +132,7 @@ def _in_runs(table: Table, header: str, times: dict[str, pd.Series]) -> bool:
     return any(
         runs(codes[own], time[own])
         for time in times.values()
-        for own in codes.groupby(_joint(table, *_APART)).groups.values()
+        for own in codes.groupby(joint(table, *_APART)).groups.values()
     )
 
 

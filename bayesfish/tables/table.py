@@ -1,8 +1,9 @@
 """A table as it was found, from which a method takes checked columns."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, plural, suggestion
 from bayesfish.tables import dates, headers, values
-from bayesfish.tables.account import Account, rows_named
+from bayesfish.tables.account import Account, Question, rows_named
 from bayesfish.tables.kinds import ORDINALS, kind_of
+from bayesfish.tables.layout import year_of
 from bayesfish.tables.settings import ReadSettings
 from bayesfish.tables.values import each
 
@@ -52,9 +54,32 @@ class Table:
     def notes(self) -> list[str]:
         return self.account.notes
 
-    def warn(self, text: str) -> None:
+    def note(self, text: str) -> None:
         """Say what was summed, converted or left out."""
-        self.account.warnings.append(text)
+        self.account.notes.append(text)
+
+    def ask(self, evidence: str, answers: Mapping[str, str], ignore: Iterable[str] = ()) -> None:
+        """Reading goes on, so that all the questions come in one message. `ignore` are columns that may not matter."""
+        if not self.settings.as_is:
+            self.account.questions.append(Question(evidence, dict(answers), list(ignore)))
+
+    def questions(self) -> list[str]:
+        """Each with its answers, as lines of a study file."""
+        asked = {own.evidence: own for own in self.account.questions}.values()
+        texts = []
+        for own in asked:
+            answers = own.answers | (
+                {self.adding("ignore", own.ignore): "it makes no difference"} if own.ignore else {}
+            )
+            lines = (f"{setting}  # if {when}" for setting, when in answers.items())
+            texts.append("\n".join([f"# {self.name}: {own.evidence}", *lines]))
+        if len(ignored := [own.ignore for own in asked if own.ignore]) > 1:
+            texts.append(f"# Columns to ignore go in one list, as in:\n{self.adding('ignore', [*chain(*ignored)])}")
+        return texts
+
+    def setting(self, name: str, value: Any) -> str:
+        """A hint to give one of this table's settings."""
+        return f"{self.key(name)} = {values.as_toml(value)}"
 
     def key(self, setting: str) -> str:
         """A setting by the name that applies it to this table."""
@@ -62,8 +87,7 @@ class Table:
 
     def adding(self, setting: str, more: list[Any]) -> str:
         """A hint to lengthen a setting that is a list."""
-        whole = list(dict.fromkeys([*(getattr(self.settings, setting) or ()), *more]))
-        return f"{self.key(setting)} = {values.as_toml(whole)}"
+        return self.setting(setting, list(dict.fromkeys([*(getattr(self.settings, setting) or ()), *more])))
 
     def naming(self, field: str, header: str | list[str]) -> str:
         """A hint to read a column as this field."""
@@ -84,8 +108,8 @@ class Table:
     def choosing(self, header: str, name: Any) -> str:
         """A hint to keep the rows of one name, which leaves the study's other choices in place."""
         if not self.settings.where:
-            return f"{self.key('where')} = {{ {values.as_key(header)} = {values.as_toml(name)} }}"
-        return f"{self.key('where')}.{values.as_key(header)} = {values.as_toml(name)}"
+            return self.setting("where", {header: name})
+        return self.setting(f"where.{values.as_key(header)}", name)
 
     def skip(self, rows: Any, fate: str) -> None:
         """Remove the rows where a mask is true, and record why."""
@@ -181,14 +205,33 @@ class Table:
                 return found[0]
         return None
 
+    def optional(self, *fields: str, fits: Callable[[pd.Series], Any] = len) -> str | None:
+        """As `find`. If there is none, any unused column whose numbers pass `fits` is asked about."""
+        if not (header := self.find(*fields)):
+            self.account.lacking |= dict.fromkeys(fields, fits)
+        return header
+
     def require(self, *fields: str) -> str:
         if header := self.find(*fields):
             return header
+        unused, years = [h for h in self.others() if h in self.spare()], list(filter(year_of, self.cells))
+        hints = (
+            self.naming(field, unused[0] if len(unused) == 1 else "its header") for field in fields if field != "count"
+        )
+        shape = f"state the table's shape as {self.key('layout')}"
+        if len(years) > 2:
+            stack = {"names": fields[:1], "stack": f"{years[0]}:{years[-1]}", "headers_are": "year"}
+            shape = (
+                f"set {self.setting('layout', {'header': self.account.header_row} | stack)} if it is the first column"
+            )
         self.refuse(
             None,
             f"there is no {listing(fields, last='or')} column among {listing(map(repr, self.cells), 12)}. "
-            f"Name it with {self.naming(fields[0], 'its header')}, or state the table's shape as {self.key('layout')}.",
+            f"Name it with {listing(hints, last='or')}, or {shape}.",
         )
+
+    def read_as(self, *roles: str) -> list[str]:
+        return [header for header, role in self.used.items() if role in roles and header in self.cells]
 
     def others(self, keep_empty: bool = False) -> list[str]:
         """The headers not yet read that hold numbers (or nothing at all), other than a count of the rows."""
@@ -326,10 +369,10 @@ class Table:
             def read(cell: Any) -> float:
                 if isinstance(cell, str):
                     if is_effort and ":" in cell and (hours := values.to_hours(cell)) is not None:
-                        self.warn(f"{header} holds durations, which were converted to hours.")
+                        self.note(f"{header} holds durations, which were converted to hours.")
                         return hours
                     if cell[:1] == "#" and values.is_missing(cell):
-                        self.warn(f"{header} has cells with the error {cell}, which were taken as empty.")
+                        self.note(f"{header} has cells with the error {cell}, which were taken as empty.")
                     cell = cell.removesuffix("%") if is_share else cell
                 return values.to_number(cell, decimal, strict)
 
@@ -381,15 +424,6 @@ class Table:
         if (bad := (effort == 0) & (catch > 0)).any():
             self.refuse(bad, f"effort is 0 but catch is {catch[bad].iloc[0]:g}. Correct the effort or remove the row.")
         return effort
-
-    def yearly_catch_and_effort(self) -> pd.DataFrame:
-        """The catch is NaN where a dropped year has none that can be read."""
-        years, header = self.years(self.require("year")), self.require("catch")
-        self.check_unique(years, "year")
-        unknown = self.blank_dropped(header)
-        catch = self.catches(header, ~years.index.to_series().isin(unknown))
-        effort = self.efforts(self.require("effort"), catch)
-        return self.in_order(pd.DataFrame({"year": years, "catch": catch, "effort": effort}), "year")
 
     def fractions(self, header: str, allow_empty: bool = False) -> pd.Series:
         """Values that may be written as percentages, in the cells or by the header."""

@@ -13,6 +13,7 @@ from bayesfish.tables.table import Table
 
 _MOST_PARTS = 60
 _ALL_SUBSETS = 10  # of more parts than this, only the likely subsets are tried
+_MATTERS = 0.03  # a smaller gap between a total and its parts changes no answer
 _SLACK = 2e-3  # totals are often rounded apart from their parts
 
 
@@ -104,12 +105,16 @@ def drop_total_rows(
         differs = (sums[name] - added).abs() > allowed
         own = (names == name) & group.isin(sums.index[added.notna() & ~differs])
         if own.any():
-            table.warn(f"{header} {name!r} is the total of {listing(parts)}, so it was skipped: {_at(own)}.")
+            table.note(f"{header} {name!r} is the total of {listing(parts)}, so it was skipped: {_at(own)}.")
         if (instead := names.isin(parts) & group.isin(sums.index[differs])).any():
-            table.warn(
-                f"{header} {name!r} is not the sum of {listing(parts)} in {_at(instead)}. The stated total was used in "
-                "place of those rows. Check it, or choose the rows with data.where."
-            )
+            differ = f"{header} {name!r} is not the sum of {listing(parts)} in {_at(instead)}."
+            table.note(f"{differ} The stated total was used in place of those rows.")
+            if ((sums[name] / added - 1).abs() > _MATTERS).any():
+                answers = {
+                    table.choosing(header, name): "the total is right",
+                    table.choosing(header, parts): "the parts are",
+                }
+                table.ask(differ, answers)
             table.account.record("replaced by their stated total", names.index[instead])
         table.account.record("a total of other rows", names.index[own])
         skipped |= own | instead
@@ -132,8 +137,7 @@ def _doubt_single_total(table: Table, header: str, sums: pd.DataFrame) -> None:
     largest = str(sums.iloc[0].idxmax()) if sums.notna().any(axis=None) else ""
     parts = parts_of(largest, sums)[0] if largest else []
     if parts and len(parts) == sums.shape[1] - 1 and table.settings.totals_row is None:
-        doubt = (
-            f"{header} {largest!r} equals the sum of {listing(parts)}, so it may be their total. If it is, choose it "
-            f"with {table.choosing(header, largest)}; if not, set data.totals_row = false."
+        table.ask(
+            f"{header} {largest!r} equals the sum of {listing(parts)}. Is it their total?",
+            {table.choosing(header, largest): "it is", table.setting("totals_row", False): "it is not"},
         )
-        table.refuse(None, doubt) if len(parts) > 2 else table.warn(doubt)

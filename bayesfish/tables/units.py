@@ -29,7 +29,7 @@ _WEIGHTS = {
 }
 _SPANS = {"mm|millimet(?:er|re)s?": ("mm", 0.1), "cm|centimet(?:er|re)s?": ("cm", 1.0)}
 _SPANS |= {"m|met(?:er|re)s?": ("m", 100.0), "inch(?:es)?|in$|pulgadas?": ("inches", 2.54), "ft|feet": ("ft", 30.48)}
-YEAR, DAY, CM = ("years", 365.25), ("days", 1.0), ("cm", 1.0)
+YEAR, DAY, CM, CELSIUS = ("years", 365.25), ("days", 1.0), ("cm", 1.0), ("Celsius", 1.0)
 _TIMES = {
     "months?|monthly|mos?|mths?|mois|mes(?:es)?": ("months", YEAR[1] / 12),
     "weeks?|weekly|wks?|semaines?|semanas?": ("weeks", 7.0),
@@ -49,13 +49,16 @@ _EFFORTS |= vocabulary("anzuelos dias horas lances hamecons jours heures")
 _AMOUNTS = ("catch", "count", "total", "effort", "index", "biomass", "density")
 _MARKERS = vocabulary("unit units unite unidad unidades uom type measure")
 _CODE = re.compile(r"^[^t]$|[1-9]\W?\w$")  # of a management unit, such as D or 7d
-_NO_UNIT = vocabulary("tl fl sl total fork standard length mean max observed c oc o deg degc degrees celsius 1 2")
+_NO_UNIT = vocabulary(
+    "tl fl sl total fork standard length mean max observed c oc o deg degc degrees celsius 1 2 rings wr"
+)
 
 
 def _find(text: str, known: dict[str, Unit]) -> Unit | None:
     """With any multiplier, as in 1000 t, 10^3 t or t x 1000."""
     plain = re.sub(r"10(?:\^(\d)|([³⁶]))", lambda power: str(10 ** unicodedata.digit(power[1] or power[2])), text)
     plain = unicodedata.normalize("NFKC", plain).replace("×", " x ")
+    plain = re.sub(r"(?i)(?<![a-z])(kg|t|g|lbs?|no?)(?:per)?(?=(km|nmi?|m)2|ha\b)", r"\1 ", plain)  # as in kgkm2
     plain = " ".join(words(re.sub(r"(?<=\d),(?=000)|\^-?|(?<=m)\s?[-−](?=2)", "", plain)))
     for pattern, (name, size) in known.items():
         if found := re.search(rf"(?:\b({_MULTIPLE}) (?:of |de )?)?\b(?:{pattern})\b(?: x (10+)\b)?", plain):
@@ -85,7 +88,7 @@ def _beside(table: Table, header: str) -> str:
 
 
 def area_unit(table: Table, header: str) -> Unit | None:
-    return _find(f"{header} {_beside(table, header)}", _AREAS)
+    return _find(_beside(table, header), _AREAS) or _find(header, _AREAS)
 
 
 def weight_unit(table: Table, header: str) -> Unit | None:
@@ -102,6 +105,8 @@ def _stated(table: Table, header: str, known: dict[str, Unit]) -> Unit | None:
     after = next((header[i:] for i in range(len(header)) if headers.key(header[:i]) == name), "")
     after = header if name not in headers.KNOWN and len(name) > 1 else after
     under = re.sub(r"['’]s\b", "", _beside(table, header))
+    if any(table.header(name) == header for name in table.settings.column_units):
+        return _find(under, known)
     texts = (headers.unit(header), under * (len(words(under)) < 5), after)  # a longer text is a description
     return next((found for text in texts if (found := _find(text, known))), None)
 
@@ -119,21 +124,23 @@ def count_unit(table: Table, header: str) -> Unit:
 
 
 def in_celsius(table: Table, header: str, degrees: pd.Series) -> pd.Series:
-    scale = _stated(table, header, {"f|degf|fahrenheit": ("Fahrenheit", 0), "k|kelvin": ("kelvin", 0)})
-    if scale is None or table.settings.as_is:
-        return degrees * factor(table, header, None, ("degrees Celsius", 1))
-    table.warn(f"{header} was converted from {scale[0]} to Celsius.")
+    scale = _stated(
+        table, header, {"f|degf|fahrenheit": ("Fahrenheit", 0), "k|kelvin": ("kelvin", 0), "celsius": CELSIUS}
+    )
+    if scale in (None, CELSIUS) or table.settings.as_is or not scale:
+        return degrees * factor(table, header, scale, CELSIUS)
+    table.note(f"{header} was converted from {scale[0]} to Celsius.")
     return (degrees - 32) / 1.8 if scale[0] == "Fahrenheit" else degrees - 273.15
 
 
 def ages_in_years(table: Table, header: str, remedy: str = "") -> None:
     """Rates are yearly, so ages in other units are converted, where they come to whole years."""
-    if (own := time_unit(table, header)) in (None, YEAR) or table.settings.as_is or not own:
+    own = time_unit(table, header)
+    if (scale := factor(table, header, own, YEAR)) == 1 or not own:
         return
-    years = table.sizes(header) * own[1] / YEAR[1]
+    years = table.sizes(header) * scale
     if ((years - years.round()).abs() > 0.02).any():
         table.refuse(None, f"{header} is in {own[0]}, but ages must be whole years. {remedy or 'Group them by year.'}")
-    table.warn(f"{header} was converted from {own[0]} to years.")
     table.put(header, table.cells[header].astype(object).mask(years.notna(), years.round()))
 
 
@@ -157,7 +164,7 @@ def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per
     if wanted is None or own == wanted or table.settings.as_is:
         return 1.0
     if own:
-        table.warn(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
+        table.note(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
         table.account.converted[header] = wanted[0]
         return wanted[1] / own[1] if per else own[1] / wanted[1]
     text, ignore = headers.unit(header) or _beside(table, header), table.adding("ignore", [header])
@@ -166,7 +173,13 @@ def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per
     if not per and (is_counted if _find(wanted[0], _WEIGHTS) else _find(text, _WEIGHTS)):
         table.refuse(None, f"{unknown}, so it cannot be added or compared. Give it in {wanted[0]}, or set {ignore}.")
     if set(words(text)) - _NO_UNIT and len(words(text)) < 5:
-        table.warn(f"{unknown}, so it was taken as {'per ' * per}{wanted[0]}.")
+        kind = next((known for known in (_AREAS, _WEIGHTS, _TIMES, _SPANS) if _find(wanted[0], known)), {})
+        names = dict.fromkeys([wanted[0], *(name for name, _ in list(kind.values())[:4])])
+        stated = (table.setting("column_units", table.settings.column_units | {header: name}) for name in names)
+        table.ask(
+            f"{unknown}.",
+            {line: f"it is {'per' if per else 'in'} {name}" for line, name in zip(stated, names, strict=True)},
+        )
     return 1.0
 
 
@@ -237,4 +250,4 @@ def unify_rows(table: Table) -> None:
         sizes = labels.map({name: unit[1] / common[1] for name, unit in weights.items() if unit and common})
         table.put(measured, table.numbers(measured, allow_empty=True) * pd.to_numeric(sizes))
         table.used[header], table.account.units[measured] = f"the unit of {measured}", labels.mode()[0]
-        table.warn(f"{measured} is in {listing(names)}, as {header} says. All were converted to {labels.mode()[0]}.")
+        table.note(f"{measured} is in {listing(names)}, as {header} says. All were converted to {labels.mode()[0]}.")

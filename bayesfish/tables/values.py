@@ -82,7 +82,9 @@ def as_key(header: str) -> str:
 
 
 def as_toml(value: Any) -> str:
-    """A name, or a list of names or numbers, as a study file writes it."""
+    """As a study file writes it, on one line."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{as_key(key)} = {as_toml(own)}' for key, own in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -16,13 +16,13 @@ def regression(x: np.ndarray, catch: np.ndarray, level: float, what: str) -> Cla
     some = catch > 0
     if len(set(x[some])) < 2:
         return Classical(
-            {"Z": math.nan}, warnings=[f"Fewer than two {what}s have a catch, so there is no classical line."]
+            {"Z": math.nan}, remarks=[f"Fewer than two {what}s have a catch, so there is no classical line."]
         )
     line = Line.through(x[some], np.log(catch[some]))
     result = Classical({"Z": -line.slope}, {"Z": line.decline_interval(level)})
     if not some.all():
         zeros = listing(f"{value:g}" for value in x[~some])
-        result.warnings.append(f"The classical line leaves out the zero at {what} {zeros}; the posterior keeps it.")
+        result.remarks.append(f"The classical line leaves out the zero at {what} {zeros}; the posterior keeps it.")
     return result
 
 
@@ -57,6 +57,19 @@ def cohort_ratio(rates: np.ndarray, ages: np.ndarray) -> Classical:
         result = Classical({"Z": float(np.log(before.sum() / after.sum()))})
         result.add("Z_age", ages[:-1], np.log(before / after))
     return result
+
+
+def differs_by_age(rates: np.ndarray) -> bool:
+    """Whether Z differs between ages beyond chance (p under 0.01), by an analysis of variance of age and year."""
+    from scipy.special import fdtrc
+
+    if min(rates.shape) < 3 or not rates.all():
+        return False
+    Z = np.log(rates[:-1, :-1] / rates[1:, 1:])
+    Z -= Z.mean(axis=1, keepdims=True)
+    years, ages = Z.shape
+    between, within = years * Z.mean(axis=0).var(ddof=1), Z.var(axis=0, ddof=1).sum() / (ages - 1)
+    return bool(fdtrc(ages - 1, (ages - 1) * (years - 1), between / (within + 1e-12)) < 0.01)
 
 
 def steps(times: np.ndarray, labels: list[str], rates: np.ndarray) -> pd.DataFrame:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core import limits
-from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
-from bayesfish.methods.catch_curve.table import count_column
+from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, stated, values
 from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import names_a_total, vocabulary, words
@@ -18,6 +17,7 @@ from bayesfish.tables.layout import year_of
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 
 Range = tuple[float, float] | None
+BARE_CLASSES = "Each length was read as the centre of its class."
 
 _SIZE, _UNIT = r"(\d+(?:[.,]\d+)?)", r"(?: ?\(?[cm]m\)?)?"
 _NAME = r"(?:(?:length|len|size|talla|[tfs]?l|x|cm|mm|de|from)[ _.]?)?"
@@ -25,6 +25,7 @@ _BETWEEN = re.compile(rf"{_NAME}{_SIZE}{_UNIT} ?(?:[-–—_]|to|a|à) ?<?{_SIZE
 _INTERVAL = re.compile(r"[\[(](\d+(?:\.\d+)?)[,;] ?(\d+(?:\.\d+)?|inf)[\])\[]")
 _ONE = re.compile(rf"{_NAME}(>=?|≥|\+|over|<=?|≤|under)? ?{_SIZE}{_UNIT} ?({values.AND_OVER})?{_UNIT}")
 _ENDS = vocabulary("lower low from min"), vocabulary("upper high to max")
+_LOWER, _MIDDLE = vocabulary("lower inferior inferieure"), re.compile("mid|cent|marca", re.I)
 _OF_CLASSES = vocabulary("length len l class bin size limit bound cm mm")
 _SEXES = vocabulary("male males female females unsexed juvenile juveniles machos hembras")
 
@@ -50,10 +51,11 @@ def _is_class(header: str) -> bool:
         return False
 
 
-def read_lengths(table: Table, width: float | None, span: Range = None) -> pd.DataFrame:
+def read_lengths(table: Table, width: float | None, span: Range = None, numbers_are: str | None = None) -> pd.DataFrame:
     """Class centres and their catches. If the last class holds every longer fish too, `plus` marks it."""
-    low, high = _class_limits(table, headers := _to_a_list(table))
-    count = count_column(table, pd.DataFrame({"low": low, "high": high})) if _may_hold_counts(table, low) else None
+    low, high = class_limits(table, headers := to_a_list(table), numbers_are)
+    is_tally = _is_even(low[np.isfinite(low)], gaps=False)  # a few lengths that all differ are fish, but for that
+    count = count_column(table, pd.DataFrame({"low": low, "high": high}), is_tally)
     fish = table.sizes(count) if count else pd.Series(1.0, low.index)
     if count:
         leave_out(table, low.isna(), "with no length", fish)
@@ -65,6 +67,8 @@ def read_lengths(table: Table, width: float | None, span: Range = None) -> pd.Da
     low, high = low[table.cells.index], high[table.cells.index]
     frame = _centres(table, low, high)
     if count:
+        if (low == high).all() and not (numbers_are or _MIDDLE.search(headers[0])):
+            table.account.facts.append(BARE_CLASSES)
         keys = one_row_each(table, {"length": frame["length"]}, [count], parts=(*PARTS, "haul"))
         frame = table.in_order(frame.loc[keys.index].assign(catch=table.catches(count)), "length")
         if width and not table.settings.as_is and not _is_even(frame["length"][~frame["plus"]]):
@@ -80,7 +84,7 @@ def read_lengths(table: Table, width: float | None, span: Range = None) -> pd.Da
     return frame.astype({"plus": int})[["length", "catch", *["plus"] * bool(frame["plus"].any())]]
 
 
-def _to_a_list(table: Table) -> list[str]:
+def to_a_list(table: Table) -> list[str]:
     """Stack any classes or samples that run across the top. Returns the column of lengths, or those of their limits."""
     ends = _limit_columns(table)
     if not (ends or table.matches("length")):
@@ -100,12 +104,6 @@ def _to_a_list(table: Table) -> list[str]:
 
 def _pool(table: Table, headers: list[str]) -> None:
     table.settings = table.settings.model_copy(update={"sum_over": [*table.settings.sum_over, *headers]})
-
-
-def _may_hold_counts(table: Table, lengths: pd.Series) -> bool:
-    """A few lengths that all differ are fish, unless they go up in even steps."""
-    is_headed = table.matches("catch") or table.matches("count")
-    return bool(is_headed or lengths.duplicated().any() or _is_even(lengths[np.isfinite(lengths)], gaps=False))
 
 
 def _is_even(lengths: pd.Series, gaps: bool = True) -> bool:
@@ -138,8 +136,8 @@ def _stack_samples(table: Table) -> None:
 
     def is_sample(header: str) -> bool:
         own = words(header)
-        is_dated = re.fullmatch(r"[xq]?\d[-\d/.: ]*", header, re.I)
-        return bool(names_a_time(header) or is_dated or (set(own) & _SEXES and len(own) < 3))
+        is_dated = re.fullmatch(r"[xq]?\d[-\d/.:_ ]*", header, re.I)
+        return bool(names_a_time(header) or is_dated or year_of(header) or (set(own) & _SEXES and len(own) < 3))
 
     found = table.matches("catch") or [h for h in table.others(keep_empty=True) if is_sample(h)]
     if len(found) > 1 or (found and year_of(found[0])):
@@ -147,7 +145,7 @@ def _stack_samples(table: Table) -> None:
         _pool(table, ["column"])
 
 
-def _class_limits(table: Table, headers: list[str]) -> tuple[pd.Series, pd.Series]:
+def class_limits(table: Table, headers: list[str], numbers_are: str | None) -> tuple[pd.Series, pd.Series]:
     header, *upper = headers
     if upper:
         return table.numbers(header), table.numbers(upper[0], allow_empty=True).fillna(math.inf)
@@ -159,7 +157,8 @@ def _class_limits(table: Table, headers: list[str]) -> tuple[pd.Series, pd.Serie
     kind = "a length or a class, such as 11, 10-12 or 42+"
     low = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[0], kind)])[table.cells.index]
     high = pd.concat([plain, written.parsed(header, lambda cell: _limits(cell)[1], kind)])[table.cells.index]
-    if {"lower", "inferior", "inferieure"} & set(words(header)) and low.nunique() > 1:
+    is_lower = numbers_are == "lower limits" or (not numbers_are and _LOWER & set(words(header)))
+    if is_lower and low.nunique() > 1 and not table.settings.as_is:
         high = high.mask(is_plain, low + np.diff(np.unique(low.dropna())).min())
     if table.settings.as_is and "plus" in table.cells:
         table.used["plus"] = "marks a pooled class"
@@ -207,14 +206,7 @@ def _grouped(table: Table, fish: pd.DataFrame, width: float | None) -> pd.DataFr
 def _is_pooled(table: Table, frame: pd.DataFrame, span: Range) -> bool:
     """Whether the last class has far more fish than those just before it lead to."""
     last = frame["length"].max()
-    if table.settings.as_is or frame["plus"].any() or (span and span[1] < last):
+    if table.settings.as_is or frame["plus"].any() or span:
         return False
     chance, times = oldest.chance_of_last(frame.set_index("length")["catch"].iloc[-9:], least=1.5)
-    excess = f"The last class, {last:g}, holds {number(times)} times the fish that those before it lead to"
-    if chance < 0.005 and not span:
-        table.warn(f"{excess}, so it was taken as a plus group. If it is one class, include it in options.lengths.")
-        return True
-    if chance < 0.025:
-        ends = listing(f"{end:g}" for end in frame["length"].iloc[-2:-1])
-        table.warn(f"{excess}, as a plus group would. If it is one, end options.lengths at {ends}.")
-    return False
+    return oldest.is_plus_group(table, f"The last class, {last:g},", chance, times, "options.lengths")

@@ -12,7 +12,7 @@ from bayesfish.core.text import number
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.catch_curve import estimators
-from bayesfish.methods.catch_curve.length_table import read_lengths
+from bayesfish.methods.catch_curve.length_table import BARE_CLASSES, read_lengths
 from bayesfish.methods.catch_curve.method import CatchCurve
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
@@ -21,6 +21,7 @@ from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table, units
 
+_MATTERS = 0.05  # a change in Z
 _NEAR = 0.9  # of Linf: beyond this a length says little of age, and the default range stops
 
 
@@ -31,7 +32,12 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
-        frame = read_lengths(table, self.options.class_width, self.options.lengths)
+        if "lengths" in tables:
+            raise InputError(
+                'data.lengths goes with a table of ages. For options.form = "lengths", name it as data.file.'
+            )
+        frame = read_lengths(table, self.options.class_width, self.options.lengths, self.options.lengths_are)
+        self._is_bare = BARE_CLASSES in table.account.facts
         found = (units.length_unit(table, header) for header, role in table.used.items() if "length" in role)
         self._length_unit = next((f" {unit[0]}" for unit in found if unit), "")
         return {"file": frame}
@@ -61,7 +67,7 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
         self.centres = lengths[0] + width * np.arange(round(places[-1]) + 1)
         self.counts, self.width = np.bincount(places.round().astype(int), table["catch"]), width
         if len(self.centres) > len(table):
-            self.warnings.append(
+            self.remarks.append(
                 f"{len(self.centres) - len(table)} length classes have no row, and were taken as holding no fish."
             )
         if np.average(self.centres, weights=self.counts + 1e-300) > self.Linf or self.centres[-1] < self.Linf / 8:
@@ -82,16 +88,31 @@ class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"
             )
         self.x, self.catch, self.effort = self.centres[used], self.counts[used], np.ones(used.sum())
         self.edges = np.append(self.x - width / 2, self.x[-1] + width / 2)
+        self._doubt_centres()
 
     def _doubt_Linf(self) -> None:
         """Fish vary, so a few outgrow Linf. Where many do, it is too low, and so is Z."""
         shortest, fish = self.centres - self.width / 2, self.counts.sum() or 1
         beyond, far = (self.counts[shortest >= times * self.Linf].sum() / fish for times in (1, 1.25))
-        if beyond > 0.05 or far > 0.005:
-            self.warnings.append(
+        if (beyond > 0.05 or far > 0.005) and self.options.check_priors:
+            longest = self.centres[self.counts > 0][-1]
+            self.ask(
                 f"{beyond:.1%} of the fish are longer than Linf ({number(self.Linf)}), and the longest are "
-                f"{self.centres[self.counts > 0][-1]:g}{self._length_unit}. If Linf is too low for this stock, "
-                "so is Z. Check priors.Linf."
+                f"{longest:g}{self._length_unit}. If Linf is too low for this stock, so is Z.",
+                {
+                    f"priors.Linf = {{ median = {longest / 0.95:.3g}, cv = 0.1 }}": "the longest fish should set it",
+                    "options.check_priors = false": "Linf is right",
+                },
+            )
+
+    def _doubt_centres(self) -> None:
+        """Classes 5 wide that read 10, 15 and 20 more often start there than have their centres there."""
+        is_round = np.allclose(self.centres / self.width, np.round(self.centres / self.width))
+        change = self.width / 2 / (self.Linf - np.average(self.x, weights=self.catch + 1e-300))
+        if self._is_bare and is_round and change > _MATTERS:
+            self.ask(
+                f"the lengths may be their classes' centres, or their lower limits, which makes Z {change:.0%} lower.",
+                {f'options.lengths_are = "{end}"': f"they are {end}" for end in ("centres", "lower limits")},
             )
 
     def _usual_range(self) -> tuple[float, float]:

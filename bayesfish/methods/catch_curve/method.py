@@ -13,6 +13,7 @@ from bayesfish.fit import Fit
 from bayesfish.methods import patchy, replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures
+from bayesfish.methods.catch_curve.age_length_key import AgeLengthKey, composition
 from bayesfish.methods.catch_curve.table import FOR_LENGTHS, read_ages, read_rates
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
@@ -20,6 +21,7 @@ from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
+from bayesfish.tables.account import spans
 
 Likelihood = Literal["poisson-lognormal", "negative-binomial", "poisson", "lognormal", "generalised-gamma", "tweedie"]
 _COUNTS = ("poisson", "poisson-lognormal", "negative-binomial")
@@ -36,7 +38,8 @@ class CatchCurve(Method):
 
     name = "catch-curve"
     rates = ("Z", "Z_age", "F", "M", "k")
-    fields = ("age", "catch", "year", "effort", "date", "period", "index", "month", "length")
+    fields = ("age", "catch", "year", "effort", "date", "period", "index", "month", "length", "raising")
+    table_keys = ("file", "lengths")
 
     class Options(study.Options):
         form: Literal["ages", "cohorts", "time", "lengths"] = "ages"
@@ -46,7 +49,11 @@ class CatchCurve(Method):
         lengths: study.Range | None = None
         """`[first, last]` to fit. By default from the class after the fullest to 90% of Linf."""
         class_width: study.PositiveFloat | None = None
-        """Of the classes that single fish, or uneven classes, are grouped in."""
+        """Of the classes that single fish, or uneven classes, are grouped in: those of an age-length key too."""
+        lengths_are: Literal["centres", "lower limits"] | None = None
+        """What a bare number says of its length class. By default `centres`, and it is asked where that matters."""
+        add_aged_fish: bool | None = None
+        """Whether data.lengths holds only the fish that were not aged. By default it is the whole sample."""
         likelihood: Likelihood | None = None
         """`poisson-lognormal`, `negative-binomial`, `poisson`, `lognormal`, `generalised-gamma` or `tweedie`. The
         default follows the form and the catches."""
@@ -61,13 +68,17 @@ class CatchCurve(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
-        if "form" not in self.study.options and not table.matches("age") and table.matches("date"):
+        if "form" not in self.options.model_fields_set and not table.matches("age") and table.matches("date"):
             self.options.form = "time"
         if self.options.form == "ages" and table.matches("length") and not table.matches("age"):
             table.refuse(None, f"there is no age column. {FOR_LENGTHS}")
         if self.options.form == "time":
             return {"file": read_rates(table)}
-        return {"file": read_ages(table, self.options.form == "cohorts", self.warnings, self.options.ages)}
+        options = self.options
+        key = AgeLengthKey(tables.get("lengths"), options.class_width, options.add_aged_fish, options.ages)
+        return {
+            "file": read_ages(table, options.form == "cohorts", options.ages, None if table.settings.as_is else key)
+        }
 
     def prepare(self) -> None:
         """Each observation gets a catch, a time `x` since its level applied, a level, and an effort."""
@@ -76,22 +87,26 @@ class CatchCurve(Method):
             if getattr(options, name) and options.form != "cohorts":
                 raise InputError(f'options.{name} needs options.form = "cohorts". Set that, or remove it.')
         if options.form == "cohorts" and options.year_effects is None:
-            # A stored study has every other option written out, and was fitted without them.
-            options.year_effects = not self.study.options.keys() >= {"ages", "likelihood", "z_by_age", "check_priors"}
+            options.year_effects = True
         self._prepare_range()
         limits.enforce(len(self.catch), limits.CELLS, "observations", "Sum the rows first.", self._names["file"])
         if not self.catch.any():
             self.refuse(
                 None, "every catch in the range is zero, so mortality cannot be seen. Check the table and options.ages."
             )
-        unit = options.count_unit or replicates.count_unit(self.catch)
+        is_keyed = "count_unit" in self.tables["file"]
         if options.likelihood is None:
-            counted = options.form in ("ages", "lengths") and unit
+            counted = is_keyed or (
+                options.form in ("ages", "lengths") and (options.count_unit or replicates.count_unit(self.catch))
+            )
             options.likelihood = (
                 "generalised-gamma" if options.form == "time" else "poisson-lognormal" if counted else "lognormal"
             )
-        self.unit = 1.0
-        if options.likelihood in _COUNTS:
+        self.unit: Any = 1.0  # what one count is worth
+        if self.is_counted and is_keyed:  # to a whole number of counts
+            units = self.fitted["count_unit"].to_numpy()
+            self.unit = np.where(self.catch > 0, self.catch / np.maximum(np.round(self.catch / units), 1), units)
+        elif self.is_counted:
             self.unit = options.count_unit = self.counted_in(self.catch, options.count_unit, "lognormal")
         elif options.likelihood == "lognormal" and not self.catch.all():
             options.zero_below = options.zero_below or self.catch[self.catch > 0].min() / 2
@@ -105,10 +120,8 @@ class CatchCurve(Method):
         return self.options.likelihood in _COUNTS
 
     def _prepare_range(self) -> None:
-        if self.options.lengths or self.options.class_width or self.options.form == "lengths":
-            raise InputError(
-                'options.lengths and options.class_width need options.form = "lengths". Set that, or remove them.'
-            )
+        if self.options.lengths or self.options.form == "lengths":
+            raise InputError('options.lengths needs options.form = "lengths". Set that, or remove it.')
         self._prepare_time() if self.options.form == "time" else self._prepare_ages()
 
     def _prepare_time(self) -> None:
@@ -143,19 +156,16 @@ class CatchCurve(Method):
                 )
             options.ages = (int(totals.idxmax()), int(totals.index[-1]))
         if plus.any() and options.ages[1] > oldest:
-            self.warnings.append(f"Age {oldest + 1}+ is a plus group, not one age, so the range ends at {oldest}.")
+            self.remarks.append(f"Age {oldest + 1}+ is a plus group, not one age, so the range ends at {oldest}.")
         self.totals, chosen = totals, single[single["age"].between(*options.ages).to_numpy()]
-        self.ages = np.unique(chosen["age"])
+        self.fitted, self.ages = chosen, np.unique(chosen["age"])
         if len(self.ages) < 2:
             self.refuse(
                 None,
                 f"options.ages = {list(options.ages)} holds fewer than two of its ages ({totals.index[0]} to "
                 f"{totals.index[-1]}). Widen it.",
             )
-        if absent := sorted(set(range(self.ages[0], self.ages[-1])) - set(self.ages)):
-            self.warnings.append(
-                f"Age {listing(absent)} has no row and was taken as not sampled. If none were caught, add a row with 0."
-            )
+        absent = set(range(self.ages[0], self.ages[-1])) - set(self.ages)
         if options.form == "ages":
             if "year" in chosen and chosen.groupby("age").size().nunique() > 1:
                 self.refuse(
@@ -164,6 +174,8 @@ class CatchCurve(Method):
                     "Add the missing rows, with 0 if none were caught, or choose one year with "
                     f"data.where = {{ year = {chosen['year'].max()} }}.",
                 )
+            if "year" in chosen and chosen["year"].nunique() > 1:
+                self.remarks.append(f"The catches of {spans(chosen['year'])} were summed, age by age.")
             self.x, self.catch = (self.ages - self.ages[0]).astype(float), totals[self.ages].to_numpy()
             self.group, self.groups, self.effort = np.zeros(len(self.x), int), ["all"], np.ones(len(self.x))
             return
@@ -221,13 +233,19 @@ class CatchCurve(Method):
         return {"dist": "HalfNormal", "sigma": 1.0} if self.is_counted else {"median": 0.6, "sigma": 0.8}
 
     def _chapman_robson(self) -> Classical:
+        if "count_unit" in self.tables["file"]:  # the key's error is more than that of counting, so no interval holds
+            both = (
+                own(self.ages, self.catch, self.level)
+                for own in (estimators.chapman_robson, estimators.weighted_regression)
+            )
+            return Classical({name: value for found in both for name, value in found.items()})
         unit = self.options.count_unit or replicates.count_unit(self.catch)
         if unit and np.allclose(counts := self.catch / unit, np.round(counts), rtol=0, atol=1e-6):
             result = estimators.chapman_robson(self.ages, np.round(counts), self.level)
             weighted = estimators.weighted_regression(self.ages, np.round(counts), self.level)
             return Classical(result.estimates | weighted.estimates, result.intervals | weighted.intervals)
         return Classical(
-            warnings=[
+            remarks=[
                 "Chapman and Robson's estimate is left out: it needs the number of fish aged, and these catches are "
                 "not counts. If they are scaled counts, set options.count_unit to what one fish is worth."
             ]
@@ -236,18 +254,16 @@ class CatchCurve(Method):
     def _estimates(self) -> Classical:
         form = self.options.form
         if form == "cohorts":
-            result = estimators.cohort_ratio((self.catch / self.effort).reshape(len(self.years), -1), self.ages)
-            by_age = [value for name, value in result.items() if name.startswith("Z_age") and math.isfinite(value)]
-            if by_age and np.ptp(by_age) > max(0.3, 0.5 * abs(result["Z"])):
-                remedy = " Set options.z_by_age = true." * (not self.options.z_by_age)
-                result.warnings.append(
-                    f"Mortality is not constant: from age {self.ages[0]} on, Z is {listing(map(number, by_age))}. "
-                    f"One Z is then an average that depends on how ages are weighted.{remedy}"
-                )
+            rates = (self.catch / self.effort).reshape(len(self.years), -1)
+            result = estimators.cohort_ratio(rates, self.ages)
+            by_age = [value for name, value in result.items() if name.startswith("Z_age")]
+            if estimators.differs_by_age(rates) and np.ptp(by_age) > max(0.3, 0.5 * abs(result["Z"])):
+                differs = f"Mortality is not constant: from age {self.ages[0]} on, Z is {listing(map(number, by_age))}."
+                result.remarks.append(f"{differs} One Z is then an average that depends on how ages are weighted.")
         elif form == "ages":
             result = estimators.regression(self.ages, self.catch, self.level, "age")
             beside = self._chapman_robson()
-            result.warnings += beside.warnings
+            result.remarks += beside.remarks
             result.estimates |= beside.estimates
             result.intervals |= beside.intervals
         else:
@@ -342,12 +358,13 @@ class CatchCurve(Method):
 
     def as_observed(self, simulated: Draws) -> Self:
         catch, table = simulated["catch"] * self.unit, self.tables["file"]
+        units = {"count_unit": self.unit} if "count_unit" in table else {}
         if self.options.form == "time":
             table = table.assign(cpue=catch)
         elif self.options.form == "ages":
-            table = pd.DataFrame({"age": self.ages, "catch": catch})
+            table = pd.DataFrame({"age": self.ages, "catch": catch} | units)
         else:
-            table = table[table["age"].isin(list(map(str, self.ages)))].assign(catch=catch)
+            table = table[table["age"].isin(list(map(str, self.ages)))].assign(catch=catch, **units)
         return self.with_tables({"file": table})
 
     def quantities(self) -> dict[str, str]:
@@ -367,7 +384,8 @@ class CatchCurve(Method):
         if self.options.form == "time":
             return Layout(self.x, "Days since the first sample", "Catch rate")
         panels = np.repeat(self.years, len(self.ages)) if self.options.form == "cohorts" else None
-        y_label = self.labelled("Catch") if self.unit == 1 else f"Catch, in counts of {self.unit:,.0f}"
+        y_label = "Effective number aged" if np.ndim(self.unit) else f"Catch, in counts of {self.unit:,.0f}"
+        y_label = self.labelled("Catch") if np.all(self.unit == 1) else y_label
         return Layout(self.ages[0] + self.x, "Age (years)", y_label, panels)
 
     def answer(self, fit: Fit) -> str:
@@ -395,6 +413,12 @@ class CatchCurve(Method):
                 "The classical interval for Z includes zero: it is the prior that keeps the posterior above zero."
             )
         return found
+
+    def exports(self, fit: Fit) -> Tables:
+        return {"age_composition": composition(self.tables["file"])} if "count_unit" in self.tables["file"] else {}
+
+    def shown(self, fit: Fit) -> Tables:
+        return dict(zip(["Age composition, by the age-length key"], self.exports(fit).values(), strict=False))
 
     def figures(self) -> dict[str, Plot]:
         return figures.COHORTS if self.options.form == "cohorts" else figures.SINGLE

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.text import number
 from bayesfish.methods.classical import Line
+from bayesfish.tables import Table
 
 _CODES = (77, 88, 98, 99, 100, 888, 998, 999)
 _LEAP = 20  # years beyond the next oldest fish
@@ -49,3 +51,14 @@ def chance_of_last(totals: pd.Series, least: float | None = None) -> tuple[float
     variance = scatter * leverage + counting
     freedom = line.freedom * (variance / (scatter * leverage)) ** 2  # Satterthwaite's: the counting part is known
     return float(stdtr(freedom, -excess / np.sqrt(variance))), float(np.exp(excess))
+
+
+def is_plus_group(table: Table, last: str, chance: float, times: float, option: str) -> bool:
+    """To leave out a class that was only one costs little, and to fit a plus group as one class lowers Z."""
+    said = (
+        f"{last} holds {number(times)} times the fish that those before it lead to, so it was taken as a plus group. "
+        f"If it is not one, include it in {option}."
+    )
+    if chance < 0.025:
+        (table.account.warnings if chance < 0.005 else table.notes).append(said)
+    return chance < 0.025

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing
 from bayesfish.methods.catch_curve import oldest
+from bayesfish.methods.catch_curve.age_length_key import AgeLengthKey
+from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, order, units
-from bayesfish.tables.kinds import kind_of, names_a_count, numbered_family, vocabulary, words
+from bayesfish.tables.account import spans
+from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.plain_text import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
@@ -19,10 +22,7 @@ Span = tuple[int, int] | None
 FOR_LENGTHS = 'For lengths, set options.form = "lengths", priors.Linf and priors.k.'
 _AGE_WORDS = vocabulary("age ages edad edades")
 _UNAGED = re.compile(r"-\d+(\.0+)?|9999|\?+|unk(nown)?|un-?(aged|readable|determined)|not aged|indet\w*\.?", re.I)
-_MEASURES = vocabulary(
-    "length len tl fl sl lngt size weight wt wgt mass w l mm cm g kg depth temp id tag otolith scale radius reader "
-    "maturity mat cohort code rings annuli girth"
-)
+_COUNTED = ("catch", "count", "index", "catch at that age")
 
 
 def _age(cell: Any) -> tuple[float, bool]:
@@ -30,38 +30,50 @@ def _age(cell: Any) -> tuple[float, bool]:
     return (-1.0, False) if _UNAGED.fullmatch(label(cell)) else to_age(cell)
 
 
-def read_ages(table: Table, with_effort: bool, warnings: list[str], span: Span = None) -> pd.DataFrame:
-    """A row for each age, or each year and age. Ages are text, so that a plus group stays one."""
+def read_ages(table: Table, with_effort: bool, span: Span = None, key: AgeLengthKey | None = None) -> pd.DataFrame:
+    """A row for each age, or each year and age. Ages are text, so that a plus group stays one.
+
+    With a `key`, the catch is that of all the measured fish, and `count_unit` says how well each is known.
+    """
     if with_effort:
         table.require("year")
-    key = {"year": table.years(year)} if (year := table.find("year")) else {}
+    years = {"year": table.years(year)} if (year := table.find("year")) else {}
     effort = table.require("effort") if with_effort else None
-    if table.matches("age"):
-        frame = _from_list(table, key, effort, span, warnings)
-    else:
-        frame = _from_matrix(table, key, effort, span, warnings)
-    frame = frame.sort_values([name for name in ("year", "age") if name in frame], kind="stable")
+    frame = (_from_list if table.matches("age") else _from_matrix)(table, years, effort, span, key)
     is_stated = span or table.settings.layout or table.settings.as_is
     if _go_by_twos(frame["age"]) and table.matches("age") and not is_stated:
-        table.warn(f"The ages go up by two or more, so they may be lengths. {FOR_LENGTHS} If not, set options.ages.")
+        peak = frame.loc[frame["catch"] == frame["catch"].max(), "age"].min()
+        ends = f"options.ages = [{peak:g}, {frame['age'].max():g}]"
+        table.ask(f"the ages go up by two or more, so they may be lengths. {FOR_LENGTHS}", {ends: "they are ages"})
+    elif not (table.settings.as_is or _go_by_twos(frame["age"])):
+        frame = _with_zeros(table, frame)
+    frame = frame.sort_values([name for name in ("year", "age") if name in frame], kind="stable")
     is_plus = frame["plus"] | (frame["age"] == _unmarked_plus_group(table, frame, span))
     ages = [f"{age:.0f}{'+' * plus}" for age, plus in zip(frame["age"], is_plus, strict=True)]
-    return frame.assign(age=ages)[[*key, *["effort"] * with_effort, "age", "catch"]]
+    return frame.assign(age=ages)[[name for name in ("year", "effort", "age", "catch", "count_unit") if name in frame]]
+
+
+def _with_zeros(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """In a tally, an age with no row had no fish. Each year has every age up to its own plus group."""
+    every, parts = np.arange(frame["age"].min(), frame["age"].max() + 1), [frame]
+    for _, own in frame.groupby(frame["year"] if "year" in frame else np.zeros(len(frame))):
+        absent = np.setdiff1d(every[every < own["age"].where(own["plus"], np.inf).min()], own["age"])
+        parts.append(own.iloc[[0] * len(absent)].assign(age=absent, catch=0.0, plus=False))
+    if len(whole := pd.concat(parts)) > len(frame) and "count_unit" not in frame and table.read_as(*_COUNTED):
+        ages, when = spans(whole["age"].iloc[len(frame) :]), " in some years" * ("year" in frame)
+        table.note(f"Age {ages} has no row{when}, and was taken as a catch of 0.")
+    return whole
 
 
 def _unmarked_plus_group(table: Table, frame: pd.DataFrame, span: Span) -> float | None:
     last = frame["age"].max()
-    if table.settings.as_is or frame["plus"].any() or (span and span[1] < last):
+    if table.settings.as_is or frame["plus"].any() or span:
         return None
-    chance, times = oldest.chance_of_last(frame.groupby("age")["catch"].sum())
-    excess = f"Age {last:g} holds {number(times)} times the fish that the younger ages lead to"
-    if not span and (chance < 0.005 or LOWESTOFT in table.account.facts):
-        why = excess if chance < 0.005 else f"Age {last:g} is the last of a Lowestoft file"
-        table.warn(f"{why}, so it was taken as a plus group. If it is one age, include it in options.ages.")
+    if LOWESTOFT in table.account.facts:
+        table.note(f"Age {last:g} is the last of a Lowestoft file, so it was taken as a plus group.")
         return float(last)
-    if chance < 0.025:
-        table.warn(f"{excess}, as a plus group would. If it is one, write {last:g}+, or end options.ages before it.")
-    return None
+    chance, times = oldest.chance_of_last(frame.groupby("age")["catch"].sum())
+    return float(last) if oldest.is_plus_group(table, f"Age {last:g}", chance, times, "options.ages") else None
 
 
 def _codes(table: Table, ages: pd.Series, span: Span) -> list[float]:
@@ -77,30 +89,36 @@ def _codes(table: Table, ages: pd.Series, span: Span) -> list[float]:
 
 
 def _from_list(
-    table: Table, key: dict[str, pd.Series], effort: str | None, span: Span, warnings: list[str]
+    table: Table, years: dict[str, pd.Series], effort: str | None, span: Span, key: AgeLengthKey | None
 ) -> pd.DataFrame:
     age = table.require("age")
     by_day = f'For a daily Z, set options.form = "time" and {table.naming("period", age)}.'
     units.ages_in_years(table, age, by_day)
-    ages, _ = table.ages(age, allow_empty=True, read=_age)
-    header = count_column(table, pd.DataFrame(key | {"age": ages}))
-    unaged = ages.isin(_codes(table, ages, span))
-    if unaged.any():
-        written = listing(dict.fromkeys(map(label, table.cells[age][unaged])))
-        fish = table.numbers(header, allow_empty=True) if header else ages.notna().astype(float)
-        leave_out(table, unaged, f"with age {written}, taken as a code for fish that were not aged", fish)
-    if header and ages.isna().any() and table.cells.shape[1] > len(table.used):  # records of fish, aged or not
-        leave_out(table, ages[~unaged].isna(), "with no age", table.numbers(header, allow_empty=True))
-    ages, plus = table.ages(age, allow_empty=header is None)
-    frame = pd.DataFrame(key, table.cells.index).assign(age=ages)
-    if ages.isna().all():
+    ages, plus = table.ages(age, allow_empty=True, read=_age)
+    header = count_column(table, pd.DataFrame(years | {"age": ages}))
+    is_code = ages.isin(_codes(table, ages, span))
+    if ages[~is_code].isna().all():
         table.refuse(None, f"{age} holds no ages. Fill it in, or name the right column as columns.age.")
+    fish = table.sizes(header) if header else pd.Series(1.0, ages.index)
+    if key and key.applies(table, ages.mask(is_code), fish):
+        rows = _with_effort(
+            table, pd.DataFrame(years | {"age": ages.mask(is_code), "plus": plus, "catch": fish}), effort
+        )
+        return key.raised(table, rows)
+    written = listing(dict.fromkeys(map(label, table.cells[age][is_code])))
+    leave_out(table, is_code, f"with age {written}, taken as a code for fish that were not aged", fish)
+    if header is None or table.cells.shape[1] > len(table.used):  # records of fish, aged or not
+        leave_out(table, ages[~is_code].isna(), "with no age", table.sizes(header) if header else fish[~is_code])
+    ages, plus = table.ages(age)
+    frame = pd.DataFrame(years, table.cells.index).assign(age=ages)
     if header is None:
-        return _count_fish(table, frame.assign(plus=plus), effort, warnings)
+        return _count_fish(table, frame.assign(plus=plus), effort)
     is_rate = table.used[header] == "index"  # catch rates add over sexes or lengths, but not over fleets
     frame = one_row_each(table, dict(frame), [header], effort, parts=("share",) if is_rate else (*PARTS, "haul"))
     is_used = frame["age"].between(*span) if span else frame["age"].notna()
     frame = frame.assign(plus=plus, catch=_catches(table, header, is_used))
+    if table.settings.as_is and table.find("count_unit"):
+        frame["count_unit"] = table.numbers("count_unit", "positive")
     return _with_effort(table, frame, effort)[frame["catch"].notna()]
 
 
@@ -115,66 +133,17 @@ def _with_effort(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.Da
     return frame.assign(effort=table.numbers(effort, "positive")) if effort else frame
 
 
-def count_column(table: Table, keys: pd.DataFrame) -> str | None:
-    """None if each row is one fish."""
-
-    def numbers_the_rows(header: str) -> bool:
-        if "catch" in table.columns or keys.duplicated().mean() < 0.3 or not each(table.cells[header], is_number).all():
-            return False
-        serial = np.sort(table.numbers(header, "any"))
-        return bool(np.median(np.diff(serial)) == 1 and np.diff(serial).min() > 0)
-
-    if header := table.find("catch", "count", "index"):
-        if not numbers_the_rows(header):
-            if table.used[header] != "index":
-                units.check_not_weighed(table, header)
-            return header
-        del table.used[header]
-        table.account.left_out[header] = "each fish's own number"
-    others = [header for header in table.others() if header in table.spare()]
-    named = [h for h in table.others(keep_empty=True) if h in table.spare() and names_a_count(h)]
-    named = [header for header in named if not numbers_the_rows(header)]
-    if len(named) == 1 and not table.settings.as_is:
-        table.used[named[0]] = "count"
-        table.warn(f"{named[0]} was read as the number of fish in each row. If it is not, set data.as_is = true.")
-        return named[0]
-    if not keys.duplicated().any():
-        table.require("catch")
-    # Single fish come to share an age and a length. Classes never do.
-    classes = {header: table.codes(header) for header in table.spare() if kind_of(header) in (*PARTS, "haul", "site")}
-    unknown = [h for h in others if h not in classes and not _MEASURES & set(words(h)) and not numbers_the_rows(h)]
-    unknown = [h for h in unknown if each(table.cells[h], is_number).all() and not (table.numbers(h, "any") % 1).any()]
-    are_classes = not keys.assign(**{f"by {h}": codes for h, codes in classes.items()}).duplicated().any()
-    if (doubtful := named or (unknown if are_classes else [])) and not table.settings.as_is:
-        table.refuse(
-            None,
-            f"the rows may be single fish, or {listing(doubtful, last='or')} may say how many fish each stands for. "
-            f'Set columns.catch = "{doubtful[0]}", or data.as_is = true for a row a fish.',
-        )
-    return None
-
-
-def _count_fish(table: Table, frame: pd.DataFrame, effort: str | None, warnings: list[str]) -> pd.DataFrame:
+def _count_fish(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.DataFrame:
     keys = [key for key in ("year", "age") if key in frame]
     check_one_thing(table, "site", "survey", within=frame[keys])
-    if unaged := frame["age"].isna().sum():
-        warnings.append(f"Fish without an age were left out: {unaged:,}.")
-        table.skip(frame["age"].isna(), "left out, with no age")
-    table.notes.append("There is no catch column, so each row was counted as one fish.")
-    frame = _with_effort(table, frame.dropna(), effort)
-    levels = {key: sorted(frame[key].unique()) for key in keys} | {
-        "age": range(int(frame["age"].min()), int(frame["age"].max()) + 1)
-    }
-    grid = pd.MultiIndex.from_product(list(levels.values()), names=keys).to_frame(index=False)
-    counts = grid.merge(frame.groupby(keys).size().rename("catch").reset_index(), how="left").fillna(0.0)
-    counts["plus"] = counts["age"].isin(frame["age"][frame["plus"]])
-    if effort:
-        counts["effort"] = counts["year"].map(frame.groupby("year")["effort"].first())
+    table.note("There is no catch column, so each row was counted as one fish.")
+    sums = {"catch": ("plus", "size"), "plus": ("plus", "any")} | ({"effort": ("effort", "first")} if effort else {})
+    counts = _with_effort(table, frame, effort).groupby(keys, as_index=False).agg(**sums)
     return counts.set_axis(frame.index[:1].repeat(len(counts))).astype({"catch": float})
 
 
 def _from_matrix(
-    table: Table, key: dict[str, pd.Series], effort: str | None, span: Span, warnings: list[str]
+    table: Table, years: dict[str, pd.Series], effort: str | None, span: Span, key: AgeLengthKey | None
 ) -> pd.DataFrame:
     columns = {}
     for header in (header for header in table.cells if not is_missing(header)):
@@ -183,9 +152,8 @@ def _from_matrix(
         except ValueError:
             continue
     codes = _codes(table, pd.Series([age for age, _ in columns.values()], [-1] * len(columns), float), span)
-    if unaged := [header for header, (age, _) in columns.items() if age in codes]:
-        table.account.left_out |= dict.fromkeys(unaged, "fish that were not aged")
-        table.warn(f"Column {listing(unaged)} was taken as fish that were not aged, and left out.")
+    unaged = [header for header, (age, _) in columns.items() if age in codes]
+    table.used |= dict.fromkeys(unaged, "fish that were not aged")
     columns = {header: own for header, own in columns.items() if header not in unaged}
     if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3:
         problem = f"there is no age column, and {listing(classes, 3)} are not ages."
@@ -199,8 +167,17 @@ def _from_matrix(
     table.used |= dict.fromkeys(columns, "catch at that age")
     _doubt_ages(table, {header: age for header, (age, _) in columns.items()}, span)
     total = table.find("total")
-    remedy = "Keep one row for each." if key else "Add a year column, or name it as columns.year."
-    frame = one_row_each(table, key, [*columns, total], effort, parts=(*PARTS, "haul"), remedy=remedy)[list(key)]
+    table.optional("raising")
+    if (
+        key
+        and table.matches("length")
+        and (rows := _as_a_key(table, columns, unaged, total, years, effort, key)) is not None
+    ):
+        return rows
+    if unaged:
+        table.note(f"Column {listing(unaged)} was taken as fish that were not aged, and left out.")
+    remedy = "Keep one row for each." if years else "Add a year column, or name it as columns.year."
+    frame = one_row_each(table, years, [*columns, total], effort, parts=(*PARTS, "haul"), remedy=remedy)[list(years)]
     frame = _with_effort(table, frame, effort)
     parts = []
     for header, (age, plus) in columns.items():
@@ -212,11 +189,30 @@ def _from_matrix(
     if total and len(parts) == len(columns) and not unaged:
         sums, printed = pd.concat(parts)["catch"].groupby(level=0).sum(), table.numbers(total, allow_empty=True)
         for row in frame.index[(sums - printed).abs() > 0.002 * printed][:5]:
-            warnings.append(
-                f"{table.name}, row {row}: the ages sum to {sums[row]:g}, not the stated {printed[row]:g}. "
-                "The ages were used."
-            )
+            differ = f"the ages of row {row} sum to {sums[row]:g}, and not to the stated {printed[row]:g}."
+            table.note(f"{differ.capitalize()} The ages were used.")
+            if abs(sums[row] / printed[row] - 1) > 0.05:
+                table.ask(f"{differ} If an age is mistyped, correct it.", {}, [total])
     return pd.concat(parts)
+
+
+def _as_a_key(
+    table: Table,
+    columns: dict[str, tuple[float, bool]],
+    unaged: list[str],
+    total: str | None,
+    years: dict[str, pd.Series],
+    effort: str | None,
+    key: AgeLengthKey,
+) -> pd.DataFrame | None:
+    """A row a length class. A total above the sum of its ages is the fish that were measured."""
+    counts = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in (*columns, *unaged)}).fillna(0)
+    if measured := total or table.find("catch", "count"):
+        counts[measured] = (table.numbers(measured, allow_empty=True) - counts.sum(axis=1)).clip(lower=0).fillna(0)
+    each = _with_effort(table, pd.DataFrame(years, table.cells.index), effort)
+    ages = {header: columns.get(header, (np.nan, False)) for header in counts}
+    rows = pd.concat([each.assign(age=age, plus=plus, catch=counts[header]) for header, (age, plus) in ages.items()])
+    return key.raised(table, rows) if key.applies(table, rows["age"], rows["catch"]) else None
 
 
 def _stacking(table: Table, headers: list[str]) -> str:
@@ -244,15 +240,16 @@ def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
         table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
     fullest = max(ages, key=lambda header: table.sizes(header).sum())
     if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):
-        table.warn(
-            f"The classes {first} to {last} were read as ages, but with most fish at {fullest} may be lengths. {remedy}"
-        )
+        evidence = f"the classes {first} to {last} have most fish at {fullest}, so they may be lengths. {FOR_LENGTHS}"
+        table.ask(evidence, {f"options.ages = [{ages[fullest]:g}, {ages[last]:g}]": "they are ages"})
 
 
 def read_rates(table: Table) -> pd.DataFrame:
     """A date, or a number of days, and a catch rate."""
     is_rate = bool(table.matches("index") or not table.matches("effort"))
     amount, effort = (table.require("index", "catch"), None) if is_rate else map(table.require, ("catch", "effort"))
+    if is_rate and table.used[amount] == "catch":
+        table.optional("effort")
     if not (table.matches("date") or table.matches("period")):
         table.require("date", "period")
     clock, *finer = order.clocks(table)
@@ -269,7 +266,7 @@ def read_rates(table: Table) -> pd.DataFrame:
         days = stated[1] if stated else {"week": 7, "hour": 1 / 24}.get(clock.step, 1)
         key = {"period": order.unwrapped(table, clock) * days}
         if days != 1:
-            table.warn(f"{clock.header} was converted to days, so Z is a daily rate.")
+            table.note(f"{clock.header} was converted to days, so Z is a daily rate.")
     frame = one_row_each(table, key, [amount], effort, parts=("share",) if is_rate else ("share", "fleet", "haul"))
     frame["cpue"] = table.catches(amount) / table.numbers(effort, "positive") if effort else table.numbers(amount)
     return table.in_order(frame, *key)

@@ -46,7 +46,7 @@ def account_for_the_rest(
     once = rows.effort_once(table, effort, sets, shares)
     if (once != effort).mean() > 0.1:
         table.used |= dict.fromkeys(shares, "parts that were summed")
-        table.warn(
+        table.note(
             f"{header} was summed over {listing(shares)}, and the effort that those rows share was counted once."
         )
         return catch, once

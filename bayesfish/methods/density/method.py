@@ -43,7 +43,7 @@ class Density(Method):
     name = "density"
     effort_units = ("effective_effort", "standard_effort")
     low_rank = False
-    fields = (*RESERVED, "month", "date")
+    fields = (*RESERVED, "month", "date", "raising")
     unstored_dims = ("square_quarter", "year_square")
     define = model_in("density.model")
 
@@ -65,7 +65,7 @@ class Density(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         self._weighed = is_weight(tables["file"])
-        return {"file": read_cells(tables["file"], self.options.factors, self.options.square_size, self.warnings)}
+        return {"file": read_cells(tables["file"], self.options.factors, self.options.square_size)}
 
     def prepare(self) -> None:
         cells, options = self.tables["file"], self.options
@@ -105,7 +105,7 @@ class Density(Method):
         if self.counts:
             self.unit = options.count_unit = self.counted_in(design.catch, options.count_unit, "tweedie")
         if share := design.share_left_out(design.effort):
-            self.warnings.append(
+            self.remarks.append(
                 f"{share:.1%} of the effort and {design.share_left_out(design.catch):.1%} of the catch "
                 "are in squares and "
                 "quarters never fished in the standard years. Effective effort and the classical index leave them out."
@@ -167,11 +167,8 @@ class Density(Method):
             parameters["sigma_square_quarter"] = Parameter(
                 {"median": 0.3, "sigma": 0.7}, "square-by-quarter spread (log sd)"
             )
-        # A study that was stored, every default written out, before the model had these terms goes without them.
-        given = {*self.study.options, *self.study.priors}
-        is_older = given >= {"true_index", "check_priors", *parameters} and "sigma_drift" not in given
         meaning = "prior drift over the series in the years, and in the squares and levels fished"
-        parameters["sigma_drift"] = Parameter(0.0 if is_older else 2.0, meaning, may_be_zero=True)
+        parameters["sigma_drift"] = Parameter(2.0, meaning, may_be_zero=True)
         # With one square, or one cell in each group, an interaction is the cells' own scatter.
         squares, terms = len(design.squares) > 1, self.terms
         for name, median, meaning, is_seen in (
@@ -179,7 +176,7 @@ class Density(Method):
             ("year_quarter", 0.1, "year-by-quarter spread", len(design.quarters) > 1),
         ):
             if squares and is_seen:
-                prior = 0.0 if is_older else {"median": median, "sigma": 0.7}
+                prior = {"median": median, "sigma": 0.7}
                 parameters[f"sigma_{name}"] = Parameter(prior, f"{meaning} (log sd)", may_be_zero=True)
         if not self.counts:
             parameters["typical"] = Parameter(design.catch.mean(), "the catch at which the scatter is sigma")
@@ -200,8 +197,9 @@ class Density(Method):
         result.add("availability", design.quarters[design.mapped_quarters], found["availability"])
         for name in _BY_YEAR:
             result.add(name, design.years, found[name])
-        valid, verdict = self.anova.verdict(self._has("sigma_year_square") and self._has("sigma_year_quarter"))
-        result.warnings += [verdict] * (not valid)
+        is_modelled = self._has("sigma_year_square") and self._has("sigma_year_quarter")
+        valid, verdict = self.anova.verdict(is_modelled)
+        (result.warnings if valid is False and not is_modelled else result.remarks).extend([verdict] * (not valid))
         if not self.anova.table.empty:
             result.tables["validity"] = self.anova.table
         return result

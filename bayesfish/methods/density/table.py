@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number, plural
+from bayesfish.core.text import plural
 from bayesfish.methods.density import logbook
-from bayesfish.tables import Table, flags, wholes
+from bayesfish.tables import Table, flags, suspects, wholes
+from bayesfish.tables.kinds import kind_of
 from bayesfish.tables.positions import read_positions
 from bayesfish.tables.rows import leave_out
 from bayesfish.tables.values import as_toml
@@ -22,8 +23,8 @@ def is_weight(table: Table) -> bool:
     return bool(_WEIGHT.search(table.require("catch")))
 
 
-def read_cells(table: Table, factors: list[str], square_size: float | None, warnings: list[str]) -> pd.DataFrame:
-    """Each cell keeps the number of its first row."""
+def read_cells(table: Table, factors: list[str], square_size: float | None) -> pd.DataFrame:
+    """Each cell keeps the number of its first row. A gear or fleet that changes the catch rate joins `factors`."""
     table.grouping = f"options.factors = [{''.join(f'{as_toml(name)}, ' for name in factors)}{{}}]"
     table.used |= {table.named(factor, "options.factors"): "a factor" for factor in factors}
     flags.leave_out_invalid(table, table.require("catch"))
@@ -32,14 +33,7 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
     catch = table.catches(table.require("catch"), among=fished)
     if not fished.any():
         table.refuse(None, "no row has any effort. Check the effort column.")
-    if not fished.all():
-        warnings.append(
-            f"{plural((~fished).sum(), 'row')} with empty or zero effort, "
-            f"holding a catch of {number(catch[~fished].sum())} "
-            f"({catch[~fished].sum() / (catch.sum() or 1):.1%} of all), were left out: "
-            f"row {listing(effort.index[~fished], 5)}."
-        )
-        table.skip(~fished, "left out, with no effort")
+    _leave_out(table, ~fished, "with empty or zero effort", catch, most=1)
     keys = _times(table, catch)
     wholes.check_year(table, keys["year"])
     keys |= _places(table, square_size, catch)
@@ -52,6 +46,18 @@ def read_cells(table: Table, factors: list[str], square_size: float | None, warn
         keys[factor] = table.labels(header)
     if not table.settings.as_is:
         catch, effort = logbook.account_for_the_rest(table, pd.DataFrame(_kept(table, keys), copy=False), catch, effort)
+        for header, finding in suspects.findings(table).items():
+            if (
+                kind_of(header) == "fleet"
+                and "unlike units" not in finding
+                and "" not in table.labels(header, True).array
+            ):
+                keys[header], table.used[header] = table.labels(header), "a factor"
+                factors.append(header)
+                table.note(
+                    f"{header} {finding}, so it was made a factor. "
+                    f"To leave it out, set {table.adding('ignore', [header])}."
+                )
     keys = _kept(table, keys)
     rows = pd.DataFrame(
         keys | _kept(table, {"catch": catch, "effort": effort}) | {"row": table.cells.index}, copy=False
@@ -72,11 +78,12 @@ def _kept(table: Table, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
     return {name: own if len(own) == len(rows) else own[rows] for name, own in columns.items()}
 
 
-def _leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series) -> None:
-    if rows.mean() > 0.5:
+def _leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, most: float = 0.5) -> None:
+    if rows.mean() > most:
         table.refuse(rows, f"over half of the rows, those {why}, cannot be used. Fill them in, or set [columns].")
-    if rows.any():
-        leave_out(table, rows, why, catch[rows.index])
+    leave_out(table, rows, why, catch[rows.index])
+    if catch[rows.index][rows].any():
+        table.account.warnings.append(f"{table.notes.pop()} Their catch is not in catch.csv.")
 
 
 def _times(table: Table, catch: pd.Series) -> dict[str, pd.Series]:

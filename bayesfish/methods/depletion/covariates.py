@@ -35,7 +35,7 @@ def _is_measured(table: Table, header: str) -> bool:
         return False
     if not is_graded:
         names = listing(table.levels(header, len(cells)))
-        table.warn(f"{header} holds words among its numbers, so each value was read as a name: {names}.")
+        table.note(f"{header} holds words among its numbers, so each value was read as a name: {names}.")
     return bool(is_graded)
 
 

@@ -145,7 +145,7 @@ def above_the_catch(result: Classical, total: float) -> Classical:
     if math.isnan(result["N0"]):
         return result
     if result["N0"] < total:
-        result.warnings.append(
+        result.remarks.append(
             f"The classical line gives N0 = {result['N0']:.4g}, fewer than were caught, "
             "so it is shown as the total catch."
         )

@@ -40,7 +40,7 @@ class Depletion(Method):
 
     name = "depletion"
     catch_units = ("N0", "N_total", "N_typical")
-    fields = ("catch", "effort", "period", "date", "year", "month", "area")
+    fields = ("catch", "effort", "period", "date", "year", "month", "area", "raising")
 
     class Options(study.Options):
         form: Literal["leslie", "delury", "removal"] = "leslie"
@@ -69,7 +69,7 @@ class Depletion(Method):
         if "area" in self.study.columns:
             raise InputError("columns.area is the size of each site, for options.pool_by. Set that, or remove it.")
         measured = covariates.read_covariates(tables["file"], self.options.covariates)
-        frame = read_periods(tables["file"], self.warnings)
+        frame = read_periods(tables["file"])
         return {"file": frame.assign(**{name: measured[name][frame.index].to_numpy() for name in measured})}
 
     def prepare(self) -> None:
@@ -81,7 +81,7 @@ class Depletion(Method):
                     table.index[idle],
                     "effort is 0, but with options.M every period must be fished. Merge the period with its neighbour.",
                 )
-            self.warnings.append(f"Periods with no effort were left out: {idle.sum()}.")
+            self.remarks.append(f"Periods with no effort were left out: {idle.sum()}.")
             table = self.tables["file"] = table[~idle]
         self.series = estimators.Series(
             table["catch"].to_numpy(), table["effort"].to_numpy(), options.M, 0.5 * options.braaten
@@ -103,7 +103,7 @@ class Depletion(Method):
             )
         effort = self.series.effort
         self.is_a_few_passes = len(effort) <= FEW_PASSES and np.ptp(effort) <= 1e-9 * effort[0]
-        if "form" not in self.study.options and self.is_a_few_passes and self._is_plain_counts():
+        if "form" not in options.model_fields_set and self.is_a_few_passes and self._is_plain_counts():
             self._choose_removal()
         if options.estimator:
             self._check_estimator()
@@ -136,16 +136,21 @@ class Depletion(Method):
 
     def _is_plain_counts(self) -> bool:
         """Numbers of fish, in a study with no setting that only a line would use."""
-        wants_line = self.options.weighted or not self.options.braaten or "sigma" in self.study.priors
+        wants_line = self.options.weighted or not self.options.braaten
         is_counted = replicates.count_unit(self.series.catch) == 1 and not _WEIGHT.search(self.units.get("catch", ""))
         return is_counted and not wants_line
 
     def _choose_removal(self) -> None:
         options = self.options
         options.form = "removal"
-        if "overdispersed" not in self.study.options:
+        if "sigma" in self.study.priors:
+            raise InputError(
+                "priors.sigma is the scatter about a line, but a few whole counts at equal effort are fitted as "
+                'removals. Remove it, or set options.form = "leslie".'
+            )
+        if "overdispersed" not in options.model_fields_set:
             options.overdispersed = bool(self.series.catch.sum() > _MANY_FISH) or "rho" in self.study.priors
-        self.warnings.append(
+        self.remarks.append(
             f"The table is {len(self.series.catch)} whole counts at equal effort, so the removal likelihood was used"
             + ", with a chance of capture that varies between passes" * options.overdispersed
             + '. For weights, or for Leslie\'s line, set options.form = "leslie".'

@@ -18,7 +18,7 @@ _PLACE = r"(?:site|reach|section|station|stream|wetted|fished)?"
 _EXTENTS = (rf"{_PLACE}(?:area|surface|superficie|extent)m?", rf"{_PLACE}(?:length|longueur)(?:m|ft)?")
 
 
-def read_sites(table: Table, pool_by: str, covariates: list[str], warnings: list[str]) -> pd.DataFrame:
+def read_sites(table: Table, pool_by: str, covariates: list[str]) -> pd.DataFrame:
     header = table.named("site" if table.settings.as_is and "site" in table.cells else pool_by, "options.pool_by")
     table.used[header] = "the site"
     if table.settings.totals_row is None and not table.settings.as_is:
@@ -27,13 +27,12 @@ def read_sites(table: Table, pool_by: str, covariates: list[str], warnings: list
     limits.enforce(names.nunique(), limits.GROUPS, "sites", f"Check that {header} names the sites.", table.name)
     if extent := _extent_column(table, names):
         table.used[extent] = "the site's area or length"
-    before, parts, said, areas, is_long = dict(table.used), [], list[str](), {}, not names.is_unique
+    before, parts, areas, is_long = dict(table.used), [], {}, not names.is_unique
     for name, rows in names.groupby(names.to_numpy(), sort=False).indices.items():
         own = replace(table, name=f"{table.name}, {header} {name}", cells=table.cells.iloc[rows], used=dict(before))
         areas[name] = _extent(own, extent) if extent else 1.0
-        parts.append(read_periods(own, said, is_long).assign(site=name))
+        parts.append(read_periods(own, is_long).assign(site=name))
         table.used |= own.used
-    warnings += dict.fromkeys(said)
     frame = pd.concat(parts)
     frame["pass"] = frame.groupby("site").cumcount().to_numpy() + 1
     if ONE_FISH in table.used:
@@ -68,7 +67,8 @@ def _check_last_passes(table: Table, passes: pd.Series) -> None:
     remedy = "Give a row for each pass, with its catch, and 0 where it caught nothing."
     if len(single := passes.index[passes == 1]):
         table.refuse(None, f"site {listing(single)} has fish in one pass only, and may have had more passes. {remedy}")
-    if len(short := passes.index[passes < passes.max()]):
-        table.warn(
-            f"Site {listing(short)} was taken to have had fewer passes than others. If not, N0 is too high. {remedy}"
+    if len(short := passes.index[passes < passes.max()]) and table.settings.order != "file":
+        evidence = (
+            f"site {listing(short)} has fish in fewer passes than others. If a later pass caught none, N0 is lower."
         )
+        table.ask(f"{evidence} {remedy}", {table.setting("order", "file"): "it had no more passes"})

@@ -35,7 +35,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
     low_rank = False
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": read_sites(tables["file"], self.options.pool_by, self.options.covariates, self.warnings)}
+        return {"file": read_sites(tables["file"], self.options.pool_by, self.options.covariates)}
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
@@ -47,7 +47,7 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
             )
         options.form = "removal"
         if unfished := sorted(set(table["site"]) - set(table["site"][table["effort"] > 0])):
-            self.warnings.append(f"Sites with no effort were left out, of N_total too: {listing(unfished)}.")
+            self.remarks.append(f"Sites with no effort were left out, of N_total too: {listing(unfished)}.")
         table = self.tables["file"] = table[table["effort"] > 0]
         self.site, names = pd.factorize(table["site"])
         self.catch, self.effort = table["catch"].to_numpy(float), table["effort"].to_numpy(float)

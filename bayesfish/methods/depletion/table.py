@@ -14,7 +14,7 @@ from bayesfish.tables.sequence import as_single_fish, in_sequence
 _PASS = r"(?:pass|passage|pasada|pase|run|removal|catch|count|shock|sweep|p|c|r|n|x)"
 
 
-def read_periods(table: Table, warnings: list[str], is_long: bool = False) -> pd.DataFrame:
+def read_periods(table: Table, is_long: bool = False) -> pd.DataFrame:
     """A site's single row is one pass, if the table that it comes from `is_long`: other sites have several."""
     listed = table.matches("catch") if "catch" in table.columns else []
     is_timed = (is_long or len(table.cells) > 1) and bool(table.matches("period") or table.matches("date"))
@@ -31,12 +31,10 @@ def read_periods(table: Table, warnings: list[str], is_long: bool = False) -> pd
     catch, effort = _catch_column(table, listed), table.find("effort")
     if duration := order.duration_column(table, has_effort=bool(effort)):
         table.used[effort := duration] = "effort"
-        table.warn(f"{duration} was read as the effort. If it is the time of each catch, set columns.period.")
+        table.note(f"{duration} was read as the effort. If it is the time of each catch, set columns.period.")
     ordered = in_sequence(table, order.clocks(table), [catch], effort)
-    if not effort and (unknown := [header for header in table.others() if header in table.spare()]):
-        warnings.append(
-            f"No effort column was recognised, so effort is equal. If it is {unknown[0]!r}, set columns.effort."
-        )
+    if not effort:
+        table.optional("effort")
     catches = table.catches(catch)
     frame = pd.DataFrame({"catch": catches, "effort": table.efforts(effort, catches) if effort else 1.0})
     return frame.loc[ordered]
@@ -48,7 +46,7 @@ def _catch_column(table: Table, listed: list[str]) -> str:
         scales = units.common_weight(table, listed)
         table.put(listed[0], sum(scale * table.catches(h) for h, scale in zip(listed, scales, strict=True)))
         table.used |= dict.fromkeys(listed, "catch")
-        table.warn(f"The catches of {listing(listed)} were summed.")
+        table.note(f"The catches of {listing(listed)} were summed.")
         return listed[0]
     passes = [h for h in table.matches("period") if "period" in table.columns or re.fullmatch(_PASS, key(h))][:1]
     if passes and table.matches("length") and not any(map(table.matches, ("catch", "count", "recaptured"))):
@@ -90,7 +88,7 @@ def _across(table: Table, passes: dict[int, str], listed_efforts: list[str] | No
     given = [number for number, header in passes.items() if table.numbers(header, allow_empty=True).notna().all()]
     fished = [number for number in passes if number <= max(given, default=0) or table.settings.empty_catch == "zero"]
     if unfished := [passes[number] for number in passes if number not in fished]:
-        table.warn(f"{listing(unfished)} is empty, and was taken as not fished.")
+        table.note(f"{listing(unfished)} is empty, and was taken as not fished.")
     if not fished:
         table.refuse(None, "no pass has a catch. Fill them in.")
     numbers = pd.Series(fished, table.cells.index.repeat(len(fished)), float)

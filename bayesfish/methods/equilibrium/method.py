@@ -25,7 +25,7 @@ from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.tables.rows import one_row_a_year
+from bayesfish.tables.rows import above_zero, one_row_a_year
 
 _RATIOS = ("f_fopt", "C_MSY")
 
@@ -48,7 +48,7 @@ class Equilibrium(Method):
 
     name = "equilibrium"
     catch_units, effort_units, rates = ("MSY",), ("f_opt", "f_half"), ("MSY",)
-    fields = ("year", "catch", "effort", "index")
+    fields = ("year", "catch", "effort", "index", "raising")
 
     class Options(study.Options):
         shape: Shape = "schaefer"
@@ -59,14 +59,21 @@ class Equilibrium(Method):
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
         frame = one_row_a_year(table, table.require("index") if "index" in table.columns else None)
-        if "index" in table.columns:
-            frame["index"] = table.numbers(table.require("index"), "positive", allow_empty=True)
-        return {"file": frame}
+        if "index" not in table.columns:
+            return {"file": frame.assign(catch=above_zero(table, frame["year"], frame["catch"], frame["effort"] > 0))}
+        index = table.numbers(header := table.require("index"), "positive", allow_empty=True)
+        # MSY is effort times the index, so the index must be in the units of catch over effort.
+        ratio = float((index / (frame["catch"] / frame["effort"])[frame["catch"] > 0]).median())
+        whole = 10.0 ** round(np.log10(ratio))
+        scale = 1.0 if table.settings.as_is else whole if abs(ratio / whole - 1) < 0.1 else ratio
+        if scale != 1:
+            table.note(f"{header} was divided by {number(scale)}, to put it in the units of catch over effort.")
+        return {"file": frame.assign(index=index / scale)}
 
-    def filled_study(self) -> study.Study:
-        filled = super().filled_study()
-        filled.columns = {"index": "index"} if "index" in self.tables["file"] else {}
-        return filled
+    def stored_study(self) -> study.Study:
+        stored = super().stored_study()
+        stored.columns = {"index": "index"} if "index" in self.tables["file"] else {}
+        return stored
 
     def prepare(self) -> None:
         table, k = self.tables["file"], self.options.k
@@ -76,17 +83,10 @@ class Equilibrium(Method):
         averaged = sum((k - lag) * effort.reindex(table["year"] - lag).to_numpy() for lag in range(k)) / (
             k * (k + 1) / 2
         )
-        U = (table["catch"] / table["effort"]).to_numpy()
-        if "index" in table:
-            ratio, U = np.nanmedian(table["index"] / U), table["index"].to_numpy()
-            if not 0.5 < ratio < 2 and self.options.check_priors:
-                self.warnings.append(
-                    f"The index is about {number(ratio)} times catch over effort. MSY is effort times the index, "
-                    f"so it is in those units: divide it by about {number(ratio)} for the units of the catch."
-                )
+        U = table.get("index", table["catch"] / table["effort"]).to_numpy()
         self.used = np.isfinite(averaged) & (U > 0)
         if (lost := np.isfinite(averaged) & ~self.used).any():
-            self.warnings.append(f"{listing(table['year'][lost])}: no catch rate above zero, so left out of the fit.")
+            self.remarks.append(f"{listing(table['year'][lost])}: no catch rate above zero, so left out of the fit.")
         self.f, self.U, self.years = averaged[self.used], U[self.used], table["year"].to_numpy()[self.used]
         if len(self.f) < 3:
             self.refuse(
@@ -98,12 +98,6 @@ class Equilibrium(Method):
             self.refuse(
                 None, "effort is the same in every year, so its effect cannot be seen. Add years with other efforts."
             )
-        self.warnings.append(
-            "An equilibrium fit flatters a declining stock: it counts the fishing down of old biomass as sustainable "
-            "yield, so MSY and the optimum effort come out too high. Compare the dynamic fit (the production method)."
-        )
-        if self.m == 0:
-            self.warnings.append("At m = 0 yield rises with effort towards MSY without a peak, so no f_opt exists.")
 
     def parameters(self) -> dict[str, Parameter]:
         # The catch rate fixes MSY over f_opt, so these two priors act on one unknown and add up.
@@ -241,20 +235,31 @@ class Equilibrium(Method):
         return float(np.median(fit.values(self.headline()[1])) / self.f.max())
 
     def cautions(self, fit: Fit) -> list[str]:
-        if (reach := self._reach(fit)) <= 1:
-            return []
-        return [
-            f"{self.headline()[1]} is {number(reach)} times the greatest effort fitted "
-            f"({number(self.f.max())}{self.suffix('effort')}), so it and MSY are extrapolations: they rest on the "
-            "curve's assumed shape and on the priors. Do not raise effort to it on this evidence."
-        ]
+        found = []
+        if (reach := self._reach(fit)) > 1:
+            found.append(
+                f"{self.headline()[1]} is {number(reach)} times the greatest effort fitted "
+                f"({number(self.f.max())}{self.suffix('effort')}), so it and MSY are extrapolations: they rest on the "
+                "curve's assumed shape and on the priors. Do not raise effort to it on this evidence."
+            )
+        if self.dynamic and self.dynamic["MSY"] < fit.series("MSY")[1, 0]:
+            found.append(
+                "The stock is not at equilibrium: a dynamic model of the same table puts MSY at "
+                f"{number(self.dynamic['MSY'])}{self.suffix()}, below this interval. Use the production method."
+            )
+        return found
 
     @cached_property
     def dynamic(self) -> Classical:
         """The observation-error fit of the same table from an unfished start; empty if there is none."""
         try:
             return Production(
-                self.tables["file"], shape=self.m or 2.0, min_sigma_obs=0, check_priors=False, totals_row=False
+                self.tables["file"],
+                defaults="weak",
+                shape=self.m or 2.0,
+                min_sigma_obs=0,
+                check_priors=False,
+                as_is=True,
             ).classical()
         except InputError:
             return Classical()
@@ -265,6 +270,9 @@ class Equilibrium(Method):
             f"exceeds 1 is {percent((fit.values(name) > 1).mean())}."
             for name in filter(fit.reports, _RATIOS)
         ]
+        found.append(
+            "Equilibrium fits overestimate MSY when the stock is declining, as its old biomass counts as yield."
+        )
         if not self.dynamic:
             return [
                 *found,

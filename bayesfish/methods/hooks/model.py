@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesfish.core.text import listing
 from bayesfish.methods.hooks.table import TableHooks
 from bayesfish.methods.replicates import REPLICATES
 from bayesfish.sampling.graph import Blueprint, Graph, Inputs
@@ -35,6 +34,7 @@ class ModelHooks(TableHooks):
     low_rank_retries = False  # do so after a failed attempt, though not in the first
     unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
     prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
+    alternative_priors: ClassVar[tuple[tuple[str, ...], ...]] = ()  # sets in which one has a prior and the rest follow
     replicates = REPLICATES
     parameter_table: dict[str, Parameter]
     priors: dict[str, Prior]
@@ -69,15 +69,6 @@ class ModelHooks(TableHooks):
         for name, parameter in self.parameter_table.items():
             if self.options.check_priors and parameter.in_data_units and name in self.study.priors:
                 check_units(name, self.priors[name], parameter)
-
-    def set_aside_priors(self, given: str, *shared: str) -> None:
-        """A prior for each element of a vector takes the place of the priors that the elements would share."""
-        if unused := [f"priors.{name}" for name in shared if name in self.study.priors]:
-            self.warnings.append(
-                f"priors.{given} makes each value independent, so no use is made of {listing(unused)}."
-            )
-            kept = {name: spec for name, spec in self.study.priors.items() if name not in shared}
-            self.study = self.study.model_copy(update={"priors": kept})
 
     def blueprint(self) -> Blueprint:
         """All that defines the plain PyMC model."""

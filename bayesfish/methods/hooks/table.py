@@ -25,7 +25,9 @@ class TableHooks(ABC):
     options: Any
     tables: Tables
     units: dict[Any, str]
-    warnings: list[str]
+    warnings: list[str]  # what no setting could cure
+    remarks: list[str]  # what was settled, and how
+    _found: dict[str, Table]
     _names: dict[str, str]
     _removed_years: set[int] | None
 
@@ -67,6 +69,10 @@ class TableHooks(ABC):
         """Stop at these rows (an index of one of `self.tables`, or None for all of it)."""
         refuse(self._names.get(table, self._names["file"]), () if rows is None else rows, problem)
 
+    def ask(self, evidence: str, answers: dict[str, str]) -> None:
+        """For a doubt that can change the result. `answers` has each setting that settles it, and when it is right."""
+        self._found["file"].ask(evidence, answers)
+
     def check_years_exist(self, wanted: list[int], years: Any) -> None:
         """Refuse to drop a year that has no data."""
         if absent := sorted(set(wanted) - set(years) - (self._removed_years or set())):
@@ -78,7 +84,7 @@ class TableHooks(ABC):
         if not unit or not np.allclose(catch / unit, np.round(catch / unit), rtol=0, atol=1e-6):
             self.refuse(None, f'this likelihood needs whole counts of fish. Use options.likelihood = "{instead}".')
         if unit != 1 and not given:
-            self.warnings.append(
+            self.remarks.append(
                 f"Every catch is a multiple of {unit:,.0f}, so that was taken as one count. "
                 "To count single fish, set options.count_unit = 1."
             )

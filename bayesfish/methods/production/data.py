@@ -1,6 +1,5 @@
 """Production's catches and indices as the model takes them, and the options that follow from them."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
 from bayesfish.methods.production import beliefs, defaults, factors
-from bayesfish.methods.production.dynamics import depletion_at_msy
 from bayesfish.methods.production.fields import ContinuousData, StockData
 from bayesfish.methods.production.indices import Observations
 from bayesfish.methods.production.options import Options
@@ -26,7 +24,7 @@ MIN_YEARS = 5
 class ProductionData(Method):
     table_keys = ("file", "index", "se")
     fields = (
-        *("year", "quarter", "month", "duration", "catch", "catch_cv", "fleet", "effort", factors.CATCH),
+        *("year", "quarter", "month", "duration", "catch", "catch_cv", "fleet", "effort", "raising", factors.CATCH),
         *("index", "series", "se", "cv", factors.INDEX),
     )
     reads_dropped_years = True
@@ -35,7 +33,7 @@ class ProductionData(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         is_continuous, needs_index = self.options.dynamics == "continuous", "status" not in self.study.priors
-        return read_stock(tables, self.warnings, self.study.data.drop_index, is_continuous, needs_index)
+        return read_stock(tables, self.study.data.drop_index, is_continuous, needs_index)
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
         """Dropping a year drops its index values: the stock still bore its catch."""
@@ -52,27 +50,20 @@ class ProductionData(Method):
         kept = index[~dropped & index["year"].between(*(data.years or (0, 9999)))]
         return super().edit(tables | {"index": kept}, data.model_copy(update={"drop_years": []}))
 
-    def _choose_defaults(self) -> None:
-        """A prior that sets the stock's size or status leaves nothing to learn from other stocks.
-
-        One for r was made for Schaefer's curve, and would overstate Fmsy on the learned one.
-        """
-        options, given = self.options, {name.partition("[")[0] for name in self.study.priors}
-        options.defaults = options.defaults or ("weak" if given & {"K", "q", "status"} else "assessed")
-        if options.shape is None:
-            is_learned = options.defaults != "weak" and "r" not in given
-            suits = options.p_lim <= depletion_at_msy(defaults.SHAPE)
-            options.shape = defaults.SHAPE if is_learned and suits else "schaefer"
-
     def _choose_terms(self) -> None:
-        """A prior for the process error that comes from elsewhere was made for independent errors and constant q."""
+        """A prior for rho_proc or sigma_q asks for its term. `weak` goes without them otherwise, as JABBA does."""
         options, given = self.options, self.study.priors
-        usual = options.process_error and not given.keys() & {"sigma_proc", "var_proc"}
-        if options.autocorrelated is None:
-            options.autocorrelated = usual or "rho_proc" in given
+        is_learned = options.process_error and options.defaults != "weak"
         if options.q_drift is None:
-            options.q_drift = self._drifts(options.process_error)
+            options.q_drift = (is_learned and not options.shared_q) or "sigma_q" in given
+        if options.autocorrelated is None:
+            options.autocorrelated = (is_learned and options.dynamics == "yearly") or "rho_proc" in given
         options.autocorrelated &= options.process_error
+        if options.shape is None:
+            options.shape = "schaefer" if options.defaults == "weak" else defaults.SHAPE
+
+    def _check_dynamics(self) -> None:
+        options = self.options
         if options.robust == "catch":
             raise InputError(
                 'options.robust = "catch" needs options.dynamics = "continuous", which observes the catch.'
@@ -83,14 +74,9 @@ class ProductionData(Method):
                 "which a subclass with its own `define` or `read` lacks."
             )
 
-    def _drifts(self, usually: bool) -> bool:
-        given, shared = self.study.priors, self.options.shared_q
-        is_absolute = isinstance(given.get("q"), Real) or shared or any(key.startswith("q[") for key in given)
-        return (usually and not (is_absolute or given.keys() & {"sigma_proc", "var_proc"})) or "sigma_q" in given
-
     def prepare(self) -> None:
-        self._choose_defaults()
         self._choose_terms()
+        self._check_dynamics()
         self._prepare_catch()
         self.catch_sd_factor = np.array(
             self.tables["file"].get(factors.CATCH, np.ones(len(self.tables["file"]))), float
@@ -111,7 +97,7 @@ class ProductionData(Method):
         self._prepare_indices()
         self._check_status()
         if options.defaults == "weak" and "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
-            self.warnings.append(
+            self.remarks.append(
                 f"The catch in {first} was already {self.catch[0] / self.largest_catch:.0%} of the largest, yet the "
                 "default prior has the stock near its unfished size then. If it was fished before, set priors.psi."
             )
@@ -127,7 +113,7 @@ class ProductionData(Method):
                 '"continuous".',
             )
         if factors.CATCH in table and not self.options.catch_cv:
-            self.warnings.append(
+            self.remarks.append(
                 "The factors on the catch's error have no effect, as it has none. Set options.catch_cv."
             )
         self.known_catches, self.largest_catch = self.catch, float(self.catch.max())
@@ -138,7 +124,7 @@ class ProductionData(Method):
         """The year after the last catch still has a biomass that the catches determine."""
         first, last = self.years[0], self.years[-1]
         if not (usable := index["year"].between(first, last + 1)).all():
-            self.warnings.append(
+            self.remarks.append(
                 f"Index values in {listing(sorted(set(index['year'][~usable])))} lie outside the years of the catch "
                 f"({first} to {last}) and were left out. Add those years' catches to use them."
             )
@@ -146,7 +132,7 @@ class ProductionData(Method):
 
     def _last_state(self, times: np.ndarray) -> int:
         if (times > self.years[-1] + 1).any():
-            self.warnings.append(
+            self.remarks.append(
                 f"No catch is given for {self.years[-1] + 1}, so its index values were put at the start of that year."
             )
         return int(min(np.ceil(times.max(initial=self.years[-1])), self.years[-1] + 1))
@@ -162,7 +148,7 @@ class ProductionData(Method):
         index, options, given = self._usable(self.tables.pop("index")), self.options, self.study.priors
         is_absolute = index["series"].map(lambda name: f"q[{name}]" in given).astype(bool)
         if (single := (index.groupby("series")["year"].transform("size") < 2) & ~is_absolute).any():
-            self.warnings.append(
+            self.remarks.append(
                 f"{listing(index['series'][single.to_numpy()])}: one value shows no trend, so it was left out."
             )
             index = index[~single.to_numpy()]
@@ -214,7 +200,8 @@ class ProductionData(Method):
             raise InputError(f"priors.status is on F in {year}, when nothing was caught. Change options.status_year.")
 
     def default_priors(self, kind: str) -> dict[str, Any]:
-        return defaults.priors(kind, self.options.dynamics, self.known_catches, self.options.autocorrelated)
+        is_asked = bool(self.study.options.get("autocorrelated"))
+        return defaults.priors(kind, self.options.dynamics, self.known_catches, is_asked)
 
     @property
     def recent_years(self) -> np.ndarray:

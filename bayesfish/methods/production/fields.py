@@ -31,6 +31,12 @@ class StockData(Data):
     typical_log_q: Array
     typical_r: Array
     typical_K: Array
+    K_weight: Array  # these five are stated_size.py's
+    q_weight: Array
+    widened_mu: Array
+    widened_sigma: Array
+    widened_nu: Array
+    is_size_stated: bool
     shape: str
     q_prior: str
     status_of: str

@@ -38,14 +38,17 @@ def find_series(table: Table, years: pd.Series) -> None:
     named = [h for h in table.spare() if key_without_units(h) in ALIASES["index"] and not table.is_chosen(h)]
     observed = [h for h in table.others() if set(words(h)) <= _OBSERVED and table.sizes(h).nunique() > 2]
     for header in named:
-        sizes = table.sizes(header).dropna()
+        if counts_the_rows(sizes := table.sizes(header).dropna()):
+            table.account.left_out[header] = "counts the rows"
+            table.cells = table.cells.drop(columns=header)
+            continue
         is_few = observed and not (sizes % 1).any() and sizes.nunique() <= len(sizes) / 2
         if not (is_few or indices.holds_codes(sizes, years)):
             continue
         varied = [h for h in table.others() if table.sizes(h).nunique() > 2 * sizes.nunique()]
         if observed or [h for h in varied if indices.role_of(h) in (None, "index") and h in table.spare()]:
             table.columns = ({"index": observed[0]} if observed else {}) | table.columns | {"series": header}
-            table.warn(
+            table.note(
                 f"{header} holds only {listing(table.levels(header, len(years)))}, so it was read as the numbers of "
                 f"series. If those are the index, set {table.naming('index', header)}."
             )
@@ -62,7 +65,7 @@ def successive(table: Table, years: pd.Series, rates: pd.Series) -> pd.Series | 
             ratio := suspects.difference(codes, rates[codes.index], years[codes.index], in_runs=True)
         ):
             table.used[header] = "series"
-            table.warn(
+            table.note(
                 f"The index changes {number(ratio)}-fold as {header} does, so each {header} was read as a series of "
                 f"its own, with its own catchability. To join them, set {table.adding('ignore', [header])}."
             )
@@ -81,8 +84,12 @@ def series_beside(table: Table, unnamed: str, count: int = 1) -> pd.Series | Non
     if count > 1 or not header or not table.levels(header, len(table.cells) // 3)[1:]:
         return None
     table.used[header] = "series"
-    table.warn(f"Each {header} was read as a series of its own, with its own catchability.")
+    table.note(f"Each {header} was read as a series of its own, with its own catchability.")
     return _names(table, header, unnamed)
+
+
+def counts_the_rows(sizes: pd.Series) -> bool:
+    return bool(sizes.count() > 5 and (sizes.diff().dropna() == 1).all())
 
 
 def further_indices(table: Table, years: pd.Series, headers: list[str]) -> list[str]:
@@ -96,39 +103,32 @@ def further_indices(table: Table, years: pd.Series, headers: list[str]) -> list[
 
 def _may_be_an_index(table: Table, header: str, years: pd.Series) -> bool:
     sizes = table.sizes(header)
-    is_counter = sizes.count() > 2 and sizes.dropna().diff().nunique() == 1
-    is_other = is_counter or indices.holds_codes(sizes, years) or indices.holds_times(sizes, years)
+    is_other = counts_the_rows(sizes) or indices.holds_codes(sizes, years) or indices.holds_times(sizes, years)
     return indices.role_of(header) in (None, "index") and sizes.nunique() > 2 and not is_other
 
 
-def warn_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) -> None:
+def ask_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) -> None:
     """A column of the catch table that is named as an index, or that rises and falls with one."""
-    for header in table.spare() if not table.settings.as_is else ():
+    read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
+    for header in table.spare() if "index" not in table.account.lacking else ():
         sizes = table.sizes(header)
-        is_positive = (sizes.dropna() > 0).all()
-        if header in table.matches("index") or not (is_positive and _may_be_an_index(table, header, years)):
+        if header in table.matches("index") or not (sizes.min() > 0 and _may_be_an_index(table, header, years)):
             continue
-        read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
         own = np.log(sizes).groupby(years).first()
         likeness = max((own.corr(read[name], min_periods=8) for name in read if read[name].nunique() > 1), default=0)
         is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
-        if not (likeness > 0.999 or is_nominal) and (
-            indices.role_of(header) or likeness > 0.8 or _is_survey_gear(table, header)
-        ):
-            both = [*(h for h, role in table.used.items() if role == "index"), header]
-            instead = " in place of the catch rate" * ("effort" in table.used.values() and not both[1:])
-            table.warn(
-                f"{header} may be another index, and was not used. To fit it{instead}, set "
-                f"{table.naming('index', both)}. If it is none, set {table.adding('ignore', [header])}."
-            )
+        is_named = indices.role_of(header) or _is_survey_gear(table, header)
+        if (is_named or likeness > 0.8) and not (likeness > 0.999 or is_nominal):
+            answers = {table.naming("index", [*table.read_as("index"), header]): "it is"}
+            table.ask(f"{header} would not be used. Is it another index?", answers, [header])
 
 
 def _is_survey_gear(table: Table, header: str) -> bool:
     """Columns named after gears are the fleets' catches if they add up to the catch."""
     gears = [own for own in table.others() if indices.GEARS & set(words(own))]
-    catch = sum(table.sizes(own) for own, role in table.used.items() if role == "catch")
-    share = pd.concat([table.sizes(own) for own in gears or [header]], axis=1).sum(axis=1) / catch
-    return header in gears and not share.between(0.5, 1.01).all()
+    catch = sum(map(table.sizes, table.read_as("catch")))
+    summed = pd.DataFrame({own: table.sizes(own) for own in gears}).sum(axis=1)
+    return header in gears and not (summed / catch).between(0.5, 1.01).all()
 
 
 def tells_series_apart(table: Table, years: pd.Series) -> str | None:

@@ -14,9 +14,10 @@ from bayesfish.methods.production.index_columns import (
 )
 from bayesfish.methods.production.times import TIMING, timing_of
 from bayesfish.tables import Table, indices, spreads
+from bayesfish.tables.amounts import skip_negative_fleets
 from bayesfish.tables.indices import Index
 from bayesfish.tables.kinds import kind_of, names_a_total
-from bayesfish.tables.rows import one_row_each
+from bayesfish.tables.rows import above_zero, one_row_each
 from bayesfish.tables.values import each, is_missing
 
 
@@ -42,8 +43,11 @@ def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str
 def _read(
     table: Table, found: list[Index], years: pd.Series, names: pd.Series | None, drop: list[str], errors: bool = True
 ) -> pd.DataFrame:
-    if len(found) == 1 and (field := next((f for f in ("se", "cv") if f in table.columns), None)) and errors:
-        found[0].errors = [table.require(field)]
+    if (field := next((f for f in ("se", "cv") if f in table.columns), None)) and errors:
+        if len(named := table.matches(field)) != len(found):
+            table.refuse(None, f"columns.{field} must name one column for each of {listing(i.header for i in found)}.")
+        for index, header in zip(found, named, strict=True):
+            index.errors, table.used[header] = [header], field
     if names is None and len(found) == 1 and years.notna().all():
         names = successive(table, years, table.sizes(found[0].header))
     frames = []
@@ -57,34 +61,33 @@ def _read(
     return pd.concat(frames)
 
 
-def index_beside(
-    table: Table, years: pd.Series, catch: pd.Series | None, drop: list[str], warnings: list[str]
-) -> pd.DataFrame:
+def index_beside(table: Table, years: pd.Series, catch: pd.Series | None, drop: list[str]) -> pd.DataFrame:
     """From the table of catches. Given `catch`, the index is that over the effort."""
     if catch is not None:
-        return _catch_rate(table, years, catch, warnings)
+        return _catch_rate(table, years, catch)
     headers = table.matches("index")
     if headers and "index" not in table.columns and not table.settings.as_is:
         headers += further_indices(table, years, headers)
     if len(headers) > 1 and "index" not in table.columns:
-        warnings.append(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
+        table.note(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
     if headers:
         found = indices.find_indices(table, years, indices.candidates_in(table), headers)
     else:
         named = [h for h in indices.candidates_in(table) if indices.role_of(h) not in (None, "covariate", "size")]
         found = indices.find_indices(table, years, named, []) if "index" in map(indices.role_of, named) else []
     if not found:
-        table.require("index", "cpue", "effort")
+        table.require("index", "effort")
     return _read(table, found, years, series_beside(table, found[0].header, len(found)), drop)
 
 
-def _catch_rate(table: Table, years: pd.Series, catch: pd.Series, warnings: list[str]) -> pd.DataFrame:
+def _catch_rate(table: Table, years: pd.Series, catch: pd.Series) -> pd.DataFrame:
     header, dropped = table.require("effort"), years.isin(table.dropped_years)
     part = table.part(~dropped)
     effort = part.efforts(header, catch[~dropped], allow_empty=True).reindex(years.index)
-    if (unlucky := (catch == 0) & (effort > 0)).any():
-        warnings.append(f"The catch rate is zero in {listing(years[unlucky])}, which the index leaves out.")
+    catch = above_zero(table, years, catch, effort > 0)
     rate = (catch / effort).where(catch > 0)
+    if not table.matches("index") and "effort" not in table.columns:
+        table.optional("index")
     errors = spreads.log_errors(part, spread, rate[~dropped]) if (spread := table.find("se", "cv")) else np.nan
     names = series_beside(table, "cpue") if "series" in table.columns else successive(table, years, rate)
     frame = pd.DataFrame({"year": years, "series": "cpue" if names is None else names, "index": rate, "se": errors})
@@ -117,6 +120,9 @@ def _series_names(table: Table, years: pd.Series, amounts: str) -> pd.Series | N
 def index_table(table: Table, drop: list[str], with_errors: bool) -> pd.DataFrame:
     years = _years(table)
     find_series(table, years)
+    if "series" in table.columns:
+        skip_negative_fleets(table, table.require("series"))
+        years = years[table.cells.index]
     if "the catch" in table.account.left_out.values() and not years.is_unique:
         _one_index_a_year(table, years)
         years = years[table.cells.index]
@@ -146,16 +152,17 @@ def _one_index_a_year(table: Table, years: pd.Series) -> None:
         table.skip(table.labels(header).astype(str).map(names_a_total), "a total of other rows")
 
 
-def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> np.ndarray:
+def standard_errors(table: Table, index: pd.DataFrame) -> np.ndarray:
     """Only the errors of index values that are used are read."""
     years, series = table.years(table.require("year")), list(index["series"].unique())
     if index.dropna(subset="index").duplicated(["year", "series"]).any():
         table.refuse(None, "an index has several values in a year. Put its errors in a column beside it.")
+    listed = table.matches("se") if isinstance(table.columns.get("se"), list) else []
     if (names := _series_names(table, years, "error")) is not None:
         header = table.require("se", "cv", "value")
         columns = {name: (header, names == name) for name in names.unique()}
     else:
-        columns = {header: (header, years.notna()) for header in table.others(keep_empty=True)}
+        columns = {header: (header, years.notna()) for header in listed or table.others(keep_empty=True)}
     is_successive = len(columns) == 1 < len(series) and index["year"].is_unique and names is None
     if is_successive and next(iter(columns)).casefold() not in map(str.casefold, series):
         columns = dict.fromkeys(series, next(iter(columns.values())))
@@ -170,7 +177,18 @@ def standard_errors(table: Table, index: pd.DataFrame, warnings: list[str]) -> n
             )
         same = by_position
         pairs = listing(f"{own} to {name}" for name, own in same.items())
-        warnings.append(f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}.")
+        table.note(f"The names differ from the indices', so they were matched by position: {pairs}.")
+        given = {
+            own: set(years[rows & ~each(table.cells[header], is_missing)]) for own, (header, rows) in columns.items()
+        }
+        seen = {name: set(index["year"][(index["series"] == name) & index["index"].notna()]) for name in series}
+        # An index's errors are given in its own years, which may show whose they are.
+        misses = np.array([[len(given[own] ^ seen[name]) for own in columns] for name in series])
+        if not listed and (misses <= misses.diagonal()[:, None]).sum() > len(series):
+            stated = f"it has the errors of {listing(series, 30)}, in that order. If not, change the order"
+            table.ask(
+                "nothing shows which index each column of errors is for.", {table.naming("se", list(columns)): stated}
+            )
     errors, spare = np.full(len(index), np.nan), 0
     for name, own in same.items():
         header, rows = columns[own]

@@ -105,12 +105,12 @@ def _estimate(
         stuck = [name for name, x, ends in zip(free, best, bounds, strict=True) if np.abs(x - ends).min() < 0.05]
         if stuck or cost(best) >= 1e9:
             reason = f"{' and '.join(stuck)} runs to the edge of the search" if stuck else "the stock collapses"
-            return Classical(warnings=[f"There is no classical (maximum-likelihood) estimate: {reason}."])
+            return Classical(remarks=[f"There is no classical (maximum-likelihood) estimate: {reason}."])
         logs, is_balanced = log_quantities(best), bool(free) and profile.is_on_a_knife_edge(*unpack(best))
         factors = np.ones(len(logs))
         if free and not is_balanced:
             factors = np.exp(_reach(profile, lambda x: profile.depletion(*unpack(x)), log_quantities, best, level))
-    result = Classical(warnings=[KNIFE_EDGE] * is_balanced)
+    result = Classical(remarks=[KNIFE_EDGE] * is_balanced)
     for name, value, factor in zip(
         ("r", "K", "m", "MSY", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy"), np.exp(logs), factors, strict=True
     ):

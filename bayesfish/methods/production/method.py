@@ -1,9 +1,7 @@
 """The production method: its classical estimate, and what the model is given."""
 
-import copy
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Method, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.methods.production import forecast, priors, simulation, story
+from bayesfish.methods.production import forecast, priors, simulation, stated_size, story
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fast.least_size import least_size_table
@@ -21,7 +19,6 @@ from bayesfish.methods.production.guards import over
 from bayesfish.methods.production.likelihood import maximum_likelihood
 from bayesfish.methods.shape import exponent
 from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
-from bayesfish.study.file import Study
 from bayesfish.study.priors import Prior
 
 
@@ -36,6 +33,7 @@ class Production(ProductionData):
 
     name = "production"
     prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
+    alternative_priors = priors.ALTERNATIVES
     catch_units, rates = ("MSY", "K", "Bmsy", "biomass", "true_catch"), ("MSY", "r", "F", "Fmsy")
     define = model_in("production.model")
     parameters, simulate = priors.parameters, simulation.simulate
@@ -46,22 +44,18 @@ class Production(ProductionData):
         return ["MSY", "B_Bmsy", "F_Fmsy", "K", "r"]
 
     def _resolve_priors(self) -> dict[str, Prior]:
-        self.study = self.study.model_copy(update={"priors": priors.without_rivals(self)})
         return priors.WithImplied(super()._resolve_priors(), exponent(self.options.shape))
 
     def check_priors(self) -> None:
         super().check_priors()
         priors.check(self)
 
-    def required_priors(self, study: Study) -> dict[str, Any]:
-        """A prior for the status, or for the process variance, is what makes that a parameter."""
-        own = {"status", "alpha", "beta", *["var_proc"] * bool(study.options.get("process_error", True))}
-        return super().required_priors(study) | {name: spec for name, spec in study.priors.items() if name in own}
-
-    def varied(self, changes: Mapping[str, Any]) -> Self:
-        pinned = copy.copy(self)
-        pinned.study = priors.pinned(self, changes)
-        return super(Production, pinned).varied(changes)
+    def with_default_priors(self) -> Self:
+        """Every prior here bears on the status, even one that has no default."""
+        kept = {name: spec for name, spec in self.study.priors.items() if name in ("nu", "rho_proc", "sigma_q")}
+        options = {name: value for name, value in self.study.options.items() if not name.startswith("status_")}
+        study = self.study.model_copy(update={"priors": kept, "options": options, "resolved": None})
+        return self.from_study(study, self._frames)
 
     def classical(self) -> Classical:
         if not self.series or self.own.holds("q"):  # it takes each index as relative, with a q of its own
@@ -82,6 +76,7 @@ class Production(ProductionData):
         (state, share), status_year = self.places(), options.status_year or self.years[-1]
         # From a stock too large to collapse, a chain can always find its way down.
         K = self.priors["K"].median if options.process_error else max(self.priors["K"].median, 2 * self.catch.sum())
+        is_size_stated = stated_size.log_sd(self) < np.inf
         return Inputs(
             coords={
                 "year": self.years,
@@ -114,12 +109,14 @@ class Production(ProductionData):
                 "typical_r": self.priors["r"].median,
                 "typical_K": self.priors["K"].median,
                 "recent_weight": ("year", self.recent_weights()),
+                **(stated_size.inputs(self) if is_size_stated else {}),
             },
             flags={
                 "shape": "general" if "m" in self.priors else "schaefer" if options.shape == "schaefer" else "fox",
                 "process_error": options.process_error,
                 "catch_error": options.catch_cv > 0,
                 "q_prior": options.q_prior,
+                "is_size_stated": is_size_stated,
                 "has_index": bool(self.series),
                 "holds_q": self.own.holds("q"),
                 "holds_sigma": self.own.holds("sigma_obs"),
@@ -212,7 +209,7 @@ class Production(ProductionData):
         if "status" not in self.priors:
             return observed
         seen = {"median": float(simulated["status_seen"]), "sigma": self.priors["status"].arguments["sigma"]}
-        return observed.with_priors(observed.study.priors | {"status": seen})
+        return observed.varied({"priors.status": seen})
 
     def for_calibration(self) -> tuple[Self, list[str]]:
         if "status" in self.priors and (self.is_catch_only or self.priors["status"].family != "LogNormal"):

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import dynamics, indices, paths, spreads
+from bayesfish.methods.production import dynamics, indices, paths, spreads, stated_size
 from bayesfish.methods.production.dynamics import History, Process, error_after, next_error, next_year
 from bayesfish.methods.production.fields import StockData, StockPriors
 from bayesfish.methods.production.guards import FLOOR, Q_REACH, no_collapse, within_bounds
@@ -20,6 +20,7 @@ def define(d: StockData, p: StockPriors) -> None:
     log_B = stock(d, p, s, C, log_P)
     if d.has_index:
         observe(d, p, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
+    defer_to_stated_size(d, p)
 
 
 # The stock.
@@ -96,6 +97,11 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
         pm.Potential("depletion_bounds", within_bounds(log_P, d.lowest_depletion, d.highest_depletion))
     if p.status:
         pm.Potential("status_logarithm", pt.log(p.status.on(past.believed(d))))
+
+
+def defer_to_stated_size(d: StockData, p: StockPriors) -> None:
+    if d.is_size_stated:
+        pm.Potential("stated_size", stated_size.log_correction(d, p.fishing(), p.K(), p.q() if d.has_index else None))
 
 
 # The indices.

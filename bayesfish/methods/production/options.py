@@ -18,20 +18,18 @@ def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 class Options(study.Options):
-    defaults: Literal["assessed", "lightly-fished", "weak"] | None = None
-    """Which priors: `assessed`, `lightly-fished` or `weak`. By default `assessed`, unless the study has a prior for K,
-    q or the status."""
+    defaults: Literal["assessed", "lightly-fished", "weak"] = "assessed"
+    """Which default priors: `assessed`, `lightly-fished` or `weak`."""
     shape: Shape | None = None
     """Of the production curve: `schaefer` (m = 2), `fox` (m = 1), a number, or `estimate`. By default 1.2, or
-    `schaefer` with weak defaults or a prior for r."""
+    `schaefer` with weak defaults."""
     process_error: bool = True
     """False is the model with observation error alone."""
     autocorrelated: bool | None = None
-    """Whether good and bad years come in runs. They do by default, unless the study has a prior for the process
-    error."""
+    """Whether good and bad years come in runs. They do by default, but not with weak defaults."""
     q_drift: bool | None = None
-    """Whether each index's catchability wanders. By default as for `autocorrelated`, but not if q is fixed or
-    shared."""
+    """Whether each index's catchability wanders. It does by default, but not with weak defaults, a shared q or no
+    process error."""
     min_sigma_obs: Annotated[float, Field(ge=0, le=3)] = 0.05
     """A floor under each index's error (log sd), added to it in variance."""
     q_prior: Literal["log-uniform", "uniform"] = "log-uniform"

@@ -1,23 +1,21 @@
 """The parameters of `production`, their default priors, and the priors that it refuses."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import number
-from bayesfish.methods.production import beliefs, defaults
+from bayesfish.methods.production import beliefs
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import Process, depletion_at_msy, draw_trajectory, true_catch
 from bayesfish.methods.shape import exponent, shape_parameter
-from bayesfish.study import file as study
 from bayesfish.study.families import OF_LOGARITHM, POSITIVE, UNIT
 from bayesfish.study.priors import Parameter, Prior, fixed, lognormal
 
 _PAIRS = {"r": "Fmsy", "K": "MSY"}  # one of each has a prior, and the other follows
 RATIOS = {"alpha": ("sigma_obs", "sigma_proc"), "beta": ("sigma_catch", "sigma_F")}
-_TERMS = {"autocorrelated": "rho_proc", "q_drift": "sigma_q"}  # each option, and the parameter that it adds
+ALTERNATIVES: tuple[tuple[str, str], ...] = (*_PAIRS.items(), ("sigma_proc", "var_proc"))
 
 
 class WithImplied(dict[str, Prior]):
@@ -39,35 +37,19 @@ class WithImplied(dict[str, Prior]):
                 raise KeyError(name)
             point, (above, below) = self[ratio], RATIOS[ratio]
             median = point.median * self[below].median if name == above else self[above].median / point.median
-        sigma = np.log(point.quantile(0.84) / point.quantile(0.16)) / 2
-        return lognormal(float(median), sigma=float(sigma)) if sigma else fixed(float(median))
+        return lognormal(float(median), sigma=point.log_sd) if not point.is_fixed else fixed(float(median))
 
 
 def _usual_priors(stock: ProductionData) -> dict[str, Any]:
-    """The defaults, with None for each that a prior of the study's own speaks to."""
+    """The defaults. Of r and Fmsy, and of K and MSY, the one that follows from the other has None."""
     given, usual = stock.study.priors, stock.default_priors(stock.options.defaults)
-    for own, point in _PAIRS.items():
-        is_own = own in given or (point not in given and stock.options.defaults == "weak")
-        usual[point if is_own else own] = None
-    return usual | ({"fishing": None} if "status" in given else {})
-
-
-def without_rivals(stock: ProductionData) -> dict[str, Any]:
-    """A stored study has its defaults written out. They too give way to a prior that is added to it."""
-    given, usual = dict(stock.study.priors), stock.default_priors(stock.options.defaults)
-    for pair in (*_PAIRS.items(), ("status", "fishing")):
-        written = [name for name in reversed(pair) if name in given and given[name] == usual.get(name)]
-        if set(pair) <= given.keys() and written:
-            del given[written[0]]
-        elif set(pair) <= given.keys():
-            raise InputError(f"priors.{pair[0]} and priors.{pair[1]} speak to the same thing. Keep one.")
-    for kind in defaults.LEARNED.keys() - {stock.options.defaults}:
-        if given.get("fishing") == stock.default_priors(kind)["fishing"]:
-            raise InputError(
-                f'options.defaults is "{stock.options.defaults}", but this study has the "{kind}" priors written '
-                "out, as a stored result's has. Change the study that it came from, or remove them."
-            )
-    return given
+    for names in ALTERNATIVES:
+        if set(names) <= given.keys():
+            raise InputError(f"priors.{names[0]} and priors.{names[1]} speak to the same thing. Keep one.")
+    for parameter, point in _PAIRS.items():
+        has_prior = parameter in given or (point not in given and stock.options.defaults == "weak")
+        usual[point if has_prior else parameter] = None
+    return usual
 
 
 def parameters(stock: ProductionData) -> dict[str, Parameter]:
@@ -87,8 +69,6 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
     if stock.options.shape not in ("schaefer", "fox", 1):
         parameters["m"] = shape_parameter(stock.options.shape)
     if stock.options.process_error and "var_proc" in given:
-        if "sigma_proc" in given:
-            raise InputError("priors.var_proc and priors.sigma_proc say the same thing. Keep one.")
         parameters["var_proc"] = Parameter({"median": 0.01, "sigma": 1.0}, "process variance")
     elif stock.options.process_error:
         parameters["sigma_proc"] = Parameter(usual["sigma_proc"], "process error (log sd)")
@@ -115,15 +95,11 @@ def with_ratio(stock: ProductionData, parameters: dict[str, Parameter], ratio: s
     (above, below), given = RATIOS[ratio], stock.study.priors
     if ratio not in given or above not in parameters or not {below, "var_proc"} & parameters.keys():
         return parameters
-    own = {name for name in (above, below) if name in given and given[name] != parameters[name].default}
-    own |= {below} if ratio == "alpha" and "var_proc" in given else set()
-    if len(own) == 2:
+    if above in given and (below in given or (ratio == "alpha" and "var_proc" in given)):
         raise InputError(
             f"priors.{ratio} is {above} over {below}, which both have priors too. Remove one of the three."
         )
-    # A stored study has its defaults written out, and lacks the one that the ratio replaced.
-    gone = below if above in own or (above in given and below not in given and "var_proc" not in given) else above
-    stock.study = stock.study.model_copy(update={"priors": {k: v for k, v in given.items() if k != gone}})
+    gone = below if above in given else above
     added = Parameter(None, f"{above} over {below}", dims=parameters[gone].dims)
     return {name: own for name, own in parameters.items() if name != gone} | {ratio: added}
 
@@ -153,7 +129,9 @@ def check(stock: ProductionData) -> None:
     if "fishing" in stock.priors and stock.priors["fishing"].family not in OF_LOGARITHM:
         raise InputError("priors.fishing must be lognormal, as in { median = 0.5, sigma = 0.7 }, with or without nu.")
     if stock.options.p_lim > (peak := depletion_at_msy(exponent(stock.options.shape) or stock.priors["m"].median)):
-        raise InputError(f"options.p_lim is above Bmsy/K ({peak:.2f}), so it would move MSY itself. Lower it.")
+        raise InputError(
+            f"options.p_lim is above Bmsy/K ({peak:.2f}), so it would move MSY. Lower it, or raise options.shape."
+        )
     if not stock.options.check_priors:
         return
     if "q" in stock.priors:
@@ -184,20 +162,3 @@ def _check_catches_possible(stock: ProductionData) -> None:
         f"the largest catch is {number(stock.catch.max())}). "
         f"Raise the prior for {size} or r, and check that {size} is in the units of the catch."
     )
-
-
-def pinned(stock: ProductionData, changes: Mapping[str, Any]) -> study.Study:
-    """A scenario that changes a prior keeps the study's process and defaults, so the prior is all that differs."""
-    paths = {path for path, _ in study.leaves(changes)}
-    at_stake = any(("priors", name) in paths for name in ("sigma_proc", "var_proc", "q"))
-    kept: dict[str, Any] = {
-        option: True
-        for option, name in _TERMS.items()
-        if name in stock.study.priors or (at_stake and name in stock.priors)
-    }
-    changed = {path[1].partition("[")[0] for path in paths if path[0] == "priors" and path[1:]}
-    if changed & {"r", "K", "q", "status"} and ("options", "defaults") not in paths:
-        kept |= {"defaults": stock.options.defaults, "shape": stock.options.shape}
-    rivals = {name for pair in _PAIRS.items() if changed & set(pair) for name in pair} - changed
-    priors = {name: spec for name, spec in stock.study.priors.items() if name not in rivals}
-    return stock.study.model_copy(update={"options": stock.study.options | kept, "priors": priors})

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesfish.methods.base import Draws
-from bayesfish.methods.production import indices
+from bayesfish.methods.production import indices, stated_size
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import History, Process, draw_trajectory, true_catch
 from bayesfish.methods.production.fields import StockData
@@ -56,6 +56,9 @@ def observed(
         drawn |= {"status": status, "status_seen": status * prior.draw(rng, len(status)) / prior.median}
     if prior := stock.priors.get("fishing"):  # which thins the draws that the other priors give
         drawn |= {"fishing": past.fishing(d), KEPT: prior.relative_density(past.fishing(d))}
+    if d.is_size_stated:
+        weights = drawn[KEPT] * np.exp(stated_size.log_correction(d, drawn["fishing"], s.K, drawn.get("q")))
+        drawn[KEPT] = weights / np.nanmax(weights, initial=1)
     if d.is_bounded:
         log_P = np.log(past.biomass / s.along_years().K)
         drawn[KEPT] = drawn.get(KEPT, 1) * np.exp(within_bounds(log_P, d.lowest_depletion, d.highest_depletion))

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesfish.core.text import listing, number, percent
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Layout, Plot, Tables
-from bayesfish.methods.production import figures, reliance
+from bayesfish.methods.production import figures, reliance, stated_size
 from bayesfish.methods.production.data import ProductionData
 
 
@@ -58,6 +58,8 @@ def _belief(stock: ProductionData) -> str:
     if "fishing" not in stock.priors:
         return ""
     prior, years = stock.priors["fishing"], stock.recent_span()
+    if stated_size.log_sd(stock) < prior.log_sd / 2:
+        return " This takes the stock's size from the study's priors on K or q."
     if prior.spec != stock.default_priors(stock.options.defaults)["fishing"]:
         return f" This assumes a mean F/Fmsy {years} of about {number(prior.median)}, by priors.fishing."
     if stock.options.defaults == "lightly-fished":

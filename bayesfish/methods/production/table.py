@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayesfish.core.text import listing
 from bayesfish.methods.production import factors, times
-from bayesfish.methods.production.index_columns import find_series, series_column, warn_of_unread_indices
+from bayesfish.methods.production.index_columns import ask_of_unread_indices, find_series, series_column
 from bayesfish.methods.production.index_table import index_beside, index_table, standard_errors
-from bayesfish.tables import Table, indices, spreads, totals, units
+from bayesfish.tables import Table, indices, spreads, totals, units, wholes
 from bayesfish.tables.kinds import kind_of, names_a_total, words
 from bayesfish.tables.rows import one_row_each
 
@@ -16,7 +16,7 @@ NO_INDEX = pd.DataFrame({"year": 0, "series": "", "index": 0.0, "se": 0.0, "timi
 
 
 def read_stock(
-    tables: dict[str, Table], warnings: list[str], drop: list[str], by_period: bool, needs_index: bool
+    tables: dict[str, Table], drop: list[str], by_period: bool, needs_index: bool
 ) -> dict[str, pd.DataFrame]:
     """`file` has year and catch; `index` has year, series, index and se, a row a value, and timing if any has one.
 
@@ -40,7 +40,7 @@ def read_stock(
         find_series(main, years)
     if own is None and not periods.to_numpy()[:, :1].any() and _has_a_series_a_row(main, years):
         own, is_shared = main.take(slice(None)), True
-        main.warn(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
+        main.note(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
     if own is not None and is_shared:
         own.account.left_out |= dict.fromkeys(headers, "the catch")
         _count_catch_once(main, years, headers)
@@ -52,22 +52,25 @@ def read_stock(
         main.blank_dropped(effort)
     key = {"year": years[main.cells.index], **periods.loc[main.cells.index]}
     rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv, *set(weights) & set(main.cells)])
-    years, catch = rows["year"], _catch(main, rows["year"], headers, warnings, by_period)
-    if own is None and not (effort or main.matches("index")) and (observed_effort or not needs_index):
+    years, catch = rows["year"], _catch(main, rows["year"], headers, by_period)
+    has_index = effort or main.matches("index") or "index" in map(indices.role_of, indices.candidates_in(main))
+    if own is None and ((observed_effort and not main.matches("index")) or not (has_index or needs_index)):
         index = NO_INDEX
+        main.optional("index")
     elif own is None:
-        index = index_beside(main, years, catch if effort else None, drop or [], warnings)
+        index = index_beside(main, years, catch if effort else None, drop or [])
     else:
         index = index_table(own, drop or [], "se" not in tables)
         if is_shared:
             main.account.left_out |= {h: "part of the index table" for h in main.spare() if h not in own.spare()}
     index = index.assign(**{factors.INDEX: factors.of_indices(own or main, index).to_numpy()})
     if "se" in tables:
-        index["se"] = standard_errors(tables["se"], index, warnings)
+        index["se"] = standard_errors(tables["se"], index)
     index = index[index["index"].notna() | index["dropped"]]
     if own is None and "index" not in main.columns:
-        warn_of_unread_indices(main, years, index)
-    _check_errors(index[~index["dropped"]], tables.get("se") or own or main, warnings)
+        ask_of_unread_indices(main, years, index)
+    _check_errors(index[~index["dropped"]], tables.get("se") or own or main)
+    index = index.assign(se=index["se"].fillna(index.groupby("series")["se"].transform("median")))
 
     index = index.iloc[np.lexsort((index["year"] + index["timing"], pd.factorize(index["series"])[0]))].fillna(
         {"se": 0.0}
@@ -90,7 +93,7 @@ def _observes_effort(main: Table, own: Table | None) -> bool:
     return "effort" in main.columns or main.settings.as_is or (own is None and not main.matches("index"))
 
 
-def _check_errors(index: pd.DataFrame, source: Table, warnings: list[str]) -> None:
+def _check_errors(index: pd.DataFrame, source: Table) -> None:
     if (index["se"] > spreads.LARGEST).any():
         source.refuse(
             index["se"] > spreads.LARGEST if "index" in source.used.values() else None,
@@ -99,7 +102,7 @@ def _check_errors(index: pd.DataFrame, source: Table, warnings: list[str]) -> No
         )
     if index["se"].notna().any() and index["se"].isna().any():
         lacking = listing(index["series"][index["se"].isna()].unique())
-        warnings.append(f"Some values of {lacking} have no standard error; theirs was taken as zero.")
+        source.note(f"Values of {lacking} that have no standard error got their index's median one, or else none.")
 
 
 def _is_by_effort(table: Table) -> bool:
@@ -126,7 +129,7 @@ def _count_catch_once(table: Table, years: pd.Series, headers: list[str]) -> Non
         for header in headers:
             table.put(header, once[header])
         table.skip(years.duplicated(), "the same catch again")
-        table.warn(f"Each year's catch is the same for every {series}, so it was counted once.")
+        table.note(f"Each year's catch is the same for every {series}, so it was counted once.")
 
 
 def _catch_headers(table: Table, years: pd.Series, separate_index: bool, is_shared: bool) -> list[str]:
@@ -174,7 +177,7 @@ def _fleet_columns(table: Table, years: pd.Series, separate_index: bool, is_shar
     table.account.left_out |= reasons
     if reasons and fleets:
         left = listing(f"{header} ({why})" for header, why in reasons.items())
-        table.warn(f"{left}: left out of the catch. To choose its columns yourself, set columns.catch.")
+        table.note(f"{left}: left out of the catch. To choose its columns yourself, set columns.catch.")
     return fleets
 
 
@@ -186,10 +189,10 @@ def _without_totals(table: Table, headers: list[str]) -> list[str]:
     found, alone = totals.totals_among(cells), []
     for name, parts in found.items():
         if len(parts) == len(headers) - len(found):
-            table.warn(f"{name} is the total of the other columns, so it was used alone.")
+            table.note(f"{name} is the total of the other columns, so it was used alone.")
             alone = [name]
         else:
-            table.warn(f"{name} is the total of {listing(parts)}, so they were not counted again.")
+            table.note(f"{name} is the total of {listing(parts)}, so they were not counted again.")
         table.put(name, cells[name].fillna(cells[parts].sum(axis=1, min_count=1)))
     inner = {part for parts in found.values() for part in parts}
     kept = alone or [header for header in headers if header not in inner]
@@ -206,11 +209,12 @@ def _without_totals(table: Table, headers: list[str]) -> list[str]:
     return kept
 
 
-def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[str], with_gaps: bool) -> pd.Series:
+def _catch(table: Table, years: pd.Series, headers: list[str], with_gaps: bool) -> pd.Series:
     """NaN in years before the first or after the last catch, and `with_gaps` wherever it is empty."""
-    if len(headers) > 1:
-        warnings.append(f"{table.name}: the catches of {listing(headers)} were summed.")
     cells = pd.DataFrame({header: table.numbers(header, allow_empty=True) for header in headers})
+    if len(headers) > 1:
+        table.note(f"The catches of {listing(headers)} were summed.")
+        wholes.check_fleets(table, "fleet", cells.dropna(how="all").groupby(years).sum())
     given = years[cells.notna().any(axis=1)]
     if given.empty:
         table.refuse(
@@ -218,8 +222,8 @@ def _catch(table: Table, years: pd.Series, headers: list[str], warnings: list[st
         )
     within = years.between(given.min(), given.max()) | (table.settings.empty_catch == "zero")
     if not within.all():
-        warnings.append(
-            f"{table.name}: the catch is empty in {listing(sorted(years[~within]))}, so the model covers only "
+        table.note(
+            f"The catch is empty in {listing(sorted(years[~within]))}, so the model covers only "
             f'{given.min()} to {given.max()}. Set data.empty_catch = "zero" if nothing was caught then.'
         )
     if with_gaps and table.settings.empty_catch != "zero":

@@ -1,9 +1,9 @@
 """Suda's method: recruitment, natural mortality and catchability from catch, effort and one total mortality."""
 
 import copy
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -20,15 +20,14 @@ from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.storage.netcdf import read_fit
+from bayesfish.storage.studies import read_study
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
-from bayesfish.study.file import read_study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
-from bayesfish.tables.rows import one_row_a_year
+from bayesfish.tables.rows import above_zero, one_row_a_year
 
 MOST_ITERATIONS = 200
-SMALL_EFFORT = 0.2  # of the greatest: a fishery seldom opens with more
 
 
 def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray, earlier: Any = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +41,7 @@ def numbers_per_recruit(M: Any, q: Any, effort: np.ndarray, earlier: Any = 0) ->
 
 
 def _mortality_of(fit: Fit) -> dict[str, float]:
-    if fit.study.method != "catch-curve" or fit.study.options.get("form") == "time":
+    if fit.study.method != "catch-curve" or fit.study.all_options().get("form") == "time":
         raise InputError("options.Z_from must be a catch curve of ages or cohorts, which gives Z for a year. Name one.")
     if not fit.converged:
         raise InputError(
@@ -62,7 +61,7 @@ class Suda(Method):
 
     name = "suda"
     catch_units, effort_units, rates = ("N", "R"), ("earlier_effort",), ("R", "M", "Z")
-    fields = ("year", "catch", "effort")
+    fields = ("year", "catch", "effort", "raising")
     reads_dropped_years = True
 
     class Options(study.Options):
@@ -76,12 +75,10 @@ class Suda(Method):
         """The effort at which Z held."""
         years: study.Span | None = None
         """`[first, last]` to fit; by default all. Earlier years still deplete the stock."""
-        earlier_effort: study.NonNegativeFloat | Literal["estimate"] | None = None
-        """The steady effort before the first row, or `estimate`. By default none, with a warning if the first effort is
-        over a fifth of the greatest."""
-        autocorrelated: bool | None = None
-        """Whether the catch's errors persist. They do by default, unless the study has a prior for sigma and none for
-        rho."""
+        earlier_effort: study.NonNegativeFloat | Literal["estimate"] = "estimate"
+        """The steady effort before the first row: 0 for a stock that was unfished until then."""
+        autocorrelated: bool = True
+        """Whether the catch's errors persist from year to year."""
         printed_iterations: dict[str, tuple[float, float, float]] = {}
         """A paper's R, M and q by iteration, to show beside ours."""
 
@@ -94,7 +91,9 @@ class Suda(Method):
         return options
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": one_row_a_year(tables["file"])}
+        frame = one_row_a_year(table := tables["file"])
+        is_fitted = (frame["effort"] > 0) & frame["year"].between(*self.options.years or (0, 9999))
+        return {"file": frame.assign(catch=above_zero(table, frame["year"], frame["catch"], is_fitted))}
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
         """A dropped year's effort still acts on the stock; only its catch is no longer fitted."""
@@ -102,21 +101,13 @@ class Suda(Method):
         self._unfitted = data.drop_years
         return super().edit(tables, data.model_copy(update={"drop_years": []}))
 
-    def filled_study(self) -> study.Study:
-        filled = super().filled_study()
-        filled.data.drop_years = self._unfitted
-        return filled
-
-    def varied(self, changes: Mapping[str, Any]) -> Self:
-        """A scenario that moves the prior for sigma keeps the errors as they are."""
-        if ("priors", "sigma") in dict(study.leaves(changes)):
-            changes = {"options.autocorrelated": self.options.autocorrelated, **changes}
-        return super().varied(changes)
+    def stored_study(self) -> study.Study:
+        stored = super().stored_study()
+        stored.data.drop_years = self._unfitted
+        return stored
 
     def prepare(self) -> None:
         table, options = self.tables["file"], self.options
-        if options.autocorrelated is None:  # a study's own sigma, as in every stored one, is for independent errors
-            options.autocorrelated = "sigma" not in self.study.priors or "rho" in self.study.priors
         limits.enforce(len(table), limits.YEARS, "years", "Check the year column.", self._names["file"])
         self.years, self.catch, self.effort = (table[column].to_numpy() for column in ("year", "catch", "effort"))
         if missing := sorted(set(range(self.years[0], self.years[-1])) - set(self.years)):
@@ -135,8 +126,6 @@ class Suda(Method):
         options.years = options.years or (int(self.years[0]), int(self.years[-1]))
         chosen = table["year"].between(*options.years).to_numpy() & ~np.isin(self.years, self._unfitted)
         self.used = chosen & (self.catch > 0)
-        if (empty := chosen & ~self.used).any():
-            self.warnings.append(f"The catch is zero in {listing(self.years[empty])}, which the fit leaves out.")
         if self.used.sum() < 3 or np.ptp(self.effort[self.used]) == 0:
             self.refuse(
                 None,
@@ -148,14 +137,6 @@ class Suda(Method):
                 f"options.Z_effort is {number(options.Z_effort)}, "
                 f"but the table's efforts run up to {number(self.effort.max())}, "
                 "so it seems to be in other units. Correct it, or set options.check_priors = false."
-            )
-        is_start_unsaid = options.earlier_effort is None and "earlier_effort" not in self.study.priors
-        if is_start_unsaid and self.effort[0] > SMALL_EFFORT * self.effort.max():
-            self.warnings.append(
-                f"The effort in {self.years[0]} was already {self.effort[0] / self.effort.max():.0%} of the "
-                "greatest, yet the stock "
-                "is taken as unfished before then. If it was fished, R and M come out far too high: set "
-                'options.earlier_effort to the effort of those years, or to "estimate". If it was not, set it to 0.'
             )
 
     def settled(self) -> Self:
@@ -170,7 +151,7 @@ class Suda(Method):
         settled = copy.copy(self)
         given = self.options.model_dump(include={"Z", "Z_se"}, exclude_none=True)
         settled.options = self.options.model_copy(update=found | given | {"Z_from": None})
-        settled.study = self.study.model_copy(update={"options": settled.options.model_dump(exclude_none=True)})
+        settled.study = self.study.model_copy(update={"options": found | self.study.options | {"Z_from": None}})
         settled.notes = [*self.notes, f"{source.name} gives Z = {number(found['Z'])} with sd {number(found['Z_se'])}."]
         return settled
 
@@ -183,11 +164,11 @@ class Suda(Method):
             "sigma": Parameter({"median": 0.15, "sigma": 0.8}, "scatter of the catch (log sd)"),
         }
         if (earlier := self.options.earlier_effort) or "earlier_effort" in self.study.priors:
-            like_first = {"median": self.effort[self.effort > 0][0], "sigma": 0.8}
-            default = like_first if earlier in ("estimate", None) else earlier
-            parameters["earlier_effort"] = Parameter(
-                default, "the steady effort before the first year", may_be_zero=True
-            )
+            # Its median is the first effort, and it allows a fishery that began with the table.
+            unknown = {"dist": "HalfNormal", "sigma": self.effort[self.effort > 0][0] / NormalDist().inv_cdf(0.75)}
+            meaning = "the steady effort before the first year"
+            default = unknown if earlier == "estimate" else earlier
+            parameters["earlier_effort"] = Parameter(default, meaning, may_be_zero=True)
         if self.options.autocorrelated:
             parameters["rho"] = Parameter({"lower": 0.15, "upper": 0.95}, "correlation of successive errors", UNIT)
         return parameters
@@ -200,7 +181,7 @@ class Suda(Method):
             line = Line.through(f, f / equilibrium)
             if min(line.slope, line.intercept) <= 0:
                 why = f"at iteration {iteration} the line gives no positive R and M"
-                return Classical(warnings=[f"There is no classical estimate: {why}."])
+                return Classical(remarks=[f"There is no classical estimate: {why}."])
             M_over_q = line.intercept / line.slope
             q = Z / (M_over_q + self.options.Z_effort)
             rows.append((iteration, 1 / line.slope, q * M_over_q, q))
@@ -210,7 +191,7 @@ class Suda(Method):
             equilibrium = (self.catch / (-np.expm1(-total) * N))[self.used]
         else:
             return Classical(
-                warnings=[f"There is no classical estimate: it had not settled after {MOST_ITERATIONS} iterations."]
+                remarks=[f"There is no classical estimate: it had not settled after {MOST_ITERATIONS} iterations."]
             )
         table = pd.DataFrame(rows, columns=["iteration", "R", "M", "q"])
         for label, printed in self.options.printed_iterations.items():

@@ -16,7 +16,7 @@ from bayesfish.methods import patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.methods.survey_yield import errors
+from bayesfish.methods.survey_yield import design, errors
 from bayesfish.methods.survey_yield.table import read_survey
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Blueprint, Inputs
@@ -24,6 +24,8 @@ from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
+
+_FOR_TOWS, _FOR_ESTIMATES = ("design-based", "generalised-gamma", "tweedie"), ("centred-lognormal", "lognormal")
 
 
 def potential_yield(fraction: Any, B: Any, rates: Any, catch: Any) -> Any:
@@ -43,7 +45,10 @@ class SurveyYield(Method):
     name = "survey-yield"
     catch_units, rates = ("MSY", "biomass"), ("MSY", "M", "Z")
     table_keys = ("file", "strata")
-    fields = ("biomass", "cv", "se", "variance", "catch", "year", "stratum", "density", "area", "swept_area", "haul")
+    fields = (
+        *("biomass", "cv", "se", "variance", "catch", "year", "stratum"),
+        *("density", "area", "swept_area", "haul", "raising"),
+    )
 
     class Options(study.Options):
         M: study.PositiveFloat | None = None
@@ -56,24 +61,18 @@ class SurveyYield(Method):
         """Of each estimate of biomass, in place of a column."""
         by_year: bool | None = None
         """Whether to give a yearly index. By default for several years of tows."""
-        likelihood: Literal["generalised-gamma", "tweedie", "centred-lognormal", "lognormal"] | None = None
-        """For tows `generalised-gamma` (the default) or `tweedie`. For estimates `centred-lognormal` (the default) or
-        `lognormal`."""
+        likelihood: Literal["design-based", "generalised-gamma", "tweedie", "centred-lognormal", "lognormal"] | None = (
+            None
+        )
+        """For tows `design-based` (the default), `generalised-gamma` or `tweedie`. For estimates `centred-lognormal`
+        (the default) or `lognormal`."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return read_survey(tables, self.options.cv, self.warnings)
+        return read_survey(tables, self.options.cv)
 
     def _surveys(self) -> pd.DataFrame:
         """The rows to fit."""
-        table = self.tables["file"]
-        if not self.from_tows and "year" in table:
-            if table["year"].nunique() > 1:
-                self.warnings.append(
-                    f"The table has several surveys; only the latest, {table['year'].max()}, was used. "
-                    "Choose with data.years, or set options.by_year = true for a yearly index."
-                )
-            table = self.tables["file"] = table[table["year"] == table["year"].max()]
-        return table
+        return self.tables["file"]
 
     def _needs_rate(self) -> bool:
         return True
@@ -89,6 +88,7 @@ class SurveyYield(Method):
         self.strata = list(strata)
         self.observed = table["density" if self.from_tows else "biomass"].to_numpy()
         self.areas = table.groupby(self.stratum)["area"].first().to_numpy() if self.from_tows else np.ones(len(table))
+        self.yearly_areas = self.areas[:, None]
         self.log_sd = np.zeros(len(table)) if self.from_tows else np.sqrt(np.log1p(table["cv"].to_numpy() ** 2))
         tabled = float(table["catch"].sum()) if "catch" in table else 0.0
         self.catch = tabled if self.options.catch is None else self.options.catch
@@ -103,16 +103,15 @@ class SurveyYield(Method):
             )
         self.rate = given[0] if given else ""
         if self.rate == "Z" and self.catch:
-            self.warnings.append("Z already includes fishing, so the catch was not used.")
-        usual, earlier = ("generalised-gamma", "tweedie") if self.from_tows else ("centred-lognormal", "lognormal")
-        if not self.options.likelihood:  # a stored study that names none has all of its priors written out
-            written = {"mean", "sigma", "typical"} if self.from_tows else {"mean", "fraction", "efficiency"}
-            self.options.likelihood = earlier if self.study.priors.keys() >= written else usual
-        if self.options.likelihood not in (usual, earlier):
-            raise InputError(f'options.likelihood does not suit this table. Use "{usual}" or "{earlier}".')
+            self.remarks.append("Z already includes fishing, so the catch was not used.")
+        suited = _FOR_TOWS if self.from_tows else _FOR_ESTIMATES
+        self.options.likelihood = self.options.likelihood or suited[0]
+        if self.options.likelihood not in suited:
+            raise InputError(
+                f"options.likelihood does not suit this table. Use {listing(map(repr, suited), last='or')}."
+            )
+        self.is_design_based = self.options.likelihood == "design-based"
         self.is_centred = self.options.likelihood == "centred-lognormal"
-        if "mean" in self.study.priors:
-            self.set_aside_priors("mean", "level", "spread")
 
     def parameters(self) -> dict[str, Parameter]:
         meaning = "natural mortality, a year" if self.rate == "M" else "total mortality, a year"
@@ -136,7 +135,7 @@ class SurveyYield(Method):
         if self.options.likelihood == "tweedie":
             parameters["sigma"] = Parameter({"median": 0.8, "sigma": 0.6}, "CV of a tow of typical density")
             parameters["typical"] = Parameter(typical, "the density at which the CV is sigma")
-        elif self.from_tows:
+        elif self.options.likelihood == "generalised-gamma":
             parameters |= {
                 "sigma": Parameter({"median": 1.0, "sigma": 0.7}, "scatter of the tows that catch fish"),
                 "sigma_spread": Parameter({"median": 0.3, "sigma": 0.7}, "log sd of that scatter between strata"),
@@ -170,17 +169,20 @@ class SurveyYield(Method):
 
     def inputs(self) -> Inputs:
         means = pd.Series(self.observed).groupby(self.stratum).mean().to_numpy()
+        observed = {"observed": self.observed, "obs_stratum": self.stratum, "log_sd": self.log_sd}
+        if self.is_design_based:
+            observed = design.estimates(self.observed, self.stratum, self.yearly_areas)
+            observed["obs_stratum"] = np.arange(len(self.strata))
         return Inputs(
-            coords={"stratum": self.strata, "obs": range(len(self.observed))},
+            coords={"stratum": self.strata, "obs": range(len(observed["observed"]))},
             data={
-                "observed": ("obs", self.observed),
-                "obs_stratum": ("obs", self.stratum),
-                "log_sd": ("obs", self.log_sd),
+                **{name: ("obs", values) for name, values in observed.items()},
                 "area": ("stratum", self.areas),
                 "rounding": ("stratum", errors.rounding(self.observed, self.stratum)),
                 "is_centred": self.is_centred,
                 "catch": self.catch,
             },
+            flags={"is_design_based": self.is_design_based},
             start={"mean": np.where(means > 0, means, 1e-3 * self.observed.mean())},
         )
 
@@ -212,6 +214,8 @@ class SurveyYield(Method):
         simulated = {"mean": mean, "biomass": B}
         if self.rate:
             simulated["MSY"] = potential_yield(truth["fraction"], B, truth, self.catch)
+        if self.is_design_based:
+            return simulated | {"density": design.resample(self.observed, self.stratum, mean, rng)}
         if self.from_tows:
             return simulated | {"density": errors.draw_tows(truth, mean, self.stratum, rng)}
         own = mean[:, self.stratum]
@@ -230,7 +234,7 @@ class SurveyYield(Method):
         return ["MSY", "biomass"]
 
     def layout(self) -> Layout | None:
-        if not self.from_tows:
+        if not self.from_tows or self.is_design_based:
             return None
         return Layout(self.stratum + 1, f"Stratum ({listing(self.strata, 5)})", "Density", ordered=False)
 
@@ -267,22 +271,33 @@ class SurveyYield(Method):
         shares = listing(f"{row.share:.0%} from {row.input}" for row in self._shares(fit).itertuples())
         return [
             *self._empty_strata(fit),
+            *[f"{self.rate} is taken as exact, as it was given. A prior for it would carry its doubt into MSY."]
+            * self.priors[self.rate].is_fixed,
             f"Of the variance in log MSY, {shares}.",
             f"The classical formula gives {number(fit.classical['MSY'])} with the fraction "
             f"{fit.classical['fraction']:g}, "
             f"and {number(fit.classical['MSY_cautious'])} with the cautious 0.3.",
         ]
 
-    def cautions(self, fit: Fit) -> list[str]:
-        return [
-            f"{self.rate} is taken as exactly known, so the interval is too narrow. Give it a prior."
-        ] * self.priors[self.rate].is_fixed
-
     def exports(self, fit: Fit) -> Tables:
         return {"uncertainty": self._shares(fit)}
 
     def figures(self) -> dict[str, Plot]:
-        return {"uncertainty": ("Where the uncertainty in the potential yield comes from.", self._draw_shares)}
+        figures: dict[str, Plot] = {
+            "uncertainty": ("Where the uncertainty in the potential yield comes from.", self._draw_shares),
+            "strata": ("The tows of the latest survey, and each stratum's true density.", self._draw_strata),
+        }
+        return {name: figures[name] for name in ["uncertainty"] * bool(self.rate) + ["strata"] * self.from_tows}
+
+    def _draw_strata(self, fit: Fit, figure: Any) -> None:
+        (axes,), shown = charts.panels(figure, 1), np.flatnonzero(self.areas > 0)
+        towed = np.isin(self.stratum, shown)
+        charts.points(axes, self.stratum[towed] - 0.1, self.observed[towed], "Tow")
+        charts.intervals(axes, shown + 0.1, fit.series("mean")[:, shown], "Posterior")
+        charts.label(axes, "Stratum", "Density", from_zero=True)
+        named = shown[:: -(-len(shown) // 10)]
+        axes.set_xticks(named, [charts.short(self.strata[at], 12) for at in named], parse_math=False)
+        charts.legend(axes)
 
     def _draw_shares(self, fit: Fit, figure: Any) -> None:
         shares = self._shares(fit)[::-1]

@@ -13,7 +13,10 @@ class Survey(Data):
     area: Tensor
     obs_stratum: Tensor
     observed: Tensor
-    log_sd: Tensor  # of each published estimate
+    log_sd: Tensor  # of each published estimate, or of each stratum's mean tow
+    offset: Tensor  # these two are design.py's
+    limit: Tensor
+    is_design_based: bool
     rounding: Tensor  # the scatter that it hides in each stratum's tows
     is_centred: Tensor
     catch: Tensor
@@ -42,7 +45,9 @@ def define(d: Survey, p: SurveyPriors) -> None:
 
 def observe(d: Survey, p: SurveyPriors, mean: Tensor, log_mean: Tensor) -> None:
     own, data = d.obs_stratum, {"observed": d.observed, "dims": "obs"}
-    if p.power:
+    if d.is_design_based:
+        densities.censored_lognormal("estimate", log_mean[own] + d.offset, d.log_sd, d.limit, **data)
+    elif p.power:
         sigma = p.sigma() * pt.exp(p.sigma_spread() * pm.Normal("sigma_deviation", dims="stratum"))
         densities.patchy("density", p, log_mean, pt.sqrt(sigma**2 + d.rounding**2), own, **data)
     elif p.sigma:

@@ -42,10 +42,9 @@ class Monitoring(SurveyYield, when=_is_by_year):
             if strata:  # a year may have missed some
                 towed = own.labels(own.require("stratum")).astype(str)
                 its = {"strata": strata.part(strata.labels(strata.require("stratum")).astype(str).isin(towed))}
-            read = read_survey({"file": own, **(its if strata else {})}, self.options.cv, self.warnings, True)
+            read = read_survey({"file": own, **(its if strata else {})}, self.options.cv, keep_empty=True)
             parts.append(read["file"].assign(year=year))
             table.used |= own.used
-        self.warnings[:] = dict.fromkeys(self.warnings)
         frame = pd.concat(parts)
         surveyed, every = frame.groupby("year")["stratum"].agg(set), set(frame["stratum"])
         always = sorted(set.intersection(*surveyed))
@@ -53,7 +52,7 @@ class Monitoring(SurveyYield, when=_is_by_year):
         choose = f"keep the strata that every year has, with {table.choosing(header, always)}" * bool(always)
         if len(short := surveyed.index[surveyed != every]):
             gaps = listing(f"{year} ({listing(sorted(every - surveyed[year]), 3)})" for year in short)
-            self.warnings.append(
+            self.remarks.append(
                 f"Years that lack a stratum were left out, as their totals are not comparable: {gaps}."
                 + f" To use them, {choose}." * bool(choose)
             )
@@ -114,19 +113,16 @@ class Monitoring(SurveyYield, when=_is_by_year):
         return [*["MSY"] * bool(self.rate), f"index[{self.years[-1]}]", f"index[{self.years[0]}]"]
 
     def layout(self) -> Layout | None:
-        return Layout(self.rows["year"].to_numpy(), "Year", "Density", ordered=False) if self.from_tows else None
+        return super().layout() and Layout(self.rows["year"].to_numpy(), "Year", "Density", ordered=False)
 
     def answer(self, fit: Fit) -> str:
         first, last = (f"{fit.phrase(f'index[{year}]', self.suffix())} in {year}" for year in self.years[[0, -1]])
         return f"The survey's biomass went from {first} to {last}." + (f" {super().answer(fit)}" if self.rate else "")
 
     def findings(self, fit: Fit) -> list[str]:
-        return super().findings(fit) if self.rate else []
-
-    def cautions(self, fit: Fit) -> list[str]:
         empty = self.years[np.bincount(self.stratum, self.observed) @ self.yearly_areas == 0]
         unseen = [f"No tow caught a fish in {listing(empty)}, so index.csv leaves that empty."] * bool(len(empty))
-        return unseen + (super().cautions(fit) if self.rate else [])
+        return unseen + (super().findings(fit) if self.rate else [])
 
     def exports(self, fit: Fit) -> Tables:
         is_seen = np.bincount(self.stratum, self.observed) @ self.yearly_areas > 0
@@ -138,10 +134,7 @@ class Monitoring(SurveyYield, when=_is_by_year):
         return files | (super().exports(fit) if self.rate else {})
 
     def figures(self) -> dict[str, Plot]:
-        return {
-            "index": ("The survey's biomass in each year.", self._draw_index),
-            **(super().figures() if self.rate else {}),
-        }
+        return {"index": ("The survey's biomass in each year.", self._draw_index), **super().figures()}
 
     def _draw_index(self, fit: Fit, figure: Any) -> None:
         (axes,) = charts.panels(figure, 1)

@@ -1,5 +1,6 @@
 """A survey's biomass estimate, or its tows and strata."""
 
+import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
@@ -10,18 +11,19 @@ from bayesfish.tables.suspects import TELLS_HAULS_APART
 from bayesfish.tables.totals import drop_total_rows
 from bayesfish.tables.values import each, is_missing, is_number, name_key
 
+_SURVEYS = 6  # the latest, and those that a stratum which it lacks is predicted from
+_RATIO_SD = 0.5  # how much the log of that stratum's ratio to the rest is expected to vary; worth two surveys
 
-def read_survey(
-    tables: dict[str, Table], cv: float | None, warnings: list[str], keep_empty: bool = False
-) -> dict[str, pd.DataFrame]:
+
+def read_survey(tables: dict[str, Table], cv: float | None, keep_empty: bool = False) -> dict[str, pd.DataFrame]:
     """With `keep_empty`, a stratum that was surveyed and held no fish keeps its row."""
     table = tables["file"]
     if table.matches("biomass") and not table.matches("density"):
         frame = _estimates(table, cv)
         return {"file": frame if keep_empty else _without_empty(table, frame)}
     if not (table.matches("density") or table.matches("swept_area")):
-        table.require("biomass", "density")
-    return {"file": _tows(table, tables.get("strata"), warnings)}
+        table.require(*["swept_area"] * bool(table.matches("catch")), "biomass", "density")
+    return {"file": _tows(table, tables.get("strata"))}
 
 
 def _without_empty(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -49,9 +51,16 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
         key["stratum"] = table.labels(stratum).astype(str)
     remedy = "Add a stratum column to sum them, or a year column to use the latest."
     frame = one_row_each(table, key, remedy=remedy)[list(key)]
-    if stratum and year:
-        _name_missing_strata(table, frame, table.sizes(header))
-    table.skip(~_latest(frame), "an earlier survey")  # only the latest is used, so only its cells are judged
+    missed = _missed_strata(table, frame, table.sizes(header)) if stratum and year else pd.DataFrame()
+    if not (is_latest := _latest(frame)).all():
+        table.note(
+            f"Only the latest survey, {frame['year'].max()}, was used. Choose another with data.years, or set "
+            "options.by_year = true for a yearly index."
+        )
+        frame["year"] = frame["year"].max()
+    is_read = is_latest | frame.index.isin(missed.index)
+    table.skip(~is_read, "an earlier survey")  # whose cells are not judged
+    frame = frame[is_read]
     biomass, unit = table.numbers(header), units.weight_unit(table, header)
     if not (stratum and biomass.any()):
         table.numbers(header, "positive")
@@ -61,10 +70,9 @@ def _estimates(table: Table, cv: float | None) -> pd.DataFrame:
     if catch:
         frame["catch"] = table.catches(catch) * units.common_weight(table, [header, catch])[1]
         if len(biomass) > 1 and frame["catch"].nunique() == 1 and frame["catch"].any() and not table.settings.as_is:
-            table.warn(
-                f"{catch} is the same in every stratum, and was summed over them. If it is the whole stock's, "
-                "give it as options.catch."
-            )
+            frame["catch"] *= frame.index == frame.index[0]
+            table.note(f"{catch} is the same in every stratum, so it is the whole stock's, and was counted once.")
+    frame.update(missed)
     frame = frame.assign(stratum=frame.get("stratum", "all"))
     frame = frame if table.settings.as_is else frame.sort_values("stratum", kind="stable")
     return frame[[name for name in ("biomass", "cv", "catch", "year", "stratum") if name in frame]]
@@ -101,20 +109,43 @@ def _cv(table: Table, header: str, biomass: pd.Series, unit: units.Unit | None) 
     return cv
 
 
-def _name_missing_strata(table: Table, frame: pd.DataFrame, biomass: pd.Series) -> None:
-    latest = frame["year"].max()
-    present = frame["stratum"][frame["year"] == latest]
-    gone = frame[~frame["stratum"].isin(present) & ~frame["stratum"].map(names_a_total)]
-    if len(gone) and not all(map(names_a_total, present)):
-        year = gone["year"].max()
-        share = biomass[gone.index[gone["year"] == year]].sum() / biomass[frame.index[frame["year"] == year]].sum()
-        table.warn(
-            f"The total lacks stratum {listing(gone['stratum'].unique(), 20)}, with no estimate in {latest}. "
-            f"In {year} the missing strata held {share:.0%} of the biomass. Choose a whole survey with data.years."
+def _missed_strata(table: Table, frame: pd.DataFrame, biomass: pd.Series) -> pd.DataFrame:
+    """The biomass and CV of strata that the latest survey lacks, by their last rows.
+
+    Each is predicted from its ratio to the other strata in earlier surveys.
+    """
+    frame = frame.assign(biomass=biomass).loc[lambda own: ~own["stratum"].map(names_a_total)]
+    surveys = frame.pivot(index="year", columns="stratum", values="biomass").tail(_SURVEYS)
+    if surveys.empty or surveys.index[-1] != frame["year"].max():
+        return pd.DataFrame()
+    latest, predicted = surveys.index[-1], {}
+    now = surveys.iloc[-1].dropna()
+    gone = surveys.loc[:, (surveys > 0).any()].columns.difference(now.index)
+    rest = surveys[now.index].sum(axis=1, skipna=False).loc[lambda own: own > 0]
+    for name in gone:
+        ratios = (surveys[name] / rest).dropna()
+        if ratios.any():
+            logs = np.log(ratios[ratios > 0])
+            variance = (len(logs) * logs.var(ddof=0) + 2 * _RATIO_SD**2) / (len(logs) + 1) * (1 + 1 / len(ratios))
+            row = frame["year"][frame["stratum"] == name].idxmax()
+            predicted[row] = {"biomass": ratios.mean() * now.sum(), "cv": min(np.sqrt(np.expm1(variance)), 3)}
+    if len(predicted) < len(gone):
+        table.ask(
+            f"{latest} lacks stratum {listing(gone)}, and no earlier survey has both that and all of {latest}'s.",
+            {
+                table.setting("years", [int(latest)] * 2): f"the strata of {latest} cover the stock",
+                table.setting("years", [int(surveys.index[-2])] * 2): "they do not, to use the survey before",
+            },
         )
+    elif predicted:
+        table.note(
+            f"Stratum {listing(gone)} has no estimate in {latest}, so it was predicted from its ratio to the others in "
+            f"earlier surveys. If it is no longer part of the stock, set {table.setting('years', [int(latest)] * 2)}."
+        )
+    return pd.DataFrame.from_dict(predicted, orient="index")
 
 
-def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFrame:
+def _tows(table: Table, strata: Table | None) -> pd.DataFrame:
     amount = table.find("density") or table.require("catch")
     swept = None if table.used[amount] == "density" else table.require("swept_area")
     if (header := table.find("year")) and (years := table.years(header)).nunique() > 1:
@@ -124,11 +155,17 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
     flags.leave_out_invalid(table, amount)
     kept = set(map(name_key, table.levels(stratum, len(towed)) if stratum else towed))
     if lost := [name for name in towed if name_key(name) not in kept]:
-        table.warn(f"Stratum {listing(lost)} has no valid tow, so the biomass lacks it.")
+        rest = table.choosing(str(stratum), [name for name in towed if name not in lost])
+        table.ask(
+            f"stratum {listing(lost)} has no valid tow, so its biomass is unknown. It could join a neighbour.",
+            {rest: "the other strata are all that is wanted"},
+        )
     source = strata or table
     area = source.require("area", "size")
     _one_row_a_tow(table, stratum, amount, swept, None if strata else area)
 
+    if swept:
+        table.optional("raising", fits=lambda sizes: 0.3 < (sizes == 1).mean() < 1 and sizes.min() >= 1)
     density = table.catches(amount) / table.numbers(swept, "positive") if swept else table.numbers(amount)
     per, whole = units.area_unit(table, swept or amount), units.area_unit(source, area)
     scale = units.factor(table, swept or amount, per, whole, per=not swept) * units.factor(
@@ -154,7 +191,7 @@ def _tows(table: Table, strata: Table | None, warnings: list[str]) -> pd.DataFra
         "this stratum has no tows, so its biomass is unknown. Merge it with a neighbour, or remove the row.",
     )
     if len(single := frame["stratum"].drop_duplicates(keep=False)):
-        warnings.append(f"Stratum {listing(single)} has one tow, so the classical biomass has no interval.")
+        table.note(f"Stratum {listing(single)} has one tow, so the classical biomass has no interval.")
     return frame.sort_values(["stratum", "density"], kind="stable")
 
 
@@ -167,7 +204,7 @@ def _one_row_a_tow(table: Table, stratum: str | None, amount: str, swept: str | 
         written = table.labels(header, allow_empty=True).astype(str)
         is_total = written.map(lambda name: names_a_total(name) or name.lower() in ("mean", "average"))
         if is_total.any() and not is_total.all() and table.settings.totals_row is None:
-            table.warn(f"Rows whose {header} is a total or a mean were skipped, as they are not tows.")
+            table.note(f"Rows whose {header} is a total or a mean were skipped, as they are not tows.")
             table.skip(is_total, "a total of other rows")
     key = {stratum: table.labels(stratum).astype(str)} if stratum else {}
     check_one_thing(table, "survey", within=pd.DataFrame(key or {"": 0}, table.cells.index))
@@ -215,4 +252,4 @@ def _restore_empty_hauls(table: Table, named: list[str], amount: str) -> None:
                 rows[header] = table.cells[header].iloc[0]
         table.cells = pd.concat([table.cells.astype(object), rows]).sort_index()
         table.account.restore(rows.index)
-        table.warn(f"Hauls that have rows only for other species or sizes were counted as empty: {missed.sum():,}.")
+        table.note(f"Hauls that have rows only for other species or sizes were counted as empty: {missed.sum():,}.")

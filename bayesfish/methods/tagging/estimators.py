@@ -46,7 +46,7 @@ def miyabe(released: float, returns: np.ndarray, case: int, shedding: float, lev
 
 
 def _none(reason: str) -> Classical:
-    return Classical(warnings=[f"There is no classical estimate: {reason}."])
+    return Classical(remarks=[f"There is no classical estimate: {reason}."])
 
 
 def _baranov_rate(share: Any, M: Any, steps: int, xp: Any) -> Any:

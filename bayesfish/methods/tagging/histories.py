@@ -9,7 +9,7 @@ from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.rows import check_one_thing, leave_out
 
-_SEEN, _UNSEEN = vocabulary("1 x y yes true t"), vocabulary("0 n no false f")
+_SEEN, _UNSEEN = vocabulary("1 x y yes true t r recap recapture"), vocabulary("0 n no false f")
 _OF_A_FISH = vocabulary("id fish tag pit individual animal ind mark")
 
 
@@ -79,7 +79,7 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     else:
         texts = table.labels(headers[0]).astype(str).str.replace(" ", "")
         if texts.str.len().nunique() == 1 and texts.str.contains("0").any() and texts.str.contains("[A-Z]").any():
-            table.warn(f"Each letter in {headers[0]} was read as a capture, whatever sex or place it stands for.")
+            table.note(f"Each letter in {headers[0]} was read as a capture, whatever sex or place it stands for.")
             texts = texts.str.replace("[A-Z]", "1", regex=True)
         table.check(~texts.str.fullmatch("[01]+"), f"{headers[0]} is not a run of 0 and 1. Correct the cell.")
         texts = texts.str.zfill(texts.str.len().max())  # a spreadsheet drops the zeros in front

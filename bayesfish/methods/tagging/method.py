@@ -65,11 +65,11 @@ class Tagging(Method):
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
-        if "form" not in self.study.options and table.matches("release_year") and not table.matches("age"):
+        if "form" not in self.options.model_fields_set and table.matches("release_year") and not table.matches("age"):
             self.options.form = "years"
         if self.options.form == "cohort":
             return {"file": read_cohort(table)}
-        return {"file": read_releases(table, self.warnings, self.study.data.drop_years)}
+        return {"file": read_releases(table, self.study.data.drop_years)}
 
     def prepare(self) -> None:
         table = self.tables["file"]
@@ -78,11 +78,9 @@ class Tagging(Method):
             self.ages, self.catch = table["age"].to_numpy(), table["catch"].to_numpy()
             table = table[table["recaptured"].notna()].assign(release_year=self.ages[0], year=lambda rows: rows["age"])
             if "M" not in self.study.priors:
-                self.warnings.append(
+                self.remarks.append(
                     "The tags say nothing of M, so N1 and the cohort analysis rest on its default prior. Set priors.M."
                 )
-        elif "F" in self.study.priors:
-            self.set_aside_priors("F", "F_level", "F_spread")
         first = table["release_year"].min()
         limits.enforce(
             table["year"].max() - first + 1, _MOST_YEARS, "years of returns", "Check the years.", self._names["file"]

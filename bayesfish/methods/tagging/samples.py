@@ -10,7 +10,7 @@ from bayesfish.methods.tagging import histories
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import kind_of
-from bayesfish.tables.rows import ways_to_part
+from bayesfish.tables.rows import partings, ways_to_part
 from bayesfish.tables.sequence import as_single_fish, in_sequence
 
 _MARKS = ("released", "newly_marked", "at_large")
@@ -164,9 +164,9 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
             + " If they follow earlier marking, name the marks before each sample as columns.at_large.",
         )
     if clocks and clocks[0].step == "year" and clocks[0].times.nunique() > 1:
-        table.warn(
-            f"The population was taken as closed from one {clocks[0].header} to the next, though each may be an "
-            f"experiment of its own. {ways_to_part(table, clocks[0].header)}"
+        answers = partings(table, clocks[0].header) | {table.setting("order", "file"): "it was closed throughout"}
+        table.ask(
+            f"each {clocks[0].header} may be an experiment of its own, as fish die and recruit between them.", answers
         )
     if named and not clocks and marked and marked != counts["catch"].iloc[0]:
         table.refuse(
@@ -177,30 +177,13 @@ def _check_one_experiment(table: Table, counts: pd.DataFrame, clocks: list[order
         )
 
 
-def _doubt_releases(table: Table, counts: pd.DataFrame, headers: dict[str, str]) -> None:
-    """An unused column that is never above the catch, and not far below it, may be the fish that were marked.
-
-    The last sample's marks are of no use, and are often left empty.
-    """
-    for header in (h for h in table.others() if h in table.spare() and not table.settings.as_is):
-        own, caught = table.sizes(header)[counts.index[:-1]], counts["catch"][:-1]
-        is_most = own.sum() > (caught - counts["recaptured"][:-1]).sum() / 2
-        if (own <= caught).all() and is_most and not (own % 1).any() and own.corr(caught) > 0.5:
-            table.refuse(
-                None,
-                f"no column is known to give the fish released. If {header} does, recaptures included, set "
-                f"{table.naming('released', header)}. If it has only the new marks, set "
-                f"{table.naming('newly_marked', header)}. If it is neither, set {table.adding('ignore', [header])}.",
-            )
-
-
 def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_stated: bool) -> pd.Series:
     """The marked fish put back, recaptures included. Arithmetic shows what a column headed `marked` counts."""
     caught, seen = counts["catch"], counts["recaptured"]
     field = next((field for field in _MARKS if field in counts), None)
     if field is None:
-        _doubt_releases(table, counts, headers)
-        table.warn("No column gives the fish released, so every fish caught was taken as marked and put back.")
+        table.optional(*_MARKS)
+        table.note("No column gives the fish released, so every fish caught was taken as marked and put back.")
         return caught
     given, header = counts[field], headers[field]
     if field == "released" and not is_stated:
@@ -213,7 +196,7 @@ def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_st
             field = "newly_marked" if is_exact or "mark" in header.casefold() or "tag" in header.casefold() else field
         if field != "released":
             meaning = "the marks at large before each sample" if field == "at_large" else "the fish newly marked"
-            table.warn(
+            table.note(
                 f"By its numbers {header} is {meaning}, and was read so. If it is all the marked fish put back, "
                 f"recaptures included, set {table.naming('released', header)}."
             )

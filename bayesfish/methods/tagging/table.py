@@ -59,10 +59,10 @@ def read_cohort(table: Table) -> pd.DataFrame:
     return frame
 
 
-def read_releases(table: Table, warnings: list[str], unwanted: Collection[int] = ()) -> pd.DataFrame:
+def read_releases(table: Table, unwanted: Collection[int] = ()) -> pd.DataFrame:
     """Long, or with a column for each year of recapture."""
     key, released = {"release_year": table.years(table.require("release_year"))}, table.require("released")
-    wide = [] if table.matches("recaptured") else [h for h in table.cells if h.lstrip("X").isdecimal()]
+    wide = [] if table.matches("recaptured") else [h for h in table.cells if year_of(h) or h.isdecimal()]
     table.used |= dict.fromkeys(wide, "recaptures in that year")
     if not wide:
         key["year"] = table.years(table.require("year"))
@@ -71,11 +71,12 @@ def read_releases(table: Table, warnings: list[str], unwanted: Collection[int] =
     releases["released"] = units.fish(table, released)
     if wide:
         frame = pd.concat(
-            [releases.assign(year=int(h.lstrip("X")), recaptured=table.integers(h, allow_empty=True)) for h in wide]
+            [releases.assign(year=year_of(h) or int(h), recaptured=table.integers(h, allow_empty=True)) for h in wide]
         )
     else:
         year = table.years(table.require("year"))
         frame = releases.assign(year=year, recaptured=units.fish(table, table.require("recaptured"), allow_empty=True))
+    frame = frame if table.settings.as_is else _with_zeros(table, frame, unwanted)
     early = frame["year"] < frame["release_year"]
     table.check(early & (frame["recaptured"] > 0), "tags are recaptured before their release. Correct the years.")
     frame = frame[(~early & frame["recaptured"].notna()).to_numpy()].sort_values(["release_year", "year"])
@@ -92,10 +93,18 @@ def read_releases(table: Table, warnings: list[str], unwanted: Collection[int] =
         table.refuse(None, "no tags were recaptured, so mortality cannot be estimated. Check the recaptured column.")
     if len(frame) < 3:
         table.refuse(None, "at least three counts of recaptures are needed to tell F from M. Add years or releases.")
-    years = set(range(frame["year"].min(), frame["year"].max() + 1)) - (set() if wide else set(unwanted))
-    if absent := sum(year >= first for first in groups.groups for year in years) - len(frame):
-        warnings.append(
-            f"{absent} pairs of release and year have no count and were taken as not observed. "
-            "If no tags came back, enter 0."
-        )
     return frame
+
+
+def _with_zeros(table: Table, frame: pd.DataFrame, unwanted: Collection[int]) -> pd.DataFrame:
+    """In a tally, a release with no row for a year had no returns then. An empty cell is a year not watched."""
+    years = pd.DataFrame(
+        {"year": sorted(set(range(frame["release_year"].min(), frame["year"].max() + 1)) - set(unwanted))}
+    )
+    grid = frame.drop_duplicates("release_year")[["release_year", "released"]].reset_index().merge(years, how="cross")
+    pairs = ["release_year", "year"]
+    is_absent = ~grid.set_index(pairs).index.isin(frame.set_index(pairs).index) & (grid["year"] >= grid["release_year"])
+    if not is_absent.any():
+        return frame
+    table.note(f"{is_absent.sum()} pairs of release and year have no row, and were taken as having no returns.")
+    return pd.concat([frame, grid[is_absent].set_index("index").rename_axis(None).assign(recaptured=0.0)])

@@ -69,7 +69,14 @@ def _verdict_for(blueprint: Blueprint, again: bool) -> Verdict:
     global _retried
     again = again and not _retried
     if not _verdict or (again and any(_verdict.values())):
-        machine = [platform.node(), platform.machine(), sys.executable, sys.version, versions(), source_digest("sampling")]
+        machine = [
+            platform.node(),
+            platform.machine(),
+            sys.executable,
+            sys.version,
+            versions(),
+            source_digest("sampling"),
+        ]
         entry = folder.path() / f"{hashlib.sha256(json.dumps(machine).encode()).hexdigest()}.verdict"
         with folder.one_at_a_time(entry):
             found = {}

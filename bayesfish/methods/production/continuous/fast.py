@@ -55,6 +55,7 @@ def define(d: Guides, p: StockPriors) -> None:
         surveyed, drift = indices.at_surveys(d, log_B), yearly.drift(d, p)
         yearly.observe(d, p, catchability(d, p, indices.seen(d, surveyed, drift), variance), surveyed, drift, variance)
     model.observe_fishery(d, p, F, log_B)
+    yearly.defer_to_stated_size(d, p)
 
 
 def _unfished_size(d: Guides, p: StockPriors, r: Tensor) -> Tensor:

@@ -22,7 +22,9 @@ from bayesfish.methods.production.method import Production
 from bayesfish.sampling.graph import Blueprint, Inputs
 from bayesfish.sampling.predictive import KEPT
 from bayesfish.study.priors import Parameter
+from bayesfish.tables.account import spans
 
+_TOKEN = 1e-3  # of the median catch. F's walk cannot fall so far, so the fit would lay it to a collapse of the stock.
 _WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
 
 
@@ -32,18 +34,21 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
     define = model_in("production.continuous.model")
     unstored_dims = ("step", "wave", "span")
 
-    def _choose_terms(self) -> None:
-        options = self.options
-        if options.autocorrelated or "rho_proc" in self.study.priors or not options.process_error:
+    def _check_dynamics(self) -> None:
+        if self.options.autocorrelated or not self.options.process_error:
             raise InputError(
                 'options.dynamics = "continuous" always has independent process error. Remove options.process_error, '
                 "options.autocorrelated and priors.rho_proc."
             )
-        options.q_drift = options.q_drift or self._drifts(options.q_drift is None and options.defaults != "weak")
-        options.autocorrelated = False
 
     def _prepare_catch(self) -> None:
         table = self.tables["file"]
+        is_token = table["catch"].between(0, _TOKEN * table["catch"][table["catch"] > 0].median(), "neither")
+        if is_token.any() and not self.study.data.as_is:
+            table = self.tables["file"] = table.assign(catch=table["catch"].mask(is_token, 0.0))
+            self.remarks.append(
+                f"The catch is next to nothing in {spans(table['year'][is_token])}, so it was taken as a closure."
+            )
         self.periods = periods = pd.DataFrame(
             {"timing": 0.0, "duration": 1.0, "catch_cv": 0.0, "effort": np.nan} | dict(table)
         )

@@ -24,6 +24,7 @@ def define(d: ContinuousData, p: StockPriors) -> None:
         q, seen = yearly.catchability(d, p), indices.at_surveys(d, log_B)
         yearly.observe(d, p, q, seen, yearly.drift(d, p), yearly.index_variance(d, p))
     observe_fishery(d, p, F, log_B)
+    yearly.defer_to_stated_size(d, p)
 
 
 def season(d: ContinuousData) -> Tensor | float:

@@ -27,8 +27,7 @@ _FIRST = ("r", "K", "m", "psi")  # a point holds the logs of these, and then of 
 
 
 def _log_moments(prior: Prior) -> tuple[float, float]:
-    low, high = np.log([prior.quantile(0.16), prior.quantile(0.84)])
-    return float(np.log(prior.median)), max(float(high - low) / 2, 0.01)
+    return float(np.log(prior.median)), max(prior.log_sd, 0.01)
 
 
 class _RoughFit:

@@ -55,6 +55,7 @@ def define(d: Guides, p: StockPriors) -> None:
     if d.has_index:
         log_B = indices.at_surveys(d, log_B)
         model.observe(d, p, catchability(d, p, indices.seen(d, log_B, drift), variance), log_B, drift, variance)
+    model.defer_to_stated_size(d, p)
 
 
 def _rate(d: Guides, p: StockPriors) -> Tensor:
