@@ -7,13 +7,10 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import suggestion
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A table has too few words to tell one code page from another: "año" passes for Polish or Thai. So of the code pages
+# only the western one is offered, with Latin-1 for the five bytes that it lacks, and data.encoding names any other.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1")
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 def read_bytes(path: Path, limit: int, remedy: str) -> bytes:
@@ -37,15 +34,15 @@ def read_bytes(path: Path, limit: int, remedy: str) -> bytes:
 
 
 def decode_text(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text, and the encoding that gave it. Unmarked text that is not UTF-8 is taken as Windows-1252."""
-    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and (head := content[:2000]).count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for candidate in [encoding] if encoding else ["utf-8", "windows-1252", "latin-1"]:
-        try:
-            return content.decode(candidate).lstrip("\ufeff"), candidate.upper()
-        except UnicodeError:
-            continue
-        except (LookupError, ValueError):
-            raise InputError(f'data.encoding: {candidate!r} is not an encoding. Try "utf-8" or "cp1252".') from None
-    raise InputError(f"{name}: it is not valid {encoding} text. Save it as UTF-8, or set data.encoding.")
+    """The text, and its encoding. A byte-order mark outranks `encoding`, which all of a study's tables share."""
+    if not encoding or content.startswith(_MARKS):
+        import chardet
+
+        whole = content.removesuffix(b"\x1a")  # DOS's end of file
+        encoding = chardet.detect(whole, max_bytes=len(whole) + 1, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
+    try:
+        return content.decode(encoding).lstrip("\ufeff"), encoding.upper().removesuffix("-SIG")
+    except UnicodeError:
+        raise InputError(f"{name}: it is not valid {encoding} text. Save it as UTF-8, or set data.encoding.") from None
+    except (LookupError, ValueError):
+        raise InputError(f'data.encoding: {encoding!r} is not an encoding. Try "utf-8" or "cp1252".') from None

@@ -26,6 +26,7 @@ class Account:
     converted: dict[str, str] = field(default_factory=dict)  # header to the unit that its values were given
     title: str = ""  # the words above the header, and in its upper row
     header_row: int = 1
+    is_code_page: bool = False  # not Unicode, and no encoding was stated, so its names may be garbled
     applied: set[str] = field(default_factory=set)  # the names in data.where and data.ignore that met a column
 
     def copy(self) -> "Account":

@@ -88,7 +88,7 @@ def _days_since_1970(years: pd.Series, days: pd.Series) -> pd.Series:
 def _calendar(table: Table, period: str | None) -> Clock | None:
     """From a date, or from columns of month and day."""
     if header := table.find("date"):
-        days = _yearless(table, header)
+        days = None if table.settings.date_format else _yearless(table, header)
         if days is None:
             return Clock(header, table.dates(header).astype("int64") / 86400, "date")
     elif period and headers.key(period) in _STEPS and _STEPS[headers.key(period)] == "day" and table.matches("month"):

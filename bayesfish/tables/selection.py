@@ -12,7 +12,11 @@ from bayesfish.tables.table import Table
 
 def _years(table: Table) -> pd.Series | None:
     """NaN where a year cannot be read, so that the row stays and is refused in its turn."""
-    for field, read in (("year", values.to_year), ("date", lambda cell: dates.to_date(cell, None, any_day=True))):
+
+    def to_date(cell: object) -> object:  # either order of day and month gives the year
+        return dates.to_date(cell, bool(dates.day_comes_first([cell])), table.settings.date_format)
+
+    for field, read in (("year", values.to_year), ("date", to_date)):
         try:
             found = table.matches(field)
         except InputError:  # [columns] names a header of another of the study's tables

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 Value = str | int | float | bool
 T = TypeVar("T")
@@ -38,6 +38,7 @@ class ReadSettings(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
+    date_format: Annotated[str, Field(pattern="%[yY]")] | None = None  # as strptime takes it, with a year
     header_row: PositiveInt | None = None
     layout: StatedLayout | None = None
     skip_rows: OneOrMore[PositiveInt] | None = None
@@ -48,4 +49,5 @@ class ReadSettings(Section):
     sum_over: OneOrMore[str] = []
     errors: Literal["log", "natural", "cv", "percent"] | None = None
     order: Literal["file", "sorted"] | None = None
+    is_catch: bool | None = None  # a Lowestoft file holds catches, whatever it seems to hold
     as_is: bool = False  # infer nothing about rows, codes or units: the tables in a result are stored so

@@ -140,7 +140,11 @@ class Table:
     def named(self, written: str, setting: str) -> str:
         if header := self.header(written):
             return header
-        self.refuse(None, f"{setting} names {written!r}, but no column is so headed. {suggestion(written, self.cells)}")
+        self._not_found(f"{setting} names {written!r}, but no column is so headed. {suggestion(written, self.cells)}")
+
+    def _not_found(self, problem: str) -> NoReturn:
+        garbled = ' The file is not UTF-8: if its names look garbled, set data.encoding, as to "cp1251" or "cp932".'
+        self.refuse(None, problem + garbled * self.account.is_code_page)
 
     def matches(self, field: str) -> list[str]:
         """Every header that could be this field; those named under [columns] if there are any."""
@@ -184,8 +188,7 @@ class Table:
     def require(self, *fields: str) -> str:
         if header := self.find(*fields):
             return header
-        self.refuse(
-            None,
+        self._not_found(
             f"there is no {listing(fields, last='or')} column among {listing(map(repr, self.cells), 12)}. "
             f"Name it with {self.naming(fields[0], 'its header')}, or state the table's shape as {self.key('layout')}.",
         )
@@ -235,7 +238,7 @@ class Table:
         kept = each(self.cells[header], lambda cell: values.name_key(cell) in names)
         if not kept.any():
             hint = suggestion(str(wanted[0]) if wanted else "", self.labels(header, allow_empty=True).unique()[:500])
-            self.refuse(None, f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}")
+            self._not_found(f"data.where keeps no rows: {header} is never {listing(map(repr, wanted))}. {hint}")
         chosen = self.take_rows(np.flatnonzero(kept), header)
         chosen.account.facts.append(f"Kept the {kept.sum():,} rows where {header} is {listing(wanted, last='or')}.")
         chosen.account.record("not chosen by data.where", self.cells.index[~kept])
@@ -469,7 +472,13 @@ class Table:
     def dates(self, header: str) -> pd.Series:
         day_first = self.day_first(header)
         settle = "Set data.day_first = true for day/month/year, or false for month/day/year."
-        read = self._convert(header, lambda cell: dates.to_date(cell, day_first), "a date", settle)
+        form = self.settings.date_format
+        kind = (
+            f"a date of the form {form}"
+            if form
+            else 'a date in a usual form (data.date_format = "%y%m%d" states another)'
+        )
+        read = self._convert(header, lambda cell: dates.to_date(cell, day_first, form), kind, settle)
         result = self._series(*read, "datetime64[s]")
         self.check_filled(header, result.isna())
         return result
