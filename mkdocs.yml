@@ -38,6 +38,7 @@ nav:
       - docs/methods/natural-mortality.md
   - Use:
       - docs/tables.md
+      - docs/lowestoft.md
       - docs/study-file.md
       - docs/results.md
       - docs/analyses.md

@@ -81,11 +81,43 @@ def test_an_empty_catch_is_zero_only_when_asked(file):
         "10-Nov-1997 14-Nov-1997",
         "19971110 19971114",
         "35744 35748",
+        "10.11.1997 14.11.1997",
+        "10-nov.-97 14-noviembre-97",
     ],
 )
 def test_dates_in_the_usual_spellings(file, dates):
     curve = bf.CatchCurve(file("date,cpue\n{},5\n{},2\n".format(*dates.split())))
     assert curve.tables["file"]["date"].tolist() == ["1997-11-10", "1997-11-14"]
+
+
+def test_a_stated_order_of_day_and_month_is_kept_to(file):
+    path = file("date,cpue\n2020-01-02,5\n03/01/2020,2\n")
+    assert bf.CatchCurve(path, day_first=True).tables["file"]["date"].tolist() == ["2020-01-02", "2020-01-03"]
+    with pytest.raises(bf.InputError, match=r"row 3: date is '01/13/2020', which is not a date"):
+        bf.CatchCurve(file("date,cpue\n01/02/2020,5\n01/13/2020,2\n"), day_first=True)
+
+
+def test_an_unusual_date_is_read_by_its_stated_form(file):
+    path = file("date,cpue\n971110,5\n971114,2\n")
+    with pytest.raises(bf.InputError, match=r"row.*data\.date_format"):
+        bf.CatchCurve(path)
+    assert bf.CatchCurve(path, date_format="%y%m%d").tables["file"]["date"].tolist() == ["1997-11-10", "1997-11-14"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("header", ["año", "ANNÉE"])
+def test_one_accent_in_a_tiny_file(file, header, encoding):
+    assert list(read_table(file(f"{header},catch\n2001,5\n".encode(encoding))).cells) == [header, "catch"]
+
+
+@pytest.mark.parametrize(("header", "encoding"), [("漁獲量", "cp932"), ("улов", "cp1251")])
+def test_a_header_in_another_code_page_names_the_setting(file, header, encoding):
+    path = file(CLEAN.replace("catch", header).encode(encoding))
+    for columns in ({}, {"catch": header}):
+        with pytest.raises(bf.InputError, match=r"data\.encoding"):
+            bf.Equilibrium(path, columns=columns)
+    table = bf.Equilibrium(path, columns={"catch": header}, encoding=encoding).tables["file"]
+    assert table.to_numpy().tolist() == ROWS
 
 
 def test_an_ambiguous_date_names_the_setting_that_settles_it(file):

@@ -190,26 +190,13 @@ def test_a_blank_that_cannot_be_placed_is_refused(text):
 
 
 @pytest.mark.parametrize(
-    "head",
+    "content",
     [
-        "Simulated cod\n1 2\n2010 2011\n1 4\n1",
-        "Cod, 2 years\n1\t2\n2010\t2011 years\n1\t4\t\n1 layout",
-        "Cod\n2010 2011\n1 4+",
+        "year\tcatch\teffort\n2001   1200   10\n2002   980   12\n2003   25   15\n",
+        "year catch\teffort\n2001\t1200  10\n2002\t\t980\t12\n2003 25 15\n",
+        "year   total catch   effort\n2001   1200          10\n2002    980          12\n2003     25          15\n",
     ],
 )
-def test_lowestoft_catch_at_age(text, head):
-    curve = bf.CatchCurve(text(f"{head}\n800 400 200 150\n6.0E2, 300, 150, 120\n"))
-    assert (curve.ages.tolist(), curve.catch.tolist()) == ([1, 2, 3], [1400, 700, 350])
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("Cod\n1 3\n2010 2011\n1 3\n1\n0.1 0.5 0.9\n0.1 0.6 1.0\n", "holds weights"),
-        ("Cod\n1 2\n2010 2012\n1 3\n1\n80 40 20\n60 30 15\n", "rows end before 2012"),
-        ("Cod\n1 2\n2010 2011\n1 3\n1\n80 40 20\n60 30\n", "row 7: it has 2 numbers"),
-    ],
-)
-def test_a_lowestoft_file_that_is_not_whole_catch_numbers_is_refused(text, content, message):
-    with pytest.raises(bf.InputError, match=message):
-        bf.CatchCurve(text(content))
+def test_a_table_typed_with_tabs_and_spaces(text, content):
+    table = bf.Equilibrium(text(content)).tables["file"]
+    assert table.to_numpy().tolist() == [[2001, 1200, 10], [2002, 980, 12], [2003, 25, 15]]

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -12,14 +12,12 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.files import decode_text, read_bytes
+from bayesfish.tables import aligned, lowestoft
 from bayesfish.tables.account import Account
-from bayesfish.tables.plain_text import from_aligned, from_lowestoft
 from bayesfish.tables.settings import ReadSettings
-from bayesfish.tables.values import is_number
 from bayesfish.tables.workbook import read_sheet
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MOST_ALIGNED = 20_000_000  # characters
 _HEAD = 300_000  # bytes examined for the delimiter and the width
 
 
@@ -40,28 +38,28 @@ def read_grid(path: Path, settings: ReadSettings, source: str = "data") -> Grid:
     if "\0" in text:
         raise InputError(f"{path.name}: this is not a text table or a workbook. Save it as CSV or .xlsx.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not (settings.header_row or settings.layout) and (
-        tabbed := from_lowestoft(path.name, text, settings.as_is, account)
-    ):
-        return _delimited(path.name, tabbed, "\t", account)
-    grid = _delimited(path.name, text, settings.delimiter, account)
-    account.facts.insert(0, f"Read as {encoding} text, separated by {DELIMITERS[str(grid.delimiter)]}.")
-    is_ragged = grid.delimiter == " " and not settings.delimiter and len(text) < _MOST_ALIGNED
-    if is_ragged and (tabbed := from_aligned(path.name, text, account)):
-        return replace(_delimited(path.name, tabbed, "\t", account), delimiter=" ")
-    return grid
-
-
-def _delimited(name: str, text: str, delimiter: str | None, account: Account) -> Grid:
+    if not (settings.header_row or settings.layout) and (found := lowestoft.parse(path, text, settings.decimal)):
+        return Grid(lowestoft.as_cells(path, found, settings, account, source), account)
     if not text.strip():
-        raise InputError(f"{name}: the file is empty. Export the table again, with its header row.")
-    limits.enforce(text.count("\n") - 1, limits.ROWS, "rows", "Sum the rows first, or split the file.", name)
+        raise InputError(f"{path.name}: the file is empty. Export the table again, with its header row.")
+    limits.enforce(text.count("\n") - 1, limits.ROWS, "rows", "Sum the rows first, or split the file.", path.name)
+    stated: str | None = settings.delimiter
     if declared := re.match(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', text):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
+        stated, text = stated or declared[1], text[declared.end() :]
+    delimiter = stated or _separator(text[:_HEAD])
+    is_spaced = not stated and (delimiter == " " or (delimiter == "\t" and aligned.mixes_tabs_and_spaces(text[:_HEAD])))
+    account.facts.append(f"Read as {encoding} text, separated by {DELIMITERS[' ' if is_spaced else delimiter]}.")
+    account.is_code_page = not (settings.encoding or encoding.startswith("UTF"))
+    if is_spaced:
+        return _delimited(path.name, aligned.with_tabs(path.name, text, account), "\t", account)
+    return _delimited(path.name, text, delimiter, account)
+
+
+def _delimited(name: str, text: str, delimiter: str, account: Account) -> Grid:
     head = text if len(text) <= _HEAD else text[: text.rfind("\n", 0, _HEAD) + 1] or text[:_HEAD]
     try:
-        delimiter = delimiter or _guess_delimiter(head)
-        widths = list(map(len, _split(head + text[max(len(head), len(text) - 5_000) :], delimiter)))
+        ends = io.StringIO(head + text[max(len(head), len(text) - 5_000) :])
+        widths = list(map(len, csv.reader(ends, delimiter=delimiter, skipinitialspace=True)))
         width = max(widths)
         limits.enforce(width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
         cells = pd.read_csv(
@@ -88,21 +86,20 @@ def _delimited(name: str, text: str, delimiter: str | None, account: Account) ->
     return Grid(cells, account, delimiter, frozenset(i for i, count in enumerate(widths[:1000]) if count < width))
 
 
-def _split(text: str, delimiter: str) -> list[list[str]]:
-    return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+def _separator(head: str) -> str:
+    """CleverCSV chooses among the marks that most rows hold. Offered more, it splits titles, dates and decimals."""
+    import clevercsv
 
+    lines = [line.strip(" ")[:2000] for line in head.split("\n") if line.strip()][:200]
+    rows = [line for line in lines if re.search(r"\d", line)]
 
-def _guess_delimiter(head: str) -> str:
-    """Of those that split most lines with digits, the one that frees the most numbers.
+    def is_common(pattern: str) -> bool:
+        return sum(bool(re.search(pattern, row)) for row in rows) > 0.6 * len(rows)
 
-    Commas come late, as they also occur inside numbers, and spaces serve only where nothing else does.
-    """
-    sample = "\n".join([line for line in head.split("\n") if line.strip()][:200])
-    shares, numbers = dict[str, float](), dict[str, float]()
-    for delimiter in DELIMITERS:
-        rows = [row for row in _split(sample, delimiter) if re.search(r"\d", "".join(row))]
-        shares[delimiter] = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
-        if shares[delimiter] > 0.6 and (delimiter != " " or not numbers):
-            numbers[delimiter] = sum(is_number(cell) for row in rows[:40] for cell in row[:40])
-    scores = numbers or {",": 0} | {mark: share for mark, share in shares.items() if mark != " " and share}
-    return max(sorted(scores, key=list(DELIMITERS).index), key=scores.__getitem__)
+    marks = [mark for mark in "\t;|" if is_common(re.escape(mark))]
+    marks += [","] * is_common(r"(?<!\d),|,(?!\d)" if marks else ",")
+    if not marks and is_common(r"\s"):
+        return "\t" if "\t" in "".join(rows) else " "
+    offered = marks or list("\t;|,")
+    dialect = clevercsv.Detector().detect("\n".join(line for line in lines if set(line) & set(offered)), offered)
+    return (dialect and dialect.delimiter) or [*marks, ","][0]

@@ -10,7 +10,7 @@ from bayesfish.core.text import listing, number
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.kinds import kind_of, names_a_count, numbered_family, vocabulary, words
-from bayesfish.tables.plain_text import LOWESTOFT
+from bayesfish.tables.lowestoft import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
 
