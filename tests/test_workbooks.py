@@ -10,6 +10,7 @@ import pytest
 import xlwt
 
 import bayesfish as bf
+from bayesfish.tables import read_table
 from tests.tables import PASSES, STOCK, assert_same
 
 pytestmark = pytest.mark.system
@@ -184,6 +185,20 @@ def test_blanks_in_text_aligned_with_spaces(text, line):
     )
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("date", "site", "catch", "effort"), ("2020-05-01", "Bay", "", "3"), ("2020-05-02", "Bank", "7", "4")],
+        [("site", "catch", "effort"), ("Bay", "", "3"), ("Bank", "7", "4"), ("Sound", "", "5")],
+        [("year", "1", "2", "3"), ("2001", "80", "", "20"), ("2002", "60", "30", "15")],
+    ],
+)
+@pytest.mark.parametrize("title", ["", "Simulated\n"])
+def test_a_blank_keeps_its_column_among_names_dates_and_ages(text, rows, title):
+    cells = read_table(text(title + "\n".join("".join(f"{cell:<12}" for cell in row) for row in rows))).cells
+    assert [tuple(cells), *map(tuple, cells.to_numpy())] == rows
+
+
 def test_a_blank_that_cannot_be_placed_is_refused(text):
     with pytest.raises(bf.InputError, match=r"row 3: it has fewer cells.*data\.delimiter"):
         bf.Equilibrium(text("year catch effort\n2001 1200.25 10\n2002 980\n2003 25.61 15\n"))
@@ -194,6 +209,8 @@ def test_a_blank_that_cannot_be_placed_is_refused(text):
     [
         "year\tcatch\teffort\n2001   1200   10\n2002   980   12\n2003   25   15\n",
         "year catch\teffort\n2001\t1200  10\n2002\t\t980\t12\n2003 25 15\n",
+        "year  catch  effort\n2001  1200,0  10\n2002  980,0  12\n2003  25,0  15\n",
+        "year catch (t) effort (d)\n2001      1200         10\n2002       980         12\n2003        25         15\n",
         "year   total catch   effort\n2001   1200          10\n2002    980          12\n2003     25          15\n",
     ],
 )

@@ -10,24 +10,28 @@ from bayesfish.tables.account import Account
 from bayesfish.tables.values import is_missing, is_number
 
 _CELLS = re.compile(r'"[^"]*"|\S+')
+_DATE = re.compile(r"\d+[-/.:]\w")
 
 
-def _is_data(line: str) -> bool:
-    numbers = [is_number(cell) or is_missing(cell) for cell in _CELLS.findall(line)]
-    return sum(numbers) > len(numbers) / 2 or numbers == [True, False]
+def _share_of_values(line: str) -> float:
+    """Of its cells, those that are numbers, dates or marks for no value."""
+    cells = _CELLS.findall(line)
+    return sum(is_number(cell) or is_missing(cell) or bool(_DATE.match(cell)) for cell in cells) / len(cells)
 
 
 def _body(lines: list[str]) -> list[int]:
     """The positions of the header and its rows, without the titles and notes around them."""
     filled = [i for i, line in enumerate(lines) if re.search(r"\w", line)]
-    first = next(
-        (at for at in range(1, len(filled)) if _is_data(lines[filled[at]]) > _is_data(lines[filled[at - 1]])), 0
-    )
-    return (
-        filled[first - 1 : next(at for at in range(len(filled), 0, -1) if _is_data(lines[filled[at - 1]]))]
-        if first
-        else []
-    )
+    shares = {i: _share_of_values(lines[i]) for i in filled[:200] + filled[-200:]}
+    data = [i for i, share in shares.items() if share > 0.5] or [i for i, share in shares.items() if share]
+    if not data:
+        return []
+    top = filled.index(data[0])
+    while top and shares.get(filled[top]):
+        top -= 1
+    body = [i for i in filled[top:] if i <= data[-1] or shares.get(i, 0) >= 1 / 3]
+    is_title = body[1:] and len(_CELLS.findall(lines[body[0]])) < len(_CELLS.findall(lines[body[1]])) - 1
+    return body[1:] if is_title else body
 
 
 def mixes_tabs_and_spaces(head: str) -> bool:
@@ -66,11 +70,14 @@ def with_tabs(name: str, text: str, account: Account) -> str:
 def _columns(text: str) -> list[list[str]]:
     """Each with its header first. None are returned unless each has a header, and one value to a cell."""
     found = pd.read_fwf(io.StringIO(text), header=None, infer_nrows=len(text), dtype=str, keep_default_na=False)
+    header, *ends = (len(line.rstrip()) for line in text.split("\n"))
+    is_left = header != max(ends)  # values that are aligned to the right stand under a header's last word
     columns: list[list[str]] = []
     for column in found.fillna("").T.to_numpy().tolist():
         # A header of two words, or one that stands beside its values, is found as two columns.
         last = columns[-1] if columns else None
-        if last and not (any(last[1:]) and any(column[1:])) and f"{last[0]} {column[0]}".strip() in text:
+        is_part = last and (not any(last[1:]) or (is_left and not any(column[1:])))
+        if last and is_part and f"{last[0]} {column[0]}".strip() in text:
             column = [f"{left} {right}".strip() for left, right in zip(columns.pop(), column, strict=True)]
         columns.append(column)
     is_crowded = any(sum(map(is_number, cell.split())) > 1 for column in columns for cell in column[1:] if " " in cell)

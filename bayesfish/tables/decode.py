@@ -97,7 +97,9 @@ def _separator(head: str) -> str:
         return sum(bool(re.search(pattern, row)) for row in rows) > 0.6 * len(rows)
 
     marks = [mark for mark in "\t;|" if is_common(re.escape(mark))]
-    marks += [","] * is_common(r"(?<!\d),|,(?!\d)" if marks else ",")
+    comma = r"(?<!\d),|,(?!\d)"  # one that is not inside a number, as in a header
+    if is_common(comma) if marks else is_common(",") and re.search(comma, head):
+        marks.append(",")
     if not marks and is_common(r"\s"):
         return "\t" if "\t" in "".join(rows) else " "
     offered = marks or list("\t;|,")
