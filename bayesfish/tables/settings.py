@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 Value = str | int | float | bool
 T = TypeVar("T")
@@ -38,6 +38,7 @@ class ReadSettings(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
+    date_format: Annotated[str, Field(pattern="%[yY]")] | None = None  # as strptime takes it, with a year
     header_row: PositiveInt | None = None
     layout: StatedLayout | None = None
     skip_rows: OneOrMore[PositiveInt] | None = None
@@ -52,4 +53,5 @@ class ReadSettings(Section):
     column_units: dict[str, str] = {}
     keep_extremes: bool = False
     least_catch: PositiveFloat | None = None  # what a catch of zero stands for, where its logarithm is needed
+    is_catch: bool | None = None  # a Lowestoft file holds catches, whatever it seems to hold
     as_is: bool = False  # infer nothing about rows, codes or units: the tables in a result are stored so

@@ -49,8 +49,7 @@ def _ask(table: Table, what: str, sums: pd.DataFrame, absent: pd.DataFrame) -> N
     table.ask(
         f"{year} has no catch for {what} {listing(sums.columns[absent.loc[year]], 12)}, with {short[year]:.0%} of the "
         f"catch in other years.{f' The same goes for {listing(short.index[:-1])}.' * (len(short) > 1)} "
-        "If it is missing, "
-        "add it or an estimate of it.",
+        "If it is missing, add it or an estimate of it.",
         answers,
     )
 

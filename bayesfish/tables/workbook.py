@@ -17,7 +17,7 @@ from bayesfish.tables.values import as_shown, as_toml
 
 
 def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Account, key: str) -> pd.DataFrame:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, MergedCellsNotSupported, SheetVisibleEnum
 
     try:
         if content.startswith(b"PK"):
@@ -46,7 +46,11 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
     account.facts.append(f"Read sheet {sheet!r} of the workbook.")
     if hidden and wanted is None:
         account.notes.append(f"Hidden sheets were passed over: {listing(map(repr, hidden))}.")
-    _restore(rows, marks, table.merged_cell_ranges or [])
+    try:
+        merged = table.merged_cell_ranges
+    except MergedCellsNotSupported:  # OpenDocument
+        merged = []
+    _restore(rows, marks, merged)
     return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
 
 

@@ -13,7 +13,7 @@ from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.account import spans
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
-from bayesfish.tables.plain_text import LOWESTOFT
+from bayesfish.tables.lowestoft import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
 
