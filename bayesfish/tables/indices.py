@@ -205,7 +205,9 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
     _find_derived(numbers, roles, reasons, chosen)
     for header in [h for h in everything if roles[h] in ("lower", "upper") and h in numbers]:
         sign = 1 if roles[header] == "upper" else -1
-        beyond = [(sign * (numbers[header] - numbers[other])).dropna() for other in standing() if other in numbers]
+        limited = [other for other in standing() if other in numbers]
+        limited += [other for other in table.read_as("catch") if set(words(other)) < set(words(header))]
+        beyond = [(sign * (numbers[header] - table.sizes(other))).dropna() for other in limited]
         if not any(len(gap) and (gap >= 0).all() for gap in beyond):
             roles[header] = None  # as in upper_bay
     found = chosen or _with_evidence(table, standing(), reasons)

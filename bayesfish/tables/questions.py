@@ -13,7 +13,7 @@ from bayesfish.core.text import listing
 from bayesfish.tables import suspects, values
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.indices import role_of
-from bayesfish.tables.kinds import MEASURES, kind_of, words
+from bayesfish.tables.kinds import MEASURES, kind_of, names_a_count, names_a_total, words
 from bayesfish.tables.table import Table
 
 # The optional inputs: what each is, and the test that its values pass.
@@ -55,12 +55,21 @@ def question(table: Table) -> None:
         suspects.ask_of_groups(table)
 
 
-def _may_be_an_input(table: Table, header: str, sizes: pd.Series) -> bool:
-    """Numbers that vary, do not just count the rows or the years, and are not named as something else."""
+def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
+    """Numbers that vary and suit the role, do not just count the rows or the years, and are not named as another."""
+    if sizes.nunique() < 2 or not (_ROLES[field][1](sizes) and table.account.lacking[field](sizes)):
+        return False
+    if field == "effort" and any((table.sizes(h)[sizes.index[sizes == 0]] > 0).any() for h in table.read_as("catch")):
+        return False
     is_serial = len(sizes) > 3 and sizes.is_unique and np.median(np.diff(np.sort(sizes))) == 1
     is_other = role_of(header) in ("error", "lower", "upper", "log", "covariate") or MEASURES & set(words(header))
     is_other = is_other or kind_of(header) in ("stock", "site", "share") or sizes.between(1900, 2100).all()
-    return sizes.nunique() > 1 and not is_serial and not (is_other and role_of(header) not in ("index", "effort"))
+    if field in ("catch", "raising"):  # a trip's number, or a code whose values are all alike
+        is_code = not (sizes % 1).any() and sizes.min() > max(1000, sizes.max() / 2)
+        is_other = is_code or is_other or (field == "raising" and names_a_total(header))
+        if len(own := words(header)) > 1 and own[-1] in ("no", "nr", "code") and not names_a_count(header):
+            return False
+    return not is_serial and not (is_other and role_of(header) not in ("index", "effort"))
 
 
 def _ask_roles(table: Table) -> None:
@@ -69,8 +78,7 @@ def _ask_roles(table: Table) -> None:
     unused = []
     for header in (h for h in table.others() if h in table.spare()) if table.account.lacking else ():
         sizes = table.sizes(header).dropna()
-        fields = [field for field, fits in table.account.lacking.items() if _ROLES[field][1](sizes) and fits(sizes)]
-        if fields and _may_be_an_input(table, header, sizes):
+        if fields := [field for field in table.account.lacking if _may_be(table, field, header, sizes)]:
             unused.append(header)
             answers |= {table.naming(field, header): f"it is {_ROLES[field][0]}" for field in fields}
     if unused:

@@ -219,9 +219,9 @@ class Table:
         if header := self.find(*fields):
             return header
         unused, years = [h for h in self.others() if h in self.spare()], list(filter(year_of, self.cells))
-        hints = (
-            self.naming(field, unused[0] if len(unused) == 1 else "its header") for field in fields if field != "count"
-        )
+        guess = unused[0] if len(unused) == 1 else "its header"
+        several = {"index": unused} if 1 < len(unused) < 9 else {}
+        hints = (self.naming(field, several.get(field, guess)) for field in fields if field != "count")
         shape = f"state the table's shape as {self.key('layout')}"
         if len(years) > 2:
             stack = {"names": fields[:1], "stack": f"{years[0]}:{years[-1]}", "headers_are": "year"}

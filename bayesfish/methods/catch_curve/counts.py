@@ -16,6 +16,10 @@ def count_column(table: Table, keys: pd.DataFrame, is_tally: bool = True) -> str
             "catch" not in table.columns and keys.duplicated().mean() > 0.3 and np.median(serial) == 1 <= serial.min()
         )
 
+    def is_no_measure(sizes: pd.Series) -> bool:
+        """Of the fish itself, which would rise with its age or length."""
+        return not sizes.rank().corr(keys.iloc[:, -1].rank()) > 0.6 if sizes.nunique() > 1 else True
+
     header = table.find("catch", "count", "index")
     if header and numbers_the_rows(header):
         del table.used[header]
@@ -31,6 +35,6 @@ def count_column(table: Table, keys: pd.DataFrame, is_tally: bool = True) -> str
     elif not header:
         if is_tally and not keys.duplicated().any():
             table.require("catch")
-        table.account.lacking["catch"] = len
-        table.optional("raising", fits=lambda sizes: sizes.min() >= 1)
+        table.account.lacking["catch"] = is_no_measure
+        table.optional("raising", fits=lambda sizes: sizes.min() >= 1 and is_no_measure(sizes))
     return header

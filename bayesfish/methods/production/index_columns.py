@@ -1,6 +1,5 @@
 """Which columns name the series of an index, and which beside it are further indices."""
 
-import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing, number
@@ -107,18 +106,13 @@ def _may_be_an_index(table: Table, header: str, years: pd.Series) -> bool:
     return indices.role_of(header) in (None, "index") and sizes.nunique() > 2 and not is_other
 
 
-def ask_of_unread_indices(table: Table, years: pd.Series, index: pd.DataFrame) -> None:
-    """A column of the catch table that is named as an index, or that rises and falls with one."""
-    read = np.log(index.pivot_table("index", "year", "series")) if len(index) else pd.DataFrame()
+def ask_of_unread_indices(table: Table, years: pd.Series) -> None:
+    """A column of the catch table that is named as an index, beside the one that was read."""
     for header in table.spare() if "index" not in table.account.lacking else ():
-        sizes = table.sizes(header)
-        if header in table.matches("index") or not (sizes.min() > 0 and _may_be_an_index(table, header, years)):
-            continue
-        own = np.log(sizes).groupby(years).first()
-        likeness = max((own.corr(read[name], min_periods=8) for name in read if read[name].nunique() > 1), default=0)
-        is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
         is_named = indices.role_of(header) or _is_survey_gear(table, header)
-        if (is_named or likeness > 0.8) and not (likeness > 0.999 or is_nominal):
+        is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
+        is_new = is_named and not is_nominal and header not in table.matches("index")
+        if is_new and table.sizes(header).min() > 0 and _may_be_an_index(table, header, years):
             answers = {table.naming("index", [*table.read_as("index"), header]): "it is"}
             table.ask(f"{header} would not be used. Is it another index?", answers, [header])
 

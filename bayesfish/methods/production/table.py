@@ -68,7 +68,7 @@ def read_stock(
         index["se"] = standard_errors(tables["se"], index)
     index = index[index["index"].notna() | index["dropped"]]
     if own is None and "index" not in main.columns:
-        ask_of_unread_indices(main, years, index)
+        ask_of_unread_indices(main, years)
     _check_errors(index[~index["dropped"]], tables.get("se") or own or main)
     index = index.assign(se=index["se"].fillna(index.groupby("series")["se"].transform("median")))
 
