@@ -53,7 +53,7 @@ CASES: dict[str, tuple[Callable[[int], bf.Method], str, float]] = {
     "equilibrium, declining stock": (partial(declining, method=bf.Equilibrium), "MSY", 100),
     "equilibrium with k = 4, declining stock": (partial(declining, method=bf.Equilibrium, k=4), "MSY", 100),
     "production with an assessment's priors, declining stock": (
-        partial(declining, method=bf.Production, priors=simulated.STOCK_PRIORS),
+        partial(declining, method=bf.Production, defaults="weak", priors=simulated.STOCK_PRIORS),
         "MSY",
         100,
     ),
@@ -81,7 +81,9 @@ def _longline(seed: int) -> tuple[float, ...]:
 
 def _retro(indices: int, creep: float, seed: int) -> tuple[bool, ...]:
     catch, index = simulated.stock(seed, 30, indices, creep)
-    result = bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), workers=1)
+    result = bf.retro(
+        bf.Production(catch[["year", "catch"]], index=index, defaults="weak", priors=simulated.STOCK_PRIORS), workers=1
+    )
     kinds = [any(alarm.startswith(kind) for alarm in result.alarms) for kind in ("Retrospective", "Hindcast")]
     return (*kinds, bool(result.alarms), bool(result.hindcast["mase"].max() > 1))
 

@@ -23,7 +23,7 @@ def stock_table(seed=1, years=30, **settings):
 
 
 def simulated_stock(seed=1, years=30, **options):
-    return bf.Production(stock_table(seed, years), **{"priors": simulated.STOCK_PRIORS} | options)
+    return bf.Production(stock_table(seed, years), **{"defaults": "weak", "priors": simulated.STOCK_PRIORS} | options)
 
 
 def releases(F=(0.2, 0.4, 0.3, 0.25), M=0.2, released=20_000, rng=None):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.errors import InputError
 from bayesfish.registry import from_study
 from bayesfish.study.file import make_study
 from tests.helpers import releases
@@ -98,6 +99,14 @@ def said(method):
     return " ".join([*method.warnings, *method.remarks])
 
 
+def told(read, *arguments, **more):
+    """All that the user is told: a refusal or questions, or else the warnings and remarks."""
+    try:
+        return said(read(*arguments, **more))
+    except InputError as error:
+        return str(error)
+
+
 def study_of(name, settings, folder, **tables):
     """The method that reads these tables from files. Each is a DataFrame or text; `settings` are as for --set."""
     for key, table in tables.items():
@@ -110,4 +119,4 @@ def study_of(name, settings, folder, **tables):
 def hints(message):
     """Every whole setting that a message offers, as --set takes it."""
     value = r'\{.*?\}|\[.*?\]|"[^"]*"|true|false|\d+(?:\.\d+)?'
-    return re.findall(rf"\b(?:data|columns|options)\.[\w.]+ = (?:{value})", str(message))
+    return re.findall(rf"\b(?:data|columns|options|priors)\.[\w.]+ = (?:{value})", str(message))

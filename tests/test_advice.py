@@ -46,7 +46,9 @@ def test_creeping_catchability_raises_a_warning_and_a_clean_stock_does_not(clean
     assert clean.converged and not clean.alarms
     catch, index = simulated.stock(1, 30, indices=2, creep=0.1)
     assert "survey2" in " ".join(
-        bf.retro(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), 3).alarms
+        bf.retro(
+            bf.Production(catch[["year", "catch"]], index=index, defaults="weak", priors=simulated.STOCK_PRIORS), 3
+        ).alarms
     )
 
 
@@ -123,9 +125,9 @@ def test_the_largest_catch_just_meets_the_probability(stock_fit):
 @pytest.mark.usefixtures("no_figures")
 def test_the_command_projects_saved_fits_and_their_ensemble(cli, stock_fit, tmp_path):
     stock_fit.save(tmp_path / "a")
-    simulated_stock(scale_catch=2, priors=simulated.STOCK_PRIORS | {"K": bf.lognormal(2200, sigma=0.3)}).fit().save(
-        tmp_path / "b"
-    )
+    simulated_stock(
+        scale_catch=2, defaults="weak", priors=simulated.STOCK_PRIORS | {"K": bf.lognormal(2200, sigma=0.3)}
+    ).fit().save(tmp_path / "b")
     assert cli("ensemble", "a", "b", "--weights", "1,3", "--out", "both")[0] == 0
     green = {}
     for name in ("a", "b", "both"):

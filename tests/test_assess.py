@@ -114,7 +114,11 @@ def test_the_span_is_counted_in_powers_of_ten(stock_fit, monkeypatch, ends, pass
 def test_advice_is_for_the_year_after_a_survey_that_follows_the_last_catch():
     table = stock_table()
     late = bf.Production(
-        table[["year", "catch"]][:-1], index=table[["year", "index"]], timing=0.5, priors=simulated.STOCK_PRIORS
+        table[["year", "catch"]][:-1],
+        index=table[["year", "index"]],
+        timing=0.5,
+        defaults="weak",
+        priors=simulated.STOCK_PRIORS,
     ).fit()
     advice = bf.advise(late)
     assert advice.year == 2010 and "in 2009, at the last year's F" in advice.text()

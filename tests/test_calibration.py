@@ -81,7 +81,7 @@ def test_every_design_simulates_data_that_it_can_read_back(design):
     truths = simulate_prior(method, method.inputs().coords, 3, np.random.default_rng(0))
     again = method.as_observed({name: values[0] for name, values in truths.items()})
     assert again.blueprint().structure() == method.blueprint().structure()
-    assert again.filled_study().priors == method.filled_study().priors
+    assert again.stored_study().all_priors() == method.stored_study().all_priors()
 
 
 def test_the_command_writes_coverage_at_three_levels(cli, tmp_path):

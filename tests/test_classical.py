@@ -52,7 +52,7 @@ def test_equilibrium_with_m_of_zero_has_no_optimum_effort():
     method = bf.Equilibrium(DATA / "yeh_liu_albacore.csv", shape=0, k=4)
     assert method.classical()["MSY"] == approx(17.45, rel=1e-3)
     assert "f_opt" not in method.classical()
-    assert any("no f_opt exists" in warning for warning in method.warnings)
+    assert any("f_opt" in remark for remark in method.remarks)
 
 
 def test_production_likelihood_finds_a_noise_free_stock():
@@ -65,7 +65,7 @@ def test_cohort_ratio_matches_morita_and_shows_that_z_is_not_constant():
     result = bf.CatchCurve(DATA / "morita_catch_at_age.csv", form="cohorts", ages=(7, 11)).classical()
     assert (result["S"], result["Z"]) == approx((0.447, 0.805), abs=1e-3)
     assert [result[f"Z_age[{age}]"] for age in range(7, 11)] == approx([0.56, 1.06, 1.43, 1.74], abs=0.006)
-    assert "not constant" in result.warnings[0]
+    assert "not constant" in result.remarks[0]
 
 
 def test_catch_curve_is_least_squares_and_chapman_robson_its_closed_form():

@@ -152,7 +152,9 @@ def test_bad_settings_are_refused(stock_fit, settings, message):
 
 def test_each_peel_keeps_the_indexs_lead_and_its_last_value_is_hindcast():
     table = stock_table()
-    method = bf.Production(table[["year", "catch"]][:-1], index=table[["year", "index"]], priors=simulated.STOCK_PRIORS)
+    method = bf.Production(
+        table[["year", "catch"]][:-1], index=table[["year", "index"]], defaults="weak", priors=simulated.STOCK_PRIORS
+    )
     result = bf.retro(method, peels=2)
     ends = [(fit.method.years[-1], fit.tables["index"]["year"].max()) for fit in result.fits]
     assert ends == [(2008, 2009), (2007, 2008), (2006, 2007)]

@@ -42,7 +42,7 @@ def test_a_result_serves_as_another_studys_prior(seahorse, tmp_path):
     AGES.to_csv(tmp_path / "ages.csv", index=False)
     (tmp_path / "s.toml").write_text('method = "catch-curve"\ndata.file = "ages.csv"\npriors.M = { from = "m" }\n')
     for curve in (bf.from_study(tmp_path / "s.toml"), bf.CatchCurve(AGES, priors={"M": seahorse})):
-        assert curve.filled_study().priors["M"] == approx({"median": 0.98, "sigma": 0.31}, rel=0.05)
+        assert curve.stored_study().all_priors()["M"] == approx({"median": 0.98, "sigma": 0.31}, rel=0.05)
 
 
 def expected_lengths(Z=0.9, k=0.3, Linf=50, total=40_000):

@@ -138,7 +138,7 @@ def test_cohorts_find_the_years_catchability_but_a_stored_study_without_it_stays
     summary = method.fit().summary(0.99)
     for name, truth in {"Z": 0.5, "sigma": 0.2, "sigma_year": 0.4}.items():
         assert summary.loc[name, "lower"] < truth < summary.loc[name, "upper"]
-    stored = method.filled_study()
+    stored = method.stored_study()
     del stored.options["year_effects"], stored.priors["sigma_year"]
     assert "sigma_year" not in bf.CatchCurve.from_study(stored, method.tables).priors
 

@@ -109,7 +109,7 @@ def test_bounds_reweight_the_posterior(stock_fit):
 def test_a_robust_fit_discounts_an_outlier(stock_fit):
     table = stock_table()
     table.loc[29, "index"] *= 8
-    fit = bf.Production(table, priors=simulated.STOCK_PRIORS, robust=True).fit()
+    fit = bf.Production(table, defaults="weak", priors=simulated.STOCK_PRIORS, robust=True).fit()
     without = stock_fit.method.varied({"data.drop_years": [2009]}).fit()
     assert np.median(fit.values("B_Bmsy")) == approx(np.median(without.values("B_Bmsy")), rel=0.1)
     assert fit.converged and one_step_residuals(fit)["residual"].iloc[-1] > 3
@@ -136,7 +136,7 @@ def test_a_closed_season_and_a_moratorium_have_no_fishing_and_the_season_stays_c
     table = years.loc[years.index.repeat(2), ["year", "catch"]].assign(duration=0.5)
     table = table.assign(year=table["year"] + [0, 0.5] * 16, catch=table["catch"] * ([1, 0] * 16))
     table["catch"] *= table["year"] != 1983
-    options = {"dynamics": "continuous", "steps_per_year": 2, "priors": simulated.STOCK_PRIORS}
+    options = {"dynamics": "continuous", "steps_per_year": 2, "defaults": "weak", "priors": simulated.STOCK_PRIORS}
     fit = bf.Production(table, index=years[["year", "index"]], **options).fit()
     assert fit.converged and not fit.values("F[1983]").any()
     assert fit.values("season_factor") == approx(np.tile([2, 0], (fit.diagnostics["draws"], 1)))

@@ -9,7 +9,7 @@ import pytest
 import bayesfish as bf
 from tests import tables
 from tests.helpers import refusal
-from tests.tables import assert_same, hints, parts, said, study_of
+from tests.tables import assert_same, hints, parts, said, study_of, told
 
 
 @dataclass
@@ -124,19 +124,19 @@ def test_two_things_are_refused_and_the_first_hint_parts_them(form, read, clean,
 
 @without("tows", "estimates")  # one survey, or two, have no runs
 @pytest.mark.parametrize("names", [("old", "new"), (1, 2)])
-def test_a_column_in_runs_is_named_whatever_its_header_and_each_hint_works(form, read, clean, names):
+def test_a_column_in_runs_is_used_or_asked_of_whatever_its_header_and_each_hint_works(form, read, clean, names):
     late = form.table[form.key] > form.table[form.key].median()
     table = form.table.assign(xq=np.where(late, names[1], names[0]))
-    (warning,) = (text for text in read(table).warnings if "xq" in text)
-    assert_same(read(table, *hints(warning)[-1:]), clean)
-    for hint in hints(warning):
-        assert not [text for text in read(table, hint).warnings if "read as alike" in text]
+    offered = [hint for hint in hints(told(read, table)) if "xq" in hint]
+    assert_same(read(table, offered[-1]), clean)
+    for hint in offered:
+        assert "would not be used" not in told(read, table, hint)
 
 
-def test_rows_that_are_flagged_as_invalid_are_left_out_or_named(form, read, clean):
+def test_rows_that_are_flagged_as_invalid_are_left_out_or_asked_of(form, read, clean):
     table = form.table.assign(check=["valid"] * (len(form.table) - 1) + ["invalid"])
-    (warning,) = (text for text in read(table).warnings if "check" in text and text.startswith("file"))
-    assert_same(read(table, *hints(warning)[-1:]), clean)
+    assert 'data.ignore = ["check"]' in hints(told(read, table))
+    assert_same(read(table, 'data.ignore = ["check"]'), clean)
 
 
 def test_measurements_and_remarks_beside_the_table_draw_no_warning(form, read, clean):

@@ -64,7 +64,9 @@ WARMTH = np.random.default_rng(3).normal(size=30)
 
 def warmed():
     table = stock_table()
-    return bf.Production(table.assign(index=table["index"] * np.exp(0.3 * WARMTH)), priors=simulated.STOCK_PRIORS)
+    return bf.Production(
+        table.assign(index=table["index"] * np.exp(0.3 * WARMTH)), defaults="weak", priors=simulated.STOCK_PRIORS
+    )
 
 
 def test_a_covariate_on_catchability_is_recovered_and_five_peels_share_its_compile():

@@ -51,7 +51,9 @@ def test_the_residuals_of_data_from_an_extended_model_are_standard_normal(own):
 
 def gapped():
     table = stock_table()
-    return bf.Production(table.assign(index=table["index"].mask(table["year"] > 2007)), priors=simulated.STOCK_PRIORS)
+    return bf.Production(
+        table.assign(index=table["index"].mask(table["year"] > 2007)), defaults="weak", priors=simulated.STOCK_PRIORS
+    )
 
 
 def test_a_covariate_gives_no_forecast_for_a_year_that_it_does_not_cover_and_a_constant_does():

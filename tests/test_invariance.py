@@ -81,7 +81,7 @@ def test_splitting_rows_into_parts(name, data, count, seed):
     header = data.draw(st.sampled_from(headers_for(name)))
     table = split(name, header, count, seed).sample(frac=1, random_state=seed)
     if (method := assert_same_or_refused(name, table, header)) and (name, header) != ("density", "fleet"):
-        assert any("summed over" in text and header in text for text in method.warnings)
+        assert any("summed over" in text and header in text for text in method.remarks)
 
 
 @every_method
@@ -112,7 +112,11 @@ UNRELATED = {
 def test_adding_unrelated_columns(name, headers, seed):
     case, rng = CASES[name], np.random.default_rng(seed)
     table = case.table.assign(**{header: UNRELATED[header](rng, len(case.table)) for header in headers})
-    method = case.method(table[rng.permutation(list(table))])
+    try:
+        method = case.method(table[rng.permutation(list(table))])
+    except bf.InputError as question:  # chance may put a few names in runs
+        assert "splits the rows into runs" in str(question)
+        return
     assert_same(method, case.clean)
     read = table[-3:] if name == "estimates" else table  # only the latest survey is
     assert all(header in " ".join(method.remarks) for header in headers if read[header].nunique() > 1)

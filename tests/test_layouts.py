@@ -45,7 +45,7 @@ def test_an_index_that_leaps_as_a_column_changes_is_two(read, header, names, tim
     for more in ({}, {"index": table.drop(columns="catch")}):
         stock = read("production", CATCH if more else table, **more)
         assert sorted(map(len, series_of(stock).values())) == [7, 13]
-        (hint,) = hints(next(text for text in stock.warnings if header in text))
+        (hint,) = hints(next(text for text in stock.remarks if header in text))
         assert len(read("production", CATCH if more else table, hint, **more).series) == 1
 
 
@@ -95,10 +95,17 @@ def test_a_survey_beside_the_cpue_is_a_second_index(read, header):
     assert series_of(stock) == {"cpue": INDEX.tolist(), header: OTHER.tolist()}
 
 
-@pytest.mark.parametrize("table", [CATCH.assign(cpue=INDEX), FISHERY])
-def test_a_column_that_follows_the_index_is_named_and_the_hint_fits_it(read, table):
-    (warning,) = (text for text in read("production", table.assign(zz=OTHER)).warnings if "zz" in text)
-    assert series_of(read("production", table.assign(zz=OTHER), hints(warning)[0]))["zz"] == OTHER.tolist()
+def test_a_column_that_could_be_the_index_beside_an_effort_is_asked_of(read):
+    table = FISHERY.assign(zz=OTHER)
+    use, ignore = hints(refusal(read, "production", table))
+    assert series_of(read("production", table, use))["zz"] == OTHER.tolist()
+    assert_same(read("production", table, ignore), read("production", FISHERY))
+
+
+def test_once_there_is_an_index_other_numbers_draw_no_question(read):
+    stock = read("production", STOCK.assign(B_Bmsy=OTHER))
+    assert_same(stock, read("production", STOCK))
+    assert "Not used: 'B_Bmsy'" in said(stock)
 
 
 @pytest.mark.parametrize("names", [("year.a", "a", "year.b", "b"), ("timeI1", "obsI1", "timeI2", "obsI2")])
@@ -133,29 +140,31 @@ def test_successive_series_share_a_table_of_errors(read):
 )
 def test_a_last_year_that_lacks_its_later_parts_is_refused(read, header, names):
     rows = parts(FISHERY, "catch", "effort", **{header: list(names)})[: -len(names) // 2]
-    shorter, as_zero = hints(refusal(read, "equilibrium", rows))
+    as_zero, shorter = hints(refusal(read, "equilibrium", rows))
     assert_same(read("equilibrium", rows, shorter), read("equilibrium", FISHERY[:-1]))
     assert read("equilibrium", rows, as_zero).tables["file"]["catch"].sum() == pytest.approx(rows["catch"].sum())
 
 
-def test_an_earlier_year_that_lacks_parts_is_named_but_a_ragged_season_is_not(read):
+def test_an_earlier_year_that_lacks_parts_is_asked_of_but_a_ragged_season_is_not(read):
     rows = parts(FISHERY, "catch", "effort", month=range(1, 13))
-    assert "2003 has no row for month" in said(read("equilibrium", rows[(rows["year"] != 2003) | (rows["month"] > 5)]))
-    assert "no row" not in said(read("equilibrium", rows[rows["month"] < 6 + rows["year"] % 5]))
+    short = rows[(rows["year"] != 2003) | (rows["month"] > 5)]
+    assert "2003 has no catch for month" in refusal(read, "equilibrium", short)
+    assert "no catch" not in said(read("equilibrium", rows[rows["month"] < 6 + rows["year"] % 5]))
 
 
-def test_a_fleet_that_has_not_yet_reported_is_named(read):
-    assert "2014 has no row for fleet b" in said(read("equilibrium", parts(FISHERY, "catch", fleet=["a", "b"])[:-1]))
+def test_a_fleet_that_has_not_yet_reported_is_asked_of(read):
+    rows = parts(FISHERY, "catch", fleet=["a", "b"])[:-1]
+    asked = refusal(read, "equilibrium", rows)
+    assert "2014 has no catch for fleet b" in asked
+    assert read("equilibrium", rows, hints(asked)[1]).tables["file"]["year"].max() == 2013
 
 
 @pytest.mark.parametrize("header", ["fishing_year", "zz"])
 def test_a_date_does_not_overrule_the_fishing_year(read, header):
     dates = [f"{year - (q == 4)}-{3 * q:02}-15" for year, q in LOGBOOK[["year", "quarter"]].to_numpy()]
     table = LOGBOOK.drop(columns="quarter").rename(columns={"year": header}).assign(date=dates)
-    method = read("density", table)
-    if header == "zz":
-        method = read("density", table, hints(next(text for text in method.warnings if "zz" in text))[0])
-    assert_same(method, read("density", LOGBOOK))
+    settings = hints(refusal(read, "density", table))[:1] if header == "zz" else []
+    assert_same(read("density", table, *settings), read("density", LOGBOOK))
 
 
 # Surveys
@@ -171,22 +180,24 @@ def test_invalid_hauls_are_not_empty_tows(read, header, good, bad):
     assert_same(method, read("survey-yield", TOWS, "options.M=0.3"))
 
 
-def test_a_stratum_with_no_valid_tow_is_named(read):
+def test_a_stratum_with_no_valid_tow_is_asked_of(read):
     table = TOWS.assign(HaulVal=np.where(TOWS["stratum"] == "B", "I", "V"))
-    assert "Stratum B has no valid tow" in said(read("survey-yield", table, "options.M=0.3"))
+    asked = refusal(read, "survey-yield", table, "options.M=0.3")
+    assert "stratum B has no valid tow" in asked
+    assert read("survey-yield", table, "options.M=0.3", *hints(asked)).strata == ["A"]
 
 
 def test_a_flag_of_unknown_words_is_found_by_its_empty_tows(read):
     tows = pd.concat([TOWS.assign(haul=TOWS["haul"] + 10 * n, density=TOWS["density"] + 9 + n) for n in range(3)])
     table = pd.concat([tows.assign(zz="p"), TOWS[3:7].assign(haul=range(50, 54), density=0, zz="q")])
-    choose = hints(said(read("survey-yield", table, "options.M=0.3")))[0]
+    choose = hints(refusal(read, "survey-yield", table, "options.M=0.3"))[0]
     assert_same(read("survey-yield", table, "options.M=0.3", choose), read("survey-yield", tows, "options.M=0.3"))
 
 
 @pytest.mark.parametrize(("good", "bad"), [("good", "torn net"), (0, -5)])
 def test_a_few_empty_tows_under_another_flag_are_named(read, good, bad):
     table = pd.concat([TOWS.assign(zz=good), TOWS[:3].assign(haul=[20, 21, 22], density=0, zz=bad)])
-    choose = hints(said(read("survey-yield", table, "options.M=0.3")))[0]
+    choose = hints(refusal(read, "survey-yield", table, "options.M=0.3"))[0]
     assert_same(read("survey-yield", table, "options.M=0.3", choose), read("survey-yield", TOWS, "options.M=0.3"))
 
 
@@ -250,7 +261,7 @@ def test_dates_under_an_unknown_header_that_are_out_of_order_are_named(read):
     table = SAMPLES.drop(columns="period").assign(zz=[f"2020-05-{day}" for day in range(11, 19)])
     assert not read("tagging", table).warnings
     table = table.iloc[[0, 2, 1, 3, 4, 5, 6, 7]]
-    assert_same(read("tagging", table, hints(said(read("tagging", table)))[0]), read("tagging", SAMPLES))
+    assert_same(read("tagging", table, hints(refusal(read, "tagging", table))[0]), read("tagging", SAMPLES))
 
 
 def test_a_row_a_fish_with_a_flag_for_recaptures(read):
@@ -399,8 +410,13 @@ def test_lengths_are_not_read_as_ages_in_silence(read, classes):
         assert "lengths" not in said(read("catch-curve", table, hints(message)[-1]))
 
 
-def test_many_fish_above_linf_are_named(read):
-    assert "longer than Linf" in said(read("catch-curve", LENGTHS, *GROWTH, "priors.Linf=37"))
+def test_many_fish_above_linf_are_asked_of(read):
+    asked = refusal(read, "catch-curve", LENGTHS, *GROWTH, "priors.Linf=37")
+    assert "longer than Linf" in asked
+    Linf = [
+        read("catch-curve", LENGTHS, *GROWTH, "priors.Linf=37", hint).priors["Linf"].median for hint in hints(asked)
+    ]
+    assert Linf[0] > L.max() and Linf[1] == 37
     assert "Linf" not in said(read("catch-curve", LENGTHS, *GROWTH, "priors.Linf=48"))
 
 
@@ -470,9 +486,10 @@ def test_life_history_in_other_units_is_converted(read, header, value, field, me
     assert ("converted" in said(method)) == (value != meant) and "not a unit" not in said(method)
 
 
-def test_units_under_the_header_count_and_an_unknown_one_is_named(read):
+def test_units_under_the_header_count_and_an_unknown_one_is_asked_of(read):
     assert read("natural-mortality", "max_age,k\nmonths,per year\n18,0.9\n").traits == {"max_age": 1.5, "k": 0.9}
-    assert "'moons' is not a unit" in said(read("natural-mortality", "max_age (moons)\n18\n"))
+    in_months = hints(refusal(read, "natural-mortality", "max_age (moons)\n18\n"))[1]
+    assert read("natural-mortality", "max_age (moons)\n18\n", in_months).traits == {"max_age": 1.5}
     assert "'kg' is not a unit" in refusal(read, "natural-mortality", "Linf (kg),k\n18,0.2\n")
 
 

@@ -57,8 +57,9 @@ def test_what_stands_beside_an_index_is_not_an_index(beside, name):
 
 def test_beside_a_named_index_another_needs_evidence_and_a_setting_overrules():
     table = YEARS.assign(cpue=INDEX, xyz=NOISE[0], acoustic=NOISE[1])
-    stock = bf.Production(CATCH, index=table)
-    assert stock.series == ["cpue", "acoustic"] and "xyz" in said(stock)
+    with pytest.raises(bf.InputError, match="xyz would not be used, beside cpue and acoustic"):
+        bf.Production(CATCH, index=table)
+    assert bf.Production(CATCH, index=table, ignore="xyz").series == ["cpue", "acoustic"]
     assert bf.Production(CATCH, index=table, columns={"index": ["cpue", "xyz"]}).series == ["cpue", "xyz"]
 
 
@@ -312,17 +313,20 @@ def test_split_hauls_that_cannot_be_paired_and_second_surveys_are_refused():
 
 
 @pytest.mark.parametrize("absent", ["", " 2020,C,,"])
-def test_strata_missing_from_the_latest_survey_are_named(absent):
+def test_strata_missing_from_the_latest_survey_are_predicted(absent):
     survey = bf.SurveyYield(
         read(f"year,stratum,biomass,cv 2018,A,50,.2 2018,B,30,.2 2018,C,21,.2 2020,A,40,.2 2020,B,35,.2{absent}"), M=0.3
     )
-    assert survey.classical()["biomass"] == 75 and "lacks stratum C, with no estimate in 2020" in said(survey)
+    assert survey.classical()["biomass"] == pytest.approx(75 * 101 / 80) and "Stratum C has no estimate" in said(survey)
+    assert survey.tables["file"]["cv"].tolist() == pytest.approx([0.2, 0.2, 0.63], abs=0.01)
+    assert_same(survey.with_tables(survey.tables), survey)
 
 
-def test_one_survey_whose_round_numbers_happen_to_add_up_is_summed():
-    assert (
-        bf.SurveyYield(read("stratum,biomass,cv A,3000,.2 B,2000,.2 C,1000,.2"), M=0.3).classical()["biomass"] == 6000
-    )
+def test_one_survey_whose_round_numbers_happen_to_add_up_is_asked_of():
+    table = read("stratum,biomass,cv A,3000,.2 B,2000,.2 C,1000,.2")
+    with pytest.raises(bf.InputError, match="Is it their total"):
+        bf.SurveyYield(table, M=0.3)
+    assert bf.SurveyYield(table, M=0.3, totals_row=False).classical()["biomass"] == 6000
     assert (
         bf.SurveyYield(read("stratum,biomass,cv GOA,3412,.2 B,2305,.2 C,1107,.2"), M=0.3).classical()["biomass"] == 3412
     )
@@ -356,8 +360,9 @@ def test_a_users_own_method_is_told_of_mixed_species():
             return {"file": PASSES[["catch", "effort"]]}
 
     mixed = PASSES.assign(species=["trout", "char"] * 4)
-    assert "species (trout and char) was not used" in said(Own(mixed))
-    assert "one population" not in said(Own(mixed, sum_over="species"))
+    with pytest.raises(bf.InputError, match=r"species \(trout and char\) names several stocks"):
+        Own(mixed)
+    assert len(Own(mixed, sum_over="species").tables["file"]) == 8
 
 
 def test_iccats_own_headers():

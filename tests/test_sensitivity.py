@@ -37,7 +37,9 @@ def test_the_command_fits_scenarios_and_a_grid(cli, tmp_path):
 
 def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_fit):
     catch, index = simulated.stock(1, 20, indices=2)
-    methods = scenarios_of(bf.Production(catch[["year", "catch"]], index=index, priors=simulated.STOCK_PRIORS), [])
+    methods = scenarios_of(
+        bf.Production(catch[["year", "catch"]], index=index, defaults="weak", priors=simulated.STOCK_PRIORS), []
+    )
     assert methods["without survey1"].series == ["survey2"]
     low, base, wide = (methods[name].priors["r"] for name in ("r lower", "base", "r wider"))
     assert (low.median, wide.median, wide.arguments["sigma"]) == approx((base.quantile(0.158655), 0.4, 0.6), rel=1e-4)

@@ -97,7 +97,7 @@ def test_a_converted_column_is_known_by_its_new_unit(read):
 
 def test_a_unit_that_cannot_be_converted_is_never_passed_over(read):
     weighed = SURVEY.rename(columns={"biomass": "biomass (t)"})
-    assert "'boxes' is not" in said(read("survey-yield", weighed.rename(columns={"catch": "catch (boxes)"}), M))
+    assert "'boxes' is not" in refusal(read, "survey-yield", weighed.rename(columns={"catch": "catch (boxes)"}), M)
     counted = weighed.rename(columns={"catch": "catch (numbers)"})
     assert (
         "catch"
@@ -105,7 +105,7 @@ def test_a_unit_that_cannot_be_converted_is_never_passed_over(read):
     )
     for density, area, unknown in (("kg/h", "km2", "kg/h"), ("kg/km2", "leagues", "leagues")):
         tows = TOWS.rename(columns={"density": f"density ({density})", "area": f"area ({area})"})
-        assert f"{unknown!r} is not" in said(read("survey-yield", tows, M))
+        assert f"{unknown!r} is not" in refusal(read, "survey-yield", tows, M)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_lower_limits_are_not_centres(read):
 
 def test_lengths_under_the_header_age_are_doubted(read):
     table = LENGTHS.rename(columns={"length": "age"})
-    assert "may be lengths" in said(read("catch-curve", table))
+    assert "may be lengths" in refusal(read, "catch-curve", table)
     assert "may be lengths" not in said(read("catch-curve", table, "options.ages=[19,49]"))
 
 
@@ -167,11 +167,11 @@ def test_one_failed_haul_is_not_an_empty_one(read, sound, failed):
     assert_same(read("survey-yield", table, M), read("survey-yield", TOWS[TOWS["haul"] != 3], M))
 
 
-def test_a_part_of_a_year_of_tag_returns_is_named(read):
+def test_a_part_of_a_year_of_tag_returns_is_asked_of(read):
     quarters = parts(TAGS, "recaptured", quarter=[1, 2, 3, 4])
     assert "has no row" not in said(read("tagging", quarters))
-    assert "2003 has no row for quarter 2, 3 and 4" in said(
-        read("tagging", quarters.query("year < 2003 or quarter < 2"))
+    assert "2003 has no catch for quarter 2, 3 and 4" in refusal(
+        read, "tagging", quarters.query("year < 2003 or quarter < 2")
     )
 
 

@@ -152,6 +152,7 @@ def test_names_stay_text_in_pages_figures_and_spreadsheets(tmp_path):
         table[["year", "catch"]],
         index=table[["year"]].assign(**{name: table["index"]}),
         title=name,
+        defaults="weak",
         priors=simulated.STOCK_PRIORS,
     ).fit()
     out = fit.save(tmp_path / "out")

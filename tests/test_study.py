@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import bayesfish as bf
+from bayesfish.storage.studies import read_study
 from bayesfish.study.families import FAMILIES, POSITIVE, UNIT
-from bayesfish.study.file import make_study, read_study
+from bayesfish.study.file import make_study
 from bayesfish.study.priors import read_prior
 from tests.helpers import BASS
 
@@ -114,7 +115,7 @@ def test_a_written_study_reads_back_the_same(tmp_path_factory, title, median, se
     }
     study, path = make_study(content), tmp_path_factory.mktemp("study") / "s.toml"
     path.write_text(study.to_toml(), "utf-8")
-    assert read_study(path) == study
+    assert read_study(path).model_dump() == study.model_dump()
 
 
 falling = st.lists(st.integers(1, 5000), min_size=3, max_size=10, unique=True).map(lambda c: np.sort(c)[::-1])

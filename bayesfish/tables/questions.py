@@ -66,7 +66,7 @@ def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
     is_other = is_other or kind_of(header) in ("stock", "site", "share") or sizes.between(1900, 2100).all()
     if field in ("catch", "raising"):  # a trip's number, or a code whose values are all alike
         is_code = not (sizes % 1).any() and sizes.min() > max(1000, sizes.max() / 2)
-        is_other = is_code or is_other or (field == "raising" and names_a_total(header))
+        is_other = is_code or is_other or (field == "raising" and (names_a_total(header) or values.is_number(header)))
         if len(own := words(header)) > 1 and own[-1] in ("no", "nr", "code") and not names_a_count(header):
             return False
     return not is_serial and not (is_other and role_of(header) not in ("index", "effort"))

@@ -50,7 +50,7 @@ _AMOUNTS = ("catch", "count", "total", "effort", "index", "biomass", "density")
 _MARKERS = vocabulary("unit units unite unidad unidades uom type measure")
 _CODE = re.compile(r"^[^t]$|[1-9]\W?\w$")  # of a management unit, such as D or 7d
 _NO_UNIT = vocabulary(
-    "tl fl sl total fork standard length mean max observed c oc o deg degc degrees celsius 1 2 rings wr"
+    "tl fl sl total fork standard length mean max observed c oc o deg degc degrees celsius 1 2 rings wr none given"
 )
 
 
@@ -58,7 +58,7 @@ def _find(text: str, known: dict[str, Unit]) -> Unit | None:
     """With any multiplier, as in 1000 t, 10^3 t or t x 1000."""
     plain = re.sub(r"10(?:\^(\d)|([³⁶]))", lambda power: str(10 ** unicodedata.digit(power[1] or power[2])), text)
     plain = unicodedata.normalize("NFKC", plain).replace("×", " x ")
-    plain = re.sub(r"(?i)(?<![a-z])(kg|t|g|lbs?|no?)(?:per)?(?=(km|nmi?|m)2|ha\b)", r"\1 ", plain)  # as in kgkm2
+    plain = re.sub(r"(?i)(?<![a-z])(kg|t|g|lbs?|no|n(?!m))(?:per)?(?=(km|nmi?|m)2|ha\b)", r"\1 ", plain)  # as in kgkm2
     plain = " ".join(words(re.sub(r"(?<=\d),(?=000)|\^-?|(?<=m)\s?[-−](?=2)", "", plain)))
     for pattern, (name, size) in known.items():
         if found := re.search(rf"(?:\b({_MULTIPLE}) (?:of |de )?)?\b(?:{pattern})\b(?: x (10+)\b)?", plain):
