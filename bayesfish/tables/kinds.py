@@ -55,7 +55,7 @@ _FILLER = vocabulary(
 # What is measured or recorded of a fish or a place, and so is no amount of fish or of fishing.
 MEASURES = vocabulary(
     "length len tl fl sl lngt size weight wt wgt mass w l mm cm g width depth temp id tag otolith scale radius reader "
-    "maturity mat cohort code rings annuli girth cum cumulative cumul percent pct % year month date"
+    "maturity mat cohort code mesh rings annuli girth cum cumulative cumul percent pct % year month date"
 )
 _COUNTS = vocabulary("n no nr num number numbers count counts freq frequency cano canum caa nb nombre catch caught")
 _OF_FISH = vocabulary("at age ages length lngt of fish total tot aged per by in sample sampled raised hl ca ind")

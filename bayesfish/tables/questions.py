@@ -57,7 +57,8 @@ def question(table: Table) -> None:
 
 def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
     """Numbers that vary and suit the role, do not just count the rows or the years, and are not named as another."""
-    if sizes.nunique() < 2 or not (_ROLES[field][1](sizes) and table.account.lacking[field](sizes)):
+    is_telling = sizes.nunique() > (field not in ("released", "newly_marked", "at_large"))  # marks may be constant
+    if not is_telling or not (_ROLES[field][1](sizes) and table.account.lacking[field](sizes)):
         return False
     if field == "effort" and any((table.sizes(h)[sizes.index[sizes == 0]] > 0).any() for h in table.read_as("catch")):
         return False

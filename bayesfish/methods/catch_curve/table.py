@@ -13,6 +13,7 @@ from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.account import spans
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
+from bayesfish.tables.layout import year_of
 from bayesfish.tables.lowestoft import LOWESTOFT
 from bayesfish.tables.rows import PARTS, check_one_thing, leave_out, one_row_each
 from bayesfish.tables.values import as_toml, each, is_missing, is_number, label, to_age
@@ -155,7 +156,7 @@ def _from_matrix(
     unaged = [header for header, (age, _) in columns.items() if age in codes]
     table.used |= dict.fromkeys(unaged, "fish that were not aged")
     columns = {header: own for header, own in columns.items() if header not in unaged}
-    if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3:
+    if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3 and not year_of(classes[0]):
         problem = f"there is no age column, and {listing(classes, 3)} are not ages."
         table.refuse(None, f"{problem} {FOR_LENGTHS} {_stacking(table, classes)}")
     if len(columns) < 2:

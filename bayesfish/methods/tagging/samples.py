@@ -182,7 +182,7 @@ def _released(table: Table, counts: pd.DataFrame, headers: dict[str, str], is_st
     caught, seen = counts["catch"], counts["recaptured"]
     field = next((field for field in _MARKS if field in counts), None)
     if field is None:
-        table.optional(*_MARKS)
+        table.optional(*_MARKS, fits=lambda marks: marks.nunique() > 1 or seen.max() < marks.sum() <= caught.sum())
         table.note("No column gives the fish released, so every fish caught was taken as marked and put back.")
         return caught
     given, header = counts[field], headers[field]
