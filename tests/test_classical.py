@@ -52,7 +52,7 @@ def test_equilibrium_with_m_of_zero_has_no_optimum_effort():
     method = bf.Equilibrium(DATA / "yeh_liu_albacore.csv", shape=0, k=4)
     assert method.classical()["MSY"] == approx(17.45, rel=1e-3)
     assert "f_opt" not in method.classical()
-    assert any("f_opt" in remark for remark in method.remarks)
+    assert "f_half" in method.priors
 
 
 def test_production_likelihood_finds_a_noise_free_stock():

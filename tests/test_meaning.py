@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
-from tests.tables import AGES, LOGBOOK, PASSES, STOCK, TOWS, assert_same, parts, said
+from tests.tables import AGES, LOGBOOK, PASSES, STOCK, TOWS, assert_same, hints, parts, said
 
 CATCH, YEARS = STOCK[["year", "catch"]], STOCK[["year"]]
 INDEX, CV = STOCK["index"], pd.Series(np.resize([0.22, 0.25, 0.16, 0.3, 0.19], len(STOCK)))
@@ -208,12 +208,12 @@ def test_a_duration_is_effort(header):
         ("pass,catch 1,90 3,30 4,20", "pass 2 has no row", {"order": "file"}),
         ("pass,catch 2,90 3,30 4,20", "pass 1 has no row", {"order": "file"}),
         ("Lake,catch a,90 a,50 a,30 b,20 b,9 b,4", "Lake tells", {"where": {"Lake": "a"}}),
-        ("xq,catch a,90 a,50 a,30 b,80 b,39 b,14", "start again, and xq", {"where": {"xq": "a"}}),
+        ("xq,catch a,90 a,50 a,30 b,80 b,39 b,14", "xq .* splits the rows", {"where": {"xq": "a"}}),
         ("xq,pass,catch a,1,90 a,2,50 b,1,30 b,2,9", "pass 1 is repeated, and xq", {"sum_over": "xq"}),
         (
             "year,pass,catch 2001,1,90 2001,2,50 2002,1,80 2002,2,39",
             "starts again with each year",
-            {"years": [2001, 2001]},
+            {"where": {"year": 2001}},
         ),
         ("site,p1,p2,p3 a,77,50,37 b,30,12,4", "site tells", {"where": {"site": "b"}}),
     ],
@@ -221,7 +221,8 @@ def test_a_duration_is_effort(header):
 def test_each_refusal_of_a_depletion_has_a_setting_that_gets_past_it(table, message, settled):
     with pytest.raises(bf.InputError, match=message) as refusal:
         bf.Depletion(read(table))
-    assert f"{next(iter(settled))}" in str(refusal.value).replace("years", "where") or "years" in settled
+    (key,) = settled
+    assert any(hint.startswith((f"{key}.", f"data.{key} ")) for hint in hints(refusal.value))
     assert bf.Depletion(read(table), **settled).total > 0
 
 
@@ -318,7 +319,7 @@ def test_strata_missing_from_the_latest_survey_are_predicted(absent):
         read(f"year,stratum,biomass,cv 2018,A,50,.2 2018,B,30,.2 2018,C,21,.2 2020,A,40,.2 2020,B,35,.2{absent}"), M=0.3
     )
     assert survey.classical()["biomass"] == pytest.approx(75 * 101 / 80) and "Stratum C has no estimate" in said(survey)
-    assert survey.tables["file"]["cv"].tolist() == pytest.approx([0.2, 0.2, 0.63], abs=0.01)
+    assert survey.tables["file"]["cv"].tolist() == pytest.approx([0.2, 0.2, np.expm1(2 * 0.5**2) ** 0.5])
     assert_same(survey.with_tables(survey.tables), survey)
 
 

@@ -11,6 +11,7 @@ import xlwt
 
 import bayesfish as bf
 from bayesfish.tables import read_table
+from tests.helpers import refusal
 from tests.tables import PASSES, STOCK, assert_same
 
 pytestmark = pytest.mark.system
@@ -47,7 +48,11 @@ def test_cells_formatted_as_percentages_are_divided_once(book, header, cv):
             cell.number_format = "0.0%"
 
     path = book([[*ROWS[0], header], *([*row, cv] for row in ROWS[1:])], as_percent)
-    assert bf.Production(path).tables["index"]["se"].tolist() == pytest.approx([np.sqrt(np.log1p(cv**2))] * 20)
+    is_doubtful = cv > 1 and "%" in header  # 1.8% or 180%
+    if is_doubtful:
+        assert 'data.errors = "cv"' in refusal(bf.Production, path)
+    stock = bf.Production(path, errors="cv" if is_doubtful else None)
+    assert stock.tables["index"]["se"].tolist() == pytest.approx([np.sqrt(np.log1p(cv**2))] * 20)
 
 
 @pytest.mark.parametrize("cell", ["#REF!", "#DIV/0!", "#N/A", "=B2*2"])

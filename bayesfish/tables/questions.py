@@ -12,8 +12,8 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.tables import suspects, values
 from bayesfish.tables.account import rows_named
-from bayesfish.tables.indices import role_of
 from bayesfish.tables.kinds import MEASURES, kind_of, names_a_count, names_a_total, words
+from bayesfish.tables.roles import role_of
 from bayesfish.tables.table import Table
 
 # The optional inputs: what each is, and the test that its values pass.
@@ -63,7 +63,7 @@ def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
     if field == "effort" and any((table.sizes(h)[sizes.index[sizes == 0]] > 0).any() for h in table.read_as("catch")):
         return False
     is_serial = len(sizes) > 3 and sizes.is_unique and np.median(np.diff(np.sort(sizes))) == 1
-    is_other = role_of(header) in ("error", "lower", "upper", "log", "covariate") or MEASURES & set(words(header))
+    is_other = role_of(header) in ("error", "lower", "upper", "log", "covariate") or bool(MEASURES & set(words(header)))
     is_other = is_other or kind_of(header) in ("stock", "site", "share") or sizes.between(1900, 2100).all()
     if field in ("catch", "raising"):  # a trip's number, or a code whose values are all alike
         is_code = not (sizes % 1).any() and sizes.min() > max(1000, sizes.max() / 2)

@@ -8,9 +8,8 @@ import pandas as pd
 from bayesfish.core.text import listing
 from bayesfish.tables import order
 from bayesfish.tables.kinds import Kind
-from bayesfish.tables.rows import check_one_thing, one_row_each, refuse_mixture, spare_of, summed_over, ways_to_part
+from bayesfish.tables.rows import check_one_thing, one_row_each, spare_of, summed_over, ways_to_part
 from bayesfish.tables.table import Table
-from bayesfish.tables.values import is_number
 
 _PARTS: tuple[Kind, ...] = ("share", "fleet", "haul")
 _SITE: tuple[Kind, ...] = ("site",)
@@ -25,9 +24,9 @@ def in_sequence(
     `summed` are the counts, the catch first. Only where sampling `removes` fish does a missing sample matter.
     """
     is_stated = table.settings.order == "file"
-    is_apart = any(_blocks(table, header) is not None for header in spare_of(table, "site"))
+    is_apart = any(_is_in_blocks(table, header) for header in spare_of(table, "site"))
     check_one_thing(table, *_SITE * (removes or (is_apart and not is_stated)))  # marked fish are sought all over
-    key = _times(table, clocks) if clocks else _turns(table, summed[0], effort, removes)
+    key = _times(table, clocks) if clocks else _turns(table)
     remedy = 'Keep one row for each, or set data.order = "file" to take the rows as they come.'
     is_repeated = pd.DataFrame(key).duplicated().any()
     if is_stated and is_repeated and not spare_of(table, "share", "fleet"):
@@ -68,22 +67,21 @@ def _count_fish(table: Table, keys: pd.DataFrame, summed: Sequence[str], effort:
 def _times(table: Table, clocks: list[order.Clock]) -> dict[str, pd.Series]:
     """Only the coarsest clock can wrap unseen: the others start again with each of its steps."""
     first, *finer = clocks
-    is_restarted = not first.times.is_unique and any(_blocks(table, header) is not None for header in table.spare())
+    is_restarted = not first.times.is_unique and any(_is_in_blocks(table, header) for header in table.spare())
     times = first.times if is_restarted and not finer else order.unwrapped(table, first)
     return {first.header: pd.to_datetime(times * 86400, unit="s") if first.step == "date" else times} | {
         clock.header: clock.times for clock in finer
     }
 
 
-def _blocks(table: Table, header: str) -> np.ndarray | None:
-    """Where a column's runs of one name begin, if each name has one run of two or more rows."""
+def _is_in_blocks(table: Table, header: str) -> bool:
+    """Whether each of a column's names has one run of two or more rows."""
     codes = table.codes(header).to_numpy()
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    is_blocked = 1 < len(starts) == codes.max() + 1 and np.diff(starts, append=len(codes)).min() > 1
-    return starts if is_blocked else None
+    return bool(1 < len(starts) == codes.max() + 1 and np.diff(starts, append=len(codes)).min() > 1)
 
 
-def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[str, pd.Series]:
+def _turns(table: Table) -> dict[str, pd.Series]:
     """With no column of time, the rows are in order; of parts of a whole, each part's rows are."""
     named = (*summed_over(table), *spare_of(table, "share"))
     if parts := [h for h in table.spare() if h in named and table.levels(h, most=len(table.cells) // 2)]:
@@ -103,11 +101,4 @@ def _turns(table: Table, catch: str, effort: str | None, removes: bool) -> dict[
                 table.setting("order", "file"): "the rows are",
             }
             table.ask(f"the rows are not in the order of the dates in {header}.", answers)
-    rate = table.sizes(catch) / (table.numbers(effort).replace(0, np.nan) if effort else 1)
-    for header in table.spare() if removes and not is_stated else ():
-        if (starts := _blocks(table, header)) is not None:
-            firsts, lasts = rate.to_numpy()[starts], rate.to_numpy()[np.append(starts[1:], len(rate)) - 1]
-            is_named = not all(map(is_number, table.levels(header, most=len(rate))))
-            if (firsts > lasts).mean() > 0.7 and (firsts[1:] > (1.2 if is_named else 2) * lasts[:-1]).mean() >= 0.5:
-                refuse_mixture(table, header, "the catches fall and then start again, and")
-    return {"row": pd.Series(range(len(rate)), rate.index)}
+    return {"row": pd.Series(range(len(table.cells)), table.cells.index)}

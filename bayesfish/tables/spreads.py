@@ -31,18 +31,22 @@ def cv_of(log_sd: pd.Series) -> pd.Series:
     return np.sqrt(np.expm1(log_sd.clip(upper=10) ** 2))
 
 
-def read_cv(table: Table, header: str) -> pd.Series:
-    """As a fraction, whether or not it was written in percent."""
-    cv, stated = table.fractions(header, allow_empty=True), table.settings.errors
+def read_cv(table: Table, header: str, stated: Scale | None) -> pd.Series:
+    """As a fraction, whether or not it was written in percent. A cell formatted as a percentage holds a fraction."""
+    cv = table.fractions(header, allow_empty=True)
     written = cv * 100 if table.in_percent(header) else cv
     is_signed = table.cells[header].astype(str).str.contains("%").any()
     if is_signed or table.settings.as_is:
         return cv
     if stated in ("cv", "percent"):
         return written / (100 if stated == "percent" else 1)
-    if table.in_percent(header) and 0 < written.max() <= 1.5 and written.median() < 1:
-        table.note(f"{header} is at most {written.max():g}, so it was read as a fraction in spite of its header.")
-        return written
+    if table.in_percent(header) and 0 < written.max() <= LARGEST:
+        if written.median() < 1:
+            table.note(f"{header} is at most {written.max():g}, so it was read as a fraction in spite of its header.")
+            return written
+        if table.used.get(header) != "catch_cv":  # a catch may well be known so closely
+            answers = {table.setting("errors", "cv"): "1 is 100%", table.setting("errors", "percent"): "1 is 1%"}
+            table.ask(f"{header} is at most {written.max():g}. Is it a fraction, in spite of its header?", answers)
     if not table.in_percent(header) and cv[cv > 0].median() > LARGEST:
         table.check(cv > 100 * LARGEST, f"{header} is too large for a CV, even in percent. Correct it. {_SETTLE}")
         table.note(f"{header} runs up to {cv.max():g}, so it was read as a percentage.")
@@ -59,10 +63,9 @@ def log_errors(
     In a table of their own, as JABBA has them, errors are of logarithms unless they cannot be.
     """
     own, scale = set(words(header)), table.settings.errors
-    if scale in ("cv", "percent") or (not scale and (is_cv(header) or table.used.get(header) == "cv")):
-        return log_sd_of(read_cv(table, header))
-    if not scale and (table.in_percent(header) or table.cells[header].astype(str).str.contains("%").any()):
-        return log_sd_of(read_cv(table, header))
+    is_percent = table.in_percent(header) or table.cells[header].astype(str).str.contains("%").any()
+    if scale in ("cv", "percent") or (not scale and (is_cv(header) or table.used.get(header) == "cv" or is_percent)):
+        return log_sd_of(read_cv(table, header, scale))
     errors = table.numbers(header, allow_empty=True)
     if own & _VARIANCE:
         errors = np.sqrt(errors)

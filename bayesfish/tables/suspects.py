@@ -9,8 +9,8 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
 from bayesfish.tables import flags, headers, values
-from bayesfish.tables.indices import role_of
 from bayesfish.tables.kinds import kind_of, words
+from bayesfish.tables.roles import role_of
 from bayesfish.tables.rows import UNLIKE_RATES, kind_in, partings, summed_over
 from bayesfish.tables.table import Table
 

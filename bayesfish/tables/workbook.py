@@ -1,7 +1,6 @@
 """A workbook's sheet as cells. calamine reads the values, and `marks` what it leaves out."""
 
 import io
-import re
 import zipfile
 from typing import Any
 
@@ -23,7 +22,7 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         if content.startswith(b"PK"):
             size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
             limits.enforce(size, limits.WORKBOOK_BYTES, "bytes unzipped", "Save the sheet as CSV.", name)
-        marks_of, opened_at_once = marks_reader(name, content)
+        marks_of, opened_at_once = marks_reader(content)
         for sheet in opened_at_once:
             _check_extent(name, sheet, marks_of(sheet))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -36,7 +35,7 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         _check_extent(name, sheet, marks := marks_of(sheet))
         table = book.get_sheet_by_name(sheet)
         limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
-        rows = table.to_python(skip_empty_area=False)
+        rows = table.to_python(skip_empty_area=False, preserve_errors=True)
     except InputError:
         raise
     except (CalamineError, *UNREADABLE) as error:
@@ -90,19 +89,15 @@ def _choose_sheet(
 
 
 def _restore(rows: list[list[Any]], marks: Marks, merged: list[Any]) -> None:
-    """Make the cells what the spreadsheet shows."""
+    """Make the cells what the spreadsheet shows. An error, such as #REF!, has that as its value."""
     width = max([*map(len, rows), *(column + 1 for _, column in marks.failed)], default=0)
     rows += [[] for _ in range(max((row + 1 for row, _ in marks.failed), default=0) - len(rows))]
     for line in rows:
-        line[:] = [cell if type(cell) in (str, float) else as_shown(cell) for cell in line] + [""] * (width - len(line))
+        line[:] = [cell if type(cell) in (str, float) else as_shown(getattr(cell, "value", cell)) for cell in line] + [
+            ""
+        ] * (width - len(line))
     for (row, column), text in marks.failed.items():
         rows[row][column] = text
-    # A cell formatted as a percentage holds a fraction. Under a header that says percent too, it gets its sign back.
-    for column in {column for _, column in marks.percent if column < width}:
-        if any(isinstance(row[column], str) and re.search(r"%|(?i:per ?cent|pct)", row[column]) for row in rows[:100]):
-            for row in (row for row, own in marks.percent if own == column and row < len(rows)):
-                if isinstance(rows[row][column], int | float):
-                    rows[row][column] = f"{100 * rows[row][column]:.12g}%"
     # A name or year merged down several rows belongs to each. An amount does not: it would count twice.
     for (top, left), (bottom, right) in merged:
         cell = rows[top][left] if top < len(rows) and left < width else ""

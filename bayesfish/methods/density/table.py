@@ -8,9 +8,9 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import plural
 from bayesfish.methods.density import logbook
+from bayesfish.methods.density.positions import read_positions
 from bayesfish.tables import Table, flags, suspects, wholes
 from bayesfish.tables.kinds import kind_of
-from bayesfish.tables.positions import read_positions
 from bayesfish.tables.rows import leave_out
 from bayesfish.tables.values import as_toml
 

@@ -3,9 +3,11 @@
 import pandas as pd
 
 from bayesfish.core.text import listing, number
-from bayesfish.tables import Table, indices, suspects
+from bayesfish.methods.production import index_evidence
+from bayesfish.tables import Table, suspects
 from bayesfish.tables.headers import ALIASES, key_without_units
 from bayesfish.tables.kinds import kind_of, vocabulary, words
+from bayesfish.tables.roles import role_of
 from bayesfish.tables.rows import summed_over
 from bayesfish.tables.values import each, is_missing, is_number
 
@@ -24,7 +26,7 @@ def series_column(
     for header in [*found, *(h for h in table.spare() if kind_of(h) == "survey")]:
         is_numbered = each(table.cells[header], lambda cell: is_number(cell) or is_missing(cell)).all()
         sizes = table.sizes(header)
-        if not is_numbered or not years.is_unique or (sizes.nunique() > 1 and indices.holds_codes(sizes, years)):
+        if not is_numbered or not years.is_unique or (sizes.nunique() > 1 and index_evidence.holds_codes(sizes, years)):
             return header
     return None
 
@@ -42,10 +44,10 @@ def find_series(table: Table, years: pd.Series) -> None:
             table.cells = table.cells.drop(columns=header)
             continue
         is_few = observed and not (sizes % 1).any() and sizes.nunique() <= len(sizes) / 2
-        if not (is_few or indices.holds_codes(sizes, years)):
+        if not (is_few or index_evidence.holds_codes(sizes, years)):
             continue
         varied = [h for h in table.others() if table.sizes(h).nunique() > 2 * sizes.nunique()]
-        if observed or [h for h in varied if indices.role_of(h) in (None, "index") and h in table.spare()]:
+        if observed or [h for h in varied if role_of(h) in (None, "index") and h in table.spare()]:
             table.columns = ({"index": observed[0]} if observed else {}) | table.columns | {"series": header}
             table.note(
                 f"{header} holds only {listing(table.levels(header, len(years)))}, so it was read as the numbers of "
@@ -57,7 +59,7 @@ def find_series(table: Table, years: pd.Series) -> None:
 def successive(table: Table, years: pd.Series, rates: pd.Series) -> pd.Series | None:
     """Each row's series, where an index leaps as an unused column passes from one name to the next."""
     for header in table.spare() if not table.settings.as_is else ():
-        if header in summed_over(table) or not table.levels(header, most=len(years) // 3) or indices.role_of(header):
+        if header in summed_over(table) or not table.levels(header, most=len(years) // 3) or role_of(header):
             continue
         codes = table.codes(header)[rates.notna()]
         if suspects.runs(codes, years) and (
@@ -93,23 +95,25 @@ def counts_the_rows(sizes: pd.Series) -> bool:
 
 def further_indices(table: Table, years: pd.Series, headers: list[str]) -> list[str]:
     """Beside the catches a gear's name may be a fleet's, so only a word such as `survey` makes another index."""
-    spare = [h for h in indices.candidates_in(table) if h not in headers and _may_be_an_index(table, h, years)]
+    spare = [h for h in index_evidence.candidates_in(table) if h not in headers and _may_be_an_index(table, h, years)]
     if not (named := [h for h in spare if _SURELY_AN_INDEX & set(words(h))]):
         return []
-    found = indices.find_indices(table.take(slice(None)), years, [*headers, *named], [])
+    found = index_evidence.find_indices(table.take(slice(None)), years, [*headers, *named], [])
     return [index.header for index in found if index.header in named]
 
 
 def _may_be_an_index(table: Table, header: str, years: pd.Series) -> bool:
     sizes = table.sizes(header)
-    is_other = counts_the_rows(sizes) or indices.holds_codes(sizes, years) or indices.holds_times(sizes, years)
-    return indices.role_of(header) in (None, "index") and sizes.nunique() > 2 and not is_other
+    is_other = (
+        counts_the_rows(sizes) or index_evidence.holds_codes(sizes, years) or index_evidence.holds_times(sizes, years)
+    )
+    return role_of(header) in (None, "index") and sizes.nunique() > 2 and not is_other
 
 
 def ask_of_unread_indices(table: Table, years: pd.Series) -> None:
     """A column of the catch table that is named as an index, beside the one that was read."""
     for header in table.spare() if "index" not in table.account.lacking else ():
-        is_named = indices.role_of(header) or _is_survey_gear(table, header)
+        is_named = role_of(header) or _is_survey_gear(table, header)
         is_nominal = {"nominal", "raw", "unstandardized"} & set(words(header))
         is_new = is_named and not is_nominal and header not in table.matches("index")
         if is_new and table.sizes(header).min() > 0 and _may_be_an_index(table, header, years):
@@ -119,7 +123,7 @@ def ask_of_unread_indices(table: Table, years: pd.Series) -> None:
 
 def _is_survey_gear(table: Table, header: str) -> bool:
     """Columns named after gears are the fleets' catches if they add up to the catch."""
-    gears = [own for own in table.others() if indices.GEARS & set(words(own))]
+    gears = [own for own in table.others() if index_evidence.GEARS & set(words(own))]
     catch = sum(map(table.sizes, table.read_as("catch")))
     summed = pd.DataFrame({own: table.sizes(own) for own in gears}).sum(axis=1)
     return header in gears and not (summed / catch).between(0.5, 1.01).all()

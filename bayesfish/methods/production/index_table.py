@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
+from bayesfish.methods.production import index_evidence
 from bayesfish.methods.production.index_columns import (
     find_series,
     further_indices,
@@ -12,17 +13,18 @@ from bayesfish.methods.production.index_columns import (
     successive,
     tells_series_apart,
 )
+from bayesfish.methods.production.index_evidence import Index
 from bayesfish.methods.production.times import TIMING, timing_of
-from bayesfish.tables import Table, indices, spreads
+from bayesfish.tables import Table, spreads
 from bayesfish.tables.amounts import skip_negative_fleets
-from bayesfish.tables.indices import Index
 from bayesfish.tables.kinds import kind_of, names_a_total
+from bayesfish.tables.roles import role_of
 from bayesfish.tables.rows import above_zero, one_row_each
 from bayesfish.tables.values import each, is_missing
 
 
 def _values(table: Table, index: Index, years: pd.Series, names: pd.Series | str, drop: list[str]) -> pd.DataFrame:
-    times = indices.times_of(table, index, years + timing_of(table))
+    times = index_evidence.times_of(table, index, years + timing_of(table))
     frame = pd.DataFrame({"year": np.floor(times), "series": names, "timing": (times % 1).round(6)})
     is_given = ~each(table.cells[index.header], is_missing)
     unread = frame["series"].isin(drop) | frame["year"].isin(table.dropped_years)
@@ -56,7 +58,7 @@ def _read(
         frame = _values(table, index, years, own, drop).assign(se=np.nan)
         for _, rows in frame[frame["index"].notna()].groupby("series", sort=False):  # each may have its own scale
             part = table.part(table.cells.index.isin(rows.index))
-            frame.loc[rows.index, "se"] = indices.errors_of(part, index, rows["index"], errors)
+            frame.loc[rows.index, "se"] = index_evidence.errors_of(part, index, rows["index"], errors)
         frames.append(frame)
     return pd.concat(frames)
 
@@ -71,10 +73,10 @@ def index_beside(table: Table, years: pd.Series, catch: pd.Series | None, drop: 
     if len(headers) > 1 and "index" not in table.columns:
         table.note(f"{listing(headers)} were read as separate indices. To choose, set columns.index.")
     if headers:
-        found = indices.find_indices(table, years, indices.candidates_in(table), headers)
+        found = index_evidence.find_indices(table, years, index_evidence.candidates_in(table), headers)
     else:
-        named = [h for h in indices.candidates_in(table) if indices.role_of(h) not in (None, "covariate", "size")]
-        found = indices.find_indices(table, years, named, []) if "index" in map(indices.role_of, named) else []
+        named = [h for h in index_evidence.candidates_in(table) if role_of(h) not in (None, "covariate", "size")]
+        found = index_evidence.find_indices(table, years, named, []) if "index" in map(role_of, named) else []
     if not found:
         table.require("index", "effort")
     return _read(table, found, years, series_beside(table, found[0].header, len(found)), drop)
@@ -97,7 +99,7 @@ def _catch_rate(table: Table, years: pd.Series, catch: pd.Series) -> pd.DataFram
 def _years(table: Table) -> pd.Series:
     """NaN throughout if each index has only a time column of its own."""
     unknown = pd.Series(np.nan, table.cells.index)
-    if not table.matches("year") and any(indices.role_of(header) == "time" for header in table.others()):
+    if not table.matches("year") and any(role_of(header) == "time" for header in table.others()):
         return unknown
     return table.years(table.require("year"))
 
@@ -130,7 +132,9 @@ def index_table(table: Table, drop: list[str], with_errors: bool) -> pd.DataFram
     chosen = table.matches("index") if "index" in table.columns else []
     if names is not None and not chosen and (header := table.find("index", "value")):
         chosen = [header]
-    found = indices.find_indices(table, years, indices.candidates_in(table), chosen) or [Index(table.require("index"))]
+    found = index_evidence.find_indices(table, years, index_evidence.candidates_in(table), chosen) or [
+        Index(table.require("index"))
+    ]
     if names is not None and len(found) > 1 and "series" not in table.columns:
         choose = table.naming("index", found[0].header)
         table.refuse(None, f"{listing(i.header for i in found)} could each be the index. Choose, as with {choose}.")

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
-from bayesfish.methods.production import factors, times
+from bayesfish.methods.production import factors, index_evidence, times
 from bayesfish.methods.production.index_columns import ask_of_unread_indices, find_series, series_column
 from bayesfish.methods.production.index_table import index_beside, index_table, standard_errors
-from bayesfish.tables import Table, indices, spreads, totals, units, wholes
+from bayesfish.tables import Table, spreads, totals, units, wholes
 from bayesfish.tables.kinds import kind_of, names_a_total, words
+from bayesfish.tables.roles import role_of
 from bayesfish.tables.rows import one_row_each
 
 _NOT_LANDED = {"tac", "quota"}
@@ -53,7 +54,7 @@ def read_stock(
     key = {"year": years[main.cells.index], **periods.loc[main.cells.index]}
     rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv, *set(weights) & set(main.cells)])
     years, catch = rows["year"], _catch(main, rows["year"], headers, by_period)
-    has_index = effort or main.matches("index") or "index" in map(indices.role_of, indices.candidates_in(main))
+    has_index = effort or main.matches("index") or "index" in map(role_of, index_evidence.candidates_in(main))
     if own is None and ((observed_effort and not main.matches("index")) or not (has_index or needs_index)):
         index = NO_INDEX
         main.optional("index")
@@ -82,7 +83,7 @@ def read_stock(
         is_open = catch.reindex(main.cells.index) != 0
         table["effort"] = main.part(is_open).numbers(observed_effort, "positive", allow_empty=True)
     table = table.dropna(subset=[name for name in ("catch", "effort") if name in table], how="all")
-    table = main.in_order(table.assign(catch_cv=main.fractions(cv, allow_empty=True)) if cv else table, *list(rows)[:2])
+    table = main.in_order(table.assign(catch_cv=spreads.read_cv(main, cv, None)) if cv else table, *list(rows)[:2])
     if by_period:
         times.check_no_overlap(main, table)
     return {"file": table, "index": index}
@@ -151,7 +152,7 @@ def _catch_headers(table: Table, years: pd.Series, separate_index: bool, is_shar
 
 def _fleet_columns(table: Table, years: pd.Series, separate_index: bool, is_shared: bool) -> list[str]:
     """With the index elsewhere, any column may be a fleet. Beside the index, it must be named as a catch."""
-    roles = {header: indices.role_of(header) for header in table.others()}
+    roles = {header: role_of(header) for header in table.others()}
     if not separate_index or is_shared:
         named = [h for h in roles if roles[h] == "catch" and not _NOT_LANDED & set(words(h))]
         if not named and is_shared and "index" in table.columns:
@@ -164,7 +165,7 @@ def _fleet_columns(table: Table, years: pd.Series, separate_index: bool, is_shar
             reasons[header] = "not a catch"
         elif kind_of(header) and not years.is_unique:
             continue  # it tells a year's rows apart
-        elif indices.holds_times(table.numbers(header, "any", allow_empty=True), years):
+        elif index_evidence.holds_times(table.numbers(header, "any", allow_empty=True), years):
             reasons[header] = "a time"
         elif role in ("index", "effort", "covariate") or (
             role == "size" and len(words(header)) < 3 and words(header)[-1] != "n"

@@ -91,7 +91,7 @@ def _names_strata(table: Table, header: str, key: dict[str, pd.Series]) -> bool:
 def _cv(table: Table, header: str, biomass: pd.Series, unit: units.Unit | None) -> pd.Series:
     scale = table.settings.errors
     if scale in ("cv", "percent") or (not scale and (table.used[header] == "cv" or table.in_percent(header))):
-        cv = spreads.read_cv(table, header)
+        cv = spreads.read_cv(table, header, scale)
     elif scale == "log" or (not scale and spreads.LOG & set(words(header))):
         cv = spreads.cv_of(table.numbers(header))
     else:

@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,34 +12,14 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.tables import headers, spreads
 from bayesfish.tables.kinds import vocabulary, words
+from bayesfish.tables.roles import ROLE_WORDS, Role, role_of
 from bayesfish.tables.table import Table
 from bayesfish.tables.totals import last_digit
 
-Role = Literal["error", "lower", "upper", "log", "time", "size", "covariate", "catch", "effort", "index"]
-
-_WORDS: dict[Role, frozenset[str]] = {
-    "error": vocabulary(
-        "se sd cv cvs stderr stdev stdevi stddev error err sem sigma var variance rse pse logse selog logsd sdlog lse"
-    ),
-    "lower": vocabulary("lower lwr low lo lcl lci lcb lb min inf lowerci cilow"),
-    "upper": vocabulary("upper upr upp up high hi ucl uci ucb ub max sup upperci cihigh"),
-    "log": vocabulary("log ln logest logindex logcpue"),
-    "time": vocabulary("year yr years time timei timec timee timing month quarter date doy day season seas annee ano"),
-    "size": vocabulary("n nobs ntows nhauls nsets num no nb tows hauls stations sets samples trips vessels records"),
-    "covariate": vocabulary(
-        "depth temp temperature sst sbt sal salinity lat latitude lon longitude oxygen chl chla chlorophyll nao amo "
-        "pdo enso soi wind rain rainfall flow discharge price prop proportion positive positives zeros coverage "
-        "length anomaly moon profondeur profundidad temperatura"
-    ),
-    "catch": vocabulary("catch catches landings landed discards yield tac quota captures captura capturas obsc"),
-    "effort": vocabulary("effort hooks esfuerzo anzuelos hours days obse"),
-    "index": vocabulary(
-        "index indices indice idx cpue lpue npue wpue pue abundance biomass density est estimate estimated obsi "
-        "survey acoustic standardized standardised std"
-    ),
-}
 GEARS = vocabulary("trawl longline ll line gillnet seine ps bb trap pot dredge egg larval ibts commercial recreational")
-_GENERIC = _WORDS["index"] | vocabulary("of the for standard ci conf cl limit bound mean value fit obs % q p pct t kg")
+_GENERIC = ROLE_WORDS["index"] | vocabulary(
+    "of the for standard ci conf cl limit bound mean value fit obs % q p pct t kg"
+)
 _NAMED = headers.ALIASES["index"] | {"est", "estimate", "obsi", "fit", "biomass", "standardized", "standardised"}
 _UNMARKED = "nothing marks it as an index"
 _REASONS = {
@@ -60,19 +39,6 @@ class Index:
     errors: list[str] = field(default_factory=list)
     limits: dict[str, str] = field(default_factory=dict)
     time: str | None = None
-
-
-def role_of(header: str) -> Role | None:
-    """By the header alone. Units in brackets say nothing of the role."""
-    own = set(words(headers.without_brackets(header))) or set(words(header))
-    if {"catch", "rate"} <= own or {"catch", "per"} <= own or "per" in own:
-        own = own - _WORDS["catch"] - _WORDS["effort"] - _WORDS["size"] - _WORDS["time"] | {"index"}
-    if own & _WORDS["index"]:  # as in cpue_n, or landings_cpue
-        own -= _WORDS["catch"] | _WORDS["effort"] | {"depth", "length", "season", "quarter", "day"}
-        own -= set() if words(header)[0] in _WORDS["size"] else {"n", "no", "num"}
-    if {"std", "dev"} <= own or (own == {"std"}):
-        return "error"
-    return next((role for role, known in _WORDS.items() if own & known), None)
 
 
 def holds_times(column: pd.Series, years: pd.Series) -> bool:
@@ -128,7 +94,7 @@ def _limits_of(middle: pd.Series, low: pd.Series, high: pd.Series) -> bool:
 
 def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | None:
     """The index that a column belongs to: by the rest of its name, or else by its place."""
-    rest = set(words(headers.without_brackets(header))) - _WORDS[role] - _WORDS["log"] - {"std", "dev"}
+    rest = set(words(headers.without_brackets(header))) - ROLE_WORDS[role] - ROLE_WORDS["log"] - {"std", "dev"}
     named_by = {index: set(words(headers.without_brackets(index))) for index in indices}
     specific = {word for word in rest - _GENERIC if not (word.isdecimal() and role in ("lower", "upper"))}
     for same in (lambda own: own == rest, lambda own: specific and own - _GENERIC == specific):
@@ -152,7 +118,7 @@ def _belongs_elsewhere(table: Table, header: str, role: Role, found: list[str], 
     owner = _owner(table, header, [column for column in table.cells if column in (*found, *others)], role)
     if owner not in others:
         return None
-    is_named = set(words(headers.without_brackets(header))) & set(words(str(owner))) - _WORDS["index"]
+    is_named = set(words(headers.without_brackets(header))) & set(words(str(owner))) - ROLE_WORDS["index"]
     stems = [headers.key(own).rstrip("0123456789") for own in table.cells]
     is_repeated = stems.count(headers.key(header).rstrip("0123456789")) > 1
     return owner if is_named or is_repeated or set(words(str(owner))) <= set(words(header)) else None
@@ -187,7 +153,7 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
     for header, column in numbers.items():
         if header in chosen:
             continue
-        is_small = column.dropna().between(0, 366).all() and set(words(header)) - _GENERIC <= _WORDS["time"]
+        is_small = column.dropna().between(0, 366).all() and set(words(header)) - _GENERIC <= ROLE_WORDS["time"]
         if holds_times(column, years):
             roles[header] = "time"
         elif (roles[header] == "size" and (column % 1 > 0).any()) or (
