@@ -54,3 +54,4 @@ nav:
   - Reference:
       - docs/options.md
       - docs/reference.md
+      - CHANGELOG.md

@@ -28,7 +28,7 @@ def _production(indices: int = 1, **options: Any) -> bf.Method:
     priors = dict(simulated.STOCK_PRIORS)
     if options.get("process_error") is False:
         del priors["sigma_proc"]
-    return bf.Production(catch[["year", "catch"]], index=index, priors=priors, **options)
+    return bf.Production(catch[["year", "catch"]], index=index, defaults="weak", priors=priors, **options)
 
 
 def _density(**options: Any) -> bf.Method:
@@ -78,7 +78,7 @@ DESIGNS: dict[str, Callable[[], bf.Method]] = {
     "tagging, years": partial(
         bf.Tagging, pd.DataFrame(RELEASES, columns=["release_year", "released", "year", "recaptured"])
     ),
-    "survey yield, tows": partial(bf.from_study, "simulated_survey"),
+    "survey yield, tows": partial(bf.from_study, "simulated_survey", ["options.likelihood=generalised-gamma"]),
     "survey yield, estimate": partial(
         bf.SurveyYield, {"biomass": [12_000], "cv": [0.25], "catch": [900]}, priors={"M": bf.lognormal(0.3, cv=0.3)}
     ),

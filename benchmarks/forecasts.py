@@ -25,7 +25,7 @@ SHORT = {"chains": 2, "draws": 400, "tune": 150, "target_accept": 0.85}
 PROCESSES: dict[str, dict[str, Any]] = {
     "default": {},
     "both terms": {},
-    "weak priors": {"defaults": "weak"},
+    "weak priors": {"defaults": "weak", "autocorrelated": True, "q_drift": True},
     "autocorrelated alone": {"q_drift": False},
     "drift alone": {"autocorrelated": False},
     "neither": {"autocorrelated": False, "q_drift": False},

@@ -33,7 +33,10 @@ def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
     fishery = Fishery(LIVES[life], HISTORIES[history], np.random.default_rng([zlib.crc32(f"{task}".encode())]))
     found, rng = {"life": life, "history": history}, np.random.default_rng(run)
     for turn in range(FITS):
-        fit = fit_method(bf.Production(fishery.table(), defaults=defaults, sampler=SHORT), predict=False)
+        fit = fit_method(
+            bf.Production(fishery.table(), defaults=defaults, autocorrelated=True, q_drift=True, sampler=SHORT),
+            predict=False,
+        )
         if not turn:
             for name, truth in fishery.truths().items():
                 found[name] = (fit.series(name)[:, 0] / truth).tolist()

@@ -91,7 +91,7 @@ def main() -> int:
     shutil.rmtree(STAGE, ignore_errors=True)
     for folder in ("docs", "reports"):
         shutil.copytree(ROOT / folder, STAGE / folder, ignore=shutil.ignore_patterns(".*"))
-    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), ROOT / "reports" / "README.md"):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md"), ROOT / "reports" / "README.md"):
         stage_page(page)
     shutil.copy(ROOT / "manual" / "style.css", STAGE)
     write(STAGE / "docs" / "reference.md", reference())

@@ -1,5 +1,7 @@
 """Ordinary studies that a default could get wrong, against their truths. Tables made here are simulated."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ import bayesfish as bf
 from bayesfish.methods.catch_curve.age_length_key import composition
 from bayesfish.methods.survey_yield import design
 from tests.helpers import BASS, SHARED, assert_recovers, refusal
-from tests.tables import ESTIMATES, LOGBOOK, assert_same, hints, said
+from tests.tables import ESTIMATES, FISHERY, LOGBOOK, STOCK, assert_same, hints, said
 
 PUBLIC = SHARED / "public"
 needs_public_data = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public data are not beside this clone")
@@ -151,6 +153,44 @@ def test_a_figure_that_the_data_support_is_confirmed():
     fit = bf.Depletion(BASS).fit()
     row = fit.compare(N0=fit.classical["N0"]).loc["N0"]
     assert row["inside"] and row["verdict"] == "inside: the data agree" and row["median"] == row["default_median"]
+
+
+# Yearly series
+
+
+@pytest.mark.parametrize("method", [bf.Production, bf.Equilibrium, partial(bf.Suda, Z=0.5, Z_se=0.1, Z_effort=30)])
+def test_a_closure_written_as_a_token_is_a_closure(method):
+    closed = FISHERY.assign(**{name: FISHERY[name].mask(FISHERY["year"] == 2005, 0) for name in ("catch", "effort")})
+    assert_same(method(closed.replace(0, 0.001)), method(closed))
+
+
+def test_a_catch_rate_of_zero_is_asked_of_and_not_dropped(read):
+    table = FISHERY.assign(catch=FISHERY["catch"].mask(FISHERY["year"] == 2005, 0))
+    dropped, censored = (read("equilibrium", table, hint) for hint in hints(refusal(read, "equilibrium", table)))
+    assert 2005 not in dropped.years and 2005 in censored.years
+
+
+def test_an_index_in_other_units_leaves_msy_in_those_of_the_catch():
+    table = FISHERY.assign(kg=1000 * FISHERY["catch"] / FISHERY["effort"])
+    assert bf.Equilibrium(table, columns={"index": "kg"}).classical() == approx(bf.Equilibrium(FISHERY).classical())
+
+
+def test_errors_are_matched_by_name_and_never_by_a_guess(read):
+    index = STOCK[["year"]].assign(a=STOCK["index"], b=STOCK["index"][::-1].to_numpy())
+
+    def errors(*settings, **se):
+        stock = read("production", STOCK[["year", "catch"]], *settings, index=index, se=STOCK[["year"]].assign(**se))
+        return stock.tables["index"].groupby("series")["se"].first().tolist()
+
+    assert errors(b_se=0.5, a_se=0.1) == [0.1, 0.5]
+    assert errors(*hints(refusal(errors, x=0.5, y=0.1)), x=0.5, y=0.1) == [0.5, 0.1]
+
+
+def test_round_lengths_are_asked_of_where_half_a_class_matters(read):
+    ends, growth = np.arange(20, 65, 5), ["options.form=lengths", "priors.Linf=70", "priors.k=0.2"]
+    table = pd.DataFrame({"length": ends[:-1], "catch": np.round(-1e4 * np.diff((1 - ends / 70) ** 3))})
+    limits = hints(refusal(read, "catch-curve", table, *growth))[1]
+    assert read("catch-curve", table, *growth, limits).classical()["Z"] == approx(0.6, rel=0.02)
 
 
 # Logbooks

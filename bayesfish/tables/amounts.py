@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
+from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.table import Table
 from bayesfish.tables.units import common_weight
@@ -19,6 +21,8 @@ def complete(table: Table, fields: tuple[str, ...]) -> None:
         skip_negative_fleets(table, table.matches("fleet")[0])
     if "catch" in fields and table.is_headed("catch"):
         _add_discards(table)
+        if table.is_headed("year") and table.is_headed("effort") and not table.is_headed("age"):
+            _close_tokens(table, table.matches("catch")[0], table.matches("effort")[0])
     if "raising" in fields:
         _raise_subsamples(table)
 
@@ -38,6 +42,21 @@ def _add_discards(table: Table) -> None:
         table.note(
             f"{discarded[0]} was added to {landed[0]}. To leave it out, set {table.adding('ignore', discarded)}."
         )
+
+
+def _close_tokens(table: Table, catch: str, effort: str) -> None:
+    """Some programs refuse a zero, so a closure is written as 0.001. Two such tokens make no catch rate."""
+    tokens = {}
+    for header in (catch, effort):
+        sizes = table.sizes(header)
+        least = sizes[sizes > 0].min()
+        is_token = np.log10(least) % 1 == 0 and least < min(sizes.median() / 1000, sizes[sizes > least].min() / 100)
+        tokens[header] = (sizes == least) & is_token
+    tokens[effort] &= tokens[catch] | (table.sizes(catch) == 0)
+    for header, rows in tokens.items():
+        if rows.any():
+            table.note(f"{header} is next to nothing in {rows_named(rows.index[rows])}, and was read as 0.")
+            table.put(header, table.cells[header].astype(object).mask(rows, 0.0))
 
 
 def _raise_subsamples(table: Table) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import bayesfish as bf
 from benchmarks.designs import Design, Trial
 
 Tows = Callable[[np.random.Generator, np.ndarray], np.ndarray]  # densities with these means
+COD = Path(__file__).resolve().parents[3] / "shared" / "public" / "pacific_cod_tows.csv"
 M = {"M": bf.lognormal(0.3, cv=0.2)}
 
 
@@ -54,6 +56,14 @@ def _design(means: list[float], areas: list[float] | float, counts: list[int] | 
     return partial(survey, **dict(zip(("areas", "counts"), each, strict=True)), means=means, tows=tows)
 
 
+def resampled_cod(rng: np.random.Generator) -> Trial:
+    """Each year's and stratum's real tows are its population."""
+    strata = pd.read_csv(COD).groupby(["year", "stratum"])
+    truth = strata.agg({"density": "mean", "area": "first"}).prod(axis=1).groupby("year").sum()
+    drawn = strata.sample(frac=1, replace=True, random_state=rng)[["year", "stratum", "area", "density"]]
+    return bf.SurveyYield(drawn), {"index": truth.to_numpy()}
+
+
 SHELF = ([100, 1500, 1500, 1500, 1500], [12, 2, 2, 2, 2])
 THREE = ([40, 15, 4], [500, 1000, 2000])
 DESIGNS: dict[str, Design] = {
@@ -73,3 +83,5 @@ DESIGNS: dict[str, Design] = {
     "survey, one estimate, CV 0.4": partial(estimates, strata=1, cv=0.4),
     "survey, 20 estimates summed, CV 0.6": partial(estimates, strata=20, cv=0.6),
 }
+if COD.exists():  # public data that the project does not ship
+    DESIGNS["survey, real Pacific cod tows resampled, 9 years"] = resampled_cod

@@ -1,5 +1,7 @@
 """Indices and their errors, as a row for each year and series."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -170,7 +172,13 @@ def standard_errors(table: Table, index: pd.DataFrame) -> np.ndarray:
     is_successive = len(columns) == 1 < len(series) and index["year"].is_unique and names is None
     if is_successive and next(iter(columns)).casefold() not in map(str.casefold, series):
         columns = dict.fromkeys(series, next(iter(columns.values())))
-    same = {name: own for name in series for own in columns if own.casefold() == name.casefold()}
+    bare = {header: re.sub(r"(?i)^(se|sd|cv)[ _.]|[ _.](se|sd|cv)$", "", header) for header in columns if not listed}
+    same = {
+        name: own
+        for name in series
+        for own in columns
+        if name.casefold() in (own.casefold(), bare.get(own, "").casefold())
+    }
     if len(same) < min(len(series), len(columns)) or not columns:
         by_position = dict(zip(series, columns, strict=False))
         if len(columns) != len(series) or any(by_position[name] != own for name, own in same.items()):
