@@ -1,4 +1,4 @@
-"""The designs of the fixed-truth grid. Every module here has a dict `DESIGNS`, and their data are simulated or resampled.
+"""The designs of the fixed-truth grid. Every module here has a dict `DESIGNS`, of simulated or resampled data.
 
 A design takes a random generator. It returns a method, with its defaults, on data simulated without bayesfish's
 priors or equations, and the true value of each quantity to judge. A vector's elements are judged together.

@@ -12,7 +12,10 @@ _EMPTY_SD = 1.7  # of the log of the least density that a stratum's tows would h
 
 
 def _pooled_cv2(tows: pd.DataFrame) -> float:
-    """A tow's squared CV: halfway between the sample's and a lognormal's. Rich strata count for more."""
+    """A tow's squared CV: halfway between the sample's and a lognormal's, plus a standard error for the doubt in it.
+
+    Rich strata count for more.
+    """
     weight = tows["mean"] / tows["mean"].mean()
 
     def pooled(values: pd.Series, sizes: pd.Series, usual: float) -> float:
@@ -22,7 +25,8 @@ def _pooled_cv2(tows: pd.DataFrame) -> float:
     sample = pooled(tows["cv2"], tows["n"], USUAL_CV2)
     share_caught = (weight * tows["caught"]).sum() / (weight * tows["n"]).sum()
     lognormal = np.exp(pooled(tows["log_variance"], tows["caught"], np.log1p(USUAL_CV2))) / share_caught - 1
-    return float(sample + min(lognormal, 8 * sample)) / 2  # traces of a catch would make the lognormal's endless
+    halfway = (sample + min(lognormal, 8 * sample)) / 2  # traces of a catch would make the lognormal's endless
+    return float(halfway * (1 + np.sqrt(2 / ((weight * (tows["n"] - 1)).sum() + WORTH))))
 
 
 def estimates(density: np.ndarray, stratum: np.ndarray, areas: np.ndarray) -> dict[str, np.ndarray]:
