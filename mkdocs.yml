@@ -55,3 +55,4 @@ nav:
       - docs/options.md
       - docs/reference.md
       - CHANGELOG.md
+      - ARCHITECTURE.md

@@ -1,7 +1,7 @@
 """Run a task in this clone's own environment, which is built first if need be. It needs only Python, on any system.
 
     python run.py papers    the papers' figures beside their posteriors, in results/papers/report.html
-    python run.py test      the tests; further arguments go to pytest
+    python run.py test      the quick tests, or every one with --all; further arguments go to pytest
     python run.py site      the manual, with its notebooks run, in site/
     python run.py lint | reports | reference | benchmarks
 

@@ -1,10 +1,7 @@
 """Bayesian fish stock assessment: each classic method as a PyMC model, beside its classical estimator."""
 
-import sys
 from importlib import import_module
 from typing import Any
-
-from bayesfish.core.moved import OldModules
 
 __version__ = "0.1.0"
 
@@ -24,6 +21,12 @@ _HOMES = {
     "Classical": "core.estimates",
     "register": "registry",
     "from_study": "registry",
+    "Assessed": "assessed",
+    "Projector": "assessed",
+    "Data": "sampling.fields",
+    "Priors": "sampling.fields",
+    "Unknown": "sampling.fields",
+    "with_fields": "sampling.fields",
     "Graph": "sampling.graph",
     "Inputs": "sampling.graph",
     "Parameter": "study.priors",
@@ -49,7 +52,6 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
-sys.meta_path.append(OldModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -15,6 +15,12 @@ from bayesfish.study.file import Options as Options
 from bayesfish.core.estimates import Classical as Classical
 from bayesfish.registry import register as register
 from bayesfish.registry import from_study as from_study
+from bayesfish.assessed import Assessed as Assessed
+from bayesfish.assessed import Projector as Projector
+from bayesfish.sampling.fields import Data as Data
+from bayesfish.sampling.fields import Priors as Priors
+from bayesfish.sampling.fields import Unknown as Unknown
+from bayesfish.sampling.fields import with_fields as with_fields
 from bayesfish.sampling.graph import Graph as Graph
 from bayesfish.sampling.graph import Inputs as Inputs
 from bayesfish.study.priors import Parameter as Parameter
@@ -50,15 +56,14 @@ class Production(_Production):
         fit = bf.Production("data/yeh_liu_albacore.csv", priors={"r": bf.lognormal(0.3, cv=0.5)}).fit()
 
     Options:
-        defaults (default None): Which priors: `assessed`, `lightly-fished` or `weak`. By default
-            `assessed`, unless the study has a prior for K, q or the status.
+        defaults (default 'assessed'): Which default priors: `assessed`, `lightly-fished` or `weak`.
         shape (default None): Of the production curve: `schaefer` (m = 2), `fox` (m = 1), a number, or
-            `estimate`. By default 1.2, or `schaefer` with weak defaults or a prior for r.
+            `estimate`. By default 1.2, or `schaefer` with weak defaults.
         process_error (default True): False is the model with observation error alone.
-        autocorrelated (default None): Whether good and bad years come in runs. They do by default,
-            unless the study has a prior for the process error.
-        q_drift (default None): Whether each index's catchability wanders. By default as for
-            `autocorrelated`, but not if q is fixed or shared.
+        autocorrelated (default None): Whether good and bad years come in runs. They do by default, but
+            not with weak defaults.
+        q_drift (default None): Whether each index's catchability wanders. It does by default, but not
+            with weak defaults, a shared q or no process error.
         min_sigma_obs (default 0.05): A floor under each index's error (log sd), added to it in
             variance.
         q_prior (default 'log-uniform'): `log-uniform`, or `uniform` to reproduce JABBA.
@@ -93,7 +98,7 @@ class Production(_Production):
         table: Any,
         *,
         priors: dict[str, Any] | None = None,
-        defaults: Literal['assessed', 'lightly-fished', 'weak'] | None = None,
+        defaults: Literal['assessed', 'lightly-fished', 'weak'] = 'assessed',
         shape: Literal['schaefer', 'fox', 'estimate'] | float | None = None,
         process_error: bool = True,
         autocorrelated: bool | None = None,
@@ -209,7 +214,12 @@ class CatchCurve(_CatchCurve):
         ages (default None): `[first, last]` to fit. By default from the peak.
         lengths (default None): `[first, last]` to fit. By default from the class after the fullest to
             90% of Linf.
-        class_width (default None): Of the classes that single fish, or uneven classes, are grouped in.
+        class_width (default None): Of the classes that single fish, or uneven classes, are grouped in:
+            those of an age-length key too.
+        lengths_are (default None): What a bare number says of its length class. By default `centres`,
+            and it is asked where that matters.
+        add_aged_fish (default None): Whether data.lengths holds only the fish that were not aged. By
+            default it is the whole sample.
         likelihood (default None): `poisson-lognormal`, `negative-binomial`, `poisson`, `lognormal`,
             `generalised-gamma` or `tweedie`. The default follows the form and the catches.
         z_by_age (default False): For cohorts, whether each age has its own Z.
@@ -235,6 +245,8 @@ class CatchCurve(_CatchCurve):
         ages: tuple[int, int] | None = None,
         lengths: tuple[float, float] | None = None,
         class_width: float | None = None,
+        lengths_are: Literal['centres', 'lower limits'] | None = None,
+        add_aged_fish: bool | None = None,
         likelihood: Literal['poisson-lognormal', 'negative-binomial', 'poisson', 'lognormal', 'generalised-gamma', 'tweedie'] | None = None,
         z_by_age: bool = False,
         year_effects: bool | None = None,
@@ -302,10 +314,9 @@ class Suda(_Suda):
         Z_effort (required): The effort at which Z held.
         years (default None): `[first, last]` to fit; by default all. Earlier years still deplete the
             stock.
-        earlier_effort (default None): The steady effort before the first row, or `estimate`. By default
-            none, with a warning if the first effort is over a fifth of the greatest.
-        autocorrelated (default None): Whether the catch's errors persist. They do by default, unless
-            the study has a prior for sigma and none for rho.
+        earlier_effort (default 'estimate'): The steady effort before the first row: 0 for a stock that
+            was unfished until then.
+        autocorrelated (default True): Whether the catch's errors persist from year to year.
         printed_iterations (default {}): A paper's R, M and q by iteration, to show beside ours.
         check_priors (default True): Whether to refuse a prior that the data make impossible, or that
             seems to be in other units.
@@ -324,8 +335,8 @@ class Suda(_Suda):
         Z_from: str | None = None,
         Z_effort: float = ...,
         years: tuple[int, int] | None = None,
-        earlier_effort: float | Literal['estimate'] | None = None,
-        autocorrelated: bool | None = None,
+        earlier_effort: float | Literal['estimate'] = 'estimate',
+        autocorrelated: bool = True,
         printed_iterations: dict[str, tuple[float, float, float]] = {},
         check_priors: bool = True,
         **settings: Any,
@@ -379,8 +390,8 @@ class SurveyYield(_SurveyYield):
         catch (default None): The yearly catch of a fished stock, in place of a column.
         cv (default None): Of each estimate of biomass, in place of a column.
         by_year (default None): Whether to give a yearly index. By default for several years of tows.
-        likelihood (default None): For tows `generalised-gamma` (the default) or `tweedie`. For
-            estimates `centred-lognormal` (the default) or `lognormal`.
+        likelihood (default None): For tows `design-based` (the default), `generalised-gamma` or
+            `tweedie`. For estimates `centred-lognormal` (the default) or `lognormal`.
         check_priors (default True): Whether to refuse a prior that the data make impossible, or that
             seems to be in other units.
 
@@ -398,7 +409,7 @@ class SurveyYield(_SurveyYield):
         catch: float | None = None,
         cv: float | None = None,
         by_year: bool | None = None,
-        likelihood: Literal['generalised-gamma', 'tweedie', 'centred-lognormal', 'lognormal'] | None = None,
+        likelihood: Literal['design-based', 'generalised-gamma', 'tweedie', 'centred-lognormal', 'lognormal'] | None = None,
         check_priors: bool = True,
         **settings: Any,
     ) -> None: ...

@@ -11,7 +11,6 @@ from bayesfish import __version__
 from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.estimates import Classical
 from bayesfish.core.installation import versions
-from bayesfish.core.moved import names_moved_from
 from bayesfish.report import charts
 from bayesfish.report.fit_figures import draw_figure, figures_of
 from bayesfish.report.fit_page import compared_figures, fit_page, main_rows, printed, verdict
@@ -26,8 +25,6 @@ from bayesfish.storage.folders import Saveable
 from bayesfish.storage.netcdf import netcdf_bytes
 from bayesfish.storage.studies import copy_of, stored_toml
 from bayesfish.study.file import Sampler, Study
-
-__getattr__ = names_moved_from(__name__)
 
 
 class Fit(Posterior, Saveable):

@@ -13,7 +13,6 @@ PARTS = {
     "production": "bayesfish, JAGS and plain PyMC on three stocks",
     "commands": "whole commands against `import pymc`",
     "first": "the first run and the first `papers`, with every cache empty, against another checkout",
-    "libraries": "what a warm run would cost with ArviZ and xarray in place of our own code",
     "scaling": "ten times the years, indices and scenarios",
     "large": "the Pacific longline fit, and a logbook of 5 million rows",
     "halves": "whether the density index's intervals hold between random halves of the Pacific squares",

@@ -52,7 +52,7 @@ DESIGNS = {
 def score(name: str, run: int) -> dict[str, Any]:
     method, known = DESIGNS[name](np.random.default_rng([zlib.crc32(name.encode()), run]))
     fit = fit_method(method, method.study.sampler.model_copy(update={"seed": run}), predict=False)
-    tests, process_tests = (checklist.residual_tests(of(fit)) for of in (one_step_residuals, process_residuals))
+    tests, process_tests = (checklist.tested(of, fit)[1] for of in (one_step_residuals, process_residuals))
     items = checklist.checklist(fit, tests, None, None, process_tests).query("source == 'ICES'")
     failed = {row.item: row.result == checklist.FAIL for row in items.itertuples() if row.result != checklist.NOT_RUN}
     return {"scores": truths.scores_of(fit, known), "failed": failed | {"any": any(failed.values())}}

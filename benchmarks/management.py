@@ -17,8 +17,9 @@ import pandas as pd
 import bayesfish as bf
 from bayesfish.analyses.catch_options import catch_options
 from bayesfish.analyses.runner import Runner
+from bayesfish.assessed import Pool
 from bayesfish.fit import fit_method
-from bayesfish.methods.production.stocks import Pool, Stock
+from bayesfish.methods.production.projector import Stock
 from benchmarks.age_structured import HISTORIES, LIVES, YEARS, Fishery
 from benchmarks.measure import Rows, kept_results, wanted
 

@@ -84,7 +84,10 @@ def reference() -> str:
     parts += ["## Analyses", *(entry(homes.pop(name)) for name in list(homes) if homes[name].startswith("analyses"))]
     parts += ["## Their results", entry("analyses.result.Analysis", inherited_members=True)]
     parts += [entry(f"analyses.{path}") for path in RESULTS]
-    return "\n\n".join([*parts, "## Priors, errors, and writing a method", *map(entry, homes.values())])
+    writing = ("Assessed", "Projector", "Parameter", "Inputs", "Classical", "Options", "register", "with_fields")
+    using = ("from_study", "lognormal", "between", "distribution", "fixed", "InputError", "ConvergenceWarning")
+    parts += ["## Studies, priors and errors", *(entry(homes[name]) for name in using)]
+    return "\n\n".join([*parts, "## Writing a method", *(entry(homes[name]) for name in writing)])
 
 
 def main() -> int:

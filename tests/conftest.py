@@ -15,8 +15,20 @@ os.environ.setdefault("BAYESFISH_CACHE", str(ROOT / ".pytest_cache" / "models"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("NUMBA_OPT", "0")  # for the plain route, whose tests compile for longer than they sample
 gc.set_threshold(200_000, 20, 100)  # compiling makes many objects and little garbage
+QUICK = {"classical", "every_form", "layouts", "lowestoft", "meaning", "posteriors", "reader", "study", "workbooks"}
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="Run every test, and not only the quick ones.")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Files that are named on the command line, or chosen by a mark, always run."""
+    is_chosen = config.getoption("--all") or config.getoption("markexpr")
+    is_slow = collection_path.name.startswith("test_") and collection_path.stem.removeprefix("test_") not in QUICK
+    return True if is_slow and not is_chosen else None
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from bayesfish.methods import simulated
 from bayesfish.sampling.accelerator import cache, folder, nuts
 from bayesfish.sampling.accelerator.kernel import Kernel
 from bayesfish.sampling.contents import building
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 from tests.helpers import BASS, COMMAND, ROOT, simulated_stock
 
 
@@ -51,12 +51,12 @@ def test_machine_code_gives_pymcs_density_and_gradient_at_any_length(rows):
     rng = np.random.default_rng(rows)
     coords = {"row": range(rows), "column": range(4), "obs": range(2 * rows)}
     inputs = bf.Inputs(coords, {"at": ("obs", rng.integers(0, rows, 2 * rows))})
-    compiled = Kernel(blueprint := Blueprint(many_operations, inputs, {}, {}))
+    compiled = Kernel(spec := ModelSpec(many_operations, inputs, {}, {}))
     point = rng.normal(size=compiled.size)
     with building():
         import pytensor
 
-        model, values = blueprint.build().model, dict(zip(compiled.free, compiled.split(point), strict=True))
+        model, values = spec.build().model, dict(zip(compiled.free, compiled.split(point), strict=True))
         outputs = [model.logp(), *pytensor.grad(model.logp(), model.value_vars)]
         plain = pytensor.function(model.value_vars, outputs, pytensor.compile.Mode("py", None))
     density, *slopes = plain(**values)
@@ -66,7 +66,7 @@ def test_machine_code_gives_pymcs_density_and_gradient_at_any_length(rows):
     assert compiled.expand(point, ("posterior",))["posterior"]["products"] == approx(values["w"].prod(axis=1))
 
     inputs.data["at"][1][-1] = rows  # a position beyond the end is an error, and is not read
-    assert Kernel(Blueprint(many_operations, inputs, {}, {})).logp(point)[0] == -np.inf
+    assert Kernel(ModelSpec(many_operations, inputs, {}, {})).logp(point)[0] == -np.inf
 
 
 def branches(g):
@@ -77,7 +77,7 @@ def branches(g):
 
 
 def test_a_branch_that_is_not_taken_adds_nothing_to_the_gradient():
-    compiled = Kernel(Blueprint(branches, bf.Inputs(), {}, {}))
+    compiled = Kernel(ModelSpec(branches, bf.Inputs(), {}, {}))
     assert [compiled.logp([x])[1].item() for x in (4.0, -4.0)] == approx([-0.5, 3])
 
 
@@ -113,28 +113,28 @@ def test_a_damaged_entry_is_rebuilt_once_under_concurrent_runs_and_changes_nothi
 
 
 def test_an_entry_of_another_model_or_version_is_not_used(tmp_path, monkeypatch):
-    blueprint = bf.Depletion(BASS).for_sampling()
-    key, entry = cache.structure_key(blueprint.structure()), tmp_path / "entry.model"
-    Kernel(blueprint)
+    spec = bf.Depletion(BASS).for_sampling()
+    key, entry = cache.structure_key(spec.structure()), tmp_path / "entry.model"
+    Kernel(spec)
     shutil.copy(folder.path() / f"{key}.model", entry)
     assert cache._read(entry, key) is not None
     monkeypatch.setattr(cache, "_environment", lambda: ["other versions"])
-    assert cache._read(entry, cache.structure_key(blueprint.structure())) is None
+    assert cache._read(entry, cache.structure_key(spec.structure())) is None
     entry.chmod(0o666)
     assert cache._read(entry, key) is None
 
 
 def test_an_edit_elsewhere_in_the_code_compiles_nothing_again(monkeypatch):
-    blueprint, digest = bf.Depletion(BASS).for_sampling(), cache.source_digest
-    before = Kernel(blueprint).program
+    spec, digest = bf.Depletion(BASS).for_sampling(), cache.source_digest
+    before = Kernel(spec).program
     monkeypatch.setattr(cache, "source_digest", lambda folder="": digest(folder) if folder else os.urandom(8).hex())
     monkeypatch.setattr(cache, "_programs", {})
-    after = Kernel(blueprint)
+    after = Kernel(spec)
     assert not after.was_compiled and after.program is not before and after.program.code == before.code
 
 
 def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatch):
-    blueprint, before = (
+    spec, before = (
         bf.Depletion(BASS).for_sampling(),
         cache.structure_key(bf.Depletion(BASS).for_sampling().structure()),
     )
@@ -149,7 +149,7 @@ def test_the_key_covers_all_the_code_and_pytensors_settings(tmp_path, monkeypatc
 
     (tmp_path / "settings").write_text("[global]\nfloatX = float32\n")
     monkeypatch.setenv("PYTENSORRC", str(tmp_path / "settings"))
-    assert cache.structure_key(blueprint.structure()) != before
+    assert cache.structure_key(spec.structure()) != before
     assert start(tmp_path / "cache", tmp_path / "out").wait() == 0
     single = bf.load(tmp_path / "out")
     assert single.diagnostics["accelerated"] and np.array_equal(
@@ -165,7 +165,7 @@ class Impossible(bf.Depletion):
         pm.Uniform("y", 0, pm.Uniform("limit", 0, 1), observed=2.0)
 
     def for_sampling(self):
-        return Blueprint(self.define, bf.Inputs(), {}, {})
+        return ModelSpec(self.define, bf.Inputs(), {}, {})
 
 
 @pytest.mark.parametrize("accelerate", [True, False])

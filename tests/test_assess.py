@@ -55,7 +55,7 @@ def test_an_assessment_does_not_warn_of_the_loo_that_it_does_not_show(assessment
     monkeypatch.setitem(assessment.sensitivity.loo, "high_pareto_k", 9)
     warnings = loo_warnings(assessment.sensitivity.loo)
     monkeypatch.setattr(assessment.sensitivity, "warnings", [*warnings, "Another."])
-    again = Assessment(assessment.fit, assessment.advice, assessment.retro, assessment.sensitivity)
+    again = Assessment(assessment.fit, assessment.advice, assessment.retro, assessment.sensitivity, None)
     assert warnings and set(again.warnings) & {*warnings, "Another."} == {"Another."}
 
 

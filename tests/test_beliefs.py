@@ -36,7 +36,7 @@ def test_a_scenario_may_add_a_status_prior_with_its_options():
 def test_a_catch_only_fit_is_the_prior_reweighted_and_says_so(tmp_path):
     table, status = stock_table(years=20)[["year", "catch"]], bf.lognormal(0.45, sigma=0.25)
     priors = {name: prior for name, prior in simulated.STOCK_PRIORS.items() if name != "sigma_obs"}
-    method = bf.Production(table, priors=priors | {"status": status})
+    method = bf.Production(table, defaults="weak", priors=priors | {"status": status})
     fit = bf.load(method.fit().save(tmp_path / "fit"))
     assert fit.converged and "the status is the prior's" in fit.answer() and "status is the prior's" in fit.warnings[-1]
     rng = np.random.default_rng(0)
@@ -72,7 +72,9 @@ def test_below_p_lim_production_falls_in_proportion():
     assert trajectory(0.4, 2, 0.1, np.zeros((1, 1)), p_lim=0.25)[0, 1] == approx(0.1 + 0.4 * 0.1 * 0.9 * 0.1 / 0.25)
     table = stock_table(years=8).assign(catch=1.0)
     priors = {"psi": 0.1, "r": 0.4, "K": 1000}
-    kernel = Kernel(bf.Production(table, p_lim=0.25, process_error=False, priors=priors).for_sampling())
+    kernel = Kernel(
+        bf.Production(table, defaults="weak", p_lim=0.25, process_error=False, priors=priors).for_sampling()
+    )
     B = kernel.expand(kernel.start(), ("posterior",))["posterior"]["biomass"]
     assert B[1:] == approx(B[:-1] + 0.4 * B[:-1] * (1 - B[:-1] / 1000) * np.minimum(B[:-1] / 250, 1) - 1)
 
@@ -93,7 +95,7 @@ def test_the_end_of_the_last_year_is_where_a_projection_starts(stock_fit):
         ({"shared_q": [["survey1", "survey2"], ["survey2", "survey3"]]}, "survey2 twice"),
         ({"shared_q": [["survey1", "survey2"]], "q_drift": True}, "cannot share"),
         ({"p_lim": 0.6}, "above Bmsy/K"),
-        ({"index": None}, "no index, cpue or effort column"),
+        ({"index": None}, "no index or effort column"),
     ],
 )
 def test_bad_input_is_refused_before_sampling(settings, message):

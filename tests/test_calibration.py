@@ -80,7 +80,7 @@ def test_every_design_simulates_data_that_it_can_read_back(design):
     )
     truths = simulate_prior(method, method.inputs().coords, 3, np.random.default_rng(0))
     again = method.as_observed({name: values[0] for name, values in truths.items()})
-    assert again.blueprint().structure() == method.blueprint().structure()
+    assert again.model_spec().structure() == method.model_spec().structure()
     assert again.stored_study().all_priors() == method.stored_study().all_priors()
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 
 import bayesfish as bf
-from bayesfish.methods.production.continuous.dynamics import next_step
-from bayesfish.methods.production.continuous.stationary import reference_points
+from bayesfish.methods.production.continuous_dynamics import next_step
 from bayesfish.methods.production.dynamics import Process
+from bayesfish.methods.production.stationary import reference_points
 from bayesfish.sampling.accelerator.kernel import Kernel
 from benchmarks.checklist import continuous
 from tests.helpers import assert_recovers, stock_table
@@ -66,9 +66,15 @@ def test_both_forms_give_the_density_of_the_equations():
     )
     priors = {"status": bf.lognormal(0.5, sigma=0.3)}
     method = stock(
-        table, timing={"index": 0.3}, p_lim=0.45, columns={"effort": "effort"}, priors=priors, status_year=1990
+        table,
+        timing={"index": 0.3},
+        p_lim=0.45,
+        defaults="weak",
+        columns={"effort": "effort"},
+        priors=priors,
+        status_year=1990,
     )
-    fast, plain, rng, dt = Kernel(method.for_sampling()), Kernel(method.blueprint()), np.random.default_rng(0), 1 / 8
+    fast, plain, rng, dt = Kernel(method.for_sampling()), Kernel(method.model_spec()), np.random.default_rng(0), 1 / 8
     start = ((table["year"] - 1980 + (table["quarter"].fillna(1) - 1) / 4) * 8).astype(int)
     stop, fished = start + np.where(table["quarter"].isna(), 8, 2), table["effort"].notna()
 
@@ -111,7 +117,7 @@ def test_both_forms_give_the_density_of_the_equations():
 
     # The fast form has spare dimensions, which are standard normals: the sum of each year's steps of P, and the
     # change in the mean of F's walk from each span to the next.
-    data, gaps = {name: values for name, (_, values) in fast.blueprint.data.items()}, []
+    data, gaps = {name: values for name, (_, values) in fast.spec.data.items()}, []
 
     def image(point):
         v, parts = fast.expand(point, ("posterior",))["posterior"], dict(zip(fast.free, fast.split(point), strict=True))

@@ -9,9 +9,10 @@ from scipy import stats
 import bayesfish as bf
 from bayesfish.analyses import checklist
 from bayesfish.analyses.catch_options import catch_options
+from bayesfish.assessed import Pool
 from bayesfish.methods import simulated
 from bayesfish.methods.production.one_step import central_draw, one_step_residuals
-from bayesfish.methods.production.stocks import ContinuousStock, Pool, Stock
+from bayesfish.methods.production.projector import ContinuousStock, Stock
 from tests.helpers import simulated_stock, stock_table
 
 COUNT = 4001
@@ -19,22 +20,10 @@ SCORES = stats.norm.ppf((np.arange(COUNT) + 0.5) / COUNT)
 ONES = np.ones(COUNT)
 
 
-def known(status, r, kind=Stock, *more):
+def known(status, r, kind=Stock, **more):
     """K is 1,000, and there is no process error."""
-    return kind(
-        r,
-        1000 * ONES,
-        2 * ONES,
-        0 * ONES,
-        500 * ONES,
-        r / 2,
-        0.3 * ONES,
-        0 * ONES,
-        0 * ONES,
-        500 * status * ONES,
-        0 * ONES,
-        *more,
-    )
+    same = {"K": 1000, "m": 2, "Bmsy": 500, "F_now": 0.3, "biomass": 500 * status, "p_lim": 0, "sigma": 0, "rho": 0}
+    return kind(r=r, Fmsy=r / 2, error=0 * ONES, **{name: value * ONES for name, value in same.items()}, **more)
 
 
 @pytest.mark.parametrize(("status", "share"), [(1.2, 1), (0.5, 1), (0.4, 0.8), (0.3, 0.6), (0.29, 0)])
@@ -50,7 +39,7 @@ def test_the_rule_takes_its_percentile_of_a_lognormal_catch(status, share):
 
 
 def test_in_continuous_time_the_catch_is_the_integral_of_the_logistic_curve():
-    stock = Pool([known(1.4, 0.4 * ONES, ContinuousStock, np.ones((COUNT, 96)))])
+    stock = Pool([known(1.4, 0.4 * ONES, ContinuousStock, season=np.ones((COUNT, 96)), seen=np.empty((COUNT, 0)))])
     rows = catch_options(stock, [], np.zeros((2, COUNT)), (35, 0.5, 0.3), present=70)[0].set_index("rule")
     rise = 1.4 * np.expm1(0.2)  # at Fmsy the stock is logistic, with rate r/2 and limit Bmsy
     assert rows.loc["ices", "catch"] == approx(500 * np.log1p(rise), rel=1e-3)

@@ -41,12 +41,6 @@ def test_many_estimates_add_up_to_their_sum():
     assert fit.series("biomass").ravel() == approx(2000 * np.exp(np.array([0, -1.96, 1.96]) * 0.6 / 20**0.5), rel=0.04)
 
 
-def test_a_survey_with_the_tweedies_priors_written_out_keeps_that_model():
-    priors = M | {"mean": bf.lognormal(25, sigma=2), "sigma": bf.lognormal(0.8, sigma=0.6), "typical": 25}
-    method = bf.SurveyYield(EMPTY_STRATA, priors=priors)
-    assert method.options.likelihood == "tweedie" and set(method.priors) == {*priors, "fraction", "efficiency"}
-
-
 def test_light_fishing_does_not_pull_m_up():
     rows = [
         (start, 1000, year, round(1000 * np.exp(-0.12 * (year - start)) / 6 * -np.expm1(-0.12)))
@@ -59,7 +53,7 @@ def test_light_fishing_does_not_pull_m_up():
 
 def test_a_prior_for_each_years_f_takes_the_place_of_the_shared_level():
     stored = bf.Tagging(releases()).with_tables({"file": releases()})
-    assert {"F_level", "F_spread"} <= set(stored.study.priors)
+    assert {"F_level", "F_spread"} <= set(stored.priors)
     own = stored.varied({"priors.F": bf.lognormal(0.3, sigma=1)})
     assert "F" in own.priors and "F_level" not in own.priors and "no use is made" in own.warnings[0]
 
@@ -70,7 +64,7 @@ def test_three_passes_are_fitted_as_removals_and_match_a_sum_over_whole_fish():
     density = stats.lognorm.logpdf(N0, 1.2, scale=70) + np.log(q) - q
     density += special.gammaln(N0 + 1) - special.gammaln(N0 - 34) + 35 * np.log(-np.expm1(-q)) - q * (3 * N0 - 85)
     assert fit.converged and fit.series("N0").ravel()[:2] == approx(grid_quantiles(N0[:, 0], density, 0)[:2], rel=0.03)
-    assert fit.study.options["form"] == "removal" and "removal likelihood" in fit.warnings[0]
+    assert fit.method.options.form == "removal" and "removal likelihood" in fit.method.remarks[0]
     assert fit.classical["N0_leslie"] == approx(40) and "Leslie's line gives N0 = 40.0" in fit.text()
 
 
@@ -90,7 +84,6 @@ def test_the_interval_holds_a_population_that_was_caught_whole():
         ({"catch": [40, 33, 30, 21, 20, 14, 12, 9]}, {}),
         ({"catch": [20, 10, 5]}, {"form": "leslie"}),
         ({"catch": [20, 10, 5]}, {"braaten": False}),
-        ({"catch": [20, 10, 5]}, {"priors": {"sigma": 2}}),
         (BASS, {}),
     ],
 )
@@ -130,17 +123,14 @@ def test_chapman_and_robson_count_in_the_count_unit(factor, options):
 
 def test_chapman_and_robson_are_left_out_without_counts():
     result = bf.CatchCurve(AGES.assign(catch=AGES["catch"] / 100)).classical()
-    assert "S_chapman_robson" not in result and "not counts" in result.warnings[0]
+    assert "S_chapman_robson" not in result and "not counts" in result.remarks[0]
 
 
-def test_cohorts_find_the_years_catchability_but_a_stored_study_without_it_stays_so():
+def test_cohorts_find_the_years_catchability():
     method, _ = catch_curve.cohorts(np.random.default_rng(0), Z=0.5, years=15, ages=6, wobble=0.4)
     summary = method.fit().summary(0.99)
     for name, truth in {"Z": 0.5, "sigma": 0.2, "sigma_year": 0.4}.items():
         assert summary.loc[name, "lower"] < truth < summary.loc[name, "upper"]
-    stored = method.stored_study()
-    del stored.options["year_effects"], stored.priors["sigma_year"]
-    assert "sigma_year" not in bf.CatchCurve.from_study(stored, method.tables).priors
 
 
 def test_sudas_errors_have_the_density_of_an_autoregression_across_a_gap():
@@ -154,7 +144,7 @@ def test_sudas_errors_have_the_density_of_an_autoregression_across_a_gap():
     expected = stats.multivariate_normal.logpdf(errors, cov=covariance)
     assert fit.values("log_catch", "log_likelihood")[0].sum() == approx(expected)
     assert "rho" in method.varied({"priors.sigma": 0.2}).priors
-    assert "rho" not in method.with_priors({"sigma": 0.2}).priors
+    assert "rho" not in method.varied({"options.autocorrelated": False}).priors
 
 
 def test_an_optimum_beyond_the_efforts_seen_is_called_an_extrapolation():

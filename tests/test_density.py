@@ -9,7 +9,7 @@ from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
 from bayesfish.methods.density import terms
 from bayesfish.methods.density.figures import unbroken_longitudes
-from bayesfish.methods.replicates import draw_tweedie
+from bayesfish.sampling.replicates import draw_tweedie
 from bayesfish.study.file import Sampler
 from benchmarks.designs.density import logbook
 from tests.helpers import DATA, assert_recovers
@@ -89,13 +89,13 @@ def test_a_spread_fixed_at_zero_takes_its_term_out():
     plain = bf.Density(cells(shifts=0.5), priors={"sigma_year_square": 0, "sigma_year_quarter": 0})
     assert not {"year_square_effect", "year_quarter_effect"} & {rv.name for rv in plain.build().free_RVs}
     assert "too narrow" in plain.classical().warnings[0]
-    assert "allow for it" in bf.Density(cells(shifts=0.5)).classical().warnings[0]
+    assert "allow for it" in bf.Density(cells(shifts=0.5)).classical().remarks[0]
 
 
 def test_squares_share_their_yearly_effects_when_there_are_too_many(monkeypatch):
     monkeypatch.setattr(terms, "MOST_YEAR_SQUARES", 20)
     method = bf.Density(cells())
-    assert len(method.inputs().coords["year_square"]) == 12 and "each 2 in a row" in method.notes[-1]
+    assert len(method.inputs().coords["year_square"]) == 12 and "each 2 in a row" in method.remarks[-1]
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -173,7 +173,7 @@ def test_the_tweedie_density_has_total_one_and_the_stated_moments():
 def test_rows_without_effort_are_counted_and_reported():
     rows, _ = simulated.longline_fishery(2)
     rows.loc[:2, ["hooks", "catch"]] = [0, 10]
-    assert bf.Density(rows).warnings[0].startswith("3 rows with empty or zero effort, holding a catch of 30")
+    assert bf.Density(rows).warnings[0].startswith("the table: 3 rows with empty or zero effort, holding a catch of 30")
 
 
 def test_maps_stay_in_one_piece_across_the_date_line_and_greenwich():

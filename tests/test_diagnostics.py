@@ -46,7 +46,7 @@ def test_a_narrow_prior_that_the_data_pull_against_is_a_conflict_and_not_their_s
     result = bf.sensitivity(method, {"same": {"data.scale_catch": 1}})
     row = result.influence.set_index("quantity").loc["N0"]
     assert row["contraction"] < 0.5 and row[["source", "conflict"]].tolist() == ["both", True]
-    assert any("prior-data conflict: N0" in warning and "on N0" in warning for warning in result.warnings)
+    assert any("prior-data conflict: N0" in text and "on N0" in text for text in result.findings())
     assert "mainly from the priors" not in result.text()
 
 

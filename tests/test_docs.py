@@ -6,10 +6,12 @@ import shutil
 
 import pytest
 
+import bayesfish as bf
+from bayesfish.analyses.result import Analysis
 from tests.helpers import DATA, ROOT
 
 pytestmark = pytest.mark.usefixtures("shared_draws")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 
 
@@ -22,7 +24,7 @@ def name(page):
 )
 def test_examples_run(page, cli, tmp_path):
     shutil.copytree(DATA, tmp_path / "data")
-    scope = {"__name__": "example"}
+    scope, ran = {"__name__": "example"}, 0
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, scope)
@@ -32,7 +34,9 @@ def test_examples_run(page, cli, tmp_path):
             for line in re.findall(r"^bayesfish (.*)", code, re.M):
                 status, _, errors = cli(*shlex.split(line, comments=True))
                 assert status == 0, (line, errors)
-    assert "fit" not in scope or scope["fit"].converged
+                ran += 1
+    assert all(fit.converged for fit in scope.values() if isinstance(fit, bf.Fit | Analysis))
+    assert ran or any(isinstance(found, bf.Fit | bf.Method | Analysis) for found in scope.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

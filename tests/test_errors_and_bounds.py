@@ -65,7 +65,7 @@ def test_a_catch_has_its_factor_in_either_dynamics():
     with building():
         drawn = pm.draw(stock(table, catch_cv=0.1).build()["true_catch"], 2000, random_seed=0)
     assert np.log(drawn).std(axis=0) == approx(0.1 * FACTORS, rel=0.07)
-    assert "have no effect" in stock(table).warnings[0]
+    assert "have no effect" in stock(table).remarks[0]
 
 
 @pytest.mark.parametrize(("F", "beyond"), [(3.0, 0.0), (7.0, np.log(2))])

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.methods.production.indices import drift_in
-from bayesfish.methods.production.stocks import Stock
+from bayesfish.methods.production.projector import Stock
 from tests.helpers import BASS, ROOT, stock_table
 
 RELEASED = ROOT / "tests" / "fixtures" / "release" / "production"
@@ -33,14 +33,13 @@ def fit():
         ({"q_drift": False}, {"rho_proc"}),
         ({"autocorrelated": False}, {"sigma_q"}),
         ({"process_error": False}, set()),
-        ({"priors": {"sigma_proc": 0.05}}, set()),
-        ({"priors": {"var_proc": bf.lognormal(0.01, cv=1)}}, set()),
-        ({"priors": {"sigma_proc": 0.05}, "autocorrelated": True, "q_drift": True}, BOTH),
-        ({"priors": {"sigma_proc": 0.05, "sigma_q": 0.02}}, {"sigma_q"}),
-        ({"priors": {"q": 0.002}}, {"rho_proc"}),
+        ({"priors": {"var_proc": bf.lognormal(0.01, cv=1)}}, BOTH),
+        ({"defaults": "weak"}, set()),
+        ({"defaults": "weak", "autocorrelated": True, "q_drift": True}, BOTH),
+        ({"defaults": "weak", "priors": {"sigma_q": 0.02}}, {"sigma_q"}),
     ],
 )
-def test_a_study_with_its_own_process_error_keeps_the_simple_process_unless_it_asks(settings, expected):
+def test_the_process_has_both_terms_unless_the_options_say_otherwise(settings, expected):
     stock = bf.Production(stock_table(), **settings)
     assert terms(stock) == terms(stock.with_tables(stock.tables)) == expected
 

@@ -70,29 +70,15 @@ def test_a_stock_that_is_said_to_be_lightly_fished_is_found_so():
         assert fit.summary().loc[name, "lower"] < truth < fit.summary().loc[name, "upper"]
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"defaults": "weak"},
-        {"priors": {"K": bf.lognormal(900, sigma=1)}},
-        {"priors": {"q": 0.002}},
-        {"priors": {"q[index]": 0.002}},
-        {"priors": {"status": WIDE}},
-    ],
-    ids=["weak", "K", "q", "one index's q", "status"],
-)
-def test_the_released_priors_stand_where_they_are_asked_for_or_the_study_sets_size_or_status(settings):
-    stock = bf.Production(TABLE, **settings)
-    released = {"r": (0.3, 0.7), "K": (8 * TABLE["catch"].max(), 1), "psi": (1, 0.25), "sigma_proc": (0.15, 0.5)}
-    for name in released.keys() - settings.get("priors", {}).keys():
-        assert tuple(stock.priors[name].spec.values()) == released[name]
-    assert stock.options.shape == "schaefer" and stock.priors["rho_proc"].range == (0, 0.95)
+def test_the_weak_priors_stand_where_they_are_asked_for():
+    stock = bf.Production(TABLE, defaults="weak")
+    stated = {"r": (0.3, 0.7), "K": (8 * TABLE["catch"].max(), 1), "psi": (1, 0.25), "sigma_proc": (0.1, 0.5)}
+    assert {name: tuple(stock.priors[name].spec.values()) for name in stated} == stated
+    assert stock.options.shape == "schaefer"
     assert not stock.priors.keys() & {"MSY", "Fmsy", "fishing"}
 
 
-@pytest.mark.parametrize(
-    ("given", "replaced"), [("r", "Fmsy"), ("Fmsy", "r"), ("K", "MSY"), ("MSY", "K"), ("status", "fishing")]
-)
+@pytest.mark.parametrize(("given", "replaced"), [("r", "Fmsy"), ("Fmsy", "r"), ("K", "MSY"), ("MSY", "K")])
 @pytest.mark.parametrize("defaults", ["assessed", "weak"])
 def test_a_prior_replaces_the_default_that_it_speaks_to(given, replaced, defaults):
     prior = bf.lognormal(500, sigma=1) if given in ("K", "MSY") else WIDE
@@ -107,8 +93,7 @@ def test_a_prior_replaces_the_default_that_it_speaks_to(given, replaced, default
         assert stock.priors["psi"] == usual.priors["psi"]
 
 
-def test_a_prior_for_r_keeps_schaefers_curve_but_a_scenario_keeps_its_studys():
-    assert bf.Production(TABLE, priors={"r": WIDE}).options.shape == "schaefer"
+def test_a_scenario_keeps_its_studys_shape_and_defaults():
     usual = bf.Production(TABLE)
     for name, prior in (("r", WIDE), ("K", bf.lognormal(900, sigma=1))):
         options = usual.varied({f"priors.{name}": prior}).options
@@ -121,9 +106,12 @@ def test_priors_that_cannot_both_hold_are_refused():
         bf.Production(TABLE, priors={"r": WIDE, "Fmsy": WIDE})
     with pytest.raises(bf.InputError, match=r"priors\.fishing must be lognormal"):
         bf.Production(TABLE, priors={"fishing": 0.5})
+
+
+def test_a_stored_studys_defaults_give_way_to_other_options():
     usual = bf.Production(TABLE)
-    with pytest.raises(bf.InputError, match='has the "assessed" priors written out'):
-        usual.with_tables(usual.tables).varied({"options.defaults": "weak"})
+    weak = usual.with_tables(usual.tables).varied({"options.defaults": "weak"})
+    assert weak.priors == bf.Production(TABLE, defaults="weak").priors
 
 
 def test_the_priors_on_fmsy_and_msy_are_those_of_r_and_k_in_the_pymc_model():

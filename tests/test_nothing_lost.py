@@ -55,7 +55,7 @@ def test_what_the_reader_did_shows_wherever_the_result_does(cli, tmp_path):
         assert "sorted by period" in said and "Not used" in said
 
 
-def test_an_interrupted_batch_says_that_it_is_unfinished_and_how_to_resume(cli, tmp_path, monkeypatch):
+def test_an_interrupted_batch_leaves_the_earlier_one_and_says_how_to_resume(cli, tmp_path, monkeypatch):
     (tmp_path / "s.toml").write_text('method = "depletion"\ndata.file = "sites.csv"\noptions.form = "delury"')
     run, out = (
         partial(cli, "batch", "s.toml", "--by", "site", "--workers", "1", *QUICK),
@@ -76,9 +76,8 @@ def test_an_interrupted_batch_says_that_it_is_unfinished_and_how_to_resume(cli, 
         patch.setattr(batches, "_fit_group", stop_at_the_second)
         status, _, errors = run()
     assert status == 130 and "unfinished" in errors and "Run the same command again" in errors
-    assert not (out / "batch.csv").exists() and (out / "earlier-batch.csv").read_bytes() == first
-    assert json.loads((out / "diagnostics.json").read_text())["unfinished"]
-    assert "UNFINISHED" in (out / "report.html").read_text("utf-8")
+    assert (out / "batch.csv").read_bytes() == first
+    assert "UNFINISHED" in (out.with_name("s-batch.unfinished") / "report.html").read_text("utf-8")
     run()
     assert json.loads((out / "diagnostics.json").read_text())["reused"] == ["s0"]
     assert sorted(os.listdir(out)) == [".bayesfish.json", "batch.csv", "diagnostics.json", "groups", "report.html"]

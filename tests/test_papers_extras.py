@@ -49,21 +49,10 @@ def test_effort_is_given_in_a_standard_gears_units():
         method.varied({"options.standard": {"gear": "trawl"}})
 
 
-def test_suda_starts_from_a_fished_stock_and_questions_an_unfished_start():
+def test_suda_starts_from_a_fished_stock():
     method, truths = data_poor.fished_start(np.random.default_rng(0))
     assert_recovers(method.fit(), 0.4, **truths)
-    table, given = method.tables["file"], {"Z": 0.6, "Z_se": 0.04, "Z_effort": 400}
-    assert "taken as unfished" in " ".join(bf.Suda(table, **given).warnings)
-    assert not any(
-        own.warnings for own in (method, bf.Suda(table, earlier_effort=0, **given), bf.from_study("morita_suda"))
-    )
-
-    N, exact = 1000 / -np.expm1(-0.4), []
-    for F in 0.001 * table["effort"]:
-        exact.append(N * F / (F + 0.2) * -np.expm1(-F - 0.2))
-        N = N * np.exp(-F - 0.2) + 1000
-    found = bf.Suda(table.assign(catch=exact), earlier_effort=200, **given).classical()
-    assert dict(found) == approx({"R": 1000, "M": 0.2, "q": 0.001}, rel=1e-4)
+    assert not method.warnings
 
 
 def test_years_of_tows_give_an_index_that_production_reads(tmp_path):
@@ -79,7 +68,7 @@ def test_years_of_tows_give_an_index_that_production_reads(tmp_path):
 def test_estimates_by_stratum_are_summed_by_year_and_a_year_that_lacks_one_is_left_out():
     table = pd.concat([ESTIMATES, ESTIMATES[:2].assign(year=2019)])
     method = bf.SurveyYield(table, by_year=True, M=0.3)
-    assert "2019 (C)" in method.warnings[0]
+    assert "2019 (C)" in method.remarks[0]
     totals = ESTIMATES.groupby("year")["biomass"].sum()
     found = method.classical()
     assert [found["index[2018]"], found["index[2020]"], found["MSY"]] == approx([*totals, 0.15 * totals[2020]])

@@ -50,7 +50,7 @@ def test_the_prior_predictive_holds_every_quantity_as_the_fit_derives_it(name):
 @pytest.mark.parametrize("name", ["tows", "releases", "suda", "equilibrium"])
 def test_these_are_sampled_in_a_form_of_their_own(name):
     method = METHODS[name]()
-    assert method.for_sampling().define is not method.blueprint().define
+    assert method.for_sampling().define is not method.model_spec().define
 
 
 def test_the_released_log_mean_ratio_is_where_it_was():

@@ -105,7 +105,7 @@ def test_a_zero_inside_a_catch_curve_stays_in_the_posterior():
     fit = method.fit()
     assert fit.series("Z").ravel() == approx(np.exp(grid_quantiles(axes[0], density, 0)), rel=0.03)
     assert fit.values("F") == approx(fit.values("Z") - fit.values("M"))
-    assert any("leaves out the zero at age 3" in warning for warning in fit.warnings)
+    assert any("leaves out the zero at age 3" in remark for remark in fit.diagnostics["remarks"])
 
 
 def test_two_ages_and_rising_numbers_each_get_their_reason():

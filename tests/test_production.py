@@ -56,7 +56,7 @@ def test_jabbas_three_tables_are_read_as_they_are():
     catch, index = simulated.stock(1, 12, indices=2)
     fleets = pd.DataFrame({"Yr": catch["year"], "LL": 0.7 * catch["catch"], "PS": 0.3 * catch["catch"]})
     index.loc[:3, "survey2"] = np.nan
-    se = pd.DataFrame({"Yr": catch["year"], "a": 0.1, "b": 0.3})
+    se = pd.DataFrame({"Yr": catch["year"], "survey1": 0.1, "survey2": 0.3})
     stock = bf.Production(fleets, index=index, se=se)
     assert stock.catch == approx(catch["catch"])
     assert stock.tables["index"].groupby("series")["se"].agg(["size", "max"]).to_numpy().tolist() == [
@@ -90,11 +90,11 @@ def test_two_centuries_converge_at_the_first_attempt():
     assert_recovers(fit, 0.3, MSY=100, K=1000, r=0.4)
 
 
-def test_an_index_that_starts_before_the_catch_is_cut_with_a_warning():
+def test_an_index_that_starts_before_the_catch_is_cut_with_a_remark():
     table = stock_table()
     stock = bf.Production(table[["year", "catch"]][3:], index=table[["year", "index"]])
     assert stock.tables["index"]["year"].min() == 1983
-    assert "1980, 1981 and 1982" in stock.warnings[0]
+    assert "1980, 1981 and 1982" in stock.remarks[0]
 
 
 def test_a_standard_error_with_no_index_value_is_ignored():

@@ -27,7 +27,8 @@ def small_stock(defaults="weak", **options):
     """Simulated: eight years, and two indices with gaps."""
     catch, index = simulated.stock(1, 8, indices=2)
     index.loc[[2, 3, 7], "survey1"] = index.loc[[0, 1, 7], "survey2"] = np.nan
-    return bf.Production(catch[["year", "catch"]], index=index, defaults=defaults, **options)
+    both = dict.fromkeys(("autocorrelated", "q_drift"), options.get("process_error", True))
+    return bf.Production(catch[["year", "catch"]], index=index, defaults=defaults, **both | options)
 
 
 def natural_density(model):

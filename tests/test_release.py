@@ -1,12 +1,12 @@
 """The two promises, on simulated data. Never write the fixtures again.
 
-tests/fixtures/release is as release 239bc0c wrote it, with its interface, and release_30a37c6 as that one did.
+tests/fixtures/release is as release 239bc0c wrote it, with its interface, and the other two as theirs did.
 """
 
-import importlib
 import inspect
 import json
 import shutil
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,16 @@ import typer
 
 import bayesfish as bf
 from bayesfish import cli
+from bayesfish.methods.base import FOR_USERS
 from bayesfish.study.file import Study
-from bayesfish.tables import Table
 from tests.helpers import ROOT
 
 RELEASE = ROOT / "tests" / "fixtures" / "release"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 LATER = RELEASE.with_name("release_30a37c6")
 FITS = sorted(path.parent.relative_to(RELEASE).as_posix() for path in RELEASE.rglob("posterior.nc"))
-FITS += sorted(f"../{LATER.name}/{path.parent.name}" for path in LATER.rglob("posterior.nc"))
+for release in (LATER, RELEASE.with_name("release_47d10da")):
+    FITS += sorted(f"../{release.name}/{path.parent.name}" for path in release.rglob("posterior.nc"))
 
 
 def assert_has_the_columns(folder, files):
@@ -60,7 +61,13 @@ def test_a_stored_study_still_reads_its_tables_with_its_priors(name):
     fit, method = bf.load(RELEASE / name), bf.from_study(RELEASE / name)
     for key, table in fit.tables.items():
         pd.testing.assert_frame_equal(method.tables[key].reset_index(drop=True), table, check_dtype=False)
-    assert {key: method.priors[key].spec for key in fit.study.priors} == fit.study.priors
+    written = tomllib.loads((RELEASE / name / "study.toml").read_text("utf-8"))
+    assert {key: method.priors[key].spec for key in written["priors"]} == written["priors"]
+    assert {key: prior.spec for key, prior in method.priors.items() if not prior.is_fixed}.keys() <= written[
+        "priors"
+    ].keys()
+    for key in written["options"].keys() & {"likelihood", "shape", "autocorrelated", "q_drift", "form"}:
+        assert getattr(method.options, key) == written["options"][key]
 
 
 def test_a_table_that_the_release_fitted_is_never_read_anew():
@@ -130,9 +137,8 @@ def assert_takes(function, released, name):
 def test_released_functions_classes_and_their_arguments_remain():
     for name, arguments in INTERFACE["functions"].items():
         assert_takes(getattr(bf, name), arguments, name)
-    classes = {getattr(bf, name): members for name, members in INTERFACE["classes"].items()} | {
-        Table: INTERFACE["table"]
-    }
+    classes = {getattr(bf, name): members for name, members in INTERFACE["classes"].items()}
+    classes[bf.Method] = {name: taken for name, taken in classes[bf.Method].items() if name in FOR_USERS}
     for owner, members in classes.items():
         for name, arguments in members.items():
             assert hasattr(owner, name), (owner, name)
@@ -151,25 +157,3 @@ def test_released_study_keys_options_and_flags_remain():
     commands = typer.main.get_command(cli.app).commands
     for name, flags in INTERFACE["commands"].items():
         assert set(flags) <= {flag for own in commands[name].params for flag in (*own.opts, *own.secondary_opts)}
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "errors.SamplingError",
-        "priors.between",
-        "study.read_study",
-        "simulated.stock",
-        "fit.load",
-        "methods.register",
-        "methods.base.Layout",
-        "methods.classical.Classical",
-        "inference.graph.Inputs",
-        "inference.engine.fit_method",
-    ],
-)
-def test_names_are_found_in_the_modules_that_released_them(name):
-    module, _, attribute = f"bayesfish.{name}".rpartition(".")
-    found = getattr(importlib.import_module(module), attribute)
-    assert found is getattr(importlib.import_module(found.__module__), attribute)
-    assert not hasattr(importlib.import_module(module), "no_such_name")

@@ -62,14 +62,14 @@ FORMS = {
     "closed": (lambda: bf.Tagging(SAMPLES, priors={"N": bf.lognormal(400, sigma=2)}), "N", "marked"),
     "tows": (lambda: bf.SurveyYield(TOWS, priors=M), "M", "area"),
     "estimates": (lambda: bf.SurveyYield({"biomass": [90], "cv": [0.3]}, priors=M), "M", "log_sd"),
-    "survey years": (lambda: bf.SurveyYield(YEARS), "sigma", "area"),
+    "survey years": (lambda: bf.SurveyYield(YEARS, likelihood="generalised-gamma"), "sigma", "area"),
     "natural mortality": (lambda: bf.NaturalMortality({"tmax": [20]}), "M", "scatter_prior_value"),
 }
 
 
 def extended(method, parameter, data):
     """In every way that leaves the equations as they are."""
-    held = {name: values for name, (_, values) in method.blueprint().data.items()}
+    held = {name: values for name, (_, values) in method.model_spec().data.items()}
 
     def sets(model):
         pm.set_data({f"{parameter}_prior_mu": held[f"{parameter}_prior_mu"] + 0.2})
@@ -90,9 +90,9 @@ class Interpreted(Target):
 
     allows = sample = None
 
-    def __init__(self, blueprint):
-        traced = trace(blueprint)
-        super().__init__(blueprint, traced.contents)
+    def __init__(self, spec):
+        traced = trace(spec)
+        super().__init__(spec, traced.contents)
         self.arrays = [traced.arrays[name] for name in traced.data]
         inputs = [*traced.values, *traced.data.values()]
         self.density, self.kept = (
@@ -107,8 +107,8 @@ class Interpreted(Target):
 def gaps(method):
     """The sampled density less that of `build()` at two points, whether that has no Jacobian in it, and the changes."""
     with building():
-        kernel, model = Interpreted(blueprint := _to_sample(method)), method.build()
-        is_plain = blueprint.define is method.blueprint().define
+        kernel, model = Interpreted(spec := _to_sample(method)), method.build()
+        is_plain = spec.define is method.model_spec().define
         density = (model if is_plain else remove_value_transforms(model)).compile_logp(mode=UNCOMPILED)
     moves = np.hstack([len(name) + np.arange(place.stop - place.start) for name, (place, _) in kernel.free.items()])
     points = kernel.start() + 0.2 * np.sin(np.outer([1, 2], moves))

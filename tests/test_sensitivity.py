@@ -7,6 +7,7 @@ import bayesfish as bf
 from bayesfish.analyses.scenarios import scenarios_of
 from bayesfish.core.installation import shipped_studies
 from bayesfish.methods import simulated
+from bayesfish.sampling.protocols import Tuning
 from tests.helpers import BASS
 
 
@@ -48,7 +49,7 @@ def test_with_no_scenarios_priors_move_and_indices_drop_without_compiling(stock_
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_scenario_that_fails_with_few_draws_is_sampled_in_full(stock_fit, monkeypatch, tmp_path):
-    monkeypatch.setattr(bf.Production, "brief_attempt", lambda self: {"draws": 20})
+    monkeypatch.setattr(bf.Production, "tuning", lambda self: Tuning(brief={"draws": 20}))
     result = bf.sensitivity(stock_fit.method, {"same": {"data.scale_catch": 1}}, out=tmp_path / "out")
     base, same = (result.fits[name] for name in ("base", "same"))
     assert same.converged and same.diagnostics["attempts"] == base.diagnostics["attempts"] + 1

@@ -146,7 +146,7 @@ def test_a_production_fit_on_a_knife_edge_has_no_interval():
     B = schaefer(0.5, 1000, catch)
     result = classical_fit(catch, B * np.random.default_rng(0).lognormal(0, 0.1, 30))
     assert B[-1] == approx(200) and result["MSY"] > 0
-    assert not result.intervals and result.warnings == [KNIFE_EDGE]
+    assert not result.intervals and result.remarks == [KNIFE_EDGE]
 
 
 def test_no_recaptures_give_a_lower_limit_and_the_summary_has_the_classical_one(tmp_path):

@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses import checklist
-from bayesfish.analyses.catch_options import MEANINGS, catch_options, share_of_fmsy
+from bayesfish.analyses.catch_options import MEANINGS, catch_options
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.evidence import draw_residuals
 from bayesfish.analyses.interim import PRESENT_F, Interim, InterimYears, interim_rules
 from bayesfish.analyses.projection import Levels, amounts, pooled_stocks
 from bayesfish.analyses.result import Analysis, Figures, cautions_of
-from bayesfish.analyses.retrospective import QUANTITIES
+from bayesfish.assessed import Rule, last_status
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent, plural, suggestion
-from bayesfish.methods.production.one_step import one_step_residuals, process_residuals
-from bayesfish.methods.production.stocks import Rule
 from bayesfish.report import charts
 from bayesfish.report.page import Page
 
@@ -73,21 +71,19 @@ class Advice(Analysis):
         rng = np.random.default_rng(request.seed)
         stock, last = pooled_stocks(pool, rng, "Advice")
         self.title, self.count, self.failures = f"Advice: {pool.title}", pool.count, pool.failures
-        self.year = max(last + 1 + len(request.before), *(fit.method.advice_year for fit in pool.members.values()))
+        self.year = max(
+            last + 1 + len(request.before), *(fit.method.first_advice_year() for fit in pool.members.values())
+        )
         self.before = before = request.before + [PRESENT_F] * (self.year - last - 1 - len(request.before))
         self.rule, self.suffix, self.level = request.rule, pool.first.method.suffix(), pool.first.study.report.interval
         self._check(pool, retro, sensitivity)
 
-        present = pool.first.method.catch[-1]
-        if np.isnan(present):  # part of the last year's catch is not known
-            present = np.median(
-                pool.first.values("F")[:, -1]
-                * pool.first.values("biomass")[:, len(pool.first.method.years) - 1 :][:, :2].mean(axis=1)
-            )
+        present = pool.first.method.last_catch(pool.first)
         shocks = rng.standard_normal((len(before) + 2, len(stock.K)))
         self.interim = InterimYears(stock, before, shocks, last + 1, self.suffix)
-        self.interim.check_borne()
+        self.interim.check_possible()
         table, self.status = catch_options(stock, before, shocks, self.rule, present, self.level, request.more)
+        self.target = stock.target(self.status, *self.rule[1:])
         self.table = table.assign(year=self.year, converged=self.converged, failed_checks=len(self.failed))
         self.catch = float(table["catch"].iloc[0])
         self.warnings = cautions_of(*pool.members.values()) + self.interim.warnings
@@ -104,14 +100,15 @@ class Advice(Analysis):
                 labels, medians = checklist.peel_labels(table), table["reference"]
             else:
                 base = table.query("scenario == 'base'").set_index("quantity")
-                labels, medians = list(QUANTITIES), base["median"].reindex(QUANTITIES)
+                labels = last_status(pool.first.method)
+                medians = base["median"].reindex(labels)
             owners[flag] = [name for name, fit in pool.members.items() if checklist.is_of(fit, labels, medians)]
             if not owners[flag]:
                 raise InputError(f"--{flag} was run on another study than this fit's. Run it on the same one.")
         parts = []
         for name, fit in pool.members.items():
-            residuals, tests = checklist.tested(one_step_residuals, fit)
-            shocks, shock_tests = checklist.tested(process_residuals, fit)
+            residuals, tests = checklist.tested(fit.method.residuals, fit)
+            shocks, shock_tests = checklist.tested(fit.method.process_residuals, fit)
             own = (
                 table if name in owners.get(flag, ()) else None
                 for flag, table in (("retro", peels), ("sensitivity", scenarios))
@@ -146,7 +143,7 @@ class Advice(Analysis):
 
     def findings(self) -> list[str]:
         (percentile, trigger, limit), own = self.rule, self.table.iloc[0]
-        share = share_of_fmsy(self.status, trigger, limit)
+        share = self.target
         target = "Fmsy" if share == 1 else f"{share:.2f} Fmsy" if share else "no fishing"
         found = [
             f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and "
@@ -277,7 +274,7 @@ def advise(
     weights: Weights = None,
     seed: int = 1,
 ) -> Advice:
-    """Advice from a production fit, or anything that `ensemble` takes. `trigger` and `limit` are shares of Bmsy.
+    """Advice from a stock's fit, or anything that `ensemble` takes. `trigger` and `limit` are shares of Bmsy.
 
     `interim` are the catches of the years before the advice applies, or "F" for a year at the last year's F.
     `catch`, `F`, multiples of Fmsy and of the last F (`F_times`), and `percentiles` each add catch options.

@@ -15,16 +15,16 @@ from bayesfish.analyses.ensembles import ensemble
 from bayesfish.analyses.influence import prior_influence
 from bayesfish.analyses.loo import loo_warnings
 from bayesfish.analyses.result import Analysis, Figures, faults_of
-from bayesfish.analyses.retrospective import QUANTITIES, Retrospective, peels_of
+from bayesfish.analyses.retrospective import Retrospective, peels_of
 from bayesfish.analyses.runner import Failure, Runner, fingerprint, kept_fits
 from bayesfish.analyses.scenarios import BASE, scenarios_of, with_telling_priors
 from bayesfish.analyses.sensitivities import Sensitivity
+from bayesfish.assessed import as_assessed, last_status
 from bayesfish.core import progress
 from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.text import plural
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
-from bayesfish.methods.production.method import as_production
 from bayesfish.registry import from_study, load
 from bayesfish.report.fit_figures import figures_of
 from bayesfish.report.fit_page import describe_settings, estimates
@@ -165,11 +165,11 @@ def assess(
     scheduler: str | None = None,
     **advice: Any,
 ) -> Assessment:
-    """Fit a production study, its peels and its scenarios, and advise. Further keywords are those of `advise`.
+    """Fit a stock's study, its peels and its scenarios, and advise. Further keywords are those of `advise`.
 
     With `out` it is saved there, and a fit that is there already is kept.
     """
-    stock, request, notes = as_production(from_study(study), "An assessment"), Request.of(**advice), list[str]()
+    stock, request, notes = as_assessed(from_study(study), "An assessment"), Request.of(**advice), list[str]()
     peeled = {f"peel {peel}": method for peel, method in enumerate(peels_of(stock, peels), 1)}
     scenarios_of(stock, [])  # so that a fault in one is found before any sampling
     kept = kept_fits(out, Assessment.kind, stock.input_files(), f"Assessment: {stock.study.title or stock.name}")
@@ -178,7 +178,7 @@ def assess(
         fit = _made("The fit", fits({BASE: stock}, "The fit")[BASE])
         result = Assessment(fit, Advice(ensemble(fit), request), None, None, kept)  # which checks the interim catches
         if fit.converged:
-            varied = with_telling_priors(fit, QUANTITIES)
+            varied = with_telling_priors(fit, last_status(stock))
             scenarios = {name: method for name, method in scenarios_of(varied, notes).items() if name != BASE}
             found = fits(peeled | {f"scenario {k}": v for k, v in scenarios.items()}, "Peels and scenarios")
             retro = Retrospective([fit, *(_made(name, found[name]) for name in peeled)])

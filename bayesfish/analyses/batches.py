@@ -202,7 +202,7 @@ def _keep_other_groups(kept: KeptFits) -> list[str]:
 def _shared_study(given: Any) -> tuple[Study, type[Method] | None, dict[str, Any]]:
     """And a method's own class and tables in memory."""
     if isinstance(given, Method):
-        return given.study, type(given), given._frames
+        return given.study, given.usual, given._frames
     if isinstance(given, str | Path):
         return read_study(given), None, {}
     return given if isinstance(given, Study) else make_study(dict(given)), None, {}

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.methods.production.guards import over
-from bayesfish.methods.production.stocks import Pool, Rule
+from bayesfish.assessed import Pool, Rule, over
 
 MEANINGS = {
     "ices": "ICES's rule",
@@ -17,10 +16,6 @@ MEANINGS = {
     "no_fishing": "no fishing",
 }
 _NAMES = {"catch": "catch {}", "F": "F {}", "F_Fmsy": "{} Fmsy", "F_now": "{} present F", "percentile": "percentile {}"}
-
-
-def share_of_fmsy(status: float, trigger: float, limit: float) -> float:
-    return 1.0 if status >= trigger else status / trigger if status >= limit else 0.0
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # in a draw whose stock has collapsed, or has no sustainable yield
@@ -51,7 +46,7 @@ def catch_options(
 
     (percentile, trigger, limit), start = rule, follow(("F", 0.0))[0]
     status = float(np.median(relative(start, stock.Bmsy)))
-    target = ("F_Fmsy", share_of_fmsy(status, trigger, limit))
+    target = ("F_Fmsy", stock.target(status, trigger, limit))
     usual = [("percentile", percentile), ("F_Fmsy", 1.0), ("F_now", 1.0), ("catch", present), ("catch", 0.0)]
     rules = dict(zip(MEANINGS, usual, strict=True)) | {_NAMES[k].format(f"{x:,.10g}"): (k, x) for k, x in more}
     rows = []

@@ -1,4 +1,4 @@
-"""ICES's checklist for accepting a production model, as pass, fail or not run, each with its figure."""
+"""ICES's checklist for accepting an assessment, as pass, fail or not run, each with its figure."""
 
 import math
 from collections.abc import Callable
@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.analyses.retrospective import QUANTITIES, RHO_LIMITS
+from bayesfish.analyses.retrospective import RHO_LIMITS
+from bayesfish.assessed import Check, Unavailable, last_status, plainly
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, plural
 from bayesfish.fit import Fit
-from bayesfish.methods.production.dynamics import depletion_at_msy
-from bayesfish.methods.production.fitted import NotFollowed
 
 PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
 ICES, OURS = "ICES", "bayesfish"
@@ -23,7 +22,7 @@ LAGS = 4
 WIDEST_SPAN = 10
 LARGEST_CHANGE = 0.25  # in a median status, from a scenario that changes a prior
 TESTS = {"bias": "no bias", "autocorrelation": "no autocorrelation", "normality": "normal"}
-Item = tuple[bool | None, str]  # whether it passes, and its figure
+_COLUMNS = ["series", "time", "residual"]
 
 
 def autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
@@ -43,19 +42,22 @@ def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "residuals", *TESTS])
 
 
-def tested(residuals_of: Callable[[Fit], pd.DataFrame], fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Residuals, and their tests. Both are empty if an extension has left them no meaning."""
+def tested(residuals_of: Callable[[Fit], pd.DataFrame | None], fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Residuals, and their tests. If there are none, the tests say why, or that the model has none of this kind."""
     try:
-        return (residuals := residuals_of(fit)), residual_tests(residuals)
-    except NotFollowed as reason:
-        tests = residual_tests(residuals := pd.DataFrame(columns=["series", "time", "residual"]))
-        tests.attrs["reason"] = str(reason)
-        return residuals, tests
+        residuals, reason = residuals_of(fit), f"no series has {FEWEST_RESIDUALS} residuals"
+        reason *= residuals is not None
+    except Unavailable as error:
+        residuals, reason = None, str(error)
+    residuals = pd.DataFrame(columns=_COLUMNS) if residuals is None else residuals
+    tests = residual_tests(residuals)
+    tests.attrs["reason"] = reason
+    return residuals, tests
 
 
-def _residuals(tests: pd.DataFrame, name: str) -> Item:
+def _residuals(tests: pd.DataFrame, name: str) -> Check:
     if tests.empty:
-        return None, tests.attrs.get("reason", f"no series has {FEWEST_RESIDUALS} residuals")
+        return None, tests.attrs["reason"]
     worst = tests.loc[tests[name].idxmin()]
     return worst[name] >= LEVEL, f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {LEVEL}"
 
@@ -84,7 +86,7 @@ def peels_from(source: Any) -> pd.DataFrame:
 def scenarios_from(source: Any) -> pd.DataFrame:
     """The study itself, and the scenarios that change a prior."""
     table = _stored(source, "scenarios", "sensitivity", scenario="O", quantity="O", median="fi", converged="b")
-    if isinstance(source, str | Path) and not Path(source, "ranking.csv").exists():  # as from the first release
+    if isinstance(source, str | Path) and not Path(source, "ranking.csv").exists():  # nothing says what they changed
         return table
     changes = _stored(source, "ranking", "sensitivity", scenario="O", changes="O")
     return table[table["scenario"].isin(["base", *changes["scenario"][changes["changes"].str.contains("priors")]])]
@@ -101,7 +103,7 @@ def peel_labels(peels: pd.DataFrame) -> list[str]:
     return [f"{row.quantity}[{row.year}]" for row in peels.itertuples()]
 
 
-def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Item, Item]:
+def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Check, Check]:
     if peels is None:
         return ((None, "give --retro"),) * 2
     if not peels["converged"].all():
@@ -109,33 +111,35 @@ def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Item, Item]:
     full = fit.summary(0.95).loc[peel_labels(peels)]
     outside = int((~peels["estimate"].between(full["lower"].to_numpy(), full["upper"].to_numpy())).sum())
     rho = peels.groupby("quantity")["relative_error"].mean().dropna()
-    rhos = " and ".join(f"{value:+z.2f} for {str(name).replace('_', '/')}" for name, value in rho.items())
+    rhos = " and ".join(f"{value:+z.2f} for {plainly(name)}" for name, value in rho.items())
     return (
         (not outside, f"{outside} of {len(peels)} estimates lie outside"),
         (rho.between(*RHO_LIMITS).all(), f"Mohn's rho is {rhos}; the limits are {RHO_LIMITS[0]} and {RHO_LIMITS[1]:+}"),
     )
 
 
-def _priors(scenarios: pd.DataFrame | None) -> Item:
+def _priors(scenarios: pd.DataFrame | None, status: list[str]) -> Check:
     if scenarios is None or scenarios["scenario"].nunique() < 2:
         return None, "give --sensitivity" + ", with scenarios that change a prior" * (scenarios is not None)
     if failed := list(scenarios["scenario"][~scenarios["converged"]].unique()):
         return False, f"{listing(map(repr, failed), 3)} did not converge"
     medians = scenarios.pivot(index="scenario", columns="quantity", values="median")
-    changes = (medians[list(QUANTITIES)] / medians.loc["base", list(QUANTITIES)] - 1).stack()
+    changes = (medians[status] / medians.loc["base", status] - 1).stack()
     scenario, quantity = changes.abs().idxmax()
-    figure = f"{scenario!r} moves {quantity.replace('_', '/')} by {changes[scenario, quantity]:+z.0%}"
+    figure = f"{scenario!r} moves {plainly(quantity)} by {changes[scenario, quantity]:+z.0%}"
     return changes.abs().max() <= LARGEST_CHANGE, f"{figure}; our limit is {LARGEST_CHANGE:.0%}"
 
 
-def _spans(fit: Fit) -> tuple[Item, Item]:
+def _spans(fit: Fit) -> tuple[Check, Check]:
     """As ICES counts them, by the powers of ten that the limits lie in; and as a ratio."""
-    ends = fit.summary(0.95).loc[list(QUANTITIES), ["lower", "upper"]].query("upper > 0")  # F is zero with no catch
+    ends = (
+        fit.summary(0.95).loc[last_status(fit.method), ["lower", "upper"]].query("upper > 0")
+    )  # F is zero with no catch
     with np.errstate(divide="ignore"):
         orders = np.floor(np.log10(ends["upper"])) - np.floor(np.log10(ends["lower"]))
-    shown = (f"{str(name).replace('_', '/')} {number(low)} to {number(high)}" for name, low, high in ends.itertuples())
+    shown = (f"{plainly(name)} {number(low)} to {number(high)}" for name, low, high in ends.itertuples())
     ratios = ends["upper"] / ends["lower"]
-    factors = (f"{number(ratio)} for {str(name).replace('_', '/')}" for name, ratio in ratios.items())
+    factors = (f"{number(ratio)} for {plainly(name)}" for name, ratio in ratios.items())
     return (orders.max() <= 1, "; ".join(shown)), (ratios.max() <= WIDEST_SPAN, listing(factors))
 
 
@@ -144,36 +148,32 @@ def checklist(
     tests: pd.DataFrame,
     peels: pd.DataFrame | None,
     scenarios: pd.DataFrame | None,
-    process_tests: pd.DataFrame | None = None,
+    process_tests: pd.DataFrame,
 ) -> pd.DataFrame:
-    """`item, result, figure, source`. The tables are those of `residual_tests`, `retro` and `sensitivity`."""
+    """`item, result, figure, source`. The tables are those of `tested`, `retro` and `sensitivity`."""
     found, r_hat = fit.diagnostics, fit.diagnostics["max_r_hat"] or math.nan
-    peak = float(np.median(depletion_at_msy(fit.values("m") if "m" in fit else fit.method.shape_of({}))))
     (inside, trend), (orders, ratios) = _peels(fit, peels), _spans(fit)
-    tables = {"residuals": tests, "process residuals": process_tests if fit.method.options.process_error else None}
-    items: dict[str, Item] = {
+    chains = len(fit.draws.groups["sample_stats"]["diverging"])
+    items: dict[str, Check] = {
         "converged": (
             fit.converged,
             f"least ESS {found['min_ess']:,.0f}, {plural(found['divergences'], 'divergence')}",
         ),
         **{
             f"{kind}: {label}": _residuals(table, name)
-            for kind, table in tables.items()
+            for kind, table in (("residuals", tests), ("process residuals", process_tests))
             for name, label in TESTS.items()
-            if table is not None
+            if table.attrs["reason"]
         },
         "peels inside the 95% intervals": inside,
         "no retrospective trend": trend,
-        "Bmsy/K from 0.1 to 0.9": (0.1 <= peak <= 0.9, f"{peak:.2f}"),
         "95% intervals span one order of magnitude at most": orders,
         "does not hang on starting values": (
-            r_hat <= 1.01 and len(fit.draws.groups["posterior"]["K"]) > 1,
+            r_hat <= 1.01 and chains > 1,
             f"chains from different starts have R-hat {r_hat:.3f} at most",
         ),
-        "does not hang on the priors": (False, "with no index, the status is the prior's")
-        if fit.method.is_catch_only
-        else _priors(scenarios),
-    }
+        "does not hang on the priors": _priors(scenarios, last_status(fit.method)),
+    } | fit.method.checklist(fit)
     rows = [
         (item, NOT_RUN if ok is None else PASS if ok else FAIL, figure, source)
         for source, own in ((ICES, items), (OURS, {"95% intervals span a factor of 10 at most": ratios}))

@@ -31,7 +31,6 @@ def _events(fit: Fit, name: str) -> np.ndarray:
     has_probability = np.isin(observed, values[counts > 1]) | ((observed == 0) & (family in _WITH_ZEROS))
     events = np.where(has_probability, observed, np.nan)
     if family == "censored":
-        # Fits that were stored without their limits have the only one in their options.
-        limit = fit.diagnostics.get("censored_below", {}).get(name, fit.study.all_options().get("zero_below", 0))
+        limit = fit.diagnostics["censored_below"][name]
         events = np.where(observed < limit, limit, events)
     return np.asarray(events)

@@ -11,7 +11,7 @@ from bayesfish.fit import Fit
 from bayesfish.report import charts
 
 MOST_SERIES, MOST_LAGS = 12, 8
-_CORRELATED = ("MSY", "Fmsy", "K", "r", "m", "psi", "B_Bmsy", "F_Fmsy", "sigma_proc", "sigma_F", "sigma_obs", "q")
+MOST_CORRELATED = 16
 
 
 def draw_residuals(residuals: pd.DataFrame, figure: Any) -> None:
@@ -36,9 +36,9 @@ def draw_residuals(residuals: pd.DataFrame, figure: Any) -> None:
 
 
 def draw_correlations(fit: Fit, figure: Any) -> None:
-    labels = [label for name in _CORRELATED if name in fit.meanings for label in fit.draws.labels(name)[:3]]
-    draws = pd.DataFrame({label: fit.values(label) for label in labels})
-    correlations = draws.loc[:, draws.nunique() > 1].rank().corr()
+    parameters = (label for name in fit.method.priors if name in fit.meanings for label in fit.draws.labels(name)[:3])
+    draws = pd.DataFrame({label: fit.values(label) for label in (*fit.method.headline(), *parameters)})
+    correlations = draws.loc[:, draws.nunique() > 1].iloc[:, :MOST_CORRELATED].rank().corr()
     names, below = [charts.short(label, 20) for label in correlations], np.tri(len(correlations), k=-1, dtype=bool)
     figure.set_size_inches(charts.WIDTH, 5)
     axes = figure.add_axes((0.22, 0.24, 0.7, 0.74))

@@ -1,7 +1,6 @@
 """One study and a table of many groups, as a method for each group with its own priors and years."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.headers import key as header_key
 from bayesfish.tables.values import name_key
 
+_CMSY_NAMES = {"stb": "psi"}
 _PARTS = {
     "low": "lower",
     "lo": "lower",
@@ -51,9 +51,7 @@ class GroupSettings:
     recognised: bool
 
     @classmethod
-    def read(
-        cls, source: Any, by: str, batch: Batch, aliases: Mapping[str, str], spellings: dict[str, str]
-    ) -> "GroupSettings":
+    def read(cls, source: Any, by: str, batch: Batch, spellings: dict[str, str]) -> "GroupSettings":
         table = read_table(source, ReadSettings(totals_row=False))
         header = table.named(by, "batch.by")
         table.check_unique(table.labels(header).astype(str), by)
@@ -67,7 +65,7 @@ class GroupSettings:
             )
         for column in table.cells if not batch.priors else ():
             if (found := re.fullmatch(r"(.+)[._ ](\w+)", column)) and found[2].lower() in _PARTS:
-                priors.setdefault(aliases.get(found[1], found[1]), {})[_PARTS[found[2].lower()]] = column
+                priors.setdefault(_CMSY_NAMES.get(found[1], found[1]), {})[_PARTS[found[2].lower()]] = column
         years = batch.years and (table.named(batch.years[0], "batch.years"), table.named(batch.years[1], "batch.years"))
         keys = {header_key(column): column for column in table.cells}
         years = years or next(((keys[a], keys[b]) for a, b in _YEARS if a in keys and b in keys), None)
@@ -129,7 +127,7 @@ def methods_by_group(
     headers = {key: table.header(by) for key, table in tables.items()} | {"file": tables["file"].named(by, "--by")}
     spellings: dict[str, str] = {}
     rows = {key: _rows_by_group(tables[key], header, spellings) for key, header in headers.items() if header}
-    own = None if settings is None else GroupSettings.read(settings, by, study.batch, kind.prior_aliases, spellings)
+    own = None if settings is None else GroupSettings.read(settings, by, study.batch, spellings)
     names = list(rows["file"])
     if own:
         if study.batch.only_listed and (unlisted := len(set(names) - set(own.rows))):

@@ -24,7 +24,7 @@ COLUMNS = [
 
 def _log_priors(fit: Fit) -> dict[str, np.ndarray]:
     """A lognormal or Pareto prior is scaled on the log scale, for which it was stated: its Jacobian is no belief."""
-    groups, priors, found = fit.draws.groups, fit.method.blueprint().priors, {}
+    groups, priors, found = fit.draws.groups, fit.method.model_spec().priors, {}
     for name, density in groups.get("log_prior", {}).items():
         is_logged = priors[name].family in (*OF_LOGARITHM, "Pareto")
         jacobian = np.log(groups["posterior"][name]).reshape(*density.shape, -1).sum(axis=2) if is_logged else 0

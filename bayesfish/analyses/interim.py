@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.assessed import Pool, Rule
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods.production.stocks import Pool, Rule
 
 Interim = float | str | Sequence[float | str] | None
 PRESENT_F: Rule = ("F_now", 1.0)
@@ -41,7 +41,7 @@ class InterimYears:
         self.warnings = [f"The interim catches collapse the stock in {percent(self.lost)} of the draws."]
         self.warnings *= self.lost > 0.05
 
-    def check_borne(self) -> None:
+    def check_possible(self) -> None:
         """Advice that follows a collapse would be no catch, for no reason that it could show."""
         if self.lost > 0.5 and any(kind == "catch" for kind, _ in self.rules):
             raise InputError(

@@ -10,12 +10,10 @@ import pandas as pd
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.interim import Interim, InterimYears, interim_rules
 from bayesfish.analyses.result import Analysis, Figures, cautions_of
+from bayesfish.assessed import Pool, Rule, as_assessed, over, plainly
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
-from bayesfish.methods.production.guards import over
-from bayesfish.methods.production.method import as_production
-from bayesfish.methods.production.stocks import Pool, Rule, Stock
 from bayesfish.report import charts
 from bayesfish.report.fit_page import INTERVAL
 from bayesfish.report.page import Page
@@ -31,11 +29,13 @@ ADVISED = "advised catch"
 
 def pooled_stocks(pool: Ensemble, rng: np.random.Generator, what: str, process_error: bool = True) -> tuple[Pool, int]:
     """And their last year."""
-    if len(ends := {int(as_production(fit.method, what).years[-1]) for fit in pool.members.values()}) > 1:
+    if len(ends := {int(as_assessed(fit.method, what).years[-1]) for fit in pool.members.values()}) > 1:
         raise InputError(
             f"These fits end in different years ({listing(sorted(ends))}). Give those that end early a weight of 0."
         )
-    stocks = [Stock.after(fit, rng, process_error).picked(pool.picks[name]) for name, fit in pool.members.items()]
+    stocks = [
+        fit.method.projector(fit, rng, process_error).picked(pool.picks[name]) for name, fit in pool.members.items()
+    ]
     return Pool(stocks), ends.pop()
 
 
@@ -66,7 +66,7 @@ class Projection(Analysis):
         # Every strategy meets the same errors, so their differences are not noise.
         self._errors = rng.standard_normal((years, len(self.stock.K)))
         self._interim = InterimYears(self.stock, interim, self._errors, last + 1, self.suffix)
-        MSY = float(np.median(self.stock.Bmsy * self.stock.Fmsy))
+        MSY = float(np.median(self.stock.MSY))
         self.rules = rules or [("catch", float(f"{share * MSY:.2g}")) for share in (0, 0.6, 0.8, 1, 1.2, 1.4)]
         self.table, self.paths = self._run(
             {_NAMES[kind].format(f"{level:,.10g}"): (kind, level) for kind, level in self.rules}
@@ -79,7 +79,7 @@ class Projection(Analysis):
                 pd.concat(both, ignore_index=True) for both in ((self.table, table), (self.paths, paths))
             )
         self.warnings = cautions_of(*pool.members.values()) + self._interim.warnings
-        if not self.stock.sigma.all():
+        if not all(stock.has_process_error for stock in self.stock.stocks):
             self.warnings.append(
                 "Some or all draws have no process error, so the spread of the projection is too narrow."
             )
@@ -97,8 +97,8 @@ class Projection(Analysis):
         return self.stock.years(rules, self._errors)
 
     def _chances(self, B: np.ndarray, F: np.ndarray) -> list[float]:
-        healthy, gentle = self.stock.Bmsy * (1 - _ROUNDING) <= B, self.stock.Fmsy * (1 + _ROUNDING) >= F
-        return [float(np.mean(event)) for event in (healthy & gentle, healthy, gentle, B == 0)]
+        above_Bmsy, below_Fmsy = self.stock.Bmsy * (1 - _ROUNDING) <= B, self.stock.Fmsy * (1 + _ROUNDING) >= F
+        return [float(np.mean(event)) for event in (above_Bmsy & below_Fmsy, above_Bmsy, below_Fmsy, B == 0)]
 
     @np.errstate(divide="ignore", invalid="ignore")  # in a draw with no sustainable yield
     def _run(self, rules: dict[str, Rule]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -133,7 +133,7 @@ class Projection(Analysis):
 
         if not meets(0.0):
             return math.nan
-        low, high = 0.0, float(np.median(self.stock.Bmsy * self.stock.Fmsy))
+        low, high = 0.0, float(np.median(self.stock.MSY))
         while meets(high):
             low, high = high, 2 * high
         for _ in range(20):
@@ -204,13 +204,13 @@ class Projection(Analysis):
                 path = self.shown_paths[
                     (self.shown_paths["strategy"] == strategy) & (self.shown_paths["quantity"] == name)
                 ]
-                values = np.column_stack([history[:, -1], path[INTERVAL].to_numpy().T.clip(max=100)])
+                values = np.column_stack([history[:, -1:], path[INTERVAL].to_numpy().T.clip(max=100)])
                 if strategy != drawn[-1][0]:
                     values = values[[0, 0, 0]]
-                charts.band(axes, [years[-1], *self.years], values, strategy, colour)
+                charts.band(axes, [*years[-1:], *self.years], values, strategy, colour)
             charts.guide(axes, 1)
             axes.set_ylim(0, min(axes.get_ylim()[1], 4))
-            charts.label(axes, "Year", name.replace("_", "/"))
+            charts.label(axes, "Year", plainly(name))
         charts.legend_above(figure)
 
     def _draw_chances(self, figure: Any) -> None:
@@ -255,7 +255,7 @@ def project(
     weights: Weights = None,
     seed: int = 1,
 ) -> Projection:
-    """Project a production fit, or anything that `ensemble` takes. With no levels, catches around MSY are tried.
+    """Project a stock's fit, or anything that `ensemble` takes. With no levels, catches around MSY are tried.
 
     `interim` are the catches of the years before the advice applies, or "F" for the last F. `years` includes them.
     """

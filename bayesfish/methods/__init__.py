@@ -1,5 +1,1 @@
-"""A package a method: its table, classical estimator, model and story."""
-
-from bayesfish.core.moved import names_moved_from
-
-__getattr__ = names_moved_from(__name__)
+"""A package a method: its table, classical estimator, model and report."""

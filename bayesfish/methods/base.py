@@ -3,23 +3,23 @@
 import copy
 import os
 import warnings
-from abc import ABCMeta
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
-from inspect import Signature, cleandoc, signature
+from inspect import cleandoc, signature
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from bayesfish.core.errors import ConvergenceWarning, InputError
+from bayesfish.core.estimates import Classical
 from bayesfish.core.text import suggestion
 from bayesfish.fit import Fit, fit_method
-from bayesfish.methods.hooks.classical import ClassicalHooks
 from bayesfish.methods.hooks.model import ModelHooks
-from bayesfish.methods.hooks.story import Plot, StoryHooks
+from bayesfish.methods.hooks.report import Plot, ReportHooks
 from bayesfish.methods.hooks.table import Tables
 from bayesfish.methods.sources import open_tables, prior_spec, select_rows
 from bayesfish.report.notebook import method_html
-from bayesfish.sampling.protocols import Layout
+from bayesfish.sampling.protocols import Layout, Tuning
 from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
 from bayesfish.study.described import options_text, with_options
@@ -29,48 +29,26 @@ from bayesfish.tables import Table
 from bayesfish.tables.amounts import complete
 from bayesfish.tables.questions import asking, question
 
-__all__ = ["Draws", "Layout", "Method", "Plot", "Tables"]
+__all__ = ["Draws", "Layout", "Method", "Plot", "Tables", "Tuning"]
 FOR_USERS = {"build", "classical", "extend", "fit", "from_study", "parameters", "quantities", "varied", "with_priors"}
 _OTHER_KEYWORDS = """`table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
 Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`."""
 
 
-class _Suits(Exception):
-    """Carries the variant that suits a study, from a constructor that was called on another."""
-
-
-class _Factory(ABCMeta):
-    """Calling a method's class gives the variant that suits the arguments, whatever a subclass's __init__ takes."""
-
-    def __call__(cls, *args: Any, **settings: Any) -> Any:
-        try:
-            return super().__call__(*args, **settings)
-        except _Suits as other:
-            kind = other.args[0]
-        return kind(*args, **settings)
-
-    @property
-    def __signature__(cls) -> Signature:
-        own = signature(partial(cls.__init__, None))  # type: ignore[misc]
-        return with_options(own, cls.Options) if cls.__init__ is Method.__init__ else own  # type: ignore[misc, attr-defined]
-
-
 @cache
-def _with_variant(usual: type["Method"], variant: type["Method"]) -> type["Method"]:
-    """A subclass of a method has the method's variants too, with its own changes on top."""
-    if issubclass(variant, usual):
-        return variant
-    body = {"__module__": usual.__module__, "__reduce__": lambda self: (_blank, (usual, variant), vars(self))}
-    kind: Any = _Factory(usual.__name__, (usual, variant), body)
-    kind._usual = usual
-    return kind
+def _in_form(usual: type["Method"], form: type["Method"]) -> type["Method"]:
+    """A user's subclass of a method has the method's forms too, with its own changes on top."""
+    if issubclass(form, usual):
+        return form
+    body = {"__module__": usual.__module__, "__reduce__": lambda self: (_blank, (usual, form), vars(self))}
+    return type(usual.__name__, (usual, form), body)
 
 
-def _blank(usual: type["Method"], variant: type["Method"]) -> "Method":
-    return object.__new__(_with_variant(usual, variant))
+def _blank(usual: type["Method"], form: type["Method"]) -> "Method":
+    return object.__new__(_in_form(usual, form))
 
 
-class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
+class Method(ModelHooks, ReportHooks):
     """A table, a classical estimator and a PyMC model of the same assumptions.
 
     Keywords are the method's options, or keys of a study's [data] section such as `index` and `where`.
@@ -79,20 +57,26 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
     name: ClassVar[str]
     Options: ClassVar[type[studies.Options]] = studies.Options
 
-    _usual: ClassVar[type["Method"]]
-    _variants: ClassVar[list[tuple[Callable[[Any, Table], bool], type["Method"]]]] = []
+    # Subclasses that take its place, each with its test of the options and the table. The first that passes is used.
+    forms: ClassVar[dict[type["Method"], Callable[[Any, Table], bool]]] = {}
+    level: float  # of its intervals
+    usual: Any  # the class that was asked for, of which this may be a form
 
     def __init_subclass__(cls, when: Callable[[Any, Table], bool] | None = None) -> None:
-        """A subclass given `when` is a variant: it takes its parent's place for the options and table that suit it.
-
-        Any other keeps its parent's variants, unless it has its own model or reader, which they would not fit.
-        """
-        inherited = [] if when or vars(cls).keys() & {"define", "read"} else list(cls._variants)
-        cls._usual, cls._variants = cls._usual if when else cls, inherited
+        """`when` lists a subclass first among its parent's forms."""
         if when:
-            cls._usual._variants.append((when, cls))
-        elif cls.__doc__:
+            parent = next(base for base in cls.__bases__ if issubclass(base, Method))
+            parent.forms = {cls: when} | parent.forms
+        if vars(cls).keys() & {"define", "read"}:  # which its parent's forms would not fit
+            cls.forms = {}
+        if cls.__doc__:
             cls.__doc__ = f"{cleandoc(cls.__doc__)}\n\n{options_text(cls.Options)}\n\n{_OTHER_KEYWORDS}"
+        taken = signature(partial(cls.__init__, None))  # type: ignore[arg-type]
+        cls.__signature__ = with_options(taken, cls.Options) if cls.__init__ is Method.__init__ else taken  # type: ignore[attr-defined]
+
+    @abstractmethod
+    def classical(self) -> Classical:
+        """The published estimator."""
 
     def __init__(self, table: Any, **settings: Any) -> None:
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
@@ -112,10 +96,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
                 frames[key] = data.pop(key)
         content["priors"] = {name: prior_spec(name, p) for name, p in (content.get("priors") or {}).items()}
         content["options"] = self.plain_options(options)
-        kind, *opened = self._open(studies.make_study(content), frames)
-        if kind is not type(self):
-            raise _Suits(kind)
-        self._start(frames, *opened)
+        self._start(studies.make_study(content), frames)
 
     @classmethod
     def from_study(cls, study: Study, frames: Mapping[str, Any] | None = None, optional: Collection[str] = ()) -> Self:
@@ -123,9 +104,8 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
 
         The priors named in `optional` are dropped, and not refused, if the model has no such parameter.
         """
-        kind, *opened = cls._open(study, frames := dict(frames or {}))
-        method = object.__new__(kind)
-        method._start(frames, *opened, optional)
+        method = object.__new__(cls)
+        method._start(study, dict(frames or {}), optional)
         return method
 
     @classmethod
@@ -133,34 +113,18 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         """Options given in Python, as a study file would write them."""
         return {key: os.fspath(value) if isinstance(value, Path) else value for key, value in options.items()}
 
-    @classmethod
-    def _open(cls, study: Study, frames: dict[str, Any]) -> tuple[Any, ...]:
-        """The variant that suits a study, and what it starts from."""
-        options = studies.validate(cls.Options, study.all_options(), "options")
-        for key in study.columns if cls.fields is not None else ():
-            if key not in (cls.fields or ()):
-                raise InputError(f"columns.{key} is not a column of {cls.name}. {suggestion(key, cls.fields or ())}")
-        found = open_tables(study, frames, cls.name, cls.table_keys)
-        removed_years = select_rows(found, study.data, cls.reads_dropped_years)
-        suited = [kind for when, kind in cls._usual._variants if when(options, found["file"])]
-        kind = max(suited, key=lambda kind: issubclass(kind, cls._usual), default=cls._usual)  # its own come first
-        return _with_variant(cls._usual, kind), study, options, found, removed_years
-
-    def _start(
-        self,
-        frames: dict[str, Any],
-        study: Study,
-        options: Any,
-        found: dict[str, Table],
-        removed_years: set[int] | None,
-        optional: Collection[str] = (),
-    ) -> None:
-        self.options, self._frames, self._removed_years, self._inputs = (
-            options,
-            frames,
-            removed_years,
-            study.input_files(),
-        )
+    def _start(self, study: Study, frames: dict[str, Any], optional: Collection[str] = ()) -> None:
+        """Open the tables, take the form that suits them, and read them."""
+        self.options = studies.validate(self.Options, study.all_options(), "options")
+        for key in study.columns if self.fields is not None else ():
+            if key not in (self.fields or ()):
+                raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
+        found = open_tables(study, frames, self.name, self.table_keys)
+        self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
+        self.usual = usual = type(self)
+        form = next((form for form, suits in self.forms.items() if suits(self.options, found["file"])), usual)
+        self.__class__ = _in_form(usual, form)  # type: ignore[assignment]
+        self._frames, self._inputs = frames, study.input_files()
         self.study = study.model_copy(
             update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}}
         )
@@ -237,7 +201,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         study = self.stored_study()
         study.options |= options | {"check_priors": False}
         study.published = {}
-        return self.from_study(study, tables)
+        return self.usual.from_study(study, tables)
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
         """This study with dotted keys replaced, as in `varied({"options.shape": "fox"})`.
@@ -251,12 +215,12 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
         for names in self.alternative_priors:
             dropped = set(names) - changed if changed & set(names) else set()
             study.priors = {name: spec for name, spec in study.priors.items() if name not in dropped}
-        return self.from_study(study, self._frames, optional=study.priors.keys() - changed)
+        return self.usual.from_study(study, self._frames, optional=study.priors.keys() - changed)
 
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         """This study with these priors alone; the rest go back to their defaults."""
         resolved = self.study.resolved and self.study.resolved.model_copy(update={"priors": {}})
-        return self.from_study(
+        return self.usual.from_study(
             self.study.model_copy(update={"priors": dict(priors), "resolved": resolved}), self._frames
         )
 
@@ -296,7 +260,7 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
 
     def build(self) -> Any:
         """An ordinary generative pm.Model with named dims, whose variables have summary.csv's names."""
-        return self.settled().blueprint().build(with_derived=True).model
+        return self.settled().model_spec().build(with_derived=True).model
 
     def fit(self, seed: int | None = None, **sampler: Any) -> Fit:
         """Sample the posterior. Keywords are those of a study's [sampler] section."""
@@ -318,5 +282,5 @@ class Method(ModelHooks, ClassicalHooks, StoryHooks, metaclass=_Factory):
 
     def __repr__(self) -> str:
         options = self.options.model_dump(exclude_none=True, exclude={"check_priors"})
-        head = f"{self._usual.__name__}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
+        head = f"{self.usual.__name__}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
         return "\n".join([head, *(f"  {name}: {prior}" for name, prior in self.priors.items())])

@@ -7,12 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.core.moved import names_moved_from
-from bayesfish.methods import replicates
 from bayesfish.methods.patchy import patches_and_location
+from bayesfish.sampling import replicates
 from bayesfish.sampling.fields import Priors, Unknown
-
-__getattr__ = names_moved_from(__name__)
 
 # Polynomials for the Bessel function I1, good to 2e-7 (Abramowitz and Stegun 9.8.3 and 9.8.4).
 _SMALL = (0.5, 0.87890594, 0.51498869, 0.15084934, 0.02658733, 0.00301532, 0.00032411)

@@ -6,8 +6,7 @@ tail lies anywhere between the lognormal's and the gamma's.
 
 import numpy as np
 
-from bayesfish.methods import replicates
-from bayesfish.sampling import maths
+from bayesfish.sampling import maths, replicates
 from bayesfish.sampling.maths import Array, exp, expm1, log, maximum
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter

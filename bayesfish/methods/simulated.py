@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesfish.methods.replicates import draw_counts, draw_tweedie
+from bayesfish.sampling.replicates import draw_counts, draw_tweedie
 
 # Priors as narrow as an assessment's, for `stock`. Fits under them take a fraction of the time.
 STOCK_PRIORS = {

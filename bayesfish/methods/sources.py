@@ -9,6 +9,7 @@ import numpy as np
 from bayesfish.core.errors import InputError
 from bayesfish.fit import Fit
 from bayesfish.storage.netcdf import read_fit
+from bayesfish.study.families import from_pymc
 from bayesfish.study.file import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
@@ -65,6 +66,8 @@ def prior_spec(name: str, given: Any) -> Any:
     """As a study writes it. A fit, or { from = its folder }, gives the lognormal that matches its draws of `name`."""
     if isinstance(given, Mapping) and "from" in given:
         name, given = given.get("quantity", name), read_fit(Path(given["from"]), Fit)
+    if hasattr(given, "owner"):
+        return from_pymc(name, given)
     if not isinstance(given, Fit):
         return getattr(given, "spec", given)
     draws = given.values(name)

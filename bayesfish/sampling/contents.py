@@ -20,6 +20,7 @@ class Contents:
     added: list[str]  # the variables that an extension added
     coords: dict[str, Any]  # and the dims
     changed: list[str]  # the data that an extension set, and the variables whose equations it replaced
+    auxiliary: list[str]  # the flat variables of a built-in model's faster form
 
 
 @contextmanager
@@ -42,7 +43,7 @@ def contents_of(graph: Graph) -> tuple[Contents, list[Any]]:
     from pymc.initial_point import make_initial_point_expression
 
     model = graph.model
-    coords = {dim: labels for dim, labels in model.coords.items() if dim not in graph.blueprint.inputs.coords}
+    coords = {dim: labels for dim, labels in model.coords.items() if dim not in graph.spec.inputs.coords}
     coords = {dim: list(labels or range(model.dim_lengths[dim].eval())) for dim, labels in coords.items()}
 
     def dims_of(var: Any) -> list[str]:
@@ -65,14 +66,16 @@ def contents_of(graph: Graph) -> tuple[Contents, list[Any]]:
     # A transform may sample fewer values than its variable has: a zero-sum vector drops one.
     free, shapes = [], pytensor.function([], [start.shape for start in starts])()
     for rv, start, shape in zip(model.free_RVs, starts, shapes, strict=True):
-        dims, labels = dims_of(rv), graph.blueprint.inputs.coords | coords
+        dims, labels = dims_of(rv), graph.spec.inputs.coords | coords
         fewer = [len(labels[dim]) - int(length) for dim, length in zip(dims, shape, strict=True)]
         free.append((rv.name, model.rvs_to_values[rv].name, dims, fewer))
         if _is_random(start):  # drawn only for its shape, or for want of a typical value
             lengths = [model.dim_lengths.get(dim, len(labels[dim])) for dim in dims]
             start = pt.zeros([length - less for length, less in zip(lengths, fewer, strict=True)])
         outputs.append(("start", rv.name, dims, start))
-    contents = Contents(free, [entry[:3] for entry in outputs], families, graph.added, coords, changed)
+    is_flat = (rv for rv in model.free_RVs if getattr(rv.owner.op, "name", "") in ("flat", "half_flat"))
+    auxiliary = [rv.name for rv in is_flat if graph.spec.is_ours and rv.name not in graph.added]
+    contents = Contents(free, [entry[:3] for entry in outputs], families, graph.added, coords, changed, auxiliary)
     return contents, [entry[3] for entry in outputs]
 
 
@@ -81,7 +84,7 @@ def _changed(graph: Graph) -> list[str]:
         return graph.changed_data()
     from bayesfish.sampling.rewritten import rewritten
 
-    plain = replace(graph.blueprint, extensions=()).build(with_derived=True)
+    plain = replace(graph.spec, extensions=()).build(with_derived=True)
     return graph.changed_data() + rewritten(plain.model, graph.model)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 BY_YEAR = "_by_year"  # lets a series share its label with the last year's value: B_Bmsy and B_Bmsy[1990]
+JOINED = "observations"
 THINNED = ("posterior_predictive", "log_likelihood")
 
 
@@ -42,20 +43,18 @@ class DrawSet:
         return coords
 
     def datasets(self) -> dict[str, Any]:
+        """ArviZ's `loo` takes one variable, so several log-likelihoods are joined. Each stays, as a coordinate."""
         import xarray as xr
 
-        return {
+        found = {
             group: xr.Dataset(
                 {name: (self.dims_in(group, name), v) for name, v in arrays.items()}, self.coords_in(group)
             )
             for group, arrays in self.groups.items()
             if arrays
         }
-
-    def joined_likelihood(self) -> dict[str, Any]:
-        """ArviZ's `loo` takes one variable, so several are joined. Each stays under its name, as a coordinate."""
-        if len(parts := self.groups.get("log_likelihood", {})) < 2:
-            return {}
-        joined = np.concatenate([values.reshape(*values.shape[:2], -1) for values in parts.values()], axis=2)
-        dataset = self.datasets()["log_likelihood"].set_coords(list(parts))
-        return {"log_likelihood": dataset.assign(observations=(("chain", "draw", "observation"), joined))}
+        if len(parts := self.groups.get("log_likelihood", {})) > 1:
+            joined = np.concatenate([values.reshape(*values.shape[:2], -1) for values in parts.values()], axis=2)
+            found["log_likelihood"] = found["log_likelihood"].set_coords(list(parts))
+            found["log_likelihood"][JOINED] = (("chain", "draw", "observation"), joined)
+        return found

@@ -14,7 +14,7 @@ from bayesfish.core import limits, progress
 from bayesfish.sampling import convergence, predictive
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.draws import DrawSet
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.sampling.protocols import Model
 from bayesfish.sampling.public import with_pymc
 from bayesfish.sampling.route import target_for
@@ -44,12 +44,12 @@ def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampl
     """The settings to try in turn. Explicit ones are tried once."""
     given = sampler.model_dump(exclude_none=True)
     steps = [{"draws": d, "tune": t, "chains": CHAINS, "target_accept": a} for d, t, a in ATTEMPTS]
-    steps[0] |= method.first_attempt()
+    steps[0] |= method.tuning().first
     steps[1:] = [step for step in steps[1:] if step["target_accept"] > steps[0]["target_accept"]]
     if given.keys() - {"seed", *_ROUTE}:
         steps = steps[:1]
-    elif brief and method.brief_attempt():
-        steps.insert(0, steps[0] | method.brief_attempt())
+    elif brief and method.tuning().brief:
+        steps.insert(0, steps[0] | method.tuning().brief)
     ladder = [Sampler.model_validate(step | given) for step in steps]
     limits.enforce(_total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
     return ladder
@@ -65,12 +65,12 @@ def _width(inputs: Inputs, unstored: tuple[str, ...] = ()) -> int:
 
 
 def stored_values(method: Model, sampler: Sampler) -> int:
-    return _total(attempts(method, sampler)[0]) * _width(method.blueprint().inputs, method.unstored_dims)
+    return _total(attempts(method, sampler)[0]) * _width(method.model_spec().inputs, method.unstored_dims)
 
 
-def _to_sample(method: Model) -> Blueprint:
+def _to_sample(method: Model) -> ModelSpec:
     """The faster form shares only the named variables, so it serves an extension that adds to them and no more."""
-    fast, plain = method.for_sampling(), method.blueprint()
+    fast, plain = method.for_sampling(), method.model_spec()
     if fast.is_ours and not plain.is_ours:  # a subclass has a model of its own, of which the faster form knows nothing
         return plain
     if fast.extensions and fast.define is not plain.define:
@@ -170,7 +170,7 @@ class _Attempts:
 
     def _attempt(self, step: Sampler, deadline: float) -> _Attempt:
         method, target, is_first = self.method, self.target, not self.tried
-        low_rank = method.low_rank or (method.low_rank_retries and not is_first)
+        low_rank = {"always": True, "in retries": not is_first, "never": False}[method.tuning().low_rank]
         settings = Settings(
             **step.model_dump(exclude=_ROUTE), low_rank=low_rank, deadline=deadline, keeps_part=is_first
         )
@@ -185,21 +185,22 @@ class _Attempts:
         draws = _posterior(method, target, expanded, points.shape[:2])
         draws.groups["sample_stats"] = statistics
         meanings = _reported(method, draws, target.contents.added)
+        _put_in_order(draws, [*method.priors, *meanings], target.contents.auxiliary)
         summary = summarise(draws, list(meanings), method.level)
         return _Attempt(step, points, expanded, draws, meanings, summary, method.unbounded())
 
 
 def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outlives_interrupt: bool = False) -> Run:
     """With `outlives_interrupt`, Ctrl-C during a retry ends the retries and not the fit."""
-    blueprint = _to_sample(method)
-    width = _width(blueprint.inputs, method.unstored_dims)
+    spec = _to_sample(method)
+    width = _width(spec.inputs, method.unstored_dims)
     limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
     # The sampler holds the unstored values too, so they limit the longer attempts.
-    most = min(2 * limits.STORED_VALUES / _width(blueprint.inputs), limits.STORED_VALUES / width)
+    most = min(2 * limits.STORED_VALUES / _width(spec.inputs), limits.STORED_VALUES / width)
     ladder[1:] = [step for step in ladder[1:] if _total(step) <= most]
 
     started = time.perf_counter()
-    target = target_for(blueprint, ladder[0].accelerate, ladder[0].backend)
+    target = target_for(spec, ladder[0].accelerate, ladder[0].backend)
     compiling, tries = time.perf_counter() - started, _Attempts(method, target, predict, title)
     tries.climb(ladder, outlives_interrupt)
     best, censored_below = tries.best, {}
@@ -246,6 +247,15 @@ def _posterior(method: Model, target: Target, expanded: dict[str, Draws], shape:
     return draws
 
 
+def _put_in_order(draws: DrawSet, first: list[str], auxiliary: list[str]) -> None:
+    """The parameters lead. Variables that only the sampler needs are left out."""
+    posterior = draws.groups["posterior"]
+    kept = [name for name in dict.fromkeys([*first, *posterior]) if name in posterior and name not in auxiliary]
+    draws.groups["posterior"] = {
+        name: posterior[name] for name in sorted(kept, key=lambda name: posterior[name].ndim > 2)
+    }
+
+
 def _reported(method: Model, draws: DrawSet, added: list[str]) -> dict[str, str]:
     posterior = draws.groups["posterior"]
     meanings = method.quantities() or dict.fromkeys(posterior, "")
@@ -278,10 +288,10 @@ def _add_predictions(
     rng: np.random.Generator,
 ) -> None:
     draws.groups["log_likelihood"] = pointwise["log_likelihood"]
-    draws.groups["posterior_predictive"] = predictive.replicate(method, target, kept, pointwise, rng)
+    draws.groups["posterior_predictive"] = predictive.replicate(target, kept, pointwise, rng)
     draws.groups["observed_data"] = observed = target.expand(kept[0, 0], ("observed_data",))["observed_data"]
     prior = predictive.prior_draws(method, target, min(PRIOR_DRAWS, _most_pointwise(target) // 2), rng)
-    is_own = not target.blueprint.extensions  # `simulate` knows nothing of an extension's observations
+    is_own = not target.spec.extensions  # `simulate` knows nothing of an extension's observations
     beside = {dim for name in observed for dim in target.dims[name]}  # data along these reach the likelihood alone
     if changed := {name for name in target.contents.changed if beside.isdisjoint(target.dims.get(name, ()))}:
         prior = {name: prior[name] for name in prior.keys() & method.priors.keys() - changed}  # nor of what follows

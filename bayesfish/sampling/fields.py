@@ -64,7 +64,7 @@ class Unknown:
 
 class Priors(_Fields):
     def __init__(self, g: Graph) -> None:
-        self._g, self.names = g, list(g.blueprint.priors)
+        self._g, self.names = g, list(g.spec.priors)
 
     def __getitem__(self, name: str) -> Unknown:
         return Unknown(self._g, name)

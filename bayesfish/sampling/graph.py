@@ -27,7 +27,7 @@ class Inputs:
 
 
 @dataclass
-class Blueprint:
+class ModelSpec:
     """Everything that defines one PyMC model. Making one does not import PyMC."""
 
     define: Callable[["Graph"], None]
@@ -109,10 +109,10 @@ def _cuts(prior: Prior) -> tuple[bool, bool] | None:
 class Graph:
     """A method's view of its model while it defines it: `g["catch"]` is data, `g.prior("K")` a variable."""
 
-    def __init__(self, blueprint: Blueprint, model: Any) -> None:
-        self.blueprint = blueprint
+    def __init__(self, spec: ModelSpec, model: Any) -> None:
+        self.spec = spec
         self.model = model
-        self.flags = blueprint.inputs.flags
+        self.flags = spec.inputs.flags
         self.stated: list[str] = []  # the parameters that have been given their priors
         self.derived: list[str] = []
         self.added: list[str] = []  # by extensions
@@ -122,24 +122,24 @@ class Graph:
         import pymc as pm
 
         if name not in self.model.named_vars:
-            dims, values = self.blueprint.data[name]
+            dims, values = self.spec.data[name]
             pm.Data(name, values, dims=dims if all(dims) and dims else None, model=self.model)
         return self.model[name]
 
     def has(self, name: str) -> bool:
         """Whether a parameter has a prior in this model."""
-        return name in self.blueprint.priors
+        return name in self.spec.priors
 
     def is_fixed(self, name: str) -> bool:
         """Whether a parameter's prior is one known value."""
-        return self.blueprint.priors[name].is_fixed
+        return self.spec.priors[name].is_fixed
 
     def prior(self, name: str) -> Any:
         """The PyMC variable for a parameter."""
         import pymc as pm
         import pytensor.tensor as pt
 
-        prior, dims = self.blueprint.priors[name], self.blueprint.prior_dims[name]
+        prior, dims = self.spec.priors[name], self.spec.prior_dims[name]
         if prior.family is None:
             shape = [self.model.dim_lengths[dim] for dim in dims]
             return self.report(name, pt.full(shape, self[f"{name}_prior_value"]), *dims)
@@ -155,9 +155,9 @@ class Graph:
     def prior_through(self, name: str, variable: str, factor: Any) -> Any:
         """The PyMC variable `variable`, whose product with `factor` is the parameter `name` and has its prior."""
         if self.is_fixed(name):
-            return self.report(variable, self.prior(name) / factor, *self.blueprint.prior_dims[name])
+            return self.report(variable, self.prior(name) / factor, *self.spec.prior_dims[name])
         self.stated.append(name)
-        self.report(name, self._custom(name, variable, factor) * factor, *self.blueprint.prior_dims[name])
+        self.report(name, self._custom(name, variable, factor) * factor, *self.spec.prior_dims[name])
         return self.model[variable]
 
     def _custom(self, name: str, variable: str, factor: Any = 1.0) -> Any:
@@ -166,7 +166,7 @@ class Graph:
         import pytensor.tensor as pt
         from pymc.distributions.transforms import Interval
 
-        prior = self.blueprint.priors[name]
+        prior = self.spec.priors[name]
         keys, finite = list(prior.arguments), list(map(math.isfinite, prior.range))
 
         def logp(value: Any, factor: Any, low: Any, high: Any, _median: Any, *arguments: Any) -> Any:
@@ -189,7 +189,7 @@ class Graph:
             random=random,
             support_point=lambda rv, _size, factor, _low, _high, median, *_: pt.full(rv.shape, median / factor),
             default_transform=Interval(bounds_fn=ends),
-            dims=self.blueprint.prior_dims[name] or None,
+            dims=self.spec.prior_dims[name] or None,
             class_name=f"Cut{prior.family}",
         )
 
@@ -201,7 +201,7 @@ class Graph:
         self.stated.append(name)
         inside = pt.all((value > self[f"{name}_prior_low"]) & (value < self[f"{name}_prior_high"]))
         pm.Potential(f"{name}_prior", self._log_density(name, value).sum() + pt.switch(inside, 0.0, -np.inf))
-        return self.report(name, value, *self.blueprint.prior_dims[name])
+        return self.report(name, value, *self.spec.prior_dims[name])
 
     def report(self, name: str, value: Any, *dims: str) -> Any:
         """Keep a derived value in the posterior."""
@@ -256,7 +256,7 @@ class Graph:
     def changed_data(self) -> list[str]:
         """The data that an extension has set or replaced."""
         held = {var.name: var.get_value() for var in self.model.data_vars if hasattr(var, "get_value")}
-        data = {name: values for name, (_, values) in self.blueprint.data.items() if name in self.model.named_vars}
+        data = {name: values for name, (_, values) in self.spec.data.items() if name in self.model.named_vars}
         return [name for name in data if name not in held or not np.array_equal(held[name], data[name], equal_nan=True)]
 
     def log_prior(self, name: str) -> Any:
@@ -271,14 +271,14 @@ class Graph:
         return {
             rv: pt.broadcast_to(self[f"{rv.name}_start"], [model.dim_lengths[dim] for dim in dims])
             for rv in model.free_RVs
-            if rv.name in self.blueprint.starts and len(dims := model.named_vars_to_dims.get(rv.name, ())) == rv.ndim
+            if rv.name in self.spec.starts and len(dims := model.named_vars_to_dims.get(rv.name, ())) == rv.ndim
         }
 
     def _arguments(self, name: str) -> dict[str, Any]:
-        return {key: self[f"{name}_prior_{key}"] for key in self.blueprint.priors[name].arguments}
+        return {key: self[f"{name}_prior_{key}"] for key in self.spec.priors[name].arguments}
 
     def _log_density(self, name: str, value: Any) -> Any:
-        return _log_density(self.blueprint.priors[name], self._arguments(name), value)
+        return _log_density(self.spec.priors[name], self._arguments(name), value)
 
 
 def _log_density(prior: Prior, arguments: dict[str, Any], value: Any) -> Any:

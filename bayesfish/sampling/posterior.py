@@ -12,7 +12,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.estimates import Classical
 from bayesfish.core.text import number, suggestion
 from bayesfish.sampling.draws import DrawSet
-from bayesfish.sampling.protocols import Story
+from bayesfish.sampling.protocols import Reported
 from bayesfish.sampling.summary import quantiles, stack
 from bayesfish.study.file import Study
 
@@ -35,7 +35,7 @@ class Posterior(ABC):
 
     @property
     @abstractmethod
-    def method(self) -> Story: ...
+    def method(self) -> Reported: ...
 
     @property
     def converged(self) -> bool:
@@ -65,7 +65,7 @@ class Posterior(ABC):
         import arviz
         import xarray as xr
 
-        groups = self.draws.datasets() | self.draws.joined_likelihood()
+        groups = self.draws.datasets()
         return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
 
     def datatree(self) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.protocols import Model
+from bayesfish.sampling.replicates import REPLICATES
 from bayesfish.sampling.target import Draws, Target
 
 KEPT = "chance_kept"  # `simulate` may give this for each draw, to apply a further density
@@ -53,9 +54,9 @@ def simulate_prior(
 
 def prior_draws(method: Model, target: Target, count: int, rng: np.random.Generator) -> Draws:
     try:
-        return simulate_prior(method, target.blueprint.inputs.coords, count, rng, enough=250)
+        return simulate_prior(method, target.spec.inputs.coords, count, rng, enough=250)
     except NotImplementedError:
-        with building(), method.blueprint().build().model as model:
+        with building(), method.model_spec().build().model as model:
             import pymc as pm
 
             variables = model.basic_RVs + model.deterministics
@@ -64,18 +65,16 @@ def prior_draws(method: Model, target: Target, count: int, rng: np.random.Genera
         return draws | {name: values for name, (_, values) in method.derive(draws).items()}
 
 
-def replicate(
-    method: Model, target: Target, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator
-) -> Draws:
+def replicate(target: Target, points: np.ndarray, expanded: dict[str, Draws], rng: np.random.Generator) -> Draws:
     """Posterior predictive draws, from each observed variable's arguments at each point."""
     draws = {}
     for name, family in target.contents.families.items():
         arguments = [
             values[name] for group, values in expanded.items() if group.startswith("argument") and name in values
         ]
-        if family not in method.replicates or not arguments:
+        if family not in REPLICATES or not arguments:
             return _replicate_with_pymc(target, points, rng)
-        draws[name] = np.asarray(method.replicates[family](rng, *arguments), float)
+        draws[name] = np.asarray(REPLICATES[family](rng, *arguments), float)
     return draws
 
 
@@ -88,7 +87,7 @@ def _replicate_with_pymc(target: Target, points: np.ndarray, rng: np.random.Gene
     free = {name: (("chain", "draw", *dims), values[name]) for name, _, dims, _ in target.contents.free}
     coords = {"chain": range(points.shape[0]), "draw": range(points.shape[1])}
     # PyMC 5 would take the priors' pm.Data as changed since the fit, and so draw the parameters from their priors.
-    with building(), freeze_dims_and_data(target.blueprint.build().model):
+    with building(), freeze_dims_and_data(target.spec.build().model):
         drawn = pm.sample_posterior_predictive(
             xr.Dataset(free, coords), random_seed=rng, progressbar=False, return_inferencedata=False
         )

@@ -1,12 +1,11 @@
 """All that the layers below the methods know of one. methods/hooks/ says what each part does."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 from bayesfish.sampling.target import Draws
 from bayesfish.study.priors import Parameter, Prior
 
@@ -23,26 +22,31 @@ class Layout:
     ordered: bool = True  # x is a sequence, so runs of residuals mean something
 
 
+@dataclass
+class Tuning:
+    """How a model is best sampled. `low_rank` adapts to correlations, which pays up to about a hundred parameters."""
+
+    first: dict[str, float] = field(default_factory=dict)  # settings for the first attempt
+    brief: dict[str, float] = field(default_factory=dict)  # changes to those, which a scenario tries before them
+    low_rank: Literal["always", "in retries", "never"] = "always"
+
+
 class Model(Protocol):
     level: float
-    low_rank: bool
-    low_rank_retries: bool
     unstored_dims: ClassVar[tuple[str, ...]]
     priors: dict[str, Prior]
     parameter_table: dict[str, Parameter]
-    replicates: dict[str, Callable[..., Any]]
 
-    def blueprint(self) -> Blueprint: ...
-    def for_sampling(self) -> Blueprint: ...
+    def model_spec(self) -> ModelSpec: ...
+    def for_sampling(self) -> ModelSpec: ...
     def unbounded(self) -> tuple[str, ...]: ...
-    def first_attempt(self) -> dict[str, float]: ...
-    def brief_attempt(self) -> dict[str, float]: ...
+    def tuning(self) -> Tuning: ...
     def quantities(self) -> dict[str, str]: ...
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]: ...
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws: ...
 
 
-class Story(Protocol):
+class Reported(Protocol):
     priors: dict[str, Prior]
     parameter_table: dict[str, Parameter]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesfish.core import progress
 from bayesfish.sampling.contents import building, contents_of
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 from bayesfish.sampling.target import Draws, Settings, Target
 from bayesfish.sampling.waiting import FEWEST_DRAWS, Chain, OutOfTime, Running, joined, wait_for
 
@@ -28,18 +28,18 @@ POINT = "sampled_point"
 class Public(Target):
     was_compiled = True
 
-    def __init__(self, blueprint: Blueprint, backend: str = "nutpie") -> None:
+    def __init__(self, spec: ModelSpec, backend: str = "nutpie") -> None:
         with building(), progress.status("Compiling the model"):
             import pytensor.tensor as pt
             from pymc.model.transform.optimization import freeze_dims_and_data
 
-            graph = blueprint.build()
+            graph = spec.build()
             contents, outputs = contents_of(graph)
             model = graph.model
             settings = {"inputs": [model.rvs_to_values[rv] for rv in model.free_RVs], "on_unused_input": "ignore"}
             flat = pt.concatenate([pt.cast(output, "float64").ravel() for output in (*outputs, model.logp())])
             self._evaluate = model.compile_fn(flat, point_fn=False, mode="NUMBA", **settings)  # the density comes last
-            super().__init__(blueprint, contents)
+            super().__init__(spec, contents)
             start = self.expand(self.chain_start(0), ("posterior",))["posterior"]
             self._for_nutpie = _for_nutpie(freeze_dims_and_data(model), start) if backend == "nutpie" else None
 
@@ -114,7 +114,7 @@ def with_pymc(target: Target, settings: Settings) -> tuple[np.ndarray, Draws]:
         if time.monotonic() > settings.deadline and (len(rows[0]) >= FEWEST_DRAWS or not settings.keeps_part):
             raise OutOfTime
 
-    with building(), target.blueprint.build().model as model:
+    with building(), target.spec.build().model as model:
         import pymc as pm
 
         try:

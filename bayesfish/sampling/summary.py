@@ -25,12 +25,15 @@ def stack(draws: DrawSet, names: list[str]) -> tuple[list[str], np.ndarray]:
 
 
 def quantiles(rows: np.ndarray, level: float) -> np.ndarray:
-    """Median, lower and upper for each row. Sorting first is several times quicker than np.quantile."""
-    ordered = np.sort(rows.reshape(len(rows), -1), axis=1)
-    position = np.array(shares(level)) * (ordered.shape[1] - 1)
-    below, above = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
+    """Median, lower and upper for each row. Between a finite draw and an infinite one, it is the higher."""
+    flat = rows.reshape(len(rows), -1)
     with np.errstate(invalid="ignore"):
-        return np.where((below == above) | (position % 1 == 0), below, below + (above - below) * (position % 1))
+        found = np.quantile(flat, shares(level), axis=1).T
+    return (
+        np.where(np.isnan(found), np.quantile(flat, shares(level), axis=1, method="higher").T, found)
+        if np.isnan(found).any()
+        else found
+    )
 
 
 def summarise(draws: DrawSet, names: list[str], level: float) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesfish.core.errors import SamplingError
 from bayesfish.sampling.contents import Contents
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 
 Draws = dict[str, np.ndarray]
 Place = tuple[slice, tuple[int, ...]]  # in a flat vector, and its shape
@@ -50,9 +50,9 @@ class Target(ABC):
     route = "plain"
     was_compiled = False  # for this data set, and not before
 
-    def __init__(self, blueprint: Blueprint, contents: Contents) -> None:
-        self.blueprint, self.contents = blueprint, contents
-        self.coords = blueprint.inputs.coords | contents.coords
+    def __init__(self, spec: ModelSpec, contents: Contents) -> None:
+        self.spec, self.contents = spec, contents
+        self.coords = spec.inputs.coords | contents.coords
         sampled = {
             name: tuple(n - less for n, less in zip(self.shape(dims), fewer, strict=True))
             for name, _, dims, fewer in contents.free

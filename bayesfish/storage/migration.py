@@ -1,4 +1,4 @@
-"""A study of format 1, as format 2 holds it.
+"""A result of format 1, as format 2 holds it.
 
 Format 1 wrote what the user gave and what was resolved in the same sections, so all of it counts as given. An option
 that it lacks did not exist yet, and gets the value that was then the only one.
@@ -40,3 +40,12 @@ def from_format_1(content: Content) -> Content:
         resolved = dict.fromkeys(("sigma_drift", "sigma_year_square", "sigma_year_quarter"), 0.0)
     data = content["data"] | {"as_is": True}
     return content | {"data": data, "options": options, "priors": priors, "resolved": {"priors": resolved}}
+
+
+def record_from_format_1(record: Content) -> Content:
+    """Of posterior.nc. Early results had one limit for a censored likelihood's zeros, which was an option."""
+    limit, diagnostics = record["study"]["options"].get("zero_below", 0), record["diagnostics"]
+    censored = [name for name, family in diagnostics["likelihoods"].items() if family == "censored"]
+    diagnostics = ({"censored_below": dict.fromkeys(censored, limit)} if censored else {}) | diagnostics
+    classical = record["classical"] | {"remarks": []}
+    return record | {"study": from_format_1(record["study"]), "classical": classical, "diagnostics": diagnostics}

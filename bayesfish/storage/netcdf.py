@@ -14,7 +14,7 @@ from bayesfish.core.estimates import Classical
 from bayesfish.sampling.draws import DrawSet
 from bayesfish.sampling.posterior import Posterior
 from bayesfish.sampling.summary import COLUMNS
-from bayesfish.storage.migration import from_format_1
+from bayesfish.storage.migration import record_from_format_1
 from bayesfish.storage.renames import recover
 from bayesfish.study.file import Study
 
@@ -46,7 +46,7 @@ def _checksum(record: str, groups: dict[str, dict[str, np.ndarray]]) -> str:
 
 
 def netcdf_bytes(fit: Posterior) -> bytes:
-    import h5py
+    import xarray as xr
 
     draws = fit.draws
     # Variables are named by position too, as headers may hold characters that NetCDF names cannot.
@@ -87,44 +87,20 @@ def netcdf_bytes(fit: Posterior) -> bytes:
         "record": record,
         "checksum": _checksum(record, draws.groups | {TABLES_GROUP: data}),
     }
-    buffer = io.BytesIO()
-    # NetCDF-4 is HDF5 with dimension scales. Through xarray this takes longer than the sampling did.
-    with h5py.File(buffer, "w", track_order=True) as file:
-        file.attrs.update(attributes)
-        for group, arrays in draws.groups.items():
-            if arrays:
-                _write_group(
-                    file, group, arrays, {name: draws.dims_in(group, name) for name in arrays}, draws.coords_in(group)
-                )
-        dims: dict[str, tuple[str, ...]] = {name: (f"{key}_row",) for key in columns for name in columns[key].values()}
-        _write_group(file, TABLES_GROUP, data, dims, {f"{key}_row": np.arange(len(t)) for key, t in fit.tables.items()})
+    rows = {name: (f"{key}_row", data[name]) for key in columns for name in columns[key].values()}
+    groups = {"/": xr.Dataset(attrs=attributes), **draws.datasets(), TABLES_GROUP: xr.Dataset(rows)}
+    xr.DataTree.from_dict(groups).to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
     return buffer.getvalue()
 
 
-def _write_group(
-    file: Any, name: str, arrays: dict[str, np.ndarray], dims: dict[str, tuple[str, ...]], coords: dict[str, np.ndarray]
-) -> None:
-    import h5py
-
-    group = file.create_group(name, track_order=True)
-
-    def write(key: str, values: np.ndarray) -> Any:
-        kind = {"O": h5py.string_dtype(), "b": np.dtype("i1")}.get(values.dtype.kind, values.dtype)
-        return group.create_dataset(key, data=values.astype(kind, copy=False), track_order=True)
-
-    scales = {dim: write(dim, _plain(labels)) for dim, labels in coords.items()}
-    for dim, scale in scales.items():
-        scale.make_scale(dim)
-    for key, values in arrays.items():
-        variable = write(key, values)
-        for axis, dim in enumerate(dims[key]):
-            variable.dims[axis].attach_scale(scales[dim])
-        if values.dtype.kind == "b":  # NetCDF has no booleans; this is xarray's mark for them
-            variable.attrs["dtype"] = "bool"
+def _arrays(dataset: Any) -> dict[str, np.ndarray]:
+    """Without labels, or the log-likelihoods that were joined for ArviZ."""
+    names = [name for name in dataset.coords if "draw" in dataset[name].dims and name != "draw"] or dataset.data_vars
+    return {name: _plain(dataset[name].to_numpy()) for name in names}
 
 
 def read_fit(path: Path, kind: type[P]) -> P:
-    import h5py
+    import xarray as xr
 
     recover(path.absolute())
     file = path / "posterior.nc" if path.is_dir() else path
@@ -133,18 +109,14 @@ def read_fit(path: Path, kind: type[P]) -> P:
             f"{path}: there is no saved fit here (no posterior.nc). Name a folder that `bayesfish run` wrote."
         )
     try:
-        with h5py.File(file, "r") as stored:
-            attributes = {key: _attribute(value) for key, value in stored.attrs.items()}
-            _check_format(file, attributes)
-            groups = {
-                group: {name: _array(item) for name, item in stored[group].items() if not item.is_scale}
-                for group in stored
-            }
+        with xr.open_datatree(file, engine="h5netcdf") as stored:
+            _check_format(file, attributes := stored.attrs)
+            groups = {name: _arrays(group) for name, group in stored.children.items()}
         if _checksum(attributes["record"], groups) != attributes["checksum"]:
             raise ValueError("its content does not match its checksum")
         record = json.loads(attributes["record"])
         if attributes["format_version"] == 1:
-            record["study"], record["classical"]["remarks"] = from_format_1(record["study"]), []
+            record = record_from_format_1(record)
         return _assemble(kind, record, groups)
     except InputError:
         raise
@@ -152,17 +124,6 @@ def read_fit(path: Path, kind: type[P]) -> P:
         raise InputError(
             f"{file}: this result is damaged ({error}). Restore it from a copy, or run the study.toml beside it again."
         ) from None
-
-
-def _attribute(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
-    return value.decode() if isinstance(value, bytes) else value
-
-
-def _array(item: Any) -> np.ndarray:
-    if item.dtype.kind == "O":
-        return np.asarray(item.asstr()[...])
-    return np.asarray(item[...], bool if _attribute(item.attrs.get("dtype")) == "bool" else None)
 
 
 def _check_format(file: Path, attributes: dict[str, Any]) -> None:

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+
+from bayesfish.core.errors import InputError
 
 REAL = (-math.inf, math.inf)
 POSITIVE = (0.0, math.inf)
@@ -69,3 +72,35 @@ def standard_arguments(family: str, given: dict[str, float]) -> dict[str, float]
     if family == "Exponential" and rest.get("scale", 0) > 0 and "lam" not in rest:
         rest["lam"] = 1 / rest.pop("scale")
     return rest
+
+
+# PyMC's order of arguments, where it is not that of FAMILIES. "scale" is one over a rate, and "zero" must be 0.
+_PYMC_ORDER = {
+    "HalfNormal": ("zero", "sigma"),
+    "Gamma": ("alpha", "scale"),
+    "Exponential": ("scale",),
+    "Wald": ("mu", "lam", "zero"),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+}
+
+
+def from_pymc(name: str, distribution: Any) -> dict[str, Any]:
+    """One such as pm.LogNormal.dist(0, 1), as a study writes it."""
+    import pymc as pm
+
+    op = distribution.owner.op if distribution.owner else None
+    families = (*FAMILIES, "TruncatedNormal")
+    known = [family for family in families if isinstance(op, getattr(pm, family, ())) or type(op).__name__ == family]
+    if op and known and not distribution.ndim:
+        family, given = known[0], op.dist_params(distribution.owner)
+        keys = _PYMC_ORDER.get(family) or FAMILIES[family].arguments
+        values = dict(zip(keys, (float(value.eval(mode="FAST_COMPILE")) for value in given), strict=True))
+        if "scale" in values:
+            values["beta" if family == "Gamma" else "lam"] = 1 / values.pop("scale")
+        is_random = any(pm.pytensorf.rvs_in_graph(value) for value in given)
+        if not (values.pop("zero", 0) or is_random):
+            return {"dist": family} | {key: value for key, value in values.items() if math.isfinite(value)}
+    raise InputError(
+        f"priors.{name}: this is not a distribution that a prior can use. Give one with plain numbers, "
+        "such as pm.LogNormal.dist(0, 1). For any other, extend the model."
+    )

@@ -14,7 +14,7 @@ from bayesfish.core.text import listing
 class Question:
     """`answers` gives each setting that settles it, and when that is the right one. Or its columns can be ignored."""
 
-    evidence: str
+    evidence: str  # after the name of the table, or of its part
     answers: dict[str, str]
     ignore: list[str]
 

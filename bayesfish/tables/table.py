@@ -61,7 +61,7 @@ class Table:
     def ask(self, evidence: str, answers: Mapping[str, str], ignore: Iterable[str] = ()) -> None:
         """Reading goes on, so that all the questions come in one message. `ignore` are columns that may not matter."""
         if not self.settings.as_is:
-            self.account.questions.append(Question(evidence, dict(answers), list(ignore)))
+            self.account.questions.append(Question(f"{self.name}: {evidence}", dict(answers), list(ignore)))
 
     def questions(self) -> list[str]:
         """Each with its answers, as lines of a study file."""
@@ -72,7 +72,7 @@ class Table:
                 {self.adding("ignore", own.ignore): "it makes no difference"} if own.ignore else {}
             )
             lines = (f"{setting}  # if {when}" for setting, when in answers.items())
-            texts.append("\n".join([f"# {self.name}: {own.evidence}", *lines]))
+            texts.append("\n".join([f"# {own.evidence}", *lines]))
         if len(ignored := [own.ignore for own in asked if own.ignore]) > 1:
             texts.append(f"# Columns to ignore go in one list, as in:\n{self.adding('ignore', [*chain(*ignored)])}")
         return texts

@@ -1,6 +1,8 @@
 """Total mortality from the fall in catch with age, along cohorts, or through time."""
 
-from bayesfish.methods.catch_curve import lengths  # noqa: F401 (a variant, which registers itself)
+from bayesfish.methods.catch_curve.lengths import Lengths
 from bayesfish.methods.catch_curve.method import CatchCurve
 
 __all__ = ["CatchCurve"]
+
+CatchCurve.forms = {Lengths: lambda options, _table: options.form == "lengths"}

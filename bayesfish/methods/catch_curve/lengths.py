@@ -25,7 +25,7 @@ _MATTERS = 0.05  # a change in Z
 _NEAR = 0.9  # of Linf: beyond this a length says little of age, and the default range stops
 
 
-class Lengths(CatchCurve, when=lambda options, _table: options.form == "lengths"):
+class Lengths(CatchCurve):
     """`x` are the centres of the classes that are fitted, and `edges` their bounds."""
 
     define = model_in("catch_curve.length_model")

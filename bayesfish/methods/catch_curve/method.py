@@ -10,13 +10,14 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, percent
 from bayesfish.fit import Fit
-from bayesfish.methods import patchy, replicates
+from bayesfish.methods import patchy
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.catch_curve import estimators, figures
 from bayesfish.methods.catch_curve.age_length_key import AgeLengthKey, composition
 from bayesfish.methods.catch_curve.table import FOR_LENGTHS, read_ages, read_rates
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
+from bayesfish.sampling import replicates
 from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter

@@ -12,8 +12,7 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
 from bayesfish.fit import Fit
-from bayesfish.methods import replicates
-from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.density import figures, support, validity
 from bayesfish.methods.density.honma import Design, by_quarter, classical_index, honma
@@ -22,7 +21,8 @@ from bayesfish.methods.density.simulation import simulate
 from bayesfish.methods.density.table import RESERVED, is_weight, read_cells
 from bayesfish.methods.density.terms import INTERACTIONS, WAVES, Terms
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
+from bayesfish.sampling import replicates
+from bayesfish.sampling.graph import Inputs, ModelSpec, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
@@ -42,7 +42,6 @@ class Density(Method):
 
     name = "density"
     effort_units = ("effective_effort", "standard_effort")
-    low_rank = False
     fields = (*RESERVED, "month", "date", "raising")
     unstored_dims = ("square_quarter", "year_square")
     define = model_in("density.model")
@@ -97,7 +96,6 @@ class Density(Method):
 
         self._choose_standard()
         # Levels that go with certain years, squares or other levels leave ridges in the posterior.
-        self.low_rank_retries = bool(self.factors)
 
         unit = options.count_unit or replicates.count_unit(design.catch)
         options.likelihood = options.likelihood or ("negative-binomial" if unit and not self._weighed else "tweedie")
@@ -112,7 +110,7 @@ class Density(Method):
             )
         self.terms = Terms.of(design, [codes for _, codes in self.factors])
         if self.terms.joined > 1:
-            self.notes.append(
+            self.remarks.append(
                 f"There are so many squares that each {self.terms.joined} in a row share a year-by-square effect."
             )
         self._warn_of_years()
@@ -249,8 +247,8 @@ class Density(Method):
             },
         )
 
-    def for_sampling(self) -> Blueprint:
-        design, plain = self.design, self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        design, plain = self.design, self.model_spec()
         data, start = rough_fit(
             replace(design, catch=design.catch / self.unit, effort=design.effort / self.unit),
             self.terms,
@@ -261,9 +259,10 @@ class Density(Method):
         inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
         return replace(plain, define=model_in("density.fast"), inputs=inputs)
 
-    def first_attempt(self) -> dict[str, float]:
+    def tuning(self) -> Tuning:
         """With many cells the posterior is close to normal, so longer steps and less tuning serve."""
-        return {"tune": 200, "target_accept": 0.7} if len(self.design.catch) > _MANY_CELLS else {}
+        first = {"tune": 200, "target_accept": 0.7} if len(self.design.catch) > _MANY_CELLS else {}
+        return Tuning(first, low_rank="in retries" if self.factors else "never")
 
     def _factor_labels(self) -> list[str]:
         pairs = zip(self.options.factors, self.factors, strict=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws
 from bayesfish.methods.density.honma import Design
 from bayesfish.methods.density.terms import WAVES, Terms
+from bayesfish.sampling import replicates
 
 
 def simulate(

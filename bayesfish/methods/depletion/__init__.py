@@ -1,6 +1,8 @@
 """Population size from the fall in catches as a closed population is fished."""
 
-from bayesfish.methods.depletion import sites  # noqa: F401 (a variant, which registers itself)
 from bayesfish.methods.depletion.method import Depletion
+from bayesfish.methods.depletion.sites import Sites
 
 __all__ = ["Depletion"]
+
+Depletion.forms = {Sites: lambda options, _table: bool(options.pool_by)}

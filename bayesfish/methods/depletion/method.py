@@ -11,13 +11,13 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import amount, number
 from bayesfish.fit import Fit
-from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import covariates, estimators
 from bayesfish.methods.depletion.table import read_periods
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
+from bayesfish.sampling import replicates
 from bayesfish.sampling.graph import Inputs, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE, REAL, UNIT

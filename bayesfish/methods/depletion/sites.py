@@ -9,15 +9,15 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import amount, listing
 from bayesfish.fit import Fit
-from bayesfish.methods import replicates
-from bayesfish.methods.base import Draws, Layout, Plot, Tables
+from bayesfish.methods.base import Draws, Layout, Plot, Tables, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.depletion import covariates, estimators
 from bayesfish.methods.depletion.method import FEW_PASSES, Depletion
 from bayesfish.methods.depletion.site_table import read_sites
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
+from bayesfish.sampling import replicates
+from bayesfish.sampling.graph import Inputs, ModelSpec, arrays_of
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 
@@ -28,11 +28,10 @@ NO_LIMIT = (
 )
 
 
-class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
+class Sites(Depletion):
     """The table has a row a pass, by site and then in order."""
 
     define = model_in("depletion.site_model")
-    low_rank = False
 
     def read(self, tables: dict[str, Table]) -> Tables:
         return {"file": read_sites(tables["file"], self.options.pool_by, self.options.covariates)}
@@ -116,8 +115,11 @@ class Sites(Depletion, when=lambda options, _table: bool(options.pool_by)):
             start={"size": 1.2 * self.totals + 1},
         )
 
-    def for_sampling(self) -> Blueprint:
-        return replace(self.blueprint(), define=model_in("depletion.site_fast"))
+    def tuning(self) -> Tuning:
+        return Tuning(low_rank="never")
+
+    def for_sampling(self) -> ModelSpec:
+        return replace(self.model_spec(), define=model_in("depletion.site_fast"))
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         """The model spreads each whole number of fish over the half fish on either side of it."""

@@ -19,7 +19,7 @@ from bayesfish.methods.production import Production
 from bayesfish.methods.production.guards import off_zero
 from bayesfish.methods.shape import Shape, exponent, shape_parameter
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.sampling.maths import Array, Number, exp, log1p, maximum
 from bayesfish.study import file as study
 from bayesfish.study.families import POSITIVE
@@ -187,8 +187,8 @@ class Equilibrium(Method):
 
     define = model_in("equilibrium.model")
 
-    def for_sampling(self) -> Blueprint:
-        plain = self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        plain = self.model_spec()
         if self.m is not None or self.priors["f_opt"].is_fixed or self.priors["f_opt"].range != POSITIVE:
             return plain
         return replace(

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayesfish.methods.hooks.table import TableHooks
-from bayesfish.methods.replicates import REPLICATES
-from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.sampling.graph import Graph, Inputs, ModelSpec
+from bayesfish.sampling.protocols import Tuning
 from bayesfish.sampling.target import Draws
 from bayesfish.study.priors import Parameter, Prior, check_units
 
@@ -30,12 +30,8 @@ def model_in(file: str) -> Any:
 
 
 class ModelHooks(TableHooks):
-    low_rank = True  # adapt to correlations: worth it up to about a hundred parameters
-    low_rank_retries = False  # do so after a failed attempt, though not in the first
     unstored_dims: ClassVar[tuple[str, ...]] = ()  # variables along these are sampled, but too many to keep
-    prior_aliases: ClassVar[dict[str, str]] = {}  # other names for parameters in a batch's table of priors
     alternative_priors: ClassVar[tuple[tuple[str, ...], ...]] = ()  # sets in which one has a prior and the rest follow
-    replicates = REPLICATES
     parameter_table: dict[str, Parameter]
     priors: dict[str, Prior]
 
@@ -70,28 +66,24 @@ class ModelHooks(TableHooks):
             if self.options.check_priors and parameter.in_data_units and name in self.study.priors:
                 check_units(name, self.priors[name], parameter)
 
-    def blueprint(self) -> Blueprint:
+    def model_spec(self) -> ModelSpec:
         """All that defines the plain PyMC model."""
         dims = {name: self.parameter_table[name].dims for name in self.priors}
         extensions = tuple(
             partial(own, method=self) if callable(own) and "method" in signature(own).parameters else own  # type: ignore[call-arg]
             for own in self.study.extensions or ()
         )
-        return Blueprint(type(self).define, self.inputs(), self.priors, dims, self.derive, extensions)
+        return ModelSpec(type(self).define, self.inputs(), self.priors, dims, self.derive, extensions)
 
     # For speed.
 
-    def for_sampling(self) -> Blueprint:
+    def for_sampling(self) -> ModelSpec:
         """The model that is sampled: the plain one, or the same density in variables that mix faster."""
-        return self.blueprint()
+        return self.model_spec()
 
-    def first_attempt(self) -> dict[str, float]:
-        """Sampler settings that suit this model better than the usual first ones."""
-        return {}
-
-    def brief_attempt(self) -> dict[str, float]:
-        """Changes to those that a scenario tries before them, where fewer draws are likely to pass the same checks."""
-        return {}
+    def tuning(self) -> Tuning:
+        """Sampler settings that suit this model better than the usual ones."""
+        return Tuning()
 
     # For calibration.
 

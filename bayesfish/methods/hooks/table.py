@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
-from bayesfish.methods.replicates import count_unit
+from bayesfish.sampling.replicates import count_unit
 from bayesfish.study import file as studies
 from bayesfish.study.file import Study
 from bayesfish.tables import Table

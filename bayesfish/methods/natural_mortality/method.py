@@ -10,7 +10,7 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number, plural
 from bayesfish.fit import Fit
-from bayesfish.methods.base import Draws, Method, Plot, Tables
+from bayesfish.methods.base import Draws, Method, Plot, Tables, Tuning
 from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
@@ -138,8 +138,8 @@ class NaturalMortality(Method):
             rows.append(self.traits | moved)
         return self.with_tables({"file": pd.DataFrame(rows)})
 
-    def first_attempt(self) -> dict[str, float]:
-        return {"target_accept": 0.97} if len(self.similar) else {}
+    def tuning(self) -> Tuning:
+        return Tuning({"target_accept": 0.97} if len(self.similar) else {})
 
     def quantities(self) -> dict[str, str]:
         return {"M": "natural mortality, a year"}

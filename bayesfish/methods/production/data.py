@@ -91,9 +91,6 @@ class ProductionData(Method):
             raise InputError(
                 "options.shape: at m = 0 a stock has no MSY. Use a value above 0, or the equilibrium method."
             )
-        # Under the learned defaults few correlations are left, and looking for them costs more than it gains.
-        self.low_rank_retries = len(self.years) <= 100 or not options.process_error
-        self.low_rank = self.low_rank_retries and (options.defaults == "weak" or not options.process_error)
         self._prepare_indices()
         self._check_status()
         if options.defaults == "weak" and "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
@@ -229,8 +226,8 @@ class ProductionData(Method):
 
     def given(self, draws: Draws | None = None) -> StockData:
         """The model's data in NumPy. A fit's draws hold any that an extension changed."""
-        blueprint = self.blueprint()
-        arrays = {name: (draws or {}).get(name, own) for name, (_, own) in blueprint.data.items()}
-        lengths = {dim: len(labels) for dim, labels in blueprint.inputs.coords.items()}
+        spec = self.model_spec()
+        arrays = {name: (draws or {}).get(name, own) for name, (_, own) in spec.data.items()}
+        lengths = {dim: len(labels) for dim, labels in spec.inputs.coords.items()}
         kind = StockData if self.options.dynamics == "yearly" else ContinuousData
-        return kind(arrays, blueprint.inputs.flags, lengths)
+        return kind(arrays, spec.inputs.flags, lengths)

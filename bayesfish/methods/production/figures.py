@@ -119,7 +119,7 @@ def _where_followed(draw: Callable[[Fit, Any], None]) -> Callable[[Fit, Any], No
         try:
             fitted.check_followed(fit, fitted.STOCK, "this figure")
             draw(fit, figure)
-        except fitted.NotFollowed as reason:
+        except fitted.Unavailable as reason:
             charts.panels(figure, 1, height=1)[0].axis("off")
             figure.text(0.5, 0.5, str(reason), ha="center", wrap=True)
 

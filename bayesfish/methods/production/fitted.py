@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesfish.core.errors import InputError
+from bayesfish.assessed import Unavailable
 from bayesfish.core.text import listing
 from bayesfish.fit import Fit
 from bayesfish.methods.production.dynamics import Process
@@ -16,10 +16,6 @@ INDEX = {"log_index", "log_q_drift", "drift_shock"} | {
 FISHERY = {"log_F_change", "log_catch", "log_effort", "step_period", "catch_period", "effort_period"}
 
 
-class NotFollowed(InputError):
-    """An extension has changed something that a result outside the fit rests on."""
-
-
 def draws_of(fit: Fit) -> dict[str, np.ndarray]:
     return {name: fit.draws.flat(name) for name in fit.draws.groups["posterior"]}
 
@@ -27,7 +23,7 @@ def draws_of(fit: Fit) -> dict[str, np.ndarray]:
 def check_followed(fit: Fit, parts: set[str], what: str) -> None:
     """`what` is the result that needs these parts as they are in the plain model."""
     if changed := sorted(parts.intersection(fit.diagnostics.get("changed", ()))):
-        raise NotFollowed(f"An extension changed the model's {listing(changed)}, which {what} cannot follow.")
+        raise Unavailable(f"An extension changed the model's {listing(changed)}, which {what} cannot follow.")
 
 
 def equations_of(fit: Fit) -> tuple[StockData, Process]:

@@ -4,25 +4,23 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from bayesfish.core.errors import InputError
-from bayesfish.fit import Fit
-from bayesfish.methods.base import Draws, Method, Tables
+from bayesfish.methods.base import Draws, Tables, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.methods.production import forecast, priors, simulation, stated_size, story
-from bayesfish.methods.production.data import ProductionData
+from bayesfish.methods.production import priors, report, simulation, stated_size
+from bayesfish.methods.production.assessed import AssessedProduction
 from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fast.least_size import least_size_table
 from bayesfish.methods.production.guards import over
 from bayesfish.methods.production.likelihood import maximum_likelihood
 from bayesfish.methods.shape import exponent
-from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
+from bayesfish.sampling.graph import Inputs, ModelSpec, arrays_of
 from bayesfish.study.priors import Prior
 
 
-class Production(ProductionData):
+class Production(AssessedProduction):
     """Pella-Tomlinson biomass dynamics fitted to catches and indices of abundance.
 
     The table has year, catch, and index or effort. The yearly model is JABBA's, and the continuous one SPiCT's
@@ -32,13 +30,12 @@ class Production(ProductionData):
     """
 
     name = "production"
-    prior_aliases = {"stb": "psi"}  # CMSY's name for the first depletion
     alternative_priors = priors.ALTERNATIVES
     catch_units, rates = ("MSY", "K", "Bmsy", "biomass", "true_catch"), ("MSY", "r", "F", "Fmsy")
     define = model_in("production.model")
     parameters, simulate = priors.parameters, simulation.simulate
-    quantities, answer, findings, cautions = story.quantities, story.answer, story.findings, story.cautions
-    layout, shown, exports, figures = story.layout, story.shown, story.exports, story.plots
+    quantities, answer, findings, cautions = report.quantities, report.answer, report.findings, report.cautions
+    layout, shown, exports, figures = report.layout, report.shown, report.exports, report.plots
 
     def headline(self) -> list[str]:
         return ["MSY", "B_Bmsy", "F_Fmsy", "K", "r"]
@@ -55,7 +52,7 @@ class Production(ProductionData):
         kept = {name: spec for name, spec in self.study.priors.items() if name in ("nu", "rho_proc", "sigma_q")}
         options = {name: value for name, value in self.study.options.items() if not name.startswith("status_")}
         study = self.study.model_copy(update={"priors": kept, "options": options, "resolved": None})
-        return self.from_study(study, self._frames)
+        return self.usual.from_study(study, self._frames)
 
     def classical(self) -> Classical:
         if not self.series or self.own.holds("q"):  # it takes each index as relative, with a q of its own
@@ -128,8 +125,8 @@ class Production(ProductionData):
             start={"K": K},
         )
 
-    def blueprint(self) -> Blueprint:
-        plain = super().blueprint()
+    def model_spec(self) -> ModelSpec:
+        plain = super().model_spec()
         names = {name: self.own.variable(name) for name in self.priors}
         names |= {"q": "usual_q"} if self.own.holds("q") else {}
         names |= {name: f"usual_{name}" for name in ("sigma_obs", "alpha")} if self.own.holds("sigma_obs") else {}
@@ -139,8 +136,8 @@ class Production(ProductionData):
         dims = {names[name]: own for name, own in plain.prior_dims.items()}
         return replace(plain, priors=named, prior_dims=dims)
 
-    def for_sampling(self) -> Blueprint:
-        plain, borne, m = self.blueprint(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
+    def for_sampling(self) -> ModelSpec:
+        plain, borne, m = self.model_spec(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
         if self.options.process_error and len(borne) > modes.MOST_YEARS:
             return plain
         inputs, is_free = plain.inputs, self._K_is_free()
@@ -169,16 +166,16 @@ class Production(ProductionData):
         """Whether the sampler's coordinates are close to standard already, which leaves little to tune."""
         return self.options.process_error and self._K_is_free() and len(self.state_years) <= modes.MOST_YEARS
 
-    def first_attempt(self) -> dict[str, float]:
+    def tuning(self) -> Tuning:
         """Autocorrelation and drift widen the posterior: its far ends need smaller steps, and more draws."""
-        is_wide = self.options.autocorrelated or self.options.q_drift
-        careful = {"target_accept": 0.99, "draws": 1500} if is_wide else {}
-        return careful | ({"tune": 250} if self._is_well_scaled() else {})
-
-    def brief_attempt(self) -> dict[str, float]:
-        if not self._is_well_scaled() or self.options.autocorrelated or self.options.q_drift:
-            return {}
-        return {"draws": 500, "tune": 100, "target_accept": 0.8}
+        options, is_well_scaled = self.options, self._is_well_scaled()
+        is_wide = options.autocorrelated or options.q_drift
+        first = ({"target_accept": 0.99, "draws": 1500} if is_wide else {}) | ({"tune": 250} if is_well_scaled else {})
+        brief = {"draws": 500, "tune": 100, "target_accept": 0.8} if is_well_scaled and not is_wide else {}
+        # Under the learned defaults few correlations are left, and looking for them costs more than it gains.
+        in_retries = len(self.years) <= 100 or not options.process_error
+        at_first = in_retries and (options.defaults == "weak" or not options.process_error)
+        return Tuning(first, brief, "always" if at_first else "in retries" if in_retries else "never")
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         B = draws["biomass"][:, : len(self.years)]
@@ -221,14 +218,3 @@ class Production(ProductionData):
 
     def droppable(self) -> list[str]:
         return self.series if len(self.series) > 1 else []
-
-    def predict_index(self, fit: Fit, interval: float) -> pd.DataFrame:
-        return forecast.predict_index(fit, interval)
-
-
-def as_production(method: Method, what: str) -> Production:
-    if not isinstance(method, Production):
-        raise InputError(
-            f"{what} needs a stock that is followed through time, and this is {method.name}. Use the production method."
-        )
-    return method

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted, indices
-from bayesfish.methods.production.continuous.dynamics import catch_variance, step
+from bayesfish.methods.production.continuous_dynamics import catch_variance, step
 from bayesfish.methods.production.dynamics import Process, error_after, next_error, next_year, process_errors
 from bayesfish.sampling.maths import Number
 

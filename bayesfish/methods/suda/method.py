@@ -18,7 +18,7 @@ from bayesfish.methods.catch_curve import CatchCurve
 from bayesfish.methods.classical import Classical, Line
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.storage.netcdf import read_fit
 from bayesfish.storage.studies import read_study
 from bayesfish.study import file as study
@@ -222,8 +222,8 @@ class Suda(Method):
 
     define = model_in("suda.model")
 
-    def for_sampling(self) -> Blueprint:
-        return replace(self.blueprint(), define=model_in("suda.fast")) if "rho" in self.priors else self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        return replace(self.model_spec(), define=model_in("suda.fast")) if "rho" in self.priors else self.model_spec()
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         per_recruit, Z = numbers_per_recruit(truth["M"], truth["q"], self.effort, truth.get("earlier_effort", 0))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesfish.methods import patchy, replicates
+from bayesfish.methods import patchy
+from bayesfish.sampling import replicates
 from bayesfish.sampling.maths import Array, expm1, log1p
 from bayesfish.sampling.target import Draws
 

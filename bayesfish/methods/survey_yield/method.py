@@ -13,13 +13,13 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, number
 from bayesfish.fit import Fit
 from bayesfish.methods import patchy
-from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables
+from bayesfish.methods.base import Draws, Layout, Method, Plot, Tables, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.survey_yield import design, errors
 from bayesfish.methods.survey_yield.table import read_survey
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
@@ -121,10 +121,13 @@ class SurveyYield(Method):
             parameters[self.rate] = Parameter(getattr(self.options, self.rate, None), meaning)
         parameters["efficiency"] = Parameter(1.0, "share of the fish in its path that the survey counts")
         typical = self.observed.mean()
-        if not self.from_tows or "mean" in self.study.priors:
+        if not self.from_tows or self.is_design_based or "mean" in self.study.priors:
             meaning = "true density of a stratum" if self.from_tows else "true value of a survey estimate"
             parameters["mean"] = Parameter(
-                {"median": typical, "sigma": 5.0}, meaning, dims=("stratum",), in_data_units=True
+                {"median": typical, "sigma": 10.0 if self.is_design_based else 5.0},
+                meaning,
+                dims=("stratum",),
+                in_data_units=True,
             )
         else:
             parameters["level"] = Parameter(
@@ -188,8 +191,8 @@ class SurveyYield(Method):
 
     define = model_in("survey_yield.model")
 
-    def for_sampling(self) -> Blueprint:
-        plain = self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        plain = self.model_spec()
         if "level" not in self.priors:
             return plain
         log_start = np.log(plain.inputs.start["mean"])
@@ -199,9 +202,10 @@ class SurveyYield(Method):
         inputs = replace(plain.inputs, data=plain.inputs.data | data, start=start)
         return replace(plain, define=model_in("survey_yield.fast"), inputs=inputs)
 
-    def first_attempt(self) -> dict[str, float]:
+    def tuning(self) -> Tuning:
         """A few skewed tows give the posterior steep edges, at which the usual steps diverge."""
-        return {"target_accept": 0.96, "draws": 750} if self.from_tows else {}
+        first = {"target_accept": 0.96, "draws": 750} if self.from_tows and not self.is_design_based else {}
+        return Tuning(first, low_rank="always" if len(self.strata) <= 60 or self.yearly_areas.shape[1] < 2 else "never")
 
     def settable(self) -> dict[str, tuple[str, ...]]:
         return super().settable() | {"mean": ("stratum",)}
@@ -227,7 +231,7 @@ class SurveyYield(Method):
         return self.with_tables({"file": self.tables["file"].assign(**column)})
 
     def quantities(self) -> dict[str, str]:
-        pooled = {"mean": "true density of a stratum"} if "level" in self.priors else {}
+        pooled = {"mean": "true density of a stratum"} if self.from_tows else {}
         return {"MSY": "potential yield, a year", "biomass": "biomass of the stock"} | pooled
 
     def headline(self) -> list[str]:

@@ -18,7 +18,7 @@ from bayesfish.sampling.graph import Inputs
 from bayesfish.tables import Table, flags
 
 
-def _is_by_year(options: Any, table: Table) -> bool:
+def is_by_year(options: Any, table: Table) -> bool:
     """Unasked, only for what one year's survey cannot be made of: several years of tows."""
     if options.by_year is not None:
         return bool(options.by_year)
@@ -26,7 +26,7 @@ def _is_by_year(options: Any, table: Table) -> bool:
     return len(found) == 1 and len(table.levels(found[0], most=1000)) > 1
 
 
-class Monitoring(SurveyYield, when=_is_by_year):
+class Monitoring(SurveyYield):
     """Each year's strata are strata of their own, which share the tows' scatter. Any yield is the latest year's."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
@@ -79,7 +79,7 @@ class Monitoring(SurveyYield, when=_is_by_year):
         super().prepare()
         self.is_centred = False  # each year's estimate is already a total
         self.yearly_areas = self.areas[:, None] * self.in_year
-        self.areas, self.low_rank = self.yearly_areas[:, -1], len(self.strata) <= 60
+        self.areas = self.yearly_areas[:, -1]
 
     def _needs_rate(self) -> bool:
         return False

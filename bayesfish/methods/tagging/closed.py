@@ -6,14 +6,14 @@ import numpy as np
 
 from bayesfish.core.text import number, plural
 from bayesfish.fit import Fit
-from bayesfish.methods import replicates
 from bayesfish.methods.base import Draws, Layout, Plot, Tables
 from bayesfish.methods.classical import Classical, at_least
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.tagging.method import Tagging
 from bayesfish.methods.tagging.samples import holds_samples, read_samples
 from bayesfish.report import charts
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling import replicates
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.study.families import POSITIVE
 from bayesfish.study.priors import Parameter, read_prior
 from bayesfish.tables import Table
@@ -24,12 +24,12 @@ NO_RECAPTURES = (
 )
 
 
-def _is_closed(options: Any, table: Table) -> bool:
+def is_closed(options: Any, table: Table) -> bool:
     is_unsaid = "form" not in options.model_fields_set
     return bool(options.form == "closed" or (is_unsaid and holds_samples(table)))
 
 
-class Closed(Tagging, when=_is_closed):
+class Closed(Tagging):
     """`marked`, `caught` and `seen` are of the periods in which marked fish were at large."""
 
     define = model_in("tagging.closed_model")
@@ -81,8 +81,8 @@ class Closed(Tagging, when=_is_closed):
         data = {"marked": self.marked, "caught": self.caught, "seen": self.seen}
         return Inputs({"obs": self.periods.astype(int)}, {name: ("obs", values) for name, values in data.items()})
 
-    def for_sampling(self) -> Blueprint:
-        return self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        return self.model_spec()
 
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         return {}

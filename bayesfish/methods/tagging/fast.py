@@ -18,6 +18,7 @@ def define(d: Guesses, p: Rates) -> None:
     M, level, spread = p.M(), pt.log(p.F_level()), p.F_spread()
     scale = (spread**-2 + d.year_returns) ** -0.5
     centre = level + scale**2 * d.year_returns * (d.rough_log_F - level)
-    raw = pm.Normal("F_raw", (level - centre) / scale, spread / scale, dims="year")
+    raw = pm.Flat("F_raw", dims="year")
+    pm.Potential("F_prior", pm.logp(pm.Normal.dist((level - centre) / scale, spread / scale), raw).sum())
     F = pm.Deterministic("F", pt.exp(centre + scale * raw), dims="year")
     observe(d, p, F, F + M)

@@ -14,7 +14,7 @@ from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.tagging import estimators, figures
 from bayesfish.methods.tagging.table import read_cohort, read_releases
-from bayesfish.sampling.graph import Blueprint, Inputs, arrays_of
+from bayesfish.sampling.graph import Inputs, ModelSpec, arrays_of
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
@@ -185,8 +185,8 @@ class Tagging(Method):
 
     define = model_in("tagging.model")
 
-    def for_sampling(self) -> Blueprint:
-        plain, cells = self.blueprint(), self.cells
+    def for_sampling(self) -> ModelSpec:
+        plain, cells = self.model_spec(), self.cells
         if "F_level" not in self.priors:
             return plain
         usual = {name: prior.median for name, prior in self.priors.items()}

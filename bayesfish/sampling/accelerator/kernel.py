@@ -11,7 +11,7 @@ from bayesfish.core.errors import SamplingError
 from bayesfish.sampling.accelerator import cache, middle, nuts
 from bayesfish.sampling.accelerator.machine import Program
 from bayesfish.sampling.contents import building
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 from bayesfish.sampling.target import Draws, Settings, Target
 
 if TYPE_CHECKING:
@@ -23,14 +23,14 @@ _CALL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 class Kernel(Target):
     route = "core"
 
-    def __init__(self, blueprint: Blueprint, compiled: tuple[Program, "Trace"] | None = None) -> None:
+    def __init__(self, spec: ModelSpec, compiled: tuple[Program, "Trace"] | None = None) -> None:
         before = cache.compiles
-        self.program, traced = program, _ = compiled or _program(blueprint)
+        self.program, traced = program, _ = compiled or _program(spec)
         self.was_compiled = cache.compiles > before
-        super().__init__(blueprint, traced.contents if traced else program.contents)
+        super().__init__(spec, traced.contents if traced else program.contents)
         lengths = {dim: len(labels) for dim, labels in self.coords.items()}
-        given = traced.arrays if traced else lengths | {name: array for name, (_, array) in blueprint.data.items()}
-        for name, (dims, array) in blueprint.data.items():
+        given = traced.arrays if traced else lengths | {name: array for name, (_, array) in spec.data.items()}
+        for name, (dims, array) in spec.data.items():
             if all(dims) and array.shape != self.shape(dims):
                 raise ValueError(f"{name} has shape {array.shape}, but its dims {dims} are {self.shape(dims)}")
         self.arrays, table = list[np.ndarray](), list[int]()
@@ -77,7 +77,7 @@ class Kernel(Target):
             raise ArithmeticError("nutpie does not give back the model's density")
 
 
-def _program(blueprint: Blueprint) -> tuple[Program, "Trace | None"]:
+def _program(spec: ModelSpec) -> tuple[Program, "Trace | None"]:
     """A user's code may depend on anything, so its model is known by its graph. An extension may look at the data."""
 
     @functools.cache
@@ -85,29 +85,29 @@ def _program(blueprint: Blueprint) -> tuple[Program, "Trace | None"]:
         with cache.lock, building():
             from bayesfish.sampling.accelerator.tracing import trace
 
-            return trace(blueprint)
+            return trace(spec)
 
     def by_graph() -> Program:
         """An extended model's contents come from its trace, and differ between peels that share a program."""
-        shape = [traced().digest(), "" if blueprint.extensions else repr(traced().contents)]
-        return cache.on_disk(cache.stored_key(shape), lambda: _compile(blueprint, traced()))
+        shape = [traced().digest(), "" if spec.extensions else repr(traced().contents)]
+        return cache.on_disk(cache.stored_key(shape), lambda: _compile(spec, traced()))
 
     def by_structure() -> Program:
-        return cache.on_disk(cache.structure_key(blueprint.structure()), by_graph)
+        return cache.on_disk(cache.structure_key(spec.structure()), by_graph)
 
-    if blueprint.extensions:
+    if spec.extensions:
         return cache.in_memory(traced().digest(), by_graph), traced()
-    identity = (blueprint.define, json.dumps(blueprint.structure()))
-    return cache.in_memory(identity, by_structure if blueprint.is_built_in else by_graph), None
+    identity = (spec.define, json.dumps(spec.structure()))
+    return cache.in_memory(identity, by_structure if spec.is_built_in else by_graph), None
 
 
-def _compile(blueprint: Blueprint, traced: "Trace") -> Program:
+def _compile(spec: ModelSpec, traced: "Trace") -> Program:
     """No program is used or stored until it has agreed with PyTensor."""
     from bayesfish.sampling.accelerator.compiler import compile_model
 
     cache.compiles += 1
     program, plain = compile_model(traced)
-    kernel = Kernel(blueprint, (program, traced))
+    kernel = Kernel(spec, (program, traced))
     try:
         point = kernel.chain_start(0)
     except SamplingError:  # the priors' fault, unless PyTensor finds a density there

@@ -21,7 +21,7 @@ from bayesfish.core.errors import InputError, SamplingError
 from bayesfish.core.installation import source_digest, versions
 from bayesfish.core.text import first_line
 from bayesfish.sampling.accelerator import folder
-from bayesfish.sampling.graph import Blueprint, Graph, Inputs
+from bayesfish.sampling.graph import Graph, Inputs, ModelSpec
 
 if TYPE_CHECKING:
     from bayesfish.sampling.accelerator.kernel import Kernel
@@ -37,14 +37,14 @@ _retried = False
 _checked: set[str] = set()  # the routes that have taken a few draws in this process
 
 
-def proven_kernel(blueprint: Blueprint, again: bool = False) -> "Kernel":
+def proven_kernel(spec: ModelSpec, again: bool = False) -> "Kernel":
     """On the first route that works. With `again`, a failure that is only remembered is not believed."""
-    verdict = _verdict_for(blueprint, again)
+    verdict = _verdict_for(spec, again)
     if verdict["code"]:
         raise RuntimeError(verdict["code"])
     from bayesfish.sampling.accelerator.kernel import Kernel
 
-    kernel = Kernel(blueprint)
+    kernel = Kernel(spec)
     for route in ROUTES:
         if not verdict.get(route) and route not in _checked:
             try:
@@ -65,7 +65,7 @@ def proven_kernel(blueprint: Blueprint, again: bool = False) -> "Kernel":
     raise RuntimeError(verdict[ROUTES[-1]])
 
 
-def _verdict_for(blueprint: Blueprint, again: bool) -> Verdict:
+def _verdict_for(spec: ModelSpec, again: bool) -> Verdict:
     global _retried
     again = again and not _retried
     if not _verdict or (again and any(_verdict.values())):
@@ -85,22 +85,22 @@ def _verdict_for(blueprint: Blueprint, again: bool) -> Verdict:
                 is_stale = time.time() - entry.stat().st_mtime > HANG_KEPT
                 found = {} if is_stale and any(why.startswith("it hung") for why in stored.values()) else stored
             if "code" not in found or (again and any(found.values())):
-                found, _retried = _prove(blueprint), True
+                found, _retried = _prove(spec), True
                 folder.keep(entry, json.dumps(found).encode())
         _verdict.clear()
         _verdict.update(found)
     return _verdict
 
 
-def _prove(blueprint: Blueprint) -> Verdict:
+def _prove(spec: ModelSpec) -> Verdict:
     """The child leaves the model in the cache, so proving it on one of ours costs no second compile."""
-    model = replace(blueprint, derive=None) if blueprint.is_built_in else _SMALL
+    model = replace(spec, derive=None) if spec.is_built_in else _SMALL
     with progress.status("Compiling the model, and trying the accelerator on this machine"):
         verdict = _in_child(model, "core")
         return verdict | _in_child(model, "middle") if verdict.get("core") else verdict
 
 
-def _in_child(model: Blueprint, route: str) -> Verdict:
+def _in_child(model: ModelSpec, route: str) -> Verdict:
     try:
         done = subprocess.run(
             [sys.executable, "-c", f"import {__name__} as proof; proof.main()"],
@@ -126,7 +126,7 @@ def _small(g: Graph) -> None:
     pm.Gamma("y", pm.LogNormal("shape"), pm.HalfNormal("rate"), observed=g["y_data"], dims="obs")
 
 
-_SMALL = Blueprint(_small, Inputs({"obs": range(3)}, {"y_data": ("obs", [0.5, 1.0, 2.0])}), {}, {})
+_SMALL = ModelSpec(_small, Inputs({"obs": range(3)}, {"y_data": ("obs", [0.5, 1.0, 2.0])}), {}, {})
 
 
 def main() -> None:
@@ -147,7 +147,7 @@ def main() -> None:
             break
 
 
-def _startable(model: Blueprint) -> "Kernel":
+def _startable(model: ModelSpec) -> "Kernel":
     """A fault of the model, or of its priors, says nothing of the machine."""
     from bayesfish.sampling.accelerator.kernel import Kernel
 

@@ -14,7 +14,7 @@ from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
 from bayesfish.sampling.contents import Contents, contents_of, likelihoods
-from bayesfish.sampling.graph import Blueprint
+from bayesfish.sampling.graph import ModelSpec
 
 
 @dataclass
@@ -31,12 +31,12 @@ class Trace:
         return hashlib.sha256(f"{sources}{graph}".encode()).hexdigest()
 
 
-def trace(blueprint: Blueprint) -> Trace:
+def trace(spec: ModelSpec) -> Trace:
     """An extension may have changed the data, or brought arrays of its own, so the values are the graph's."""
-    graph = blueprint.build()
+    graph = spec.build()
     model, (contents, outputs) = graph.model, contents_of(graph)
     outputs = [_density(model), *outputs]
-    known = blueprint.data.keys() | blueprint.inputs.coords.keys()
+    known = spec.data.keys() | spec.inputs.coords.keys()
     found = Trace(contents, [model.rvs_to_values[rv] for rv in model.free_RVs], {}, {}, [])
     names: dict[object, str] = {}
     new: dict[Any, Any] = {}
@@ -44,9 +44,9 @@ def trace(blueprint: Blueprint) -> Trace:
     def replaced(var: Any, reader: Any = None) -> Any:
         if isinstance(var, SharedVariable) and hasattr(var, "ndim"):
             array = np.asarray(var.get_value())
-            if not (blueprint.extensions or var.name in known):  # a user's own pm.Data, which no later fit can give
+            if not (spec.extensions or var.name in known):  # a user's own pm.Data, which no later fit can give
                 return pt.constant(array)
-        elif blueprint.extensions and reader and _is_series(var, reader):
+        elif spec.extensions and reader and _is_series(var, reader):
             array = var.data
         else:
             return new.get(var, var)

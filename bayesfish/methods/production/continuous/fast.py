@@ -9,9 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from bayesfish.methods.production import continuous_dynamics as dynamics
 from bayesfish.methods.production import indices, spreads
 from bayesfish.methods.production import model as yearly
-from bayesfish.methods.production.continuous import dynamics, model
+from bayesfish.methods.production.continuous import model
 from bayesfish.methods.production.dynamics import Process, lower_limit
 from bayesfish.methods.production.fast.variables import catchability, prior_on_size
 from bayesfish.methods.production.fields import ContinuousData, StockPriors

@@ -9,17 +9,18 @@ import pandas as pd
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, percent
 from bayesfish.fit import Fit
-from bayesfish.methods.base import Draws, Layout, Plot
+from bayesfish.methods.base import Draws, Layout, Plot, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
+from bayesfish.methods.production import continuous_dynamics as dynamics
 from bayesfish.methods.production import figures, priors, simulation
-from bayesfish.methods.production.continuous import dynamics, guides
+from bayesfish.methods.production.continuous import guides
 from bayesfish.methods.production.continuous.grid import Grid
 from bayesfish.methods.production.dynamics import Process
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import bearable
 from bayesfish.methods.production.method import Production
-from bayesfish.sampling.graph import Blueprint, Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.sampling.predictive import KEPT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables.account import spans
@@ -28,7 +29,7 @@ _TOKEN = 1e-3  # of the median catch. F's walk cannot fall so far, so the fit wo
 _WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
 
 
-class Continuous(Production, when=lambda options, _table: options.dynamics == "continuous"):
+class Continuous(Production):
     """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
 
     define = model_in("production.continuous.model")
@@ -78,7 +79,6 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
     def prepare(self) -> None:
         super().prepare()
         self.grid = Grid.over(self.periods, self.years[0], len(self.state_years) - 1, self.options.steps_per_year)
-        self.low_rank = self.low_rank_retries = False
         grid, catch = self.grid, np.append(self.periods["catch"], np.nan)[self.grid.period]
         if unseen := sorted(set(grid.season + 1) - set(grid.season[~np.isnan(catch)] + 1)):
             self.refuse(
@@ -162,8 +162,8 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         }
         return inputs
 
-    def for_sampling(self) -> Blueprint:
-        plain = self.blueprint()
+    def for_sampling(self) -> ModelSpec:
+        plain = self.model_spec()
         if self.priors["F_first"].is_fixed:
             return plain
         own = guides.inputs(self.grid, self.caught, self._log_rates(), self.obs)
@@ -172,13 +172,11 @@ class Continuous(Production, when=lambda options, _table: options.dynamics == "c
         plain.inputs.data |= own.data
         return replace(plain, define=model_in("production.continuous.fast"))
 
-    def first_attempt(self) -> dict[str, float]:
+    def tuning(self) -> Tuning:
         """A free shape widens the posterior: its far ends need smaller steps, and more draws."""
         is_wide = "m" in self.priors and not self.priors["m"].is_fixed
-        return {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.95}
-
-    def brief_attempt(self) -> dict[str, float]:
-        return {}
+        first = {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.95}
+        return Tuning(first, low_rank="never")
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""

@@ -4,9 +4,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from bayesfish.methods.production import continuous_dynamics as dynamics
 from bayesfish.methods.production import indices, paths, spreads
 from bayesfish.methods.production import model as yearly
-from bayesfish.methods.production.continuous import dynamics
 from bayesfish.methods.production.dynamics import Process
 from bayesfish.methods.production.fields import ContinuousData, StockPriors
 from bayesfish.methods.production.guards import Q_REACH, bearable

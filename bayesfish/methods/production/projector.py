@@ -1,40 +1,30 @@
 """A fitted stock carried past its last catch, draw by draw, under either dynamics."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from bayesfish.assessed import Projector, Rule
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted
-from bayesfish.methods.production.continuous.dynamics import step
+from bayesfish.methods.production.continuous_dynamics import step
 from bayesfish.methods.production.dynamics import Process, after_catch, next_error, process_errors
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import FLOOR
 
-Rule = tuple[str, Any]  # a "catch", an "F", or F as a multiple of Fmsy ("F_Fmsy") or of the last year's ("F_now")
-Year = tuple[np.ndarray, np.ndarray, np.ndarray]  # biomass at its start, the catch taken, and F
 _MOST_F = 20.0
 
 
-@dataclass(frozen=True)
-class Stock:
-    """One value for each draw. `biomass` is at the start of the first year with no catch; zero once collapsed.
-
-    `error` is the process error that led to it, of which the share `rho` carries over to the next.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Stock(Projector):
+    """`error` is the process error that led to the biomass, of which the share `rho` carries over to the next."""
 
     r: np.ndarray
-    K: np.ndarray
     m: np.ndarray
     p_lim: np.ndarray
-    Bmsy: np.ndarray
-    Fmsy: np.ndarray
-    F_now: np.ndarray
     sigma: np.ndarray
     rho: np.ndarray
-    biomass: np.ndarray
     error: np.ndarray
 
     @staticmethod
@@ -44,13 +34,15 @@ class Stock:
         s, count = s if process_error else s._replace(sigma=0.0, rho=0.0), d.lengths["year"]
         Bmsy, Fmsy, F, B = map(fit.values, ("Bmsy", "Fmsy", "F", "biomass"))
         none = np.zeros(len(B))
-        curve = (s.r + none, s.K + none, s.m + none, s.p_lim + none)
-        values = (*curve, Bmsy, Fmsy, F[:, -1], s.sigma + none, s.rho + none)
+        values = {name: getattr(s, name) + none for name in ("r", "K", "m", "p_lim", "sigma", "rho")}
+        values |= {"Bmsy": Bmsy, "Fmsy": Fmsy, "F_now": F[:, -1]}
         if isinstance(d, ContinuousData):
             season = fit.values("season_factor") if d.seasons else np.ones((len(B), 1))
             seen = fit.values("process_error")[:, count:-1] / fit.values("sigma_proc")[:, None]
-            return ContinuousStock(*values, B[:, count], none, season[:, d.step_season[d.step_year == 0]], seen)
-        last = Stock(*values, B[:, -1], process_errors(s, B[:, -2:], F[:, B.shape[1] - 2 :])[:, 0])
+            return ContinuousStock(
+                **values, biomass=B[:, count], error=none, season=season[:, d.step_season[d.step_year == 0]], seen=seen
+            )
+        last = Stock(**values, biomass=B[:, -1], error=process_errors(s, B[:, -2:], F[:, B.shape[1] - 2 :])[:, 0])
         # An index may already have seen that year.
         return last if B.shape[1] > count else last.step(F[:, -1] * B[:, -1], rng.standard_normal(len(B)))
 
@@ -58,8 +50,9 @@ class Stock:
     def process(self) -> Process:
         return Process(self.r, self.K, self.m, p_lim=self.p_lim, sigma=self.sigma, rho=self.rho)
 
-    def picked(self, draws: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, own.name)[draws] for own in fields(self)))
+    @property
+    def has_process_error(self) -> bool:
+        return bool(self.sigma.all())
 
     def available(self, B: np.ndarray) -> np.ndarray:
         """The biomass and its year's production."""
@@ -71,9 +64,6 @@ class Stock:
         left, error = self.available(self.biomass) - catch, next_error(self.error, shocks, self.process)
         return replace(self, biomass=np.where(left > FLOOR * self.K, left * np.exp(error), 0.0), error=error)
 
-    def rate(self, rule: Rule) -> np.ndarray:
-        return np.asarray(rule[1] * {"F": np.ones(len(self.K)), "F_Fmsy": self.Fmsy, "F_now": self.F_now}[rule[0]])
-
     def year(self, rule: Rule, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, Self]:
         """The catch taken, F, and the stock a year on. A catch asked of a collapsed stock counts as an infinite F."""
         B, (kind, level) = self.biomass, rule
@@ -83,15 +73,8 @@ class Stock:
             asked = (F := self.rate(rule)) * B
         return np.minimum(asked, self.available(B)), F, self.step(asked, shocks)
 
-    def years(self, rules: Sequence[Rule], shocks: np.ndarray) -> Iterator[Year]:
-        stock = self
-        for rule, own in zip(rules, shocks, strict=False):
-            B = stock.biomass
-            taken, F, stock = stock.year(rule, own)
-            yield B, taken, F
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ContinuousStock(Stock):
     """F is instantaneous, and steady through a year but for `season`, its factor as (draw, step).
 
@@ -99,7 +82,7 @@ class ContinuousStock(Stock):
     """
 
     season: np.ndarray
-    seen: np.ndarray = field(default_factory=lambda: np.empty(0))
+    seen: np.ndarray
 
     def _fished(self, F: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The year's catch, and the biomass after it."""
@@ -131,22 +114,3 @@ class ContinuousStock(Stock):
         taken, after = self._fished(F, shocks)
         is_met = taken > 0.999 * level
         return np.minimum(taken, level), np.where(is_met, F, np.inf), replace(self, biomass=after * is_met)
-
-
-class Pool:
-    """Several fits' stocks, each with its own dynamics, as one set of draws."""
-
-    def __init__(self, stocks: Sequence[Stock]) -> None:
-        self.stocks = stocks
-        self.K, self.Bmsy, self.Fmsy, self.sigma = (
-            np.concatenate([getattr(stock, name) for stock in stocks]) for name in ("K", "Bmsy", "Fmsy", "sigma")
-        )
-
-    def years(self, rules: Sequence[Rule], shocks: np.ndarray) -> Iterator[Year]:
-        """`shocks` are standard normal, as (year, draw)."""
-        shares = np.split(shocks, np.cumsum([len(stock.K) for stock in self.stocks])[:-1], axis=1)
-        for parts in zip(
-            *(stock.years(rules, own) for stock, own in zip(self.stocks, shares, strict=True)), strict=True
-        ):
-            B, taken, F = map(np.concatenate, zip(*parts, strict=True))
-            yield B, taken, F

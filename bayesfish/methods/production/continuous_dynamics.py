@@ -10,7 +10,7 @@ log effort ~ Normal(log of q_effort times the integral of F over its period, sig
 
 import numpy as np
 
-from bayesfish.methods.production.continuous import stationary
+from bayesfish.methods.production import stationary
 from bayesfish.methods.production.dynamics import History, Process, growth, reference_points
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import LOG_P_RANGE, no_overshoot

@@ -12,7 +12,7 @@ from bayesfish.study.priors import Prior
 Plot = tuple[str, Callable[[Fit, Any], None]]  # a caption, and what draws it on a matplotlib Figure
 
 
-class StoryHooks:
+class ReportHooks:
     # The quantities that are in the units of the catch, in those of the effort, and a year.
     catch_units: ClassVar[tuple[str, ...]] = ()
     effort_units: ClassVar[tuple[str, ...]] = ()
