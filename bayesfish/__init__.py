@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `bayesfish --help` and refusals of bad input stay quick.
 _HOMES = {
     "Production": "methods.production",
+    "CatchAtAge": "methods.catch_at_age",
     "Equilibrium": "methods.equilibrium",
     "Depletion": "methods.depletion",
     "CatchCurve": "methods.catch_curve",

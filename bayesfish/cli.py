@@ -43,12 +43,14 @@ MethodName = Annotated[
     typer.Argument(
         metavar="METHOD",
         help=(
-            "production, equilibrium, depletion, catch-curve, density, suda, tagging, survey-yield or "
+            "production, catch-at-age, equilibrium, depletion, catch-curve, density, suda, tagging, survey-yield or "
             "natural-mortality."
         ),
     ),
 ]
-TableFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel table.")]
+TableFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel table; for catch-at-age, a folder too.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder; by default one under results/.")]
 Settings = Annotated[
     list[str] | None,

@@ -15,6 +15,7 @@ from bayesfish.study.file import Study, make_study
 
 BUILT_IN = {
     "production": "production.Production",
+    "catch-at-age": "catch_at_age.CatchAtAge",
     "equilibrium": "equilibrium.Equilibrium",
     "depletion": "depletion.Depletion",
     "catch-curve": "catch_curve.CatchCurve",

@@ -119,7 +119,8 @@ class Method(ModelHooks, ReportHooks):
         for key in study.columns if self.fields is not None else ():
             if key not in (self.fields or ()):
                 raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
-        found = open_tables(study, frames, self.name, self.table_keys)
+        self.warnings, self.remarks = [], []
+        found = open_tables(study, frames, self.name, self.table_keys, self.gather(study.data, self.remarks))
         self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
         self.usual = usual = type(self)
         form = next((form for form, suits in self.forms.items() if suits(self.options, found["file"])), usual)
@@ -128,7 +129,7 @@ class Method(ModelHooks, ReportHooks):
         self.study = study.model_copy(
             update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}}
         )
-        self.level, self.warnings, self.remarks = study.report.interval, [], []
+        self.level = study.report.interval
         self._names, self._found = {key: table.name for key, table in found.items()}, found
         if study.data.drop_index and "index" not in self.table_keys:
             raise InputError(f"data.drop_index: {self.name} has no indices to drop. Remove the setting.")

@@ -15,11 +15,19 @@ from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
 
 
-def open_tables(study: Study, frames: Mapping[str, Any], method: str, keys: tuple[str, ...]) -> dict[str, Table]:
-    """`frames` stand in for keys of [data] that name no file."""
+def open_tables(
+    study: Study,
+    frames: Mapping[str, Any],
+    method: str,
+    keys: tuple[str, ...],
+    gathered: Mapping[str, Any] | None = None,
+) -> dict[str, Table]:
+    """`frames` stand in for keys of [data] that name no file, and `gathered` for the files that data.file stands for."""
     data, tables = study.data, {}
     shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
     sources = {key: source for key in TABLE_KEYS if (source := getattr(data, key) or frames.get(key)) is not None}
+    gathered = {key: table for key, table in (gathered or {}).items() if key == "file" or key not in sources}
+    sources |= gathered
     if "file" not in sources:
         raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
     for key, source in sources.items():
@@ -34,6 +42,7 @@ def open_tables(study: Study, frames: Mapping[str, Any], method: str, keys: tupl
             source = source.file
         columns, place = study.columns | own.pop("columns", {}), "data" if key == "file" else f"data.{key}"
         table = tables[key] = read_table(source, ReadSettings(**shared | own), columns, len(sources) > 1, place)
+        table.name = Path(str(data.file)).name if key in gathered else table.name
         _check_applied([table], own.get("where", ()), own.get("ignore", ()))
     if not isinstance(sources["file"], Table):
         _check_applied(list(tables.values()), data.where, data.ignore or ())

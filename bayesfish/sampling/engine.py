@@ -26,7 +26,7 @@ from bayesfish.study.file import Sampler
 # The most draws a chain, tuning steps and target acceptance, for each attempt.
 ATTEMPTS = ((1000, 400, 0.9), (2000, 600, 0.98), (3000, 800, 0.996), (6000, 1000, 0.999))
 CHAINS = 4
-_ROUTE = {"backend", "accelerate", "time_limit"}  # settings that are no part of one attempt
+_ROUTE = {"backend", "accelerate", "time_limit", "nuts"}  # settings that are no part of one attempt
 PRIOR_DRAWS = 1000
 POSTERIOR, POINTWISE = ("posterior", "log_prior"), ("log_likelihood", "argument")
 
@@ -176,7 +176,11 @@ class _Attempts:
         )
         self.tried, started = self.tried + 1, time.perf_counter()
         try:
-            points, statistics = with_pymc(target, settings) if step.backend == "pymc" else target.sample(settings)
+            if step.backend == "pymc":
+                points, statistics = with_pymc(target, settings)
+            else:
+                special = None if step.nuts else method.tuning().sampler
+                points, statistics = (special and special(target, settings)) or target.sample(settings)
         finally:
             self.seconds += time.perf_counter() - started
         # All outputs of a draw are computed together, so those that are not thinned are taken in one pass.

@@ -29,6 +29,10 @@ maximum, minimum, where = map(_either, ("maximum", "minimum", "where"))
 gammaln = _either("gammaln", "scipy.special")
 
 
+def joined(parts: list[Array], axis: int = -1) -> Array:
+    return import_module("pytensor.tensor" if any(map(is_symbolic, parts)) else "numpy").concatenate(parts, axis)
+
+
 def sums_by(groups: Array, count: Number, values: Array) -> Array:
     """Along the last axis, the sum of the values in each of `count` groups."""
     if is_symbolic(values):

@@ -1,12 +1,13 @@
 """All that the layers below the methods know of one. methods/hooks/ says what each part does."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from bayesfish.sampling.graph import ModelSpec
-from bayesfish.sampling.target import Draws
+from bayesfish.sampling.target import Draws, Settings, Target
 from bayesfish.study.priors import Parameter, Prior
 
 
@@ -29,6 +30,8 @@ class Tuning:
     first: dict[str, float] = field(default_factory=dict)  # settings for the first attempt
     brief: dict[str, float] = field(default_factory=dict)  # changes to those, which a scenario tries before them
     low_rank: Literal["always", "in retries", "never"] = "always"
+    # One of the model's own, in place of NUTS. It returns None for a model that it does not suit.
+    sampler: Callable[[Target, Settings], tuple[np.ndarray, Draws] | None] | None = None
 
 
 class Model(Protocol):

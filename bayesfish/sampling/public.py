@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class Public(Target):
             settings = {"inputs": [model.rvs_to_values[rv] for rv in model.free_RVs], "on_unused_input": "ignore"}
             flat = pt.concatenate([pt.cast(output, "float64").ravel() for output in (*outputs, model.logp())])
             self._evaluate = model.compile_fn(flat, point_fn=False, mode="NUMBA", **settings)  # the density comes last
+            self._model = model
             super().__init__(spec, contents)
             start = self.expand(self.chain_start(0), ("posterior",))["posterior"]
             self._for_nutpie = _for_nutpie(freeze_dims_and_data(model), start) if backend == "nutpie" else None
@@ -46,6 +48,19 @@ class Public(Target):
     def allows(self, point: np.ndarray) -> bool:
         with np.errstate(all="ignore"):
             return bool(np.isfinite(self._evaluate(*self.split(point))[-1]))
+
+    @cached_property
+    def _with_gradient(self) -> Any:
+        with building():
+            import pytensor.tensor as pt
+
+            values, density = [self._model.rvs_to_values[rv] for rv in self._model.free_RVs], self._model.logp()
+            gradient = pt.concatenate([part.ravel() for part in pt.grad(density, values)])
+            return self._model.compile_fn([density, gradient], inputs=values, point_fn=False, mode="NUMBA")
+
+    def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        density, gradient = self._with_gradient(*self.split(point))
+        return float(density), gradient
 
     def write_outputs(self, points: np.ndarray, rows: np.ndarray) -> None:
         with np.errstate(all="ignore"):

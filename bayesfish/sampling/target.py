@@ -69,6 +69,10 @@ class Target(ABC):
         """Whether a chain can start here."""
 
     @abstractmethod
+    def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density and its gradient."""
+
+    @abstractmethod
     def write_outputs(self, points: np.ndarray, rows: np.ndarray) -> None:
         """All the outputs of each point, end to end."""
 

@@ -16,7 +16,7 @@ from bayesfish.core.installation import shipped_studies
 from bayesfish.core.text import listing, suggestion
 from bayesfish.tables.settings import OneOrMore, ReadSettings, Section, StatedLayout, Value
 
-TABLE_KEYS = ("file", "index", "se", "strata", "lengths")
+TABLE_KEYS = ("file", "index", "se", "strata", "lengths", "biology")
 S = TypeVar("S", bound=BaseModel)
 
 
@@ -60,6 +60,7 @@ class Data(ReadSettings):
     se: str | Source | None = None
     strata: str | Source | None = None
     lengths: str | Source | None = None
+    biology: str | Source | None = None
     years: Span | None = None
     drop_years: OneOrMore[int] = []
     drop_index: OneOrMore[str] = []
@@ -80,6 +81,7 @@ class Sampler(Section):
     target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
     backend: Literal["nutpie", "pymc"] = "nutpie"
     accelerate: bool | None = None
+    nuts: bool | None = None  # true passes over a method's own sampler
     time_limit: PositiveFloat | None = None  # seconds of sampling, over all attempts
 
 

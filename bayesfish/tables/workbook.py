@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -51,6 +52,17 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         merged = []
     _restore(rows, marks, merged)
     return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Of the sheets that are not hidden. None if the workbook is damaged, which reading it will report."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        sheets = CalamineWorkbook.from_path(path).sheets_metadata
+    except CalamineError:
+        return []
+    return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
 
 def _check_extent(name: str, sheet: str, marks: Marks) -> None:

@@ -35,6 +35,10 @@ class TableHooks(ABC):
     def read(self, tables: dict[str, Table]) -> Tables:
         """Checked tables under standard headers. They are stored with a result, and must read back the same."""
 
+    def gather(self, data: studies.Data, remarks: list[str]) -> Tables:
+        """Tables by key, where data.file stands for several files, as a folder does."""
+        return {}
+
     def prepare(self) -> None:  # noqa: B027
         """Check `self.tables` as a whole, derive arrays from them, and fill in options that follow the data."""
 

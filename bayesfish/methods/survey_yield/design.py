@@ -42,7 +42,7 @@ def estimates(density: np.ndarray, stratum: np.ndarray, areas: np.ndarray) -> di
     shares = mean[:, None] * areas / np.maximum(mean @ areas, 1e-300)
     offset = variance / 2 - (areas > 0) @ np.log1p(np.expm1(variance) @ shares**2)
 
-    # Tweedie tows (power 1.5) that vary as the richest stratum's do are as likely as not to be all empty at this density.
+    # At this density, Tweedie tows (power 1.5) with the richest stratum's CV are as likely as not to be all empty.
     seen_cv2 = np.fmin(cv2, max(tows["cv2"][tows["mean"].idxmax()], 0.1))
     limit = mean[is_seen].mean() * (np.log(2) * seen_cv2 / (2 * n)) ** 2
     return {

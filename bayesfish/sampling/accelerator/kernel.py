@@ -42,16 +42,16 @@ class Kernel(Target):
                 array = np.asarray(given[name], float, order="C")
                 self.arrays.append(array)
                 table += [array.ctypes.data, *array.shape]
-        self.table = np.array(table, np.int64)
+        self.table, self._logp = np.array(table, np.int64), _CALL(program.addresses["logp"])
+        self._point, self._gradient, self._density = np.zeros(self.size), np.zeros(self.size), np.zeros(1)
+        self._addresses = [array.ctypes.data for array in (self._point, self._gradient, self._density, self.table)]
         # Once it has freed a block this large, glibc stops handing a gradient's scratch memory back after each call.
         np.empty(4_000_000)
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log density and its gradient."""
-        point, gradient, density = np.array(point, float), np.zeros(self.size), np.full(1, -np.inf)
-        addresses = (array.ctypes.data for array in (point, gradient, density, self.table))
-        _CALL(self.program.addresses["logp"])(self.size, *addresses)
-        return float(density[0]), gradient
+        self._point[:], self._gradient[:], self._density[0] = point, 0, -np.inf
+        self._logp(self.size, *self._addresses)
+        return float(self._density[0]), self._gradient.copy()
 
     def allows(self, point: np.ndarray) -> bool:
         density, gradient = self.logp(point)

@@ -1,0 +1,1 @@
+"""The sampler that makes catch-at-age quick. It changes nothing in the posterior."""

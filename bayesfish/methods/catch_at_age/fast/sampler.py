@@ -1,0 +1,221 @@
+"""Draws from the model's own density, in two steps that alternate.
+
+The states are written as x = mean(v) + L(v)^-T z (see normal.py). Then z is nearly standard normal and nearly
+independent of the variances v, which NUTS mixes so slowly. One step moves v with z held, by a proposal from a Student's t
+that is fitted to v's posterior. The other moves z by Hamiltonian dynamics, whose normal part is solved exactly
+(Shahbaba and others 2014). Both accept or reject by the true density, so the approximations cost only time.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesfish.core import progress
+from bayesfish.core.errors import SamplingError
+from bayesfish.methods.catch_at_age.equations import AgedData
+from bayesfish.methods.catch_at_age.fast.errors import Errors
+from bayesfish.methods.catch_at_age.fast.normal import Factor
+from bayesfish.sampling.target import NO_START, Draws, Settings, Target
+from bayesfish.sampling.waiting import FEWEST_DRAWS, OutOfTime, joined
+from bayesfish.study.priors import Prior
+
+_NU = 12  # of the proposal for the variances
+_MOST_STEPS, _MOST_SWEEPS = 24, 12
+
+
+@dataclass
+class State:
+    v: np.ndarray
+    z: np.ndarray
+    factor: Factor
+    point: np.ndarray
+    density: float  # of the point
+    gradient: np.ndarray
+
+    @property
+    def weight(self) -> float:
+        """The log density of v and z."""
+        return self.density - self.factor.log_determinant
+
+
+class Sampler:
+    def __init__(self, target: Target, errors: Errors, rng: np.random.Generator) -> None:
+        self.target, self.errors, self.rng = target, errors, rng
+        self.angle, self.boldness = 0.5, 1.0  # of a Hamiltonian step, and of a proposal: 1 forgets the last v
+        start = target.start()
+        self.centre, self.x = start[errors.variances], start[errors.states]
+        for round_ in range(3):
+            self._find_states()
+            self._find_variances(is_last=round_ == 2)
+        self.relinearise()
+
+    def at(self, v: np.ndarray, z: np.ndarray, factor: Factor | None = None) -> State | None:
+        """None where the density is zero."""
+        if (factor := factor or self.linear.factor(*self.errors.spreads(v))) is None:
+            return None
+        density, gradient = self.target.logp(point := self.errors.point(factor.states(z), v))
+        return State(v, z, factor, point, density, gradient) if math.isfinite(density) else None
+
+    # The approximations.
+
+    def _find_states(self) -> None:
+        """Their mode given the variances, by Gauss and Newton's steps, which are halved until they rise."""
+        density = self.target.logp(self.errors.point(self.x, self.centre))[0]
+        for _ in range(30):
+            self.linear = self.errors.linearised(self.x[None], self.centre)
+            if (factor := self.linear.factor(*self.errors.spreads(self.centre))) is None:
+                raise SamplingError(NO_START)
+            step = factor.states(0 * self.x) - self.x
+            for share in min(1, 2 / np.abs(step).max()) * 0.5 ** np.arange(8):
+                if (gain := self.target.logp(self.errors.point(self.x + share * step, self.centre))[0] - density) > 0:
+                    self.x, density = self.x + share * step, density + gain
+                    break
+            if not gain > 0.5:
+                break
+
+    def _find_variances(self, is_last: bool) -> None:
+        """The mode of Laplace's approximation to their posterior, and its curvature."""
+        from scipy.optimize import minimize
+
+        def cost(v: np.ndarray) -> float:
+            return -state.weight if (state := self.at(v, 0 * self.x)) else 1e12
+
+        bounds = [(value - 1.5, value + 1.5) for value in self.centre]  # as far as this linearisation is trusted
+        options = {"eps": 1e-4, "ftol": 0.05 / max(abs(cost(self.centre)), 1), "maxiter": 15}
+        self.centre = minimize(cost, self.centre, method="L-BFGS-B", bounds=bounds, options=options).x
+        if is_last:
+            steps, middle = 0.1 * np.eye(len(self.centre)), cost(self.centre)
+            up, down = (np.array([cost(self.centre + sign * step) for step in steps]) for sign in (1, -1))
+            curvature = np.diag(up + down - 2 * middle)
+            for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
+                curvature[i, j] = curvature[j, i] = cost(self.centre + steps[i] + steps[j]) - up[i] - up[j] + middle
+            values, vectors = np.linalg.eigh(curvature / 0.1**2)
+            self.set_proposal(self.centre, (vectors / values.clip(1, 1e4)) @ vectors.T)
+
+    def set_proposal(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+        self.centre, self.covariance, self.root = centre, covariance, np.linalg.cholesky(covariance)
+        self.whitening = np.linalg.inv(self.root)
+
+    def relinearise(self, draws: np.ndarray | None = None) -> None:
+        """About draws of the states: by default, pairs from the normal approximation."""
+        if draws is None and (factor := self.linear.factor(*self.errors.spreads(self.centre))):
+            shocks = self.rng.standard_normal((40, len(self.x)))
+            draws = np.array([factor.states(z) for z in (*shocks, *-shocks)])
+        if draws is not None:
+            self.linear = self.errors.linearised(draws, self.centre)
+
+    # The two steps. Each returns the next state, and the chance that it had of moving.
+
+    def move_variances(self, state: State) -> tuple[State, float]:
+        """The proposal leaves Student's t unchanged (Kamatani 2018), so only the departure from that counts."""
+        u, count = self.whitening @ (state.v - self.centre), len(state.v)
+        scale = math.sqrt((_NU + u @ u) / self.rng.chisquare(_NU + count))
+        new = math.sqrt(1 - self.boldness**2) * u + self.boldness * scale * self.rng.standard_normal(count)
+        proposed = self.at(self.centre + self.root @ new, state.z)
+        tails = (_NU + count) / 2 * math.log((_NU + new @ new) / (_NU + u @ u))
+        return self._choose(state, proposed, proposed.weight - state.weight + tails if proposed else -math.inf)
+
+    def move_states(self, state: State) -> tuple[State, float]:
+        """A quarter turn of z and its momentum would be an independent draw, if z were exactly normal."""
+        steps = min(math.ceil(1.5 / self.angle), _MOST_STEPS)
+        angle = min(self.angle, 1.7 / steps) * self.rng.uniform(0.85, 1.1)
+        cos, sin, now = math.cos(angle), math.sin(angle), state
+        momentum = first = self.rng.standard_normal(len(state.z))
+        for step in range(steps + 1):
+            pull = now.factor.solve(now.gradient[self.errors.states]) + now.z
+            momentum = momentum + angle * (0.5 if step in (0, steps) else 1) * pull
+            if step < steps:
+                z, momentum = cos * now.z + sin * momentum, cos * momentum - sin * now.z
+                if (following := self.at(state.v, z, state.factor)) is None:
+                    return state, 0.0
+                now = following
+        return self._choose(state, now, now.density - state.density - (momentum @ momentum - first @ first) / 2)
+
+    def _choose(self, state: State, proposed: State | None, log_ratio: float) -> tuple[State, float]:
+        chance = math.exp(min(log_ratio, 0)) if log_ratio > -700 else 0.0
+        return (proposed if proposed and self.rng.random() < chance else state), chance
+
+    # Chains.
+
+    def fresh(self) -> State:
+        """A start that is spread at least as widely as the posterior."""
+        for shrink in 0.9 ** np.arange(60):
+            v = self.centre + shrink * self.root @ self.rng.standard_normal(len(self.centre))
+            if state := self.at(v, shrink * self.rng.standard_normal(len(self.x))):
+                return state
+        raise SamplingError(NO_START)
+
+    def settle(self, state: State, sweeps: int) -> State:
+        """With small steps at first, since a start far out in a tail rejects every large one."""
+        usual = self.angle
+        for sweep in range(sweeps):
+            self.angle = usual * min(1, 0.3 + sweep / 8)
+            state = self.move_variances(self.move_states(state)[0])[0]
+        self.angle = usual
+        return state
+
+    def tune(self, sweeps: int, accepted: float) -> int:
+        """Fit the approximations and the steps to a trial chain. Returns the sweeps to make between kept draws."""
+        state, variances, moves = self.settle(self.fresh(), 10), [], []
+        for stage, length in enumerate((sweeps // 4, sweeps // 4, sweeps // 2)):
+            points, moves = [], []
+            for sweep in range(length + 2):
+                state, chance = self.move_states(state)
+                self.angle = min(self.angle * math.exp((chance - accepted) / (sweep + 4) ** 0.6), 1.6)
+                state, chance = self.move_variances(state)
+                self.boldness = min(self.boldness * math.exp((chance - 0.25) / (sweep + 10) ** 0.6), 1)
+                points.append(state.point)
+                moves.append(chance * (1 - math.sqrt(1 - self.boldness**2)))
+            variances += [point[self.errors.variances] for point in points]
+            # The earlier estimate counts as so many independent draws.
+            trust = (worth := len(variances) * np.mean(moves) / 2) / (worth + 3 * len(self.centre))
+            spread = np.atleast_2d(np.cov(variances, rowvar=False))
+            centre = self.centre + min(3 * trust, 1) * (np.mean(variances, axis=0) - self.centre)
+            self.set_proposal(centre, self.covariance + trust * (spread - self.covariance))
+            if stage < 2:
+                x = state.point[self.errors.states]
+                self.relinearise(np.array(points)[:: -(-len(points) // 100), self.errors.states])
+                state = self._holding(state.v, x) or self.settle(self.fresh(), 10)
+        return min(math.ceil(0.85 / max(float(np.mean(moves)), 1e-3)), _MOST_SWEEPS)
+
+    def _holding(self, v: np.ndarray, x: np.ndarray) -> State | None:
+        """The same point, in the coordinates of a new linearisation."""
+        if (factor := self.linear.factor(*self.errors.spreads(v))) is None:
+            return None
+        return self.at(v, factor.standardised(x), factor)
+
+
+@threadpool_limits.wrap(limits=1)
+@np.errstate(all="ignore")
+def sample(
+    d: AgedData, priors: Mapping[str, Prior], target: Target, settings: Settings
+) -> tuple[np.ndarray, Draws] | None:
+    """None if an extension has changed the model so that the approximation would not be of it."""
+    if target.contents.changed or not {"log_N", "log_F"} <= target.free.keys():
+        return None
+    sampler = Sampler(target, Errors(target, d, priors), np.random.default_rng(settings.seed))
+    sweeps, chains = sampler.tune(settings.tune, settings.target_accept), []
+    with progress.bar("Sampling", settings.chains * settings.draws) as bar:
+        for chain in range(settings.chains):
+            state, kept = sampler.settle(sampler.fresh(), 12 * sweeps), []
+            while len(kept) < settings.draws:
+                if time.monotonic() > settings.deadline and (
+                    chains or len(kept) >= FEWEST_DRAWS or not settings.keeps_part
+                ):
+                    if not settings.keeps_part:
+                        raise OutOfTime
+                    break
+                for _ in range(sweeps):
+                    state, chance = sampler.move_states(sampler.move_variances(state)[0])
+                kept.append((state.point, state.density, chance))
+                bar.reach(chain * settings.draws + len(kept))
+            if len(kept) >= min(FEWEST_DRAWS, settings.draws):
+                points, lp, chances = map(np.array, zip(*kept, strict=True))
+                chains.append(
+                    {"point": points, "lp": lp, "acceptance_rate": chances, "diverging": np.zeros(len(lp), bool)}
+                )
+    return joined(chains)

@@ -1,0 +1,127 @@
+"""The catch-at-age method: its priors, its classical estimate, and how it is sampled."""
+
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.estimates import Classical
+from bayesfish.methods.base import Draws, Tuning
+from bayesfish.methods.catch_at_age import equations, report, simulation
+from bayesfish.methods.catch_at_age.equations import AgedData, Rates
+from bayesfish.methods.catch_at_age.inputs import model_inputs, rough_log_N
+from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT, AgedStock
+from bayesfish.methods.catch_at_age.vpa import tuned_vpa
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.sampling.graph import Inputs, arrays_of
+from bayesfish.study.families import UNIT
+from bayesfish.study.priors import Parameter
+
+
+class CatchAtAge(AgedStock):
+    """A state-space model of cohorts, fitted to catches at age and surveys. It is SAM's (Nielsen and Berg 2014).
+
+    The table is a folder of Lowestoft files, their index file, or a table of catches by year and age.
+
+        fit = bf.CatchAtAge("data/simulated_cod", plus_group=7, fbar=(3, 5)).fit()
+    """
+
+    name = "catch-at-age"
+    catch_units, rates = ("SSB", "catch_biomass"), ("Fbar", "F")
+    unstored_dims = ("N_age", "F_age")  # N and F are kept instead
+    define = model_in("catch_at_age.model")
+    quantities, headline, answer, findings = report.quantities, report.headline, report.answer, report.findings
+    cautions, shown, exports, figures = report.cautions, report.shown, report.exports, report.figures
+
+    @cached_property
+    def _model_inputs(self) -> Inputs:
+        return model_inputs(self)
+
+    def inputs(self) -> Inputs:
+        return self._model_inputs
+
+    @cached_property
+    def given(self) -> AgedData:
+        """The model's data in NumPy."""
+        inputs = self.inputs()
+        arrays = {name: np.asarray(values) for name, (_, values) in inputs.data.items()}
+        return AgedData(arrays, inputs.flags, {dim: len(labels) for dim, labels in inputs.coords.items()})
+
+    def parameters(self) -> dict[str, Parameter]:
+        def spread(median: float, meaning: str, *dims: str) -> Parameter:
+            return Parameter({"median": median, "sigma": 0.5}, f"{meaning} (log sd)", dims=dims)
+
+        coords = self.inputs().coords
+        parameters = {
+            "sigma_recruits": spread(0.7, "error in each year's recruits"),
+            "sigma_survival": spread(0.12, "error in a cohort's survival"),
+            "sigma_F": spread(0.2, "yearly change in F"),
+            "rho_F": Parameter(
+                {"dist": "Beta", "alpha": 4, "beta": 2}, "correlation of that change between ages", UNIT
+            ),
+            "sigma_catch": spread(0.25, "error of the catch at these ages", "catch_ages"),
+            "M_scale": Parameter(None, "factor on natural mortality"),
+        }
+        if coords["index_ages"]:
+            parameters["sigma_index"] = spread(0.4, "error of a survey, or of the effort", "index_ages")
+        if coords["correlated_series"]:
+            usual, meaning = {"dist": "Beta", "alpha": 2, "beta": 2}, "correlation of a series' errors between ages"
+            parameters["rho_obs"] = Parameter(usual, meaning, UNIT, ("correlated_series",))
+        if self.options.robust:
+            parameters["nu"] = Parameter(4.0, "degrees of freedom of the robust errors")
+        if self.options.recruitment != "random-walk":
+            N = np.exp(rough_log_N(self))
+            recruits, SSB = np.median(N[:, 0]), np.median((N * self.given.spawning_weight).sum(axis=1))
+            parameters["R_max"] = Parameter({"median": 1.5 * recruits, "sigma": 1.0}, "the most that the curve gives")
+            parameters["SSB_scale"] = Parameter({"median": SSB / 2, "sigma": 1.0}, "the SSB at the curve's bend")
+        return parameters
+
+    def classical(self) -> Classical:
+        return tuned_vpa(self, self.given)
+
+    def estimator(self) -> str:
+        return "virtual population analysis, tuned to the surveys"
+
+    def tuning(self) -> Tuning:
+        from bayesfish.methods.catch_at_age.fast.sampler import sample
+
+        is_ours = type(self).define is CatchAtAge.define
+        first = {"draws": 500, "tune": 300, "target_accept": 0.75}
+        return Tuning(first, low_rank="never", sampler=partial(sample, self.given, self.priors) if is_ours else None)
+
+    def rates_of(self, draws: Draws) -> Rates:
+        return Rates(draws["F"], self.given.M * (draws["M_scale"][:, None, None] if "M_scale" in draws else 1))
+
+    def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], Any]]:
+        d, N, r, count, xp = self.given, draws["N"], self.rates_of(draws), len(self.years), arrays_of(draws)
+        caught = N * r.F / r.Z * -xp.expm1(-r.Z) * d.catch_weight
+        return {
+            "SSB": (("state_year",), (N * equations.spawners_of(d, r)).sum(axis=-1)),
+            "Fbar": (("year",), equations.mean_F(d, r.F)[:, :count]),
+            "recruits": (("state_year",), N[..., 0]),
+            "catch_biomass": (("year",), caught.sum(axis=-1)[:, :count]),
+            **({"q": (("catchability",), xp.exp(draws["log_q"]))} if "log_q" in draws else {}),
+        }
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        return simulation.simulate(self.given, truth, rng)
+
+    def as_observed(self, simulated: Draws) -> Self:
+        """Each value keeps its place, in tables whose oldest ages are already pooled."""
+        rows = self.values.assign(value=np.exp(simulated["log_value"]))
+        years, ages = np.meshgrid(self.state_years, self.ages, indexing="ij")
+        stock = pd.DataFrame(
+            {name: grid.ravel() for name, grid in ({"year": years, "age": ages} | self.biology).items()}
+        )
+        for name, keys in ((CATCH, ["year", "age"]), (EFFORT, ["year"])):
+            if name in self.series:
+                stock = stock.merge(
+                    rows[rows["series"] == name][[*keys, "value"]].rename(columns={"value": name}), "left"
+                )
+        rows = rows[rows["series"].isin(self.surveys)].rename(columns={"value": "index"})
+        written = rows["age"].astype(str) + np.where(rows["last_age"] > rows["age"], "+", "")
+        index = rows.assign(age=rows["kind"].where(rows["kind"] != "", written))[
+            ["series", "year", "age", "index", "timing"]
+        ]
+        return self.with_tables({"file": stock} | ({"index": index} if len(index) else {}))

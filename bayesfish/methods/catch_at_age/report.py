@@ -1,0 +1,95 @@
+"""What a catch-at-age fit reports."""
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core.text import listing, number
+from bayesfish.fit import Fit
+from bayesfish.methods.base import Plot, Tables
+from bayesfish.methods.catch_at_age import figures as drawings
+from bayesfish.methods.catch_at_age.stock import AgedStock
+
+_YEARLY = ("SSB", "Fbar", "recruits", "catch_biomass")
+
+
+def quantities(stock: AgedStock) -> dict[str, str]:
+    return {
+        "SSB": "spawning stock biomass",
+        "Fbar": "mean F at ages {} to {}".format(*stock.options.fbar),
+        "recruits": f"fish of age {stock.ages[0]}, at the start of the year",
+        "catch_biomass": "the catch in weight, as the model estimates it",
+        "q": "catchability",
+        "N": "fish at the start of the year, by age",
+        "F": "fishing mortality, by age",
+    }
+
+
+def headline(stock: AgedStock) -> list[str]:
+    return [f"{name}[{stock.years[-1]}]" for name in _YEARLY[:3]]
+
+
+def answer(stock: AgedStock, fit: Fit) -> str:
+    (SSB, Fbar, _), ages = stock.headline(), "ages {} to {}".format(*stock.options.fbar)
+    return f"In {stock.years[-1]} SSB was {fit.phrase(SSB, stock.suffix())} and F at {ages} was {fit.phrase(Fbar)}."
+
+
+def findings(stock: AgedStock, fit: Fit) -> list[str]:
+    SSB, last = fit.values("SSB"), len(stock.years) - 1
+    share = fit.band(SSB[:, last] / SSB[:, : last + 1].mean(axis=1))
+    found = ["That SSB is {} ({} to {}) times its mean since {}.".format(*map(number, share), stock.years[0])]
+    if len(stock.state_years) > len(stock.years):
+        year = stock.state_years[-1]
+        found.append(
+            f"By the surveys since the last catch, SSB in {year} is {fit.phrase(f'SSB[{year}]', stock.suffix())}."
+        )
+    return found + ["Natural mortality is taken as known. A prior on M_scale carries its doubt."] * (
+        "M_scale" not in stock.priors
+    )
+
+
+def cautions(stock: AgedStock, _fit: Fit) -> list[str]:
+    seen = stock.values["year"][stock.values["series"] != "catch"]
+    if seen.empty or seen.max() < stock.years[-1] - 2:
+        since = f" since {seen.max()}" * (not seen.empty)
+        return [f"There is no survey or effort{since}, so the last years' SSB and F rest on F changing slowly."]
+    return []
+
+
+def by_year(stock: AgedStock, fit: Fit) -> pd.DataFrame:
+    table = pd.DataFrame({"year": stock.state_years})
+    for name in _YEARLY:
+        table[[name, f"{name}_lower", f"{name}_upper"]] = pd.DataFrame(fit.series(name).T)
+    return table.assign(observed_catch=pd.Series(stock.catch))
+
+
+def exports(stock: AgedStock, fit: Fit) -> Tables:
+    at_age = {
+        f"{stem}_at_age": pd.DataFrame(
+            fit.series(name)[0].reshape(-1, len(stock.ages)), columns=list(map(str, stock.ages))
+        )
+        for stem, name in (("numbers", "N"), ("fishing", "F"))
+    }
+    at_age = {stem: table.set_axis(pd.Index(stock.state_years, name="year")) for stem, table in at_age.items()}
+    return {"years": by_year(stock, fit), **at_age, "fitted": drawings.fitted(fit)}
+
+
+def shown(stock: AgedStock, fit: Fit) -> Tables:
+    years, table = by_year(stock, fit), {}
+    for name in _YEARLY[:3]:
+        ends = years[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+        table[name] = ["" if np.isnan(row[0]) else "{} ({} to {})".format(*map(number, row)) for row in ends]
+    ages = stock.values.groupby("series", sort=False).agg(
+        values=("value", "size"), first=("year", "min"), last=("year", "max")
+    )
+    ages["ages"] = [
+        listing(dict.fromkeys(rows["kind"])) or f"{rows['age'].min()} to {rows['age'].max()}"
+        for _, rows in stock.values.groupby("series", sort=False)
+    ]
+    return {
+        "Year by year": pd.DataFrame({"year": stock.state_years, **table, "catch": years["observed_catch"]}),
+        "Series": ages.reset_index(),
+    }
+
+
+def figures(stock: AgedStock) -> dict[str, Plot]:
+    return drawings.figures(stock)
