@@ -105,7 +105,7 @@ def test_box_and_pierces_test_has_four_lags_and_three_degrees_of_freedom():
 
 @pytest.mark.parametrize(("ends", "passes"), [((0.29, 5.03), True), ((0.09, 1.1), False)])
 def test_the_span_is_counted_in_powers_of_ten(stock_fit, monkeypatch, ends, passes):
-    summary = pd.DataFrame([ends] * 2, ["B_Bmsy", "F_Fmsy"], ["lower", "upper"])
+    summary = pd.DataFrame([ends] * 2, ["B_Bmsy[2009]", "F_Fmsy[2009]"], ["lower", "upper"])
     monkeypatch.setattr(stock_fit, "summary", lambda level: summary)
     (theirs, _), (ours, _) = checklist._spans(stock_fit)
     assert (theirs, ours) == (passes, False)
