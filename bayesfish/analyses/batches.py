@@ -52,9 +52,9 @@ class BatchResult(Analysis):
         self.title, self.by, self.count = title, by, len(outcomes)
         self.reused, self.notes, self._kept = reused, notes, kept
         self.fitted = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
-        errors = {name: own.reason if isinstance(own, Failure) else own["error"] for name, own in outcomes.items()}
+        errors = {name: done.reason if isinstance(done, Failure) else done["error"] for name, done in outcomes.items()}
         self.failures = {name: error for name, error in errors.items() if error or name not in self.fitted}
-        said = {name: [" ".join(own[key]) for key in _SAID] for name, own in self.fitted.items()}
+        said = {name: [" ".join(done[key]) for key in _SAID] for name, done in self.fitted.items()}
         rows = [
             (name, *row, name not in self.failures, self.failures.get(name, ""), *said.get(name, ["", ""]))
             for name in outcomes
@@ -92,14 +92,14 @@ class BatchResult(Analysis):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The group is also given under the user's own header, for joining to other tables."""
-        own = {} if self.by in self.table else {self.by: self.table["group"]}
-        return {"batch": self.table.assign(**own)}
+        group_column = {} if self.by in self.table else {self.by: self.table["group"]}
+        return {"batch": self.table.assign(**group_column)}
 
     def figures(self) -> Figures:
         names = [name for name in self.fitted if name not in self.failures][:MOST_DRAWN]
         caption = "Median and interval for each group that converged."
         parts = [names[start : start + _ROWS_A_FIGURE] for start in range(0, len(names), _ROWS_A_FIGURE)]
-        return {f"forest{i + 1 if i else ''}": (caption, partial(self._forest, own)) for i, own in enumerate(parts)}
+        return {f"forest{i + 1 if i else ''}": (caption, partial(self._forest, part)) for i, part in enumerate(parts)}
 
     def _forest(self, names: list[str], figure: Any) -> None:
         values = np.array([self._wide(column).loc[names] for column in INTERVAL])
@@ -171,7 +171,9 @@ def batch(
 
     places = {name: f"groups/{safe_name(name)}" for name in methods}
     reused = {
-        name: home for name, own in methods.items() if kept and (home := kept.find(places[name], fingerprint(own)))
+        name: home
+        for name, group_method in methods.items()
+        if kept and (home := kept.find(places[name], fingerprint(group_method)))
     }
     outcomes |= {name: json.loads((home / _RECORD).read_bytes()) for name, home in reused.items()}
     waiting = [name for name in methods if name not in reused]

@@ -60,7 +60,8 @@ class Calibration(Analysis):
         self.ranks = pd.DataFrame(records, columns=[*kept, *(end for level in LEVELS for end in _ends(level))])
         groups = self.ranks.groupby("quantity", sort=False)
         self.table = pd.DataFrame(
-            [{"quantity": name} | self._judged(own, level) for name, own in groups for level in LEVELS], columns=COLUMNS
+            [{"quantity": name} | self._judged(rows, level) for name, rows in groups for level in LEVELS],
+            columns=COLUMNS,
         )
         self.quantities = list(self.table["quantity"].unique())
         tested = self.table[self.table["level"] == LEVELS[-1]] if self.truth else self.table
@@ -72,14 +73,18 @@ class Calibration(Analysis):
         if self.count < 100:
             self.warnings.append(f"With {self.count} runs only a gross fault can show. Use 200 or more.")
 
-    def _judged(self, own: pd.DataFrame, level: float) -> dict[str, Any]:
+    def _judged(self, rows: pd.DataFrame, level: float) -> dict[str, Any]:
         from scipy import stats
 
-        truth, classical, (lower, upper) = own["truth"], own[_held(level)].dropna(), (own[end] for end in _ends(level))
+        truth, classical, (lower, upper) = (
+            rows["truth"],
+            rows[_held(level)].dropna(),
+            (rows[end] for end in _ends(level)),
+        )
         if self.truth:
-            inside, runs = int(truth.between(lower, upper).sum()), len(own) + len(self.failures)
+            inside, runs = int(truth.between(lower, upper).sum()), len(rows) + len(self.failures)
         else:
-            inside, runs = int(((own["rank"] - 0.5).abs() <= level / 2).sum()), len(own)
+            inside, runs = int(((rows["rank"] - 0.5).abs() <= level / 2).sum()), len(rows)
         size = truth.abs().where(truth != 0)
         return {
             "level": level,
@@ -88,9 +93,9 @@ class Calibration(Analysis):
             "classical_coverage": classical.mean(),
             "classical_runs": len(classical),
             "coverage_p": stats.binomtest(inside, runs, level, "less" if self.truth else "two-sided").pvalue,
-            "rank_p": math.nan if self.truth else stats.kstest(own["rank"], "uniform").pvalue,
+            "rank_p": math.nan if self.truth else stats.kstest(rows["rank"], "uniform").pvalue,
             "failed_share": self.failed_share,
-            "bias": ((own["median"] - truth) / size).dropna().median(),
+            "bias": ((rows["median"] - truth) / size).dropna().median(),
             "width": ((upper - lower) / size).dropna().median(),
             "upper_over_lower": (upper / lower).median() if (lower > 0).all() else math.nan,
         }

@@ -29,10 +29,10 @@ def _guarded() -> tuple[Callable[[], str], Callable[[str, bytes], tuple[str, byt
     def run(wanted: str, packed: bytes) -> tuple[str, bytes | None]:
         import cloudpickle
 
-        if (own := identity()) != wanted:
-            return own, None
+        if (installed := identity()) != wanted:
+            return installed, None
         work, task = cloudpickle.loads(packed)
-        return own, cloudpickle.dumps(work(task))
+        return installed, cloudpickle.dumps(work(task))
 
     return identity, run
 

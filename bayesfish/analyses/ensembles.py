@@ -57,7 +57,9 @@ class Ensemble(Analysis):
         """Quantities that mean the same in every member: a status in different last years is left out."""
         labels = list(self.first.summary().index)
         for fit in self.members.values():
-            labels = [own for own in labels if fit.reports(own) and fit.meaning(own) == self.first.meaning(own)]
+            labels = [
+                label for label in labels if fit.reports(label) and fit.meaning(label) == self.first.meaning(label)
+            ]
         if not labels:
             raise InputError("These fits have no quantity in common, so they cannot be pooled. Use fits of one method.")
         rows = [(*self.first.band(values), values.mean(), values.std(ddof=1)) for values in map(self.values, labels)]
@@ -190,8 +192,8 @@ def _gather(source: Any) -> tuple[dict[str, Fit], dict[str, float] | None]:
     if isinstance(source, str | Path):
         path = Path(source)
         recover(path.absolute())
-        own = path / "fit" if (read_manifest(path) or {}).get("kind") == "assessment" else path
-        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(own)}, None)
+        fit_folder = path / "fit" if (read_manifest(path) or {}).get("kind") == "assessment" else path
+        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(fit_folder)}, None)
     parts = [_gather(item) for item in source] if isinstance(source, Iterable) else []
     if len(parts) == 1:
         return parts[0]

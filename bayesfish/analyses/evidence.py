@@ -18,9 +18,9 @@ def draw_residuals(residuals: pd.DataFrame, figure: Any) -> None:
     """A row a series: through time, their autocorrelation, and their quantiles."""
     groups = list(residuals.groupby(["fit", "series"] if "fit" in residuals else ["series"], sort=False))[:MOST_SERIES]
     panels = iter(charts.panels(figure, 3 * len(groups), 3, height=2.0, left=0.65))
-    for (names, own), time, lags, normal in zip(groups, panels, panels, panels, strict=True):
-        z = own["residual"].to_numpy(float)
-        charts.points(time, own["time"], z)
+    for (names, series), time, lags, normal in zip(groups, panels, panels, panels, strict=True):
+        z = series["residual"].to_numpy(float)
+        charts.points(time, series["time"], z)
         time.set_title(charts.short(": ".join(names)), weight="bold")
         correlations = autocorrelations(z, min(MOST_LAGS, len(z) - 1))
         lags.bar(1 + np.arange(len(correlations)), correlations, 0.5, color=charts.BLUE)

@@ -127,15 +127,15 @@ def methods_by_group(
     headers = {key: table.header(by) for key, table in tables.items()} | {"file": tables["file"].named(by, "--by")}
     spellings: dict[str, str] = {}
     rows = {key: _rows_by_group(tables[key], header, spellings) for key, header in headers.items() if header}
-    own = None if settings is None else GroupSettings.read(settings, by, study.batch, spellings)
+    group_settings = None if settings is None else GroupSettings.read(settings, by, study.batch, spellings)
     names = list(rows["file"])
-    if own:
-        if study.batch.only_listed and (unlisted := len(set(names) - set(own.rows))):
+    if group_settings:
+        if study.batch.only_listed and (unlisted := len(set(names) - set(group_settings.rows))):
             notes.append(
-                f"Left out, as {own.table.name} has no row for them: {plural(unlisted, 'group')}. "
+                f"Left out, as {group_settings.table.name} has no row for them: {plural(unlisted, 'group')}. "
                 "To fit them too, set batch.only_listed = false."
             )
-        names = list(dict.fromkeys([*own.rows, *([] if study.batch.only_listed else names)]))
+        names = list(dict.fromkeys([*group_settings.rows, *([] if study.batch.only_listed else names)]))
     limits.enforce(len(names), limits.GROUPS, "groups", f"Check that {by} names the groups.")
     shared = study.model_copy(update={"batch": Batch(), "data": study.data.model_copy(update=dict.fromkeys(tables))})
 
@@ -152,13 +152,13 @@ def methods_by_group(
             "title": f"{name}: {study.title}" if study.title else name,
             "data.where": study.data.where | {by: name},
         }
-        if own is None or name not in own.rows:
+        if group_settings is None or name not in group_settings.rows:
             return kind.from_study(shared.overridden(changes), parts)
-        changes |= own.years_of(name)
-        if own.recognised and not parameters:  # the first group that can be read names them for all
+        changes |= group_settings.years_of(name)
+        if group_settings.recognised and not parameters:  # the first group that can be read names them for all
             trial = kind.from_study(shared.overridden(changes | {"options.check_priors": False}), parts)
             parameters.update(trial.parameter_table)
-        return kind.from_study(shared.overridden(changes | own.priors_of(name, parameters)), parts)
+        return kind.from_study(shared.overridden(changes | group_settings.priors_of(name, parameters)), parts)
 
     methods: dict[str, Method | Failure] = {}
     for name in names:
@@ -169,5 +169,5 @@ def methods_by_group(
     sound = next((method for method in methods.values() if isinstance(method, Method)), None)
     if sound is None:
         raise InputError(f"No group can be fitted. For {names[0]!r}: {methods[names[0]].reason}")  # type: ignore[union-attr]
-    notes += own.describe(sound.parameter_table) if own else []
+    notes += group_settings.describe(sound.parameter_table) if group_settings else []
     return methods

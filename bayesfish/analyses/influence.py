@@ -65,14 +65,14 @@ def prior_influence(fit: Fit) -> pd.DataFrame:
         contraction=[fit.contraction(label) for label in labels],
         strongest_prior=each.idxmax(axis=1).to_numpy() if priors else "",
     )
-    felt, unlearnt = table["prior_sensitivity"] >= SENSITIVE, table["contraction"] < LITTLE_CONTRACTION
+    sensitive, is_wide = table["prior_sensitivity"] >= SENSITIVE, table["contraction"] < LITTLE_CONTRACTION
     # A flat prior does not change when scaled, so contraction alone must show that the data were silent.
-    from_priors = (unlearnt & (felt | (table["contraction"] < 0.1))) | (
-        felt & (table["likelihood_sensitivity"] < SENSITIVE) & ~(table["contraction"] > 0.8)
+    from_priors = (is_wide & (sensitive | (table["contraction"] < 0.1))) | (
+        sensitive & (table["likelihood_sensitivity"] < SENSITIVE) & ~(table["contraction"] > 0.8)
     )
     # Data that pull against a narrow prior move the posterior without narrowing it, but they are not silent.
-    conflict = felt & (table["likelihood_sensitivity"] >= SENSITIVE)
-    source = np.select([from_priors & ~conflict, felt], ["priors", "both"], "data")
+    conflict = sensitive & (table["likelihood_sensitivity"] >= SENSITIVE)
+    source = np.select([from_priors & ~conflict, sensitive], ["priors", "both"], "data")
     return table.assign(source=source, conflict=conflict)
 
 

@@ -109,8 +109,8 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def loo_warnings(table: pd.DataFrame) -> list[str]:
-    shaky, found = table[table["high_pareto_k"] > 0], []
-    for limit, rows in shaky.groupby(shaky["pareto_k_limit"].map("{:.2g}".format)):
+    unreliable, found = table[table["high_pareto_k"] > 0], []
+    for limit, rows in unreliable.groupby(unreliable["pareto_k_limit"].map("{:.2g}".format)):
         counts = listing(f"{row.fit} ({row.high_pareto_k} of {row.observations})" for row in rows.itertuples())
         found.append(f"LOO is unreliable where observations have a Pareto k above {limit}: {counts}.")
     return found

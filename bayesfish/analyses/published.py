@@ -48,9 +48,9 @@ class Papers(Analysis):
 
     def _rows(self, name: str) -> Iterable[dict[str, Any]]:
         fit, default = self.fits[name], self.default_fits[name]
-        own, other = fit.summary(), default.summary()
+        study_summary, other = fit.summary(), default.summary()
         for quantity in fit.study.published or fit.method.headline()[:3]:
-            row, value = own.loc[quantity], fit.study.published.get(quantity, math.nan)
+            row, value = study_summary.loc[quantity], fit.study.published.get(quantity, math.nan)
             difference = row["classical"] / np.clip(row["classical"], np.min(value), np.max(value)) - 1
             is_printed = quantity in fit.study.published and not fit.study.report.simulated
             report = fit.study.report
@@ -91,12 +91,12 @@ class Papers(Analysis):
         sentences = []
         for name in (name for name, fit in self.fits.items() if fit.study.report.question):
             report = self.fits[name].study.report
-            names = [own for own, fit in self.fits.items() if fit.study.report.source == report.source]
+            names = [study_name for study_name, fit in self.fits.items() if fit.study.report.source == report.source]
             rows = self._findings_of(names)
             held = rows["quantity"][rows["reproduces"].astype(bool)].unique()
             parts = [f"{listing(held)} reproduce{'s' * (len(held) == 1)}"] * bool(len(held))
-            for own in filter(self._misses, names):
-                misses, why = self._misses(own), self.fits[own].study.report.why
+            for study_name in filter(self._misses, names):
+                misses, why = self._misses(study_name), self.fits[study_name].study.report.why
                 parts.append(f"{misses} {'do' if ' and ' in misses else 'does'} not" + f", because {why}" * bool(why))
             source = self._label(name).partition(",")[0] + ", on simulated data" * report.simulated
             said = [f"{source}: {report.question}", *[f"{'; '.join(parts)}."] * bool(parts), self._added(name)]
@@ -137,9 +137,9 @@ class Papers(Analysis):
         fit, default, rows = self.fits[name], self.default_fits[name], []
         for _, row in self.table[self.table["study"] == name].iterrows():
             figures = (printed(fit.study.published.get(row["quantity"])), number(row["classical"]), _verdict(row))
-            own = (interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged))
+            under_study_priors = (interval(row[INTERVAL], fit.converged), percentile(row["percentile"], fit.converged))
             usual = interval(row[_DEFAULT], default.converged), percentile(row["default_percentile"], default.converged)
-            rows.append((row["quantity"], *figures, *own, *usual, row["verdict"]))
+            rows.append((row["quantity"], *figures, *under_study_priors, *usual, row["verdict"]))
         headers = ["quantity", "printed", "recomputed", "reproduces"]
         headers += ["study's priors", "percentile", "default priors", "percentile ", "under default priors"]
         table = pd.DataFrame(rows, columns=headers)
@@ -255,9 +255,9 @@ def papers(settings: Iterable[str] = (), *, workers: int | None = None, schedule
         if isinstance(result, Failure):
             raise SamplingError(f"{task[0]}: {result.reason}")
         results[task] = result
-    own, default_fits = (
-        {name: results[name, wanted][0] for name, is_own in methods if is_own == wanted} for wanted in (True, False)
+    study_fits, default_fits = (
+        {name: results[name, wanted][0] for name, as_given in methods if as_given == wanted} for wanted in (True, False)
     )
     return Papers(
-        own, default_fits, {name: content for _, files in results.values() for name, content in files.items()}
+        study_fits, default_fits, {name: content for _, files in results.values() for name, content in files.items()}
     )

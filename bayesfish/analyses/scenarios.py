@@ -54,8 +54,8 @@ def _plainly(value: Any) -> str:
         return _text(value)
     if str(value.get("dist")) in OF_LOGARITHM and value.keys() >= {"mu", "sigma"}:
         value = {"median": math.exp(value["mu"])} | {key: value[key] for key in ("sigma", "nu") if key in value}
-    rounded = {key: f"{float(f'{own:.4g}'):.10g}" for key, own in value.items() if isinstance(own, float)}
-    items = (f"{key} = {_text(own)}" for key, own in (value | rounded).items())
+    rounded = {key: f"{float(f'{entry:.4g}'):.10g}" for key, entry in value.items() if isinstance(entry, float)}
+    items = (f"{key} = {_text(entry)}" for key, entry in (value | rounded).items())
     return f"{{ {', '.join(items)} }}"
 
 
@@ -110,7 +110,7 @@ def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> 
             values = np.log(fit.values(name).reshape(fit.diagnostics["draws"], -1)).sum(axis=1)
             with np.errstate(all="ignore"):
                 logs = [np.ma.masked_invalid(np.log(fit.values(quantity))) for quantity in quantities]
-            covariance = max(abs(np.ma.cov(values, own).filled(0)[0, 1]) for own in logs)
+            covariance = max(abs(np.ma.cov(values, log_draws).filled(0)[0, 1]) for log_draws in logs)
             moves[name] = covariance / prior.log_sd
     names = [f"{name} {way}" for name in sorted(moves, key=lambda name: -moves[name]) for way in ("lower", "higher")]
     automatic = _automatic(method)

@@ -77,12 +77,12 @@ class Sensitivity(Analysis):
             return "The study itself did not converge, so there is nothing to compare its scenarios with."
         quantity = self.quantities[0]
         unit = f" {self.base.method.unit_of(quantity)}".rstrip()
-        own, changes = f"{quantity} is {self.base.phrase(quantity, unit)}", self._changes(quantity)
+        base_answer, changes = f"{quantity} is {self.base.phrase(quantity, unit)}", self._changes(quantity)
         if changes.empty:
-            return f"{own}. No scenario gives another value for it."
+            return f"{base_answer}. No scenario gives another value for it."
         medians, most = self._rows(quantity).query("converged")["median"], changes.abs().idxmax()
         return (
-            f"{own}. Over {plural(len(changes), 'scenario')} its median runs from {number(medians.min())} to "
+            f"{base_answer}. Over {plural(len(changes), 'scenario')} its median runs from {number(medians.min())} to "
             f"{number(medians.max())}; the largest change, {changes[most]:+z.0%}, is in {most!r}."
         )
 

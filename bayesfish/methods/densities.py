@@ -82,12 +82,12 @@ class PatchPriors(Priors):
 
 
 def patchy(
-    name: str, p: PatchPriors, log_mean: Tensor, sigma: Tensor, own: Tensor | slice = slice(None), **settings: object
+    name: str, p: PatchPriors, log_mean: Tensor, sigma: Tensor, at: Tensor | slice = slice(None), **settings: object
 ) -> Tensor:
-    """The likelihood of patchy.py. `sigma` is the scatter about each mean, and `own` picks each observation's mean."""
+    """The likelihood of patchy.py. `sigma` is the scatter about each mean, and `at` picks each observation's mean."""
     power, typical, usual = p.power(), p.typical(), p.patches() / p.sigma() ** 2
     patches, location = patches_and_location(log_mean, sigma, power, usual, p.patch_power(), typical)
-    return delta_gamma(name, patches[own], location[own], sigma[own] if sigma.ndim else sigma, power, **settings)
+    return delta_gamma(name, patches[at], location[at], sigma[at] if sigma.ndim else sigma, power, **settings)
 
 
 def _poisson_lognormal_logp(y: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:

@@ -50,8 +50,8 @@ def longline_fishery(seed: int) -> tuple[pd.DataFrame, pd.Series]:
     for year in range(1956, 1976):
         centre = np.interp(year, [1956, 1962, 1968, 1975], [0, 0.3, 0.45, 0.85])
         spread = np.interp(year, [1956, 1962, 1968, 1975], [0.12, 0.7, 0.7, 0.22])
-        liking = np.exp(-0.5 * ((rank - centre) / spread) ** 2)[:, None] * np.ones(4)
-        effort = liking * rng.lognormal(0, 0.4, liking.shape) * (rng.random(liking.shape) < 1.5 * liking)
+        weights = np.exp(-0.5 * ((rank - centre) / spread) ** 2)[:, None] * np.ones(4)
+        effort = weights * rng.lognormal(0, 0.4, weights.shape) * (rng.random(weights.shape) < 1.5 * weights)
         effort = np.round(effort / effort.sum() * np.interp(year, [1956, 1964, 1975], [500, 9000, 5000]))
         square, quarter = np.nonzero(effort)
         hooks = 1000 * effort[square, quarter]

@@ -50,8 +50,8 @@ def estimates(fit: Posterior, *more: str) -> pd.DataFrame:
 def compared_figures(fit: Posterior) -> pd.DataFrame:
     """The verdict on each published figure."""
     rows = [
-        (name, printed(fit.study.published[name]), *(own[f"default_{end}"] for end in INTERVAL), own["verdict"])
-        for name, own in fit.diagnostics.get("comparison", {}).items()
+        (name, printed(fit.study.published[name]), *(row[f"default_{end}"] for end in INTERVAL), row["verdict"])
+        for name, row in fit.diagnostics.get("comparison", {}).items()
     ]
     return pd.DataFrame(rows, columns=["quantity", "published", "under default priors", "lower", "upper", "verdict"])
 
@@ -117,7 +117,9 @@ def describe_settings(page: Page, fit: Posterior) -> None:
         if name in study.all_priors()
     ]
     page.table(pd.DataFrame(rows, columns=["parameter", "meaning", "prior"]))
-    options = ", ".join(f"{key} = {own}" for key, own in study.all_options().items() if not isinstance(own, dict))
+    options = ", ".join(
+        f"{key} = {chosen}" for key, chosen in study.all_options().items() if not isinstance(chosen, dict)
+    )
     sampler = ", ".join(f"{key} = {value}" for key, value in study.sampler if value is not None)
     page.say(f"Method {study.method}: {options}.", f"Sampler: {sampler}.", " ".join(fit.diagnostics["notes"]))
     if study.extensions:

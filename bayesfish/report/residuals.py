@@ -60,12 +60,12 @@ def check_residuals(fit: Posterior) -> pd.DataFrame:
     data = observed_series(fit)
     mean, variance = data.replicates.mean(axis=0), np.maximum(data.replicates.var(axis=0), 1e-300)
     rows = []
-    for name, own in data.panels.items():
+    for name, at in data.panels.items():
         seen, expected = (
-            ((y[..., own] - mean[own]) ** 2 / variance[own]).sum(axis=-1) for y in (data.values, data.replicates)
+            ((y[..., at] - mean[at]) ** 2 / variance[at]).sum(axis=-1) for y in (data.values, data.replicates)
         )
-        runs = runs_p(data.residuals[own]) if data.layout.ordered else math.nan
-        rows.append((name, len(own), runs, float(np.mean(expected >= seen))))
+        runs = runs_p(data.residuals[at]) if data.layout.ordered else math.nan
+        rows.append((name, len(at), runs, float(np.mean(expected >= seen))))
     return pd.DataFrame(rows, columns=["series", "observations", "runs_p", "predictive_p"])
 
 

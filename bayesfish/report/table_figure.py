@@ -56,8 +56,8 @@ def _panels(table: pd.DataFrame, units: Mapping[str, str]) -> Iterator[Panel]:
         return charts.short(text, 24) + (f" ({units[kind]})" if kind in units else "")
 
     if "series" in table:
-        for name, own in table.groupby("series", sort=False):
-            yield Panel(x, named(str(name), "index"), rows.loc[own.index].assign(y=own["index"]))
+        for name, panel_rows in table.groupby("series", sort=False):
+            yield Panel(x, named(str(name), "index"), rows.loc[panel_rows.index].assign(y=panel_rows["index"]))
         return
     amounts = table.select_dtypes("number").drop(columns=list(_KEYS), errors="ignore")
     if "effort" in amounts and amounts["effort"].nunique() < 2:
@@ -65,9 +65,9 @@ def _panels(table: pd.DataFrame, units: Mapping[str, str]) -> Iterator[Panel]:
     if {"catch", "effort"} <= set(amounts):
         amounts["catch per effort"] = amounts["catch"] / amounts["effort"].where(amounts["effort"] > 0)
     for name in amounts.drop(columns=["effort"] * (along == "age"), errors="ignore"):
-        own = rows.assign(y=amounts[name], error=rows["error"] if name == "biomass" else 0).dropna(subset="y")
-        if len(own):
-            yield Panel(x, named(name, name), own)
+        panel_rows = rows.assign(y=amounts[name], error=rows["error"] if name == "biomass" else 0).dropna(subset="y")
+        if len(panel_rows):
+            yield Panel(x, named(name, name), panel_rows)
 
 
 def _draw(axes: Any, panel: Panel) -> None:
@@ -80,15 +80,17 @@ def _draw(axes: Any, panel: Panel) -> None:
         axes.set_xticks(range(0, len(names), step), [charts.short(name, 8) for name in names[::step]])
     if groups.ngroups > _MOST_LINES or len(rows) > 2000:
         charts.points(axes, rows["x"], rows["y"])
-    for i, (name, own) in enumerate(groups if not axes.lines else ()):
+    for i, (name, line) in enumerate(groups if not axes.lines else ()):
         colour = charts.SERIES[i % len(charts.SERIES)]
-        is_line = own["x"].is_unique and not is_named and panel.x != "Row"
-        own = own.sort_values("x", kind="stable")
+        is_line = line["x"].is_unique and not is_named and panel.x != "Row"
+        line = line.sort_values("x", kind="stable")
         axes.plot(
-            own["x"], own["y"], "-o" if is_line else "o", color=colour, ms=3, lw=0.8, label=charts.short(name, 16)
+            line["x"], line["y"], "-o" if is_line else "o", color=colour, ms=3, lw=0.8, label=charts.short(name, 16)
         )
-        if own["error"].any():
-            axes.vlines(own["x"], *(own["y"] * np.exp(z * own["error"]) for z in (-1.96, 1.96)), color=colour, lw=0.8)
+        if line["error"].any():
+            axes.vlines(
+                line["x"], *(line["y"] * np.exp(z * line["error"]) for z in (-1.96, 1.96)), color=colour, lw=0.8
+            )
     for _, pooled in rows[rows["plus"] > 0].tail(1).iterrows():
         axes.annotate("and over", (pooled["x"], pooled["y"]), xytext=(0, 9), textcoords="offset points", ha="center")
     if rows["x"].dtype.kind == "M":

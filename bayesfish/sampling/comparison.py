@@ -26,8 +26,8 @@ def _place(fit: Posterior | None, quantity: str, value: float) -> dict[str, floa
 def _row(fit: Posterior, default: Posterior | None, quantity: str, estimate: Any) -> dict[str, Any]:
     low, high = ends_of(estimate)
     default = default if default and default.converged and quantity in default else None
-    given, usual = (_place(own, quantity, (low + high) / 2) for own in (fit, default))
-    inside_given, inside = (bool(low <= own["upper"] and high >= own["lower"]) for own in (given, usual))
+    given, usual = (_place(fitted, quantity, (low + high) / 2) for fitted in (fit, default))
+    inside_given, inside = (bool(low <= place["upper"] and high >= place["lower"]) for place in (given, usual))
     if default is None:
         verdict = "unknown: the default priors give no answer, so any agreement may be the prior's"
     elif not inside:

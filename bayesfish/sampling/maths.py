@@ -33,4 +33,4 @@ def sums_by(groups: Array, count: Number, values: Array) -> Array:
     """Along the last axis, the sum of the values in each of `count` groups."""
     if is_symbolic(values):
         return import_module("pytensor.tensor").zeros((count,))[groups].inc(values)
-    return np.apply_along_axis(lambda own: np.bincount(groups, own, int(count)), -1, values)
+    return np.apply_along_axis(lambda row: np.bincount(groups, row, int(count)), -1, values)

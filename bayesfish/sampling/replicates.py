@@ -42,7 +42,7 @@ def draw_removal(rng: np.random.Generator, N: Any, p: Any, first: Any, *rho: Any
 
 def draw_hypergeometric(rng: np.random.Generator, N: Any, marked: Any, caught: Any) -> np.ndarray:
     N, marked, caught = (
-        np.round(own).astype(np.int64) for own in np.broadcast_arrays(np.minimum(N, 9e8), marked, caught)
+        np.round(count).astype(np.int64) for count in np.broadcast_arrays(np.minimum(N, 9e8), marked, caught)
     )
     return np.asarray(rng.hypergeometric(marked, np.maximum(N, np.maximum(marked, caught)) - marked, caught), float)
 

@@ -20,12 +20,12 @@ def rewritten(plain: Any, changed: Any) -> list[str]:
     places = {var: changed[name] for name, var in plain.named_vars.items() if name in changed.named_vars}
     found, pairs = [], {}
     for var in plain.basic_RVs + plain.deterministics:
-        own, is_random = places.get(var), var in plain.basic_RVs
-        if own is None or is_random != (own in changed.basic_RVs):
+        new, is_random = places.get(var), var in plain.basic_RVs
+        if new is None or is_random != (new in changed.basic_RVs):
             found.append(var.name)
             continue
-        was, now = (pm.logp(rv, own, warn_rvs=False) for rv in (var, own)) if is_random else (var, own)
-        others = {source: place for source, place in places.items() if source is not var} | {own: own}
+        was, now = (pm.logp(rv, new, warn_rvs=False) for rv in (var, new)) if is_random else (var, new)
+        others = {source: place for source, place in places.items() if source is not var} | {new: new}
         pairs[var.name] = (_substituted(was, others), now)
     outputs = changed.replace_rvs_by_values([side for pair in pairs.values() for side in pair])
     rng = np.random.default_rng(0)

@@ -58,7 +58,7 @@ class _Shown(str):
 
 def with_options(signature: Signature, options: type[BaseModel]) -> Signature:
     """A signature whose last parameter takes any keyword, with the options spelt out before that."""
-    *own, rest = signature.parameters.values()
+    *head, rest = signature.parameters.values()
     spelt = [
         Parameter(
             name,
@@ -69,4 +69,6 @@ def with_options(signature: Signature, options: type[BaseModel]) -> Signature:
         for name, kind, default, _ in options_of(options)
         if name not in signature.parameters
     ]
-    return signature.replace(parameters=[*own, Parameter("priors", Parameter.KEYWORD_ONLY, default=None), *spelt, rest])
+    return signature.replace(
+        parameters=[*head, Parameter("priors", Parameter.KEYWORD_ONLY, default=None), *spelt, rest]
+    )

@@ -51,7 +51,7 @@ class Account:
 
     def restore(self, rows: Any) -> None:
         """These rows are read after all."""
-        self.fates = {fate: np.setdiff1d(own, rows) for fate, own in self.fates.items()}
+        self.fates = {fate: np.setdiff1d(fate_rows, rows) for fate, fate_rows in self.fates.items()}
 
 
 def spans(rows: Any, most: int = 6) -> str:

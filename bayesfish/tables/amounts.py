@@ -67,8 +67,8 @@ def _raise_subsamples(table: Table) -> None:
     is_share = factors.max() <= 1
     factors = 1 / factors if is_share else factors
     counts = table.matches("catch") or table.matches("count") or numbered_family(table.others())
-    for own in counts:
-        _rewrite(table, own, factors.mul)
+    for count_header in counts:
+        _rewrite(table, count_header, factors.mul)
     if not counts and (table.matches("age") or table.matches("length")):
         table.put("catch", factors)
     table.note(f"The counts were {'divided' if is_share else 'multiplied'} by {header}.")

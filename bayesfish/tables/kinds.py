@@ -78,28 +78,28 @@ def words(header: str) -> tuple[str, ...]:
 
 def kind_of(header: str) -> Kind | None:
     """None if the header has any other word: a target species or a mean length does not say what a row is."""
-    own = {word for word in words(without_brackets(header)) if not word.isdecimal()} - _FILLER
-    if len(own) > 1 and own & {"size", "length"} and not own <= _KINDS["share"] | _KINDS["fleet"]:
+    terms = {word for word in words(without_brackets(header)) if not word.isdecimal()} - _FILLER
+    if len(terms) > 1 and terms & {"size", "length"} and not terms <= _KINDS["share"] | _KINDS["fleet"]:
         return None  # a stock size, or a tow's length
-    if own <= frozenset().union(*_KINDS.values()):
-        return next((kind for kind, known in _KINDS.items() if own & known), None)
+    if terms <= frozenset().union(*_KINDS.values()):
+        return next((kind for kind, known in _KINDS.items() if terms & known), None)
     return None
 
 
 def names_species(header: str, names: list[str]) -> bool:
     """Whether the names in a column are those of species: by a word of its header, or by being Latin."""
-    own = set(words(header))
+    terms = set(words(header))
     is_latin = (re.fullmatch(r"[A-Z][a-z]+[ _][a-z]+(us|is|a|um|ae|i|es|ens|x|o|ar)", name) for name in names)
-    return len(names) > 1 and not own & {"target", "bait", "prey"} and bool(own & _SPECIES or all(is_latin))
+    return len(names) > 1 and not terms & {"target", "bait", "prey"} and bool(terms & _SPECIES or all(is_latin))
 
 
 def numbered_family(headers: Iterable[str]) -> list[str]:
     """The most headers that differ only in a number, such as set1 and set2, or first and second, in its order."""
     families: dict[tuple[str, ...], dict[str, list[int]]] = {}
     for header in headers:
-        own = [ORDINALS.get(word, word) for word in words(header)]
-        if numbers := [int(word) for word in own if word.isdecimal()]:
-            stem = tuple(word for word in own if not word.isdecimal() and word not in ("st", "nd", "rd", "th"))
+        terms = [ORDINALS.get(word, word) for word in words(header)]
+        if numbers := [int(word) for word in terms if word.isdecimal()]:
+            stem = tuple(word for word in terms if not word.isdecimal() and word not in ("st", "nd", "rd", "th"))
             families.setdefault(stem, {})[header] = numbers
     family = max(families.values(), key=len, default={})
     is_counted = all(len(numbers) == 1 for numbers in family.values())  # dates keep their places
@@ -107,9 +107,9 @@ def numbered_family(headers: Iterable[str]) -> list[str]:
 
 
 def names_a_count(header: str) -> bool:
-    own = set(words(header))
+    terms = set(words(header))
     is_run_together = re.fullmatch(f"({'|'.join(_COUNTS)})(at|of|per|by)?(age|fish|length)", "".join(words(header)))
-    return bool(is_run_together or (own & _COUNTS and own <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
+    return bool(is_run_together or (terms & _COUNTS and terms <= _COUNTS | _OF_FISH and kind_of(header) != "haul"))
 
 
 def names_a_total(name: str) -> bool:

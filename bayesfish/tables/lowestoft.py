@@ -112,15 +112,15 @@ class _Line(NamedTuple):
 
     @property
     def years(self) -> range | None:
-        own = self.whole
-        return range(own[0], own[1] + 1) if len(own) > 1 and 1800 < own[0] <= own[1] < 2200 else None
+        ends = self.whole
+        return range(ends[0], ends[1] + 1) if len(ends) > 1 and 1800 < ends[0] <= ends[1] < 2200 else None
 
     @property
     def ages(self) -> list[Any] | None:
-        own = self.whole
-        if own[:1] == [-1]:
+        ends = self.whole
+        if ends[:1] == [-1]:
             return ["all"]
-        return list(range(own[0], own[1] + 1)) if len(own) > 1 and 0 <= own[0] <= own[1] < 200 else None
+        return list(range(ends[0], ends[1] + 1)) if len(ends) > 1 and 0 <= ends[0] <= ends[1] < 200 else None
 
     @property
     def has_plus(self) -> bool:
@@ -242,7 +242,7 @@ def _kind(path: Path, title: str, code: int | None, layout: int, values: pd.Data
             return kind, "its title"
     for kind, signs in _NOT_CATCHES.items():
         # Two letters may be a stock's, as in sw_cod.dat, so they count only as the whole name.
-        if any(own in stem and (len(own) > 2 or stem[:-1] == [own]) for own in signs.names.split()):
+        if any(sign in stem and (len(sign) > 2 or stem[:-1] == [sign]) for sign in signs.names.split()):
             return kind, "its name"
     for kind, signs in _NOT_CATCHES.items():
         if code in signs.codes:
@@ -285,8 +285,8 @@ def _tuning(name: str, lines: list[_Line], decimal: str | None) -> Tuning:
                 f"{name}, row {timed.number}: {called} runs from {timing[0]:g} to {timing[1]:g}. "
                 "Give its start and end as shares of the year, from 0 to 1."
             )
-        own = [line for line in lines if aged.number < line.number < end]
-        numbers, rows = _block(f"{name} ({called})", own, years, 1 + len(ages), decimal, notes)
+        fleet_lines = [line for line in lines if aged.number < line.number < end]
+        numbers, rows = _block(f"{name} ({called})", fleet_lines, years, 1 + len(ages), decimal, notes)
         values, effort = pd.DataFrame(numbers[:, 1:], years, ages), pd.Series(numbers[:, 0], years)
         fleets.append(
             Fleet(values, rows, aged.has_plus, notes, called, (timing[0], timing[1]), effort.where(effort > 0))
@@ -340,8 +340,8 @@ def _fleets(name: str, fleets: list[Fleet], settings: ReadSettings, account: Acc
     are_alike = len({tuple(fleet.values) for fleet in chosen}) == 1
     if not are_alike or (wanted is None and chosen[1:] and not chosen[0].is_biomass):
         offered = [
-            f"{as_toml(own.name)} ({'biomass' if own.is_biomass else f'ages {spans(list(own.values))}'})"
-            for own in fleets
+            f"{as_toml(fleet.name)} ({'biomass' if fleet.is_biomass else f'ages {spans(list(fleet.values))}'})"
+            for fleet in fleets
         ]
         raise InputError(
             f"{name}: this tuning file holds {listing(offered, 20)}. "
@@ -361,7 +361,7 @@ def _fleets(name: str, fleets: list[Fleet], settings: ReadSettings, account: Acc
         parts.append(part)
     account.record(
         f"not chosen by {source}.where",
-        [row for own in fleets if not any(own is c for c in chosen) for row in own.rows],
+        [row for candidate in fleets if not any(candidate is c for c in chosen) for row in candidate.rows],
     )
     return pd.concat(parts)
 
@@ -371,11 +371,11 @@ def _catch_files(found: Listing, settings: ReadSettings) -> str:
     offers = []
     for path in found.files:
         try:
-            own = read(path, settings)
+            content = read(path, settings)
         except InputError:  # one absent or faulty file must not hide the others
             continue
-        if isinstance(own, Quantity) and not own.evidence:
-            offers.append(f"{path.name} for the {own.kind}")
-        elif isinstance(own, Tuning):
+        if isinstance(content, Quantity) and not content.evidence:
+            offers.append(f"{path.name} for the {content.kind}")
+        elif isinstance(content, Tuning):
             offers.append(f"{path.name} for the tuning fleets")
     return f"Name one of them instead: {listing(offers or [path.name for path in found.files], 20, last='or')}."

@@ -38,9 +38,9 @@ def duration_column(table: Table, has_effort: bool) -> str | None:
     if "period" in table.columns:
         return None
     for header in table.spare():
-        own = {*words(header), *words(table.account.units.get(header, ""))}
-        is_time = bool(own & {"time", "days", "temps", "tiempo"})
-        if not (own & _DURATION or is_time) or own & {"start", "end", "of", "since", "elapsed", "cumulative"}:
+        terms = {*words(header), *words(table.account.units.get(header, ""))}
+        is_time = bool(terms & {"time", "days", "temps", "tiempo"})
+        if not (terms & _DURATION or is_time) or terms & {"start", "end", "of", "since", "elapsed", "cumulative"}:
             continue
         cells = table.cells[header]
         is_clock = each(cells, lambda cell: values.to_hours(cell) is not None).all()
@@ -48,13 +48,13 @@ def duration_column(table: Table, has_effort: bool) -> str | None:
             continue
         spent = cells.map(values.to_hours).astype(float) if is_clock else table.numbers(header, "any")
         has_order = any(other != header for field in ("period", "date") for other in table.matches(field))
-        if is_clock and not own & _DURATION and (spent.max() > 3 or spent.is_monotonic_increasing):
+        if is_clock and not terms & _DURATION and (spent.max() > 3 or spent.is_monotonic_increasing):
             continue  # times of day
         steps = np.diff(np.sort(spent))
         is_even = spent.is_unique and np.allclose(steps, steps[:1])
         rises = spent.is_monotonic_increasing and spent.is_unique
-        is_short = is_clock or bool(own & _SHORT_UNITS)
-        if not is_time or own & (_DURATION - _SHORT_UNITS) or (is_short and (has_order or not rises)):
+        is_short = is_clock or bool(terms & _SHORT_UNITS)
+        if not is_time or terms & (_DURATION - _SHORT_UNITS) or (is_short and (has_order or not rises)):
             if not has_effort:
                 return header
             table.account.left_out[header] = "a duration"
@@ -159,7 +159,7 @@ def clocks(table: Table) -> list[Clock]:
     return varying or result[-1:]
 
 
-def own_numbers(table: Table) -> list[Clock]:
+def sample_numbers(table: Table) -> list[Clock]:
     """The samples' own numbers, where each row has another. Any dates beside them then need not be judged."""
     found = [h for h in table.matches("period") if _STEPS.get(headers.key_without_units(h), "pass") == "pass"]
     if len(found) != 1 or not (table.sizes(found[0]).notna().all() and table.codes(found[0]).is_unique):

@@ -57,8 +57,8 @@ def question(table: Table) -> None:
 
 def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
     """Numbers that vary and suit the role, do not just count the rows or the years, and are not named as another."""
-    is_telling = sizes.nunique() > (field not in ("released", "newly_marked", "at_large"))  # marks may be constant
-    if not is_telling or not (_ROLES[field][1](sizes) and table.account.lacking[field](sizes)):
+    varies = sizes.nunique() > (field not in ("released", "newly_marked", "at_large"))  # marks may be constant
+    if not varies or not (_ROLES[field][1](sizes) and table.account.lacking[field](sizes)):
         return False
     if field == "effort" and any((table.sizes(h)[sizes.index[sizes == 0]] > 0).any() for h in table.read_as("catch")):
         return False
@@ -68,7 +68,7 @@ def _may_be(table: Table, field: str, header: str, sizes: pd.Series) -> bool:
     if field in ("catch", "raising"):  # a trip's number, or a code whose values are all alike
         is_code = not (sizes % 1).any() and sizes.min() > max(1000, sizes.max() / 2)
         is_other = is_code or is_other or (field == "raising" and (names_a_total(header) or values.is_number(header)))
-        if len(own := words(header)) > 1 and own[-1] in ("no", "nr", "code") and not names_a_count(header):
+        if len(terms := words(header)) > 1 and terms[-1] in ("no", "nr", "code") and not names_a_count(header):
             return False
     return not is_serial and not (is_other and role_of(header) not in ("index", "effort"))
 
@@ -99,7 +99,7 @@ def _ask_spellings(table: Table, header: str) -> None:
     names = [name for name in table.levels(header, most=300) if not values.is_number(name)]
     pairs = {b: a for a, b in combinations(names, 2) if _is_a_slip(a, b) and not {a, b} & {*table.settings.rename}}
     if pairs:
-        same, apart = (table.settings.rename | own for own in (pairs, {name: name for name in pairs}))
+        same, apart = (table.settings.rename | renames for renames in (pairs, {name: name for name in pairs}))
         table.ask(
             f"{header} has {listing(f'{a!r} and {b!r}' for b, a in pairs.items())}. Is that one name, spelt two ways?",
             {table.setting("rename", same): "it is", table.setting("rename", apart): "they differ"},
@@ -119,10 +119,10 @@ def _leaps(sizes: pd.Series, in_order: bool) -> pd.Series:
 def _ask_sizes(table: Table, header: str) -> None:
     if table.settings.keep_extremes or table.read_as("age", "length"):  # whose counts rise and fall steeply
         return
-    sizes = table.sizes(header).loc[lambda own: own > 0]
+    sizes = table.sizes(header).loc[lambda amounts: amounts > 0]
     series = suspects.joint(table, "series", "stratum", "the site")
     is_series = not table.read_as("area", "lat", "density", "swept_area")
-    leaps = [own[_leaps(own, is_series)] for _, own in sizes.groupby(series) if len(own) > 3]
+    leaps = [amounts[_leaps(amounts, is_series)] for _, amounts in sizes.groupby(series) if len(amounts) > 3]
     if len(found := pd.concat([sizes[:0], *leaps])):
         cells = list(dict.fromkeys(map(values.label, table.cells[header][found.index])))[:12]
         table.ask(

@@ -114,8 +114,8 @@ def _select(table: Table, optional: bool, is_final: bool = False) -> Table:
         if written not in account.applied and (table.header(written) or (is_final and not optional)):
             account.applied.add(written)
             account.left_out[header := table.named(written, table.key("ignore"))] = f"in {table.key('ignore')}"
-            for own in filter(None, (table, table.with_others)):
-                own.cells = own.cells.drop(columns=header)
+            for part in filter(None, (table, table.with_others)):
+                part.cells = part.cells.drop(columns=header)
     return table
 
 

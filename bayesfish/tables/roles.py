@@ -32,12 +32,12 @@ ROLE_WORDS: dict[Role, frozenset[str]] = {
 
 def role_of(header: str) -> Role | None:
     """By the header alone. Units in brackets say nothing of the role."""
-    own = set(words(headers.without_brackets(header))) or set(words(header))
-    if {"catch", "rate"} <= own or {"catch", "per"} <= own or "per" in own:
-        own = own - ROLE_WORDS["catch"] - ROLE_WORDS["effort"] - ROLE_WORDS["size"] - ROLE_WORDS["time"] | {"index"}
-    if own & ROLE_WORDS["index"]:  # as in cpue_n, or landings_cpue
-        own -= ROLE_WORDS["catch"] | ROLE_WORDS["effort"] | {"depth", "length", "season", "quarter", "day"}
-        own -= set() if words(header)[0] in ROLE_WORDS["size"] else {"n", "no", "num"}
-    if {"std", "dev"} <= own or (own == {"std"}):
+    terms = set(words(headers.without_brackets(header))) or set(words(header))
+    if {"catch", "rate"} <= terms or {"catch", "per"} <= terms or "per" in terms:
+        terms = terms - ROLE_WORDS["catch"] - ROLE_WORDS["effort"] - ROLE_WORDS["size"] - ROLE_WORDS["time"] | {"index"}
+    if terms & ROLE_WORDS["index"]:  # as in cpue_n, or landings_cpue
+        terms -= ROLE_WORDS["catch"] | ROLE_WORDS["effort"] | {"depth", "length", "season", "quarter", "day"}
+        terms -= set() if words(header)[0] in ROLE_WORDS["size"] else {"n", "no", "num"}
+    if {"std", "dev"} <= terms or (terms == {"std"}):
         return "error"
-    return next((role for role, known in ROLE_WORDS.items() if own & known), None)
+    return next((role for role, known in ROLE_WORDS.items() if terms & known), None)

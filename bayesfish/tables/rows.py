@@ -106,19 +106,19 @@ def _refuse_repeats(table: Table, keys: pd.DataFrame, parts: list[str], remedy: 
     whole = keys.assign(**{f"by {header}": table.codes(header) for header in parts})
     rows, problem = _repeated(keys[whole.duplicated(keep=False)])
     known = _distinct(keys, table, parts)
-    telling = [h for h in table.spare() if h not in parts and _distinct(keys, table, [*parts, h]) > known]
+    separating = [h for h in table.spare() if h not in parts and _distinct(keys, table, [*parts, h]) > known]
 
     def rank(header: str) -> tuple[bool, bool, int]:
         names = table.levels(header, most=1_000_000)
         return kind_in(table, header) not in _THINGS, all(map(values.is_number, names)), len(names)
 
-    for header in sorted(telling, key=rank):
+    for header in sorted(separating, key=rank):
         is_known = kind_in(table, header) or headers.key(header) in _PLACES
         if is_known or not rank(header)[1] or rank(header)[2] <= len(keys) / 2:
             refuse_mixture(table, header, f"{problem}, and", rows, can_sum)
     remedy += table.skipping(whole.duplicated(), "To keep the first of each")
-    if can_sum and (own := [h for h, role in table.used.items() if h in keys or role in keys]):
-        remedy += f" To add them up, set data.sum_over = {values.as_toml([*summed_over(table), own[0]])}."
+    if can_sum and (key_headers := [h for h, role in table.used.items() if h in keys or role in keys]):
+        remedy += f" To add them up, set data.sum_over = {values.as_toml([*summed_over(table), key_headers[0]])}."
     table.refuse(rows, f"{problem}, and no column tells the rows apart. {remedy}")
 
 
@@ -145,16 +145,20 @@ def one_row_each(
         check_one_thing(table)
         return keys
     count, chosen = _distinct(keys, table, []), summed_over(table)
-    telling = [header for header in table.spare() if _distinct(keys, table, [header]) > count]
-    for header in telling:
+    separating = [header for header in table.spare() if _distinct(keys, table, [header]) > count]
+    for header in separating:
         if kind_in(table, header) in _THINGS and header not in chosen:
             rows, problem = _repeated(keys)
             refuse_mixture(table, header, f"{problem}, and", rows)
     check_one_thing(table)
 
-    by = [header for header in telling if header in chosen or kind_in(table, header) in parts]
+    by = [header for header in separating if header in chosen or kind_in(table, header) in parts]
     for header in by:
-        others = {other: table.codes(other) for other in by if other != header and not _twins(table, other, header)}
+        others = {
+            other: table.codes(other)
+            for other in by
+            if other != header and not _determine_each_other(table, other, header)
+        }
         amount = sum(table.numbers(name, allow_empty=True) for name in added[:1])
         quarters = ("1", "2", "3", "4") if kind_in(table, header) == "time" else ()
         drop_total_rows(table, header, keys.loc[table.cells.index].assign(**others), amount, quarters)
@@ -170,7 +174,7 @@ def one_row_each(
     return keys.loc[table.cells.index]
 
 
-def _twins(table: Table, first: str, second: str) -> bool:
+def _determine_each_other(table: Table, first: str, second: str) -> bool:
     """Whether one column fixes the other, as a fleet's code does its name or its flag."""
     pairs = pd.DataFrame({0: table.codes(first), 1: table.codes(second)}).drop_duplicates()
     return bool(pairs[0].is_unique or pairs[1].is_unique)
@@ -185,26 +189,26 @@ def _sum_parts(
         is_begun = table.numbers(header, allow_empty=True).notna().groupby(group).transform("any")
         totals[header] = table.catches(header, is_begun).groupby(group).transform("sum").where(is_begun)
     if effort:
-        own = table.numbers(effort, allow_empty=True)
+        row_efforts = table.numbers(effort, allow_empty=True)
         shares = [header for header in by if kind_in(table, header) == "share"]
         # A part of unknown kind shares the effort if every whole repeats one value.
-        if own.groupby(group).nunique().max() == 1:
+        if row_efforts.groupby(group).nunique().max() == 1:
             shares += [header for header in by if kind_in(table, header) is None]
         fleets = [header for header in by if header not in shares]
-        once = effort_once(table, own, keys.assign(**{f"by {h}": table.codes(h) for h in fleets}), shares)
+        once = effort_once(table, row_efforts, keys.assign(**{f"by {h}": table.codes(h) for h in fleets}), shares)
         for header in set(fleets) - set(summed_over(table)):
             _check_one_unit(table, header, table.numbers(added[0], allow_empty=True), once)
-        totals[effort] = once.groupby(group).transform("sum").where(own.notna().groupby(group).transform("any"))
-        said = f" So was {effort}." if once.equals(own) else f" The {effort} that they share was counted once."
+        totals[effort] = once.groupby(group).transform("sum").where(row_efforts.notna().groupby(group).transform("any"))
+        said = f" So was {effort}." if once.equals(row_efforts) else f" The {effort} that they share was counted once."
     for header in same:
-        own = table.numbers(header, "any", allow_empty=True)
-        if (differs := own.groupby(group).transform("nunique") > 1).any():
+        numbers = table.numbers(header, "any", allow_empty=True)
+        if (differs := numbers.groupby(group).transform("nunique") > 1).any():
             table.refuse(
                 differs,
                 f"{header} differs between rows that only {listing(by)} tells apart, and it cannot be summed. "
                 "Give them one value, or choose among them with data.where.",
             )
-        totals[header] = own.groupby(group).transform("first")
+        totals[header] = numbers.groupby(group).transform("first")
     names = listing(f"{header} ({listing(table.levels(header, most=1_000_000), 4)})" for header in by)
     table.note(f"{listing(added, 4)} was summed over {names or 'repeated rows'}.{said}")
     for header, total in totals.items():

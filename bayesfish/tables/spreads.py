@@ -62,16 +62,16 @@ def log_errors(
 
     In a table of their own, as JABBA has them, errors are of logarithms unless they cannot be.
     """
-    own, scale = set(words(header)), table.settings.errors
+    terms, scale = set(words(header)), table.settings.errors
     is_percent = table.in_percent(header) or table.cells[header].astype(str).str.contains("%").any()
     if scale in ("cv", "percent") or (not scale and (is_cv(header) or table.used.get(header) == "cv" or is_percent)):
         return log_sd_of(read_cv(table, header, scale))
     errors = table.numbers(header, allow_empty=True)
-    if own & _VARIANCE:
+    if terms & _VARIANCE:
         errors = np.sqrt(errors)
         table.note(f"{header} was read as a variance, and its square root taken.")
     if not scale:
-        scale = "log" if own & LOG or table.settings.as_is else _scale(table, header, errors, index, hint, beside)
+        scale = "log" if terms & LOG or table.settings.as_is else _scale(table, header, errors, index, hint, beside)
         if scale == "natural":
             table.note(
                 f"{header} is in the index's own units (a CV of about {number((errors / index).median())}), so it was "

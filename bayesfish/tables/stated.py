@@ -24,7 +24,9 @@ def cut(table: Table, stated: StatedLayout) -> None:
     lines = [list(map(label, cells.loc[row])) for row in heads] or [[""] * cells.shape[1]]
     names = lines[-1]
     for upper in lines[-2::-1]:
-        names = [f"{above} {own}".strip() for above, own in zip(header_rows.spread(upper, names), names, strict=True)]
+        names = [
+            f"{above} {below}".strip() for above, below in zip(header_rows.spread(upper, names), names, strict=True)
+        ]
     table.skip(cells.index.isin(heads), "the header")
     table.cells = table.cells[~np.all([each(table.cells[column], is_blank) for column in cells], axis=0)]
     rows, first = table.cells.index, stated.first_row or max(heads, default=0) + 1

@@ -130,9 +130,9 @@ def joint(table: Table, *roles: str) -> pd.Series:
 def _in_runs(table: Table, header: str, times: dict[str, pd.Series]) -> bool:
     codes = table.codes(header)
     return any(
-        runs(codes[own], time[own])
+        runs(codes[group_rows], time[group_rows])
         for time in times.values()
-        for own in codes.groupby(joint(table, *_APART)).groups.values()
+        for group_rows in codes.groupby(joint(table, *_APART)).groups.values()
     )
 
 

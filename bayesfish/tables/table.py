@@ -65,15 +65,15 @@ class Table:
 
     def questions(self) -> list[str]:
         """Each with its answers, as lines of a study file."""
-        asked = {own.evidence: own for own in self.account.questions}.values()
+        asked = {question.evidence: question for question in self.account.questions}.values()
         texts = []
-        for own in asked:
-            answers = own.answers | (
-                {self.adding("ignore", own.ignore): "it makes no difference"} if own.ignore else {}
+        for question in asked:
+            answers = question.answers | (
+                {self.adding("ignore", question.ignore): "it makes no difference"} if question.ignore else {}
             )
             lines = (f"{setting}  # if {when}" for setting, when in answers.items())
-            texts.append("\n".join([f"# {own.evidence}", *lines]))
-        if len(ignored := [own.ignore for own in asked if own.ignore]) > 1:
+            texts.append("\n".join([f"# {question.evidence}", *lines]))
+        if len(ignored := [question.ignore for question in asked if question.ignore]) > 1:
             texts.append(f"# Columns to ignore go in one list, as in:\n{self.adding('ignore', [*chain(*ignored)])}")
         return texts
 
@@ -345,15 +345,15 @@ class Table:
         """The decimal mark, as the column proves it, or else the file."""
         if self.settings.decimal:
             return self.settings.decimal
-        own = self.cells[header].unique()[:20_000].tolist()
-        if len(own) < 20_000 and not any(isinstance(cell, str) and ("." in cell or "," in cell) for cell in own):
+        seen = self.cells[header].unique()[:20_000].tolist()
+        if len(seen) < 20_000 and not any(isinstance(cell, str) and ("." in cell or "," in cell) for cell in seen):
             return "."
-        marks = values.decimal_marks(own)
+        marks = values.decimal_marks(seen)
         for other in [] if marks else self.cells:
             marks |= values.decimal_marks(self.cells[other].iloc[:2000].unique().tolist())
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        texts = [cell for cell in own if isinstance(cell, str)]
+        texts = [cell for cell in seen if isinstance(cell, str)]
         if self.delimiter == ",":
             return "."
         # 1.234 beside 983 may be thousands; a column of nothing but 1.234s is taken as written.

@@ -29,11 +29,11 @@ def _subsets(total: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Ways to choose two or more of the parts, as rows of 0 and 1, the largest first."""
     count = parts.shape[1]
     if count <= _ALL_SUBSETS:
-        chosen = [list(own) for size in range(count, 1, -1) for own in combinations(range(count), size)]
+        chosen = [list(picks) for size in range(count, 1, -1) for picks in combinations(range(count), size)]
     else:
         chosen = [list(range(first, first + size)) for size in range(count, 1, -1) for first in range(count - size + 1)]
         chosen.append(list(np.flatnonzero(np.linalg.lstsq(parts, total, rcond=None)[0] > 0.5)))
-    return np.array([np.isin(np.arange(count), own) for own in chosen if len(own) > 1], float).reshape(-1, count)
+    return np.array([np.isin(np.arange(count), picks) for picks in chosen if len(picks) > 1], float).reshape(-1, count)
 
 
 def parts_of(name: str, columns: pd.DataFrame) -> tuple[list[str], float]:
@@ -103,9 +103,9 @@ def drop_total_rows(
         added = sums[parts].sum(axis=1, min_count=1)
         allowed = np.maximum(last_digit(sums) * (len(parts) + 1) / 2, _SLACK * sums[name])
         differs = (sums[name] - added).abs() > allowed
-        own = (names == name) & group.isin(sums.index[added.notna() & ~differs])
-        if own.any():
-            table.note(f"{header} {name!r} is the total of {listing(parts)}, so it was skipped: {_at(own)}.")
+        is_total = (names == name) & group.isin(sums.index[added.notna() & ~differs])
+        if is_total.any():
+            table.note(f"{header} {name!r} is the total of {listing(parts)}, so it was skipped: {_at(is_total)}.")
         if (instead := names.isin(parts) & group.isin(sums.index[differs])).any():
             differ = f"{header} {name!r} is not the sum of {listing(parts)} in {_at(instead)}."
             table.note(f"{differ} The stated total was used in place of those rows.")
@@ -116,8 +116,8 @@ def drop_total_rows(
                 }
                 table.ask(differ, answers)
             table.account.record("replaced by their stated total", names.index[instead])
-        table.account.record("a total of other rows", names.index[own])
-        skipped |= own | instead
+        table.account.record("a total of other rows", names.index[is_total])
+        skipped |= is_total | instead
     if skipped.any():
         table.cells = table.cells[~skipped]
 

@@ -63,7 +63,9 @@ def _find(text: str, known: dict[str, Unit]) -> Unit | None:
     for pattern, (name, size) in known.items():
         if found := re.search(rf"(?:\b({_MULTIPLE}) (?:of |de )?)?\b(?:{pattern})\b(?: x (10+)\b)?", plain):
             said = found[1] or found[2] or "1"
-            times = next((int(own[1]) for word, own in _MULTIPLES.items() if re.fullmatch(word, said)), 0) or int(said)
+            times = next((int(digits[1]) for word, digits in _MULTIPLES.items() if re.fullmatch(word, said)), 0) or int(
+                said
+            )
             return (name if times == 1 else f"{times:,} {name}"), size * times
     return None
 
@@ -73,10 +75,10 @@ def _column_of_units(table: Table, header: str) -> str | None:
     role = table.used.get(header, "").replace("Linf", "length")
     is_alone = list(table.used.values()).count(role) < 2  # after several fleets, a unit is that of them all
     for before, other in pairwise(["", *table.cells]):
-        own = set(words(other))
-        rest = own - _MARKERS - {"of", "de", "d"}
+        other_words = set(words(other))
+        rest = other_words - _MARKERS - {"of", "de", "d"}
         is_its = rest <= {*words(header), *words(role)} if rest else is_alone and before == header
-        if is_its and own & _MARKERS - {"type"}:
+        if is_its and other_words & _MARKERS - {"type"}:
             return None if other in table.used else other
     return None
 
@@ -98,8 +100,8 @@ def weight_unit(table: Table, header: str) -> Unit | None:
 def _stated(table: Table, header: str, known: dict[str, Unit]) -> Unit | None:
     """In the header's brackets, under it, or after its name. The name itself, such as M, is no unit."""
     if column := _column_of_units(table, header):
-        own = {_find(name, known) for name in table.levels(column, most=12)}
-        if len(own) > 1 and None not in own:
+        column_units = {_find(name, known) for name in table.levels(column, most=12)}
+        if len(column_units) > 1 and None not in column_units:
             _refuse_mixed(table, column, header)
     name = headers.key_without_units(header)
     after = next((header[i:] for i in range(len(header)) if headers.key(header[:i]) == name), "")
@@ -135,12 +137,12 @@ def in_celsius(table: Table, header: str, degrees: pd.Series) -> pd.Series:
 
 def ages_in_years(table: Table, header: str, remedy: str = "") -> None:
     """Rates are yearly, so ages in other units are converted, where they come to whole years."""
-    own = time_unit(table, header)
-    if (scale := factor(table, header, own, YEAR)) == 1 or not own:
+    unit = time_unit(table, header)
+    if (scale := factor(table, header, unit, YEAR)) == 1 or not unit:
         return
     years = table.sizes(header) * scale
     if ((years - years.round()).abs() > 0.02).any():
-        table.refuse(None, f"{header} is in {own[0]}, but ages must be whole years. {remedy or 'Group them by year.'}")
+        table.refuse(None, f"{header} is in {unit[0]}, but ages must be whole years. {remedy or 'Group them by year.'}")
     table.put(header, table.cells[header].astype(object).mask(years.notna(), years.round()))
 
 
@@ -159,14 +161,14 @@ def fish(table: Table, header: str, allow_empty: bool = False) -> pd.Series:
     return table.integers(header, allow_empty)
 
 
-def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per: bool = False) -> float:
+def factor(table: Table, header: str, unit: Unit | None, wanted: Unit | None, per: bool = False) -> float:
     """What turns a column's values into another unit; 1 unless both are known. With `per`, the unit divides."""
-    if wanted is None or own == wanted or table.settings.as_is:
+    if wanted is None or unit == wanted or table.settings.as_is:
         return 1.0
-    if own:
-        table.note(f"{header} was converted from {'per ' * per}{own[0]} to {'per ' * per}{wanted[0]}.")
+    if unit:
+        table.note(f"{header} was converted from {'per ' * per}{unit[0]} to {'per ' * per}{wanted[0]}.")
         table.account.converted[header] = wanted[0]
-        return wanted[1] / own[1] if per else own[1] / wanted[1]
+        return wanted[1] / unit[1] if per else unit[1] / wanted[1]
     text, ignore = headers.unit(header) or _beside(table, header), table.adding("ignore", [header])
     unknown = f"{header}: {text or 'numbers'!r} is not a unit that is known for it"
     is_counted = _NUMBERS & set(words(text)) or words(header)[-1:] in (("number",), ("numbers",))
@@ -185,9 +187,9 @@ def factor(table: Table, header: str, own: Unit | None, wanted: Unit | None, per
 
 def common(table: Table, columns: list[str], unit_of: Callable[[Table, str], Unit | None]) -> list[float]:
     """For each of some columns that must agree, what turns it into the first one's unit."""
-    own = [unit_of(table, header) for header in columns]
-    first = next(filter(None, own), None)
-    return [factor(table, header, unit, first) for header, unit in zip(columns, own, strict=True)]
+    column_units = [unit_of(table, header) for header in columns]
+    first = next(filter(None, column_units), None)
+    return [factor(table, header, unit, first) for header, unit in zip(columns, column_units, strict=True)]
 
 
 def common_weight(table: Table, columns: list[str]) -> list[float]:
@@ -205,26 +207,26 @@ def _refuse_mixed(table: Table, column: str, measured: str) -> NoReturn:
 
 
 def _is_unit(name: str) -> bool:
-    own = set(words(name))
-    return bool(_find(name, _WEIGHTS) or own & (_NUMBERS | _EFFORTS)) and len(own) < 4
+    name_words = set(words(name))
+    return bool(_find(name, _WEIGHTS) or name_words & (_NUMBERS | _EFFORTS)) and len(name_words) < 4
 
 
 def _measured_by(table: Table, header: str, names: list[str]) -> str | None:
     """The column in use whose unit this one gives, if any."""
-    own = set(words(header))
+    terms = set(words(header))
     amounts = {used: role for used, role in table.used.items() if role in _AMOUNTS}
-    if own & _MARKERS and (rest := own - _MARKERS - {"of", "de", "d", "code", "id"}):
+    if terms & _MARKERS and (rest := terms - _MARKERS - {"of", "de", "d", "code", "id"}):
         if any(rest == set(words(other)) for other in table.spare()):
             return None  # of a column that is not in use
         stem = "".join(rest - {"1"})  # ICCAT's Eff1Type is of the effort, and Eff2Type of a second measure
         named = [used for used, role in amounts.items() if rest <= {*words(used), role} or role[:3] == stem]
         # A catch type is landings or discards, and an effort type is a unit.
-        is_unit = "type" not in own or all(map(_is_unit, names)) or any(amounts[used] == "effort" for used in named)
-        if named or ("type" in own and not all(set(words(name)) & _EFFORTS for name in names)):
+        is_unit = "type" not in terms or all(map(_is_unit, names)) or any(amounts[used] == "effort" for used in named)
+        if named or ("type" in terms and not all(set(words(name)) & _EFFORTS for name in names)):
             return named[0] if named and is_unit else None
     if not all(map(_is_unit, names)) or any(len(name) < 2 and name != "t" for name in names):
         return None
-    if kind_of(header) or (any(map(str.isdecimal, own)) and "1" not in own):
+    if kind_of(header) or (any(map(str.isdecimal, terms)) and "1" not in terms):
         return None
     role = "effort" if any(set(words(name)) & _EFFORTS for name in names) else "catch"
     fallback = next(iter(amounts), None) if role == "catch" else None

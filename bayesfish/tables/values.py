@@ -84,7 +84,7 @@ def as_key(header: str) -> str:
 def as_toml(value: Any) -> str:
     """As a study file writes it, on one line."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{as_key(key)} = {as_toml(own)}' for key, own in value.items())} }}"
+        return f"{{ {', '.join(f'{as_key(key)} = {as_toml(item)}' for key, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -88,23 +88,23 @@ class AgeLengthKey:
 
     def _sample(self, table: Table, rows: pd.DataFrame, aged: pd.DataFrame) -> pd.DataFrame:
         """The lengths of the catch."""
-        if (own := self.measured) is None:
+        if (source := self.measured) is None:
             return rows
-        lacks_the_aged = bool(own.matches("age")) and not own.levels(own.require("age"), len(own.cells))
-        header = to_a_list(own)[0]
-        lengths = _lengths(own) * units.factor(
-            own, header, units.length_unit(own, header), units.length_unit(table, table.require("length"))
+        lacks_the_aged = bool(source.matches("age")) and not source.levels(source.require("age"), len(source.cells))
+        header = to_a_list(source)[0]
+        lengths = _lengths(source) * units.factor(
+            source, header, units.length_unit(source, header), units.length_unit(table, table.require("length"))
         )
-        count = count_column(own, lengths.to_frame(), is_tally=False)
-        check_one_thing(own, "site", "survey")
-        sample = pd.DataFrame({"length": lengths, "catch": own.catches(count) if count else 1.0}).dropna()
-        sample = sample.assign(year=own.years(year)) if (year := own.find("year")) else sample
+        count = count_column(source, lengths.to_frame(), is_tally=False)
+        check_one_thing(source, "site", "survey")
+        sample = pd.DataFrame({"length": lengths, "catch": source.catches(count) if count else 1.0}).dropna()
+        sample = sample.assign(year=source.years(year)) if (year := source.find("year")) else sample
         if self.add_aged or (self.add_aged is None and lacks_the_aged):
             return pd.concat([sample, aged[sample.columns.intersection(aged.columns)]])
         width = self.width or _usual_width([(sample, aged)])
         measured, some = (part["catch"].groupby(_classes(part["length"], width)).sum() for part in (sample, aged))
         if self.add_aged is None and measured.sub(some, fill_value=0).lt(0).any() and not (measured % 1).any():
-            own.ask(
+            source.ask(
                 "some length classes have fewer fish here than were aged.",
                 {
                     "options.add_aged_fish = true": "these are only the fish that were not aged",
@@ -146,7 +146,8 @@ def _usual_width(pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> float:
     widths = _WIDTHS[least * (1 - 1e-6) <= _WIDTHS][:4]
     for width in widths:
         lacking = (
-            own["catch"][~_classes(own["length"], width).isin(_classes(aged["length"], width))] for own, aged in pairs
+            catch["catch"][~_classes(catch["length"], width).isin(_classes(aged["length"], width))]
+            for catch, aged in pairs
         )
         if sum(part.sum() for part in lacking) <= _MOST_BORROWED * fish:
             return float(width)

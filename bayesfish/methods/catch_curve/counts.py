@@ -25,7 +25,7 @@ def count_column(table: Table, keys: pd.DataFrame, is_tally: bool = True) -> str
         del table.used[header]
         table.account.left_out[header], header = "each fish's own number", None
     named = [h for h in table.others(keep_empty=True) if h in table.spare() and names_a_count(h)]
-    named = [own for own in named if not (numbers_the_rows(own) or table.sizes(own).nunique() == 1)]
+    named = [name for name in named if not (numbers_the_rows(name) or table.sizes(name).nunique() == 1)]
     if not header and len(named) == 1 and not table.settings.as_is:
         table.used[header := named[0]] = "count"
         table.note(f"{header} was read as the number of fish in each row. If not, set {table.adding('ignore', named)}.")

@@ -115,7 +115,7 @@ def _is_even(lengths: pd.Series, gaps: bool = True) -> bool:
 def _limit_columns(table: Table) -> list[str]:
     """A column for each end of the classes, such as `from` and `to`."""
     found = [[h for h in table.spare() if set(words(h)) & end and set(words(h)) <= end | _OF_CLASSES] for end in _ENDS]
-    if [len(own) for own in found] != [1, 1] or table.matches("length"):
+    if [len(candidates) for candidates in found] != [1, 1] or table.matches("length"):
         return []
     table.used |= {found[0][0]: "least length", found[1][0]: "greatest length"}
     return [found[0][0], found[1][0]]
@@ -135,9 +135,9 @@ def _stack_samples(table: Table) -> None:
     """A column for each date, month, quarter or sex, or those that columns.catch lists."""
 
     def is_sample(header: str) -> bool:
-        own = words(header)
+        parts = words(header)
         is_dated = re.fullmatch(r"[xq]?\d[-\d/.:_ ]*", header, re.I)
-        return bool(names_a_time(header) or is_dated or year_of(header) or (set(own) & _SEXES and len(own) < 3))
+        return bool(names_a_time(header) or is_dated or year_of(header) or (set(parts) & _SEXES and len(parts) < 3))
 
     found = table.matches("catch") or [h for h in table.others(keep_empty=True) if is_sample(h)]
     if len(found) > 1 or (found and year_of(found[0])):

@@ -236,8 +236,8 @@ class CatchCurve(Method):
     def _chapman_robson(self) -> Classical:
         if "count_unit" in self.tables["file"]:  # the key's error is more than that of counting, so no interval holds
             both = (
-                own(self.ages, self.catch, self.level)
-                for own in (estimators.chapman_robson, estimators.weighted_regression)
+                estimator(self.ages, self.catch, self.level)
+                for estimator in (estimators.chapman_robson, estimators.weighted_regression)
             )
             return Classical({name: value for found in both for name, value in found.items()})
         unit = self.options.count_unit or replicates.count_unit(self.catch)

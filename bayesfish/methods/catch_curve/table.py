@@ -57,9 +57,9 @@ def read_ages(table: Table, with_effort: bool, span: Span = None, key: AgeLength
 def _with_zeros(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """In a tally, an age with no row had no fish. Each year has every age up to its own plus group."""
     every, parts = np.arange(frame["age"].min(), frame["age"].max() + 1), [frame]
-    for _, own in frame.groupby(frame["year"] if "year" in frame else np.zeros(len(frame))):
-        absent = np.setdiff1d(every[every < own["age"].where(own["plus"], np.inf).min()], own["age"])
-        parts.append(own.iloc[[0] * len(absent)].assign(age=absent, catch=0.0, plus=False))
+    for _, year_rows in frame.groupby(frame["year"] if "year" in frame else np.zeros(len(frame))):
+        absent = np.setdiff1d(every[every < year_rows["age"].where(year_rows["plus"], np.inf).min()], year_rows["age"])
+        parts.append(year_rows.iloc[[0] * len(absent)].assign(age=absent, catch=0.0, plus=False))
     if len(whole := pd.concat(parts)) > len(frame) and "count_unit" not in frame and table.read_as(*_COUNTED):
         ages, when = spans(whole["age"].iloc[len(frame) :]), " in some years" * ("year" in frame)
         table.note(f"Age {ages} has no row{when}, and was taken as a catch of 0.")
@@ -155,7 +155,7 @@ def _from_matrix(
     codes = _codes(table, pd.Series([age for age, _ in columns.values()], [-1] * len(columns), float), span)
     unaged = [header for header, (age, _) in columns.items() if age in codes]
     table.used |= dict.fromkeys(unaged, "fish that were not aged")
-    columns = {header: own for header, own in columns.items() if header not in unaged}
+    columns = {header: parsed_age for header, parsed_age in columns.items() if header not in unaged}
     if len(columns) < 2 and len(classes := numbered_family(table.others())) > 3 and not year_of(classes[0]):
         problem = f"there is no age column, and {listing(classes, 3)} are not ages."
         table.refuse(None, f"{problem} {FOR_LENGTHS} {_stacking(table, classes)}")
@@ -231,13 +231,13 @@ def _doubt_ages(table: Table, ages: dict[str, float], span: Span) -> None:
     """Bare numbers across the top may be lengths. Ages go up by one, and most fish are young."""
     side = [] if table.as_written is None else [str(table.as_written.columns[0])]
     said = " ".join([*side, *ages, *table.account.units.values(), table.account.title])
-    own = set(words(said))
-    if own & _AGE_WORDS or LOWESTOFT in table.account.facts or table.settings.as_is:
+    said_words = set(words(said))
+    if said_words & _AGE_WORDS or LOWESTOFT in table.account.facts or table.settings.as_is:
         return
     first, *_, last = ages
     remedy = f"If they are ages, set {table.naming('age', side[0])}." if side else _stacking(table, list(ages))
     remedy = f"{FOR_LENGTHS} {remedy}"
-    if own & {"cm", "mm", "length", "lengths"} or _go_by_twos(list(ages.values())):
+    if said_words & {"cm", "mm", "length", "lengths"} or _go_by_twos(list(ages.values())):
         table.refuse(None, f"the classes {listing(ages, 4)} seem to be lengths, and not ages. {remedy}")
     fullest = max(ages, key=lambda header: table.sizes(header).sum())
     if not span and ages[fullest] >= (10 if min(ages.values()) > 3 and ages[last] >= 20 else 20):

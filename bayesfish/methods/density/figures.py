@@ -78,9 +78,9 @@ def _maps(fit: Fit, figure: Any) -> None:
     aspect = np.clip((np.ptp(y) + side) / (np.ptp(x) + side), 0.4, 1.1)
     panels = charts.panels(figure, len(design.quarters), 2, height=0.7 + 3 * aspect)
     for position, axes in enumerate(panels):
-        own = design.place_quarter == position
+        here = design.place_quarter == position
         tiles = PolyCollection(
-            corners[design.place_square[own]], array=density[own], norm=scale, cmap="viridis", rasterized=True
+            corners[design.place_square[here]], array=density[here], norm=scale, cmap="viridis", rasterized=True
         )
         axes.add_collection(tiles)
         axes.set(
@@ -96,7 +96,7 @@ def _maps(fit: Fit, figure: Any) -> None:
             axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "NS"))
         else:
             axes.set_axis_off()
-            for square in design.place_square[own][: 64 * (len(squares) <= 64)]:
+            for square in design.place_square[here][: 64 * (len(squares) <= 64)]:
                 name = charts.short(squares["name"][square], 10)
                 axes.text(x[square], y[square], name, ha="center", size=7, backgroundcolor="white")
     charts.logarithmic(figure.colorbar(tiles, ax=panels, label="Density over its mean", shrink=0.8).ax, "y")

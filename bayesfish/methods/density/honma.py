@@ -106,8 +106,8 @@ def by_quarter(design: Design, density: np.ndarray) -> dict[str, np.ndarray]:
     """Effective effort, intensity and effectiveness as (..., year, quarter), for the quarters that are mapped."""
     efficiency, effort = honma(design, density)["efficiency"], design.by_year_and_place(design.effort)
     places = [design.is_mapped & (design.place_quarter == quarter) for quarter in design.mapped_quarters]
-    effective = np.stack([efficiency[..., own] @ effort[:, own].T for own in places], axis=-1)
-    areas = np.array([design.squares["size"].to_numpy()[design.place_square[own]].sum() for own in places])
+    effective = np.stack([efficiency[..., columns] @ effort[:, columns].T for columns in places], axis=-1)
+    areas = np.array([design.squares["size"].to_numpy()[design.place_square[columns]].sum() for columns in places])
     nominal = effort @ np.transpose(places)
     return {
         "effective_effort": effective,

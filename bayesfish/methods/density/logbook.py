@@ -23,26 +23,26 @@ def account_for_the_rest(
         catch = table.catches(header)
     names = [h for h in table.spare() if len(table.levels(h, _MOST_NAMES)) > 1]
     labels = [h for h, role in table.used.items() if role in ("area", "a factor")]
-    for own in [*labels, *names]:
-        if own in labels or kind_of(own) or not all(map(is_number, table.levels(own, _MOST_NAMES))):
+    for column in [*labels, *names]:
+        if column in labels or kind_of(column) or not all(map(is_number, table.levels(column, _MOST_NAMES))):
             kept = table.cells.index
-            drop_total_rows(table, own, cells.loc[kept, ["year", "quarter"]], catch[kept])
+            drop_total_rows(table, column, cells.loc[kept, ["year", "quarter"]], catch[kept])
     if not names:
         return catch, effort
     kept = table.cells.index
     catch, effort = catch[kept], effort[kept]
-    own_effort = [h for h in table.spare() if kind_of(h) in ("fleet", "haul", "time", "site")]
+    splits_effort = [h for h in table.spare() if kind_of(h) in ("fleet", "haul", "time", "site")]
     places = [h for h, role in table.used.items() if role in ("month", "date", "time_period", "lat", "lon")]
     shares = [h for h in names if rows.kind_in(table, h) == "share"]
-    unknown = [h for h in names if h not in (*own_effort, *shares)]
+    unknown = [h for h in names if h not in (*splits_effort, *shares)]
     if not (shares or unknown):
         return catch, effort
-    sets = cells.loc[kept].assign(**{f"by {h}": table.codes(h) for h in (*places, *own_effort)})
-    for own in unknown:
-        if _repeats_the_effort(table, own, sets, effort):
-            if own not in rows.summed_over(table):
-                rows.refuse_mixture(table, own, "rows of the same time, place and effort are repeated, and")
-            shares.append(own)
+    sets = cells.loc[kept].assign(**{f"by {h}": table.codes(h) for h in (*places, *splits_effort)})
+    for column in unknown:
+        if _repeats_the_effort(table, column, sets, effort):
+            if column not in rows.summed_over(table):
+                rows.refuse_mixture(table, column, "rows of the same time, place and effort are repeated, and")
+            shares.append(column)
     once = rows.effort_once(table, effort, sets, shares)
     if (once != effort).mean() > 0.1:
         table.used |= dict.fromkeys(shares, "parts that were summed")

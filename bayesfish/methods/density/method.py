@@ -134,7 +134,7 @@ class Density(Method):
         effort = np.zeros((gears.shape[1], len(self.design.years)))
         np.add.at(effort, (gear.ravel(), self.design.year), self.design.effort)
         pairs = zip(effects, gears, self.standard, strict=True)
-        return xp.exp(sum(effect[:, own] - effect[:, [standard]] for effect, own, standard in pairs)) @ effort
+        return xp.exp(sum(effect[:, used] - effect[:, [standard]] for effect, used, standard in pairs)) @ effort
 
     def _warn_of_years(self) -> None:
         design = self.design
@@ -288,7 +288,7 @@ class Density(Method):
 
     def quantities(self) -> dict[str, str]:
         pairs = zip(self.options.factors, self.factors, self.standard, strict=True)
-        standard = listing(f"{name} {levels[own]}" for name, (levels, _), own in pairs)
+        standard = listing(f"{name} {levels[position]}" for name, (levels, _), position in pairs)
         return {
             "index": "standardised index, with mean 1",
             "availability": "the quarter's share of fish on the grounds, with mean 1",

@@ -77,13 +77,13 @@ def rough_fit(
         step, weight = _working(catch, rate * effort * np.exp(logs), spread, counts)
         working = logs + step
         # To the other terms, the year-by-square effects are more noise.
-        blurred = 1 / (1 / weight + last.variance * np.bincount(last.group)[last.group]) if last else weight
+        marginal_weight = 1 / (1 / weight + last.variance * np.bincount(last.group)[last.group]) if last else weight
         residual = working - sum(e.values[e.group] for e in effects.values() if e is not last)
         for effect in effects.values():
             if effect is last:
                 residual = effect.update(residual - effect.values[effect.group], weight)
             else:
-                residual = effect.update(residual, blurred)
+                residual = effect.update(residual, marginal_weight)
         logs = logs + np.clip(working - residual - logs, -1, 1)
         if turn > 2:
             for name, term in pooled.items():
@@ -94,12 +94,12 @@ def rough_fit(
 
     level = np.log(rate) + sum(effects[name].values.mean() for name in fixed)
     data = _coordinates(design, effects, level, np.log(rate) + working, weight)
-    share = blurred / effects["year"].information[design.year]
+    share = marginal_weight / effects["year"].information[design.year]
     data["obs_year_share"] = ("obs", share)
     for i, codes in enumerate(factors):  # the year effects take up all but the differences within a year
         within = pairs(design.year, codes)
         data[f"factor{i}_information"] = np.median(
-            np.bincount(codes, blurred * (1 - np.bincount(within, share)[within]))
+            np.bincount(codes, marginal_weight * (1 - np.bincount(within, share)[within]))
         )
     start: dict[str, Any] = {
         "level": np.exp(level + effects["square"].values.mean()),

@@ -75,7 +75,7 @@ def read_cells(table: Table, factors: list[str], square_size: float | None) -> p
 
 def _kept(table: Table, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
     rows = table.cells.index
-    return {name: own if len(own) == len(rows) else own[rows] for name, own in columns.items()}
+    return {name: column if len(column) == len(rows) else column[rows] for name, column in columns.items()}
 
 
 def _leave_out(table: Table, rows: pd.Series, why: str, catch: pd.Series, most: float = 0.5) -> None:
@@ -98,10 +98,10 @@ def _times(table: Table, catch: pd.Series) -> dict[str, pd.Series]:
     header = table.require("quarter", "month", "date")
     if table.used[header] == "date":
         dates = table.dates(header)
-        years = table.years(own) if (own := table.find("year")) else dates.dt.year.astype(int)
+        years = table.years(year) if (year := table.find("year")) else dates.dt.year.astype(int)
         if (others := years != dates.dt.year).any():
-            table.check((years - dates.dt.year).abs() > 1, f"{own} and {header} are years apart. Correct the cell.")
-            table.notes.append(f"{own} gave the year, though {header} is in another in {plural(others.sum(), 'row')}.")
+            table.check((years - dates.dt.year).abs() > 1, f"{year} and {header} are years apart. Correct the cell.")
+            table.notes.append(f"{year} gave the year, though {header} is in another in {plural(others.sum(), 'row')}.")
         return {"year": years, "quarter": dates.dt.quarter.astype(int)}
     quarter = table.periods(header, 4) if table.used[header] == "quarter" else (table.periods(header, 12) + 2) // 3
     return {"year": table.years(table.require("year")), "quarter": quarter}

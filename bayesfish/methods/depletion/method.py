@@ -328,9 +328,9 @@ class Depletion(Method):
     def _effects(self, fit: Fit) -> list[str]:
         factors = np.exp(fit.series("effect")).T if "effect" in fit else []
         return [
-            "Catchability is {} times as high ({} to {}) ".format(*map(number, own))
+            "Catchability is {} times as high ({} to {}) ".format(*map(number, ratio))
             + (f"with {name}." if "=" in name else f"for each standard deviation of {name}.")
-            for name, own in zip(self.conditions, factors, strict=True)
+            for name, ratio in zip(self.conditions, factors, strict=True)
         ]
 
     def figures(self) -> dict[str, Plot]:

@@ -29,10 +29,10 @@ def read_sites(table: Table, pool_by: str, covariates: list[str]) -> pd.DataFram
         table.used[extent] = "the site's area or length"
     before, parts, areas, is_long = dict(table.used), [], {}, not names.is_unique
     for name, rows in names.groupby(names.to_numpy(), sort=False).indices.items():
-        own = replace(table, name=f"{table.name}, {header} {name}", cells=table.cells.iloc[rows], used=dict(before))
-        areas[name] = _extent(own, extent) if extent else 1.0
-        parts.append(read_periods(own, is_long).assign(site=name))
-        table.used |= own.used
+        site = replace(table, name=f"{table.name}, {header} {name}", cells=table.cells.iloc[rows], used=dict(before))
+        areas[name] = _extent(site, extent) if extent else 1.0
+        parts.append(read_periods(site, is_long).assign(site=name))
+        table.used |= site.used
     frame = pd.concat(parts)
     frame["pass"] = frame.groupby("site").cumcount().to_numpy() + 1
     if ONE_FISH in table.used:

@@ -93,11 +93,11 @@ class Sites(Depletion):
             is_even = np.ptp(series.effort) <= 1e-9 * series.effort[0]
             estimator = estimators.carle_strub if is_even else estimators.moran_zippin
             if self.passes[i] == 1:
-                own = Classical({"N0": np.nan})
+                alone = Classical({"N0": np.nan})
             else:
-                own = estimator(series, self.level) if self.totals[i] else Classical({"N0": 0})
-            result.estimates[f"N0[{name}]"] = own["N0"]
-            result.intervals |= {f"N0[{name}]": own.intervals["N0"]} if "N0" in own.intervals else {}
+                alone = estimator(series, self.level) if self.totals[i] else Classical({"N0": 0})
+            result.estimates[f"N0[{name}]"] = alone["N0"]
+            result.intervals |= {f"N0[{name}]": alone.intervals["N0"]} if "N0" in alone.intervals else {}
         result.estimates["N_total"] = sum(result.estimates.values())
         return result
 
@@ -142,8 +142,8 @@ class Sites(Depletion):
         return self, []
 
     def quantities(self) -> dict[str, str]:
-        own = {"N_total": "the population of all the sites", **dict.fromkeys(("q", "q_spread", "effect"), "")}
-        return own | {"N0": "the site's population at the start", "q_site": "the site's catchability"}
+        overall = {"N_total": "the population of all the sites", **dict.fromkeys(("q", "q_spread", "effect"), "")}
+        return overall | {"N0": "the site's population at the start", "q_site": "the site's catchability"}
 
     def headline(self) -> list[str]:
         return ["N_total", "q", "q_spread"]

@@ -98,5 +98,5 @@ def _across(table: Table, passes: dict[int, str], listed_efforts: list[str] | No
     catches = [table.catches(passes[number]) for number in fished]
     spent = [table.efforts(efforts[n], catch) for n, catch in zip(fished, catches, strict=True)] if efforts else []
     scales = units.common(table, [efforts[number] for number in fished], units.time_unit) if efforts else []
-    spent = [own * scale for own, scale in zip(spent, scales, strict=True)]
+    spent = [effort_column * scale for effort_column, scale in zip(spent, scales, strict=True)]
     return pd.DataFrame({"catch": pd.concat(catches), "effort": pd.concat(spent).to_numpy() if spent else 1.0})

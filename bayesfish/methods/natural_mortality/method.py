@@ -53,9 +53,9 @@ class NaturalMortality(Method):
         if self.traits.get("temperature", 1) <= 0:  # Pauly's relation takes its logarithm
             del self.traits["temperature"]
         self.found = {
-            name: own.M(*(self.traits[trait] for trait in own.needs))
-            for name, own in RELATIONS.items()
-            if self.traits.keys() >= set(own.needs)
+            name: relation.M(*(self.traits[trait] for trait in relation.needs))
+            for name, relation in RELATIONS.items()
+            if self.traits.keys() >= set(relation.needs)
         }
         self.evidence = next((name for name in SCATTER if name in self.found), None)
         if not (self.evidence or len(self.similar)):

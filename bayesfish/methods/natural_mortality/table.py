@@ -27,9 +27,9 @@ def read_traits(table: Table) -> pd.DataFrame:
     if not (columns.keys() & {"max_age", "M"} or columns.keys() >= {"Linf", "k"}):
         table.require("max_age", *(field for field in ("Linf", "k", "M") if field not in columns))
     frame = pd.DataFrame(columns).dropna(how="all")
-    own = table.part(table.cells.index.isin(frame.index[frame.get("M", frame.iloc[:, 0] * float("nan")).isna()]))
-    if len(own.cells) > 1:
-        one_row_each(own, {}, remedy="Keep this stock's row, and give each similar species its M.")
+    stock_rows = table.part(table.cells.index.isin(frame.index[frame.get("M", frame.iloc[:, 0] * float("nan")).isna()]))
+    if len(stock_rows.cells) > 1:
+        one_row_each(stock_rows, {}, remedy="Keep this stock's row, and give each similar species its M.")
     return frame
 
 

@@ -29,11 +29,11 @@ def check_names(named: Iterable[tuple[str, str]], known: Iterable[str]) -> None:
 
 
 def _leaders(name: str, series: list[str], groups: list[list[str]], given: list[str]) -> np.ndarray:
-    leaders, named = np.arange(len(series)), [own for group in groups for own in group]
-    if twice := {own for own in named if named.count(own) > 1}:
+    leaders, named = np.arange(len(series)), [member for group in groups for member in group]
+    if twice := {member for member in named if named.count(member) > 1}:
         raise InputError(f"options.{SHARED[name]} names {listing(sorted(twice))} twice. Put each index in one group.")
     for group in groups:
-        members = [series.index(own) for own in group if own in series]
+        members = [series.index(member) for member in group if member in series]
         with_prior = [i for i in members if f"{name}[{series[i]}]" in given]
         if len(with_prior) > 1:
             raise InputError(f"{listing(group)} share one {name}, which has more than one prior. Keep one.")
@@ -56,7 +56,7 @@ class OwnPriors:
 
     def holds(self, name: str) -> bool:
         """Whether any index has its own prior for a parameter, or shares it."""
-        return any(own.startswith(name) for own in self.given) or len(set(self.leaders[name])) < len(self.series)
+        return any(prior.startswith(name) for prior in self.given) or len(set(self.leaders[name])) < len(self.series)
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -70,5 +70,5 @@ class OwnPriors:
 
     def applied(self, name: str, values: np.ndarray, truth: dict[str, np.ndarray]) -> np.ndarray:
         """Draws of a vector, as (draw, series), with those from single indices' priors put in."""
-        own = [truth.get(f"{name}[{series}]", values[:, i]) for i, series in enumerate(self.series)]
-        return np.transpose(own)[:, self.leaders[name]] if own else values
+        by_index = [truth.get(f"{name}[{series}]", values[:, i]) for i, series in enumerate(self.series)]
+        return np.transpose(by_index)[:, self.leaders[name]] if by_index else values

@@ -158,11 +158,11 @@ class ProductionData(Method):
         timing = np.array(index.get("timing", np.zeros(len(index))), float)
         moments = dict.fromkeys(self.series, options.timing) if isinstance(options.timing, float) else options.timing
         for name, moment in (moments or {}).items():
-            if timing[own := (index["series"] == name).to_numpy()].any():
+            if timing[in_series := (index["series"] == name).to_numpy()].any():
                 raise InputError(
                     f"options.timing: the table already gives the times of {name}. Remove one or the other."
                 )
-            timing[own] = moment
+            timing[in_series] = moment
         years = index["year"].to_numpy(int)
         self.advice_year = int(np.ceil((years + timing).max(initial=self.years[-1] + 1)))  # the first not under way
         self.state_years = np.arange(self.years[0], self._last_state(years + timing) + 1)
@@ -227,7 +227,7 @@ class ProductionData(Method):
     def given(self, draws: Draws | None = None) -> StockData:
         """The model's data in NumPy. A fit's draws hold any that an extension changed."""
         spec = self.model_spec()
-        arrays = {name: (draws or {}).get(name, own) for name, (_, own) in spec.data.items()}
+        arrays = {name: (draws or {}).get(name, array) for name, (_, array) in spec.data.items()}
         lengths = {dim: len(labels) for dim, labels in spec.inputs.coords.items()}
         kind = StockData if self.options.dynamics == "yearly" else ContinuousData
         return kind(arrays, spec.inputs.flags, lengths)

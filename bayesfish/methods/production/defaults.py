@@ -54,12 +54,12 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
     def spec(median: float, sigma: float, **tails: float) -> dict[str, float]:
         return {"median": float(median), "sigma": sigma, **tails}
 
-    own = LEARNED.get(kind, LEARNED["assessed"])[dynamics]
+    learned = LEARNED.get(kind, LEARNED["assessed"])[dynamics]
     found = {
         "r": spec(0.3, 0.7),
         "K": spec(8 * catch.max(), 1.0),
         "Fmsy": spec(*FMSY),
-        "MSY": spec(own.MSY[0] * catch.mean(), own.MSY[1], nu=NU["MSY"]),
+        "MSY": spec(learned.MSY[0] * catch.mean(), learned.MSY[1], nu=NU["MSY"]),
     }
     if kind == "weak":
         return found | {
@@ -69,8 +69,8 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
             "rho_proc": {"dist": "Uniform", "lower": 0, "upper": 0.95},
         }
     return found | {
-        "psi": spec(*own.psi_new if is_new(catch) else own.psi_fished),
-        "fishing": spec(*own.fishing, nu=NU["fishing"]),
-        "sigma_proc": spec(own.sigma_proc, 0.5),
+        "psi": spec(*learned.psi_new if is_new(catch) else learned.psi_fished),
+        "fishing": spec(*learned.fishing, nu=NU["fishing"]),
+        "sigma_proc": spec(learned.sigma_proc, 0.5),
         "rho_proc": {"dist": "Uniform", "lower": 0, "upper": MOST_RHO},
     }

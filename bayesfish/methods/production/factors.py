@@ -47,6 +47,6 @@ def of_indices(table: Table, index: pd.DataFrame) -> pd.Series:
             table.refuse(
                 None, f"{header} may be for any of {listing(series)}. Name it after one, as in {series[0]}_sd_factor."
             )
-        own = index["series"].isin(owners).to_numpy()
-        factors[own] = _values(table, header).reindex(index.index[own]).to_numpy()
+        in_series = index["series"].isin(owners).to_numpy()
+        factors[in_series] = _values(table, header).reindex(index.index[in_series]).to_numpy()
     return factors

@@ -21,8 +21,10 @@ QUADRANTS = (
 
 
 def kobe_probabilities(fit: Fit) -> pd.DataFrame:
-    healthy, gentle = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
-    rows = [(name, meaning, np.mean((healthy == b) & (gentle == f))) for name, meaning, b, f, _ in QUADRANTS]
+    not_overfished, not_overfishing = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
+    rows = [
+        (name, meaning, np.mean((not_overfished == b) & (not_overfishing == f))) for name, meaning, b, f, _ in QUADRANTS
+    ]
     return pd.DataFrame(rows, columns=["quadrant", "meaning", "probability"])
 
 

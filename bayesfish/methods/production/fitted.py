@@ -11,7 +11,7 @@ from bayesfish.methods.production.fields import StockData
 # The variables and data that make up each part's equations and its places in time. Any other change is followed.
 STOCK = {"log_P", "biomass", "F", "dt", "year_state", "step_year", "step_season"}
 INDEX = {"log_index", "log_q_drift", "drift_shock"} | {
-    f"obs_{own}" for own in ("state", "next", "share", "series", "gap")
+    f"obs_{field}" for field in ("state", "next", "share", "series", "gap")
 }
 FISHERY = {"log_F_change", "log_catch", "log_effort", "step_period", "catch_period", "effort_period"}
 

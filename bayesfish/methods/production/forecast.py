@@ -31,21 +31,21 @@ def log_index(
     """
     fitted.check_followed(fit, fitted.INDEX, "a forecast of the index")
     stock, (d, _) = fit.method, fitted.equations_of(fit)
-    own = stock.obs.members()[series]
-    seen = stock.years[0] + stock.obs.time[own]
+    positions = stock.obs.members()[series]
+    seen = stock.years[0] + stock.obs.time[positions]
     nearest = np.abs(times[:, None] - seen).argmin(axis=1)
     is_seen = np.floor(seen[nearest]) == np.floor(times)
 
     def carried(values: np.ndarray) -> np.ndarray:
-        is_known = np.allclose(values[:, own], values[:, own[:1]]) | is_seen
-        return np.where(is_known, values[:, own[nearest]], np.nan)
+        is_known = np.allclose(values[:, positions], values[:, positions[:1]]) | is_seen
+        return np.where(is_known, values[:, positions[nearest]], np.nan)
 
     mean = carried(indices.expected(d, fit.values("q"), 0.0, 0.0)) + np.log(biomass)
     variance = carried(indices.variance(d, fit.values("sigma_obs")) / stock.obs.sd_factor**2 - stock.obs.known_variance)
-    factor = np.where(is_seen, stock.obs.sd_factor[own[nearest]], 1) if factor is None else factor
+    factor = np.where(is_seen, stock.obs.sd_factor[positions[nearest]], 1) if factor is None else factor
     sd, walked = factor * np.sqrt(variance + se**2 + stock.options.min_sigma_obs**2), 0.0
     if "log_q_drift" in fit:
-        drift, spread = indices.drift_in(times, seen, fit.values("log_q_drift")[:, own])
+        drift, spread = indices.drift_in(times, seen, fit.values("log_q_drift")[:, positions])
         mean, walked = mean + drift, np.sqrt(spread) * fit.values("sigma_q")[:, series, None]
     measured = sd * errors(fitted.draws_of(fit), d.robust_index, sd.shape, rng)
     return mean, measured + walked * rng.standard_normal(sd.shape)

@@ -123,9 +123,9 @@ def ask_of_unread_indices(table: Table, years: pd.Series) -> None:
 
 def _is_survey_gear(table: Table, header: str) -> bool:
     """Columns named after gears are the fleets' catches if they add up to the catch."""
-    gears = [own for own in table.others() if index_evidence.GEARS & set(words(own))]
+    gears = [column for column in table.others() if index_evidence.GEARS & set(words(column))]
     catch = sum(map(table.sizes, table.read_as("catch")))
-    summed = pd.DataFrame({own: table.sizes(own) for own in gears}).sum(axis=1)
+    summed = pd.DataFrame({column: table.sizes(column) for column in gears}).sum(axis=1)
     return header in gears and not (summed / catch).between(0.5, 1.01).all()
 
 

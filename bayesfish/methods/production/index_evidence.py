@@ -56,7 +56,8 @@ def holds_codes(column: pd.Series, years: pd.Series) -> bool:
     if len(given) < 6 or (given % 1).any() or given.nunique() > len(given) / 3:
         return False
     is_series = (
-        years[given.index].duplicated().any() and not given.groupby(years).apply(lambda own: not own.is_unique).any()
+        years[given.index].duplicated().any()
+        and not given.groupby(years).apply(lambda codes: not codes.is_unique).any()
     )
     return bool(is_series or given.ne(given.shift()).sum() <= len(given) / 4)
 
@@ -67,18 +68,20 @@ def _is_signed(column: pd.Series, is_named: bool) -> bool:
     return len(negative) > (max(2, 0.15 * column.count()) if is_named else 1)
 
 
-def _derived_from(own: pd.Series, other: pd.Series) -> str | None:
-    both = own.notna() & (other > 0)
-    if both.sum() < max(4, 0.9 * own.count()) or other[both].nunique() < 3:
+def _derived_from(column: pd.Series, other: pd.Series) -> str | None:
+    both = column.notna() & (other > 0)
+    if both.sum() < max(4, 0.9 * column.count()) or other[both].nunique() < 3:
         return None
-    own, other = own[both], other[both]
+    column, other = column[both], other[both]
     slack = last_digit(other) / other + 1e-4
     for logarithm in (np.log, np.log10):
-        if ((own - logarithm(other)).abs() <= last_digit(own) + slack).all():
+        if ((column - logarithm(other)).abs() <= last_digit(column) + slack).all():
             return "the logarithm of"
-    if own.min() > 0:
-        slack = (slack + last_digit(own) / own).clip(upper=0.01)
-        if (np.log(own / other) - np.log(own / other).median()).abs().le(slack).all() and np.log(own).std() > 0.05:
+    if column.min() > 0:
+        slack = (slack + last_digit(column) / column).clip(upper=0.01)
+        if (np.log(column / other) - np.log(column / other).median()).abs().le(slack).all() and np.log(
+            column
+        ).std() > 0.05:
             return "a multiple of"
     return None
 
@@ -88,7 +91,7 @@ def _limits_of(middle: pd.Series, low: pd.Series, high: pd.Series) -> bool:
     rows = (middle > 0) & low.notna() & high.notna()
     if rows.sum() < 4 or not ((low <= middle) & (middle <= high))[rows].all():
         return False
-    even = ((low, middle, high), (np.log(own.where(own > 0)) for own in (low, middle, high)))
+    even = ((low, middle, high), (np.log(column.where(column > 0)) for column in (low, middle, high)))
     return any(((a + c - 2 * b).abs() / (c - a))[rows].quantile(0.9) < 0.04 for a, b, c in even)
 
 
@@ -97,7 +100,7 @@ def _owner(table: Table, header: str, indices: list[str], role: Role) -> str | N
     rest = set(words(headers.without_brackets(header))) - ROLE_WORDS[role] - ROLE_WORDS["log"] - {"std", "dev"}
     named_by = {index: set(words(headers.without_brackets(index))) for index in indices}
     specific = {word for word in rest - _GENERIC if not (word.isdecimal() and role in ("lower", "upper"))}
-    for same in (lambda own: own == rest, lambda own: specific and own - _GENERIC == specific):
+    for same in (lambda terms: terms == rest, lambda terms: specific and terms - _GENERIC == specific):
         if len(named := [index for index in indices if same(named_by[index])]) == 1:
             return named[0]
     if len(indices) == 1:
@@ -119,7 +122,7 @@ def _belongs_elsewhere(table: Table, header: str, role: Role, found: list[str], 
     if owner not in others:
         return None
     is_named = set(words(headers.without_brackets(header))) & set(words(str(owner))) - ROLE_WORDS["index"]
-    stems = [headers.key(own).rstrip("0123456789") for own in table.cells]
+    stems = [headers.key(heading).rstrip("0123456789") for heading in table.cells]
     is_repeated = stems.count(headers.key(header).rstrip("0123456789")) > 1
     return owner if is_named or is_repeated or set(words(str(owner))) <= set(words(header)) else None
 
@@ -142,8 +145,8 @@ def find_indices(table: Table, years: pd.Series, candidates: list[str], chosen: 
             numbers[header] = table.take(slice(None)).numbers(header, "any", allow_empty=True)
     codes = [
         h
-        for h, own in numbers.items()
-        if h not in chosen and not role_of(h) and own.nunique() > 1 and holds_codes(own, years)
+        for h, column_values in numbers.items()
+        if h not in chosen and not role_of(h) and column_values.nunique() > 1 and holds_codes(column_values, years)
     ]
     if len(codes) < len(everything):  # they stay unused, to be questioned as any column of names is
         everything = [h for h in everything if h not in codes]
@@ -231,10 +234,10 @@ def _find_derived(
             roles[low], roles[high] = "lower", "upper"
     plain = [header for header in plain if roles[header] not in ("lower", "upper")]
     for first, second in combinations(plain, 2):
-        for own, other in ((second, first), (first, second)):
-            is_open = own not in chosen and not {own, other} & set(reasons)
-            if is_open and (how := _derived_from(numbers[own], numbers[other])):
-                reasons[own] = f"{how} {other}"
+        for candidate, other in ((second, first), (first, second)):
+            is_open = candidate not in chosen and not {candidate, other} & set(reasons)
+            if is_open and (how := _derived_from(numbers[candidate], numbers[other])):
+                reasons[candidate] = f"{how} {other}"
 
 
 def _with_evidence(table: Table, standing: list[str], reasons: dict[str, str]) -> list[str]:

@@ -56,8 +56,8 @@ def _read(
         names = successive(table, years, table.sizes(found[0].header))
     frames = []
     for index in found:
-        own = index.header if names is None else names if len(found) == 1 else index.header + " " + names
-        frame = _values(table, index, years, own, drop).assign(se=np.nan)
+        series_names = index.header if names is None else names if len(found) == 1 else index.header + " " + names
+        frame = _values(table, index, years, series_names, drop).assign(se=np.nan)
         for _, rows in frame[frame["index"].notna()].groupby("series", sort=False):  # each may have its own scale
             part = table.part(table.cells.index.isin(rows.index))
             frame.loc[rows.index, "se"] = index_evidence.errors_of(part, index, rows["index"], errors)
@@ -174,36 +174,37 @@ def standard_errors(table: Table, index: pd.DataFrame) -> np.ndarray:
         columns = dict.fromkeys(series, next(iter(columns.values())))
     bare = {header: re.sub(r"(?i)^(se|sd|cv)[ _.]|[ _.](se|sd|cv)$", "", header) for header in columns if not listed}
     same = {
-        name: own
+        name: error_column
         for name in series
-        for own in columns
-        if name.casefold() in (own.casefold(), bare.get(own, "").casefold())
+        for error_column in columns
+        if name.casefold() in (error_column.casefold(), bare.get(error_column, "").casefold())
     }
     if len(same) < min(len(series), len(columns)) or not columns:
         by_position = dict(zip(series, columns, strict=False))
-        if len(columns) != len(series) or any(by_position[name] != own for name, own in same.items()):
+        if len(columns) != len(series) or any(by_position[name] != error_column for name, error_column in same.items()):
             table.refuse(
                 None,
                 f"its columns ({listing(columns)}) match the indices ({listing(series)}) neither by name nor by "
                 "position. Give each the name of its index.",
             )
         same = by_position
-        pairs = listing(f"{own} to {name}" for name, own in same.items())
+        pairs = listing(f"{error_column} to {name}" for name, error_column in same.items())
         table.note(f"The names differ from the indices', so they were matched by position: {pairs}.")
         given = {
-            own: set(years[rows & ~each(table.cells[header], is_missing)]) for own, (header, rows) in columns.items()
+            error_column: set(years[rows & ~each(table.cells[header], is_missing)])
+            for error_column, (header, rows) in columns.items()
         }
         seen = {name: set(index["year"][(index["series"] == name) & index["index"].notna()]) for name in series}
         # An index's errors are given in its own years, which may show whose they are.
-        misses = np.array([[len(given[own] ^ seen[name]) for own in columns] for name in series])
+        misses = np.array([[len(given[error_column] ^ seen[name]) for error_column in columns] for name in series])
         if not listed and (misses <= misses.diagonal()[:, None]).sum() > len(series):
             stated = f"it has the errors of {listing(series, 30)}, in that order. If not, change the order"
             table.ask(
                 "nothing shows which index each column of errors is for.", {table.naming("se", list(columns)): stated}
             )
     errors, spare = np.full(len(index), np.nan), 0
-    for name, own in same.items():
-        header, rows = columns[own]
+    for name, error_column in same.items():
+        header, rows = columns[error_column]
         wanted = ((index["series"] == name) & index["index"].notna()).to_numpy()
         values = years.map(index["index"][wanted].set_axis(index["year"][wanted]))
         is_anothers = years.isin(index["year"]) & is_successive

@@ -133,7 +133,7 @@ class Production(AssessedProduction):
         if self.options.reference_points == "stochastic":
             names |= {name: f"deterministic_{name}" for name in ("MSY", "Fmsy")}
         named = {names[name]: prior for name, prior in plain.priors.items()}
-        dims = {names[name]: own for name, own in plain.prior_dims.items()}
+        dims = {names[name]: prior_dims for name, prior_dims in plain.prior_dims.items()}
         return replace(plain, priors=named, prior_dims=dims)
 
     def for_sampling(self) -> ModelSpec:
@@ -146,14 +146,16 @@ class Production(AssessedProduction):
             "r_is_stretched": self.options.process_error and priors.is_free(self, "r"),
         }
         if self.options.process_error:
-            own = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
+            scaling = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
             inputs.start = {
-                name: own.start[name] for name in (*plain.priors, "r", "K", "size", "r_stretched") if name in own.start
+                name: scaling.start[name]
+                for name in (*plain.priors, "r", "K", "size", "r_stretched")
+                if name in scaling.start
             }
         else:
-            own = least_size_table(borne, self.priors, m) if is_free else Inputs()
-        inputs.coords |= own.coords
-        inputs.data |= own.data
+            scaling = least_size_table(borne, self.priors, m) if is_free else Inputs()
+        inputs.coords |= scaling.coords
+        inputs.data |= scaling.data
         return replace(plain, define=model_in("production.fast.variables"))
 
     def _K_is_free(self) -> bool:
@@ -187,14 +189,14 @@ class Production(AssessedProduction):
             "depletion": ((), B[:, -1] / draws["K"]),
         }
         if "log_q_drift" in draws:
-            first, last = (draws["log_q_drift"][:, [own[end] for own in self.obs.members()]] for end in (0, -1))
+            first, last = (draws["log_q_drift"][:, [rows[end] for rows in self.obs.members()]] for end in (0, -1))
             derived["q_change"] = (("series",), arrays_of(draws).exp(last - first))
         return derived
 
     def settable(self) -> dict[str, tuple[str, ...]]:
         """Not `fishing`, which follows from the rest."""
-        own = {name: dims for name, dims in super().settable().items() if name != "fishing"}
-        return {"r": (), "K": ()} | own
+        inherited = {name: dims for name, dims in super().settable().items() if name != "fishing"}
+        return {"r": (), "K": ()} | inherited
 
     def as_observed(self, simulated: Draws) -> Self:
         return self._as_observed(self.tables, simulated)

@@ -130,5 +130,5 @@ def process_residuals(fit: Fit) -> pd.DataFrame:
         errors = process_errors(s, draw["biomass"][None], draw["F"][None])[0]
         mean, sd = error_after(errors[:-1], s)
         shocks["biomass process"] = np.append(errors[0] / s.sigma, (errors[1:] - mean) / sd)
-    rows = [(name, *row) for name, own in shocks.items() for row in zip(stock.state_years, own, strict=False)]
+    rows = [(name, *row) for name, by_year in shocks.items() for row in zip(stock.state_years, by_year, strict=False)]
     return pd.DataFrame(rows, columns=["series", "time", "residual"])

@@ -26,7 +26,7 @@ def random_path(density: Callable, draw: Callable, fishing: Tensor, s: Process) 
     def random(fishing: np.ndarray, *values: np.ndarray, rng: np.random.Generator, size: tuple | None) -> np.ndarray:
         draws = np.broadcast_shapes(size or (), fishing.shape[:-1], *map(np.shape, values))
         steps = np.broadcast_to(fishing, (*draws, fishing.shape[-1])).reshape(-1, fishing.shape[-1])
-        return draw(steps, given([np.broadcast_to(own, draws).ravel() for own in values]), rng).reshape(*draws, -1)
+        return draw(steps, given([np.broadcast_to(value, draws).ravel() for value in values]), rng).reshape(*draws, -1)
 
     return pm.CustomDist(
         "log_P",

@@ -86,7 +86,7 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
     by_index = ("q", "sigma_obs", "sigma_q") if not stock.series else ()
     if stock.options.robust:
         parameters["nu"] = Parameter(4.0, "degrees of freedom of the robust errors")
-    kept = {name: own for name, own in parameters.items() if name not in by_index}
+    kept = {name: parameter for name, parameter in parameters.items() if name not in by_index}
     return with_ratio(stock, kept, "alpha") | stock.own.parameters()
 
 
@@ -101,7 +101,7 @@ def with_ratio(stock: ProductionData, parameters: dict[str, Parameter], ratio: s
         )
     gone = below if above in given else above
     added = Parameter(None, f"{above} over {below}", dims=parameters[gone].dims)
-    return {name: own for name, own in parameters.items() if name != gone} | {ratio: added}
+    return {name: parameter for name, parameter in parameters.items() if name != gone} | {ratio: added}
 
 
 def is_free(stock: ProductionData, name: str) -> bool:

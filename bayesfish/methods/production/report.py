@@ -101,7 +101,7 @@ def exports(_stock: ProductionData, fit: Fit) -> Tables:
 
 def shown(stock: ProductionData, fit: Fit) -> Tables:
     def phrases(values: Any) -> list[str]:
-        return ["{} ({} to {})".format(*map(number, own)) for own in values]
+        return ["{} ({} to {})".format(*map(number, row)) for row in values]
 
     years = figures.by_year(fit)
     table: dict[str, Any] = {"year": stock.years, stock.labelled("catch"): stock.catch}

@@ -39,6 +39,6 @@ def of_catch(p: StockPriors) -> Tensor:
 
 def with_own(p: StockPriors, name: str, usual: Tensor) -> Tensor:
     """A vector by series, in which each index that has a prior of its own takes that."""
-    for own in (own for own in p.names if own.startswith(f"{name}_of_")):
-        usual = usual[int(own.removeprefix(f"{name}_of_"))].set(p[own]())
+    for variable in (variable for variable in p.names if variable.startswith(f"{name}_of_")):
+        usual = usual[int(variable.removeprefix(f"{name}_of_"))].set(p[variable]())
     return usual

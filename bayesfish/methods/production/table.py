@@ -25,29 +25,29 @@ def read_stock(
 
     Values of dropped years, and of the indices in `drop`, are not read: they stay as NaN for the study's edit.
     """
-    main, own = tables["file"], tables.get("index")
-    is_shared = own is not None and own.cells.equals(main.cells)
+    main, index_file = tables["file"], tables.get("index")
+    is_shared = index_file is not None and index_file.cells.equals(main.cells)
     for table in tables.values():
         times.take_time_as_year(table)
-    for table in filter(None, (main if by_period else None, own, tables.get("se"))):
+    for table in filter(None, (main if by_period else None, index_file, tables.get("se"))):
         times.split_years(table)
-    weights = factors.claim(main) + (factors.claim(own) if own else [])
+    weights = factors.claim(main) + (factors.claim(index_file) if index_file else [])
     years = main.years(main.require("year"))
     periods = times.read_periods(main, years) if by_period else pd.DataFrame(index=years.index)
     cv = times.catch_cv_column(main) if by_period else None
-    observed_effort = main.find("effort") if by_period and _observes_effort(main, own) else None
-    headers = _catch_headers(main, years, own is not None, is_shared)
-    if own is None:
+    observed_effort = main.find("effort") if by_period and _observes_effort(main, index_file) else None
+    headers = _catch_headers(main, years, index_file is not None, is_shared)
+    if index_file is None:
         find_series(main, years)
-    if own is None and not periods.to_numpy()[:, :1].any() and _has_a_series_a_row(main, years):
-        own, is_shared = main.take(slice(None)), True
-        main.note(f"Each {series_column(own, years)} has its own index, so each was read as a series.")
-    if own is not None and is_shared:
-        own.account.left_out |= dict.fromkeys(headers, "the catch")
+    if index_file is None and not periods.to_numpy()[:, :1].any() and _has_a_series_a_row(main, years):
+        index_file, is_shared = main.take(slice(None)), True
+        main.note(f"Each {series_column(index_file, years)} has its own index, so each was read as a series.")
+    if index_file is not None and is_shared:
+        index_file.account.left_out |= dict.fromkeys(headers, "the catch")
         _count_catch_once(main, years, headers)
 
-    beside = [] if own is not None else [h for field in ("index", "se", "cv") for h in main.matches(field)]
-    effort = main.find("effort") if own is None and not by_period and _is_by_effort(main) else None
+    beside = [] if index_file is not None else [h for field in ("index", "se", "cv") for h in main.matches(field)]
+    effort = main.find("effort") if index_file is None and not by_period and _is_by_effort(main) else None
     if effort:
         beside = []
         main.blank_dropped(effort)
@@ -55,22 +55,22 @@ def read_stock(
     rows = one_row_each(main, key, headers, effort or observed_effort, [*beside, cv, *set(weights) & set(main.cells)])
     years, catch = rows["year"], _catch(main, rows["year"], headers, by_period)
     has_index = effort or main.matches("index") or "index" in map(role_of, index_evidence.candidates_in(main))
-    if own is None and ((observed_effort and not main.matches("index")) or not (has_index or needs_index)):
+    if index_file is None and ((observed_effort and not main.matches("index")) or not (has_index or needs_index)):
         index = NO_INDEX
         main.optional("index")
-    elif own is None:
+    elif index_file is None:
         index = index_beside(main, years, catch if effort else None, drop or [])
     else:
-        index = index_table(own, drop or [], "se" not in tables)
+        index = index_table(index_file, drop or [], "se" not in tables)
         if is_shared:
-            main.account.left_out |= {h: "part of the index table" for h in main.spare() if h not in own.spare()}
-    index = index.assign(**{factors.INDEX: factors.of_indices(own or main, index).to_numpy()})
+            main.account.left_out |= {h: "part of the index table" for h in main.spare() if h not in index_file.spare()}
+    index = index.assign(**{factors.INDEX: factors.of_indices(index_file or main, index).to_numpy()})
     if "se" in tables:
         index["se"] = standard_errors(tables["se"], index)
     index = index[index["index"].notna() | index["dropped"]]
-    if own is None and "index" not in main.columns:
+    if index_file is None and "index" not in main.columns:
         ask_of_unread_indices(main, years)
-    _check_errors(index[~index["dropped"]], tables.get("se") or own or main)
+    _check_errors(index[~index["dropped"]], tables.get("se") or index_file or main)
     index = index.assign(se=index["se"].fillna(index.groupby("series")["se"].transform("median")))
 
     index = index.iloc[np.lexsort((index["year"] + index["timing"], pd.factorize(index["series"])[0]))].fillna(
@@ -89,9 +89,9 @@ def read_stock(
     return {"file": table, "index": index}
 
 
-def _observes_effort(main: Table, own: Table | None) -> bool:
+def _observes_effort(main: Table, index_file: Table | None) -> bool:
     """Beside an index, effort is used only if it is asked for: the index is often made from it."""
-    return "effort" in main.columns or main.settings.as_is or (own is None and not main.matches("index"))
+    return "effort" in main.columns or main.settings.as_is or (index_file is None and not main.matches("index"))
 
 
 def _check_errors(index: pd.DataFrame, source: Table) -> None:

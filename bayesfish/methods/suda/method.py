@@ -247,8 +247,8 @@ class Suda(Method):
         return self.with_tables({"file": table}, Z=float(simulated["Z_observed"]))
 
     def quantities(self) -> dict[str, str]:
-        own = {"Z": "total mortality at Z_effort", "sigma": "", "N": "fish at the start of the year"}
-        return dict.fromkeys(("R", "M", "q"), "") | own
+        meanings = {"Z": "total mortality at Z_effort", "sigma": "", "N": "fish at the start of the year"}
+        return dict.fromkeys(("R", "M", "q"), "") | meanings
 
     def layout(self) -> Layout:
         return Layout(self.years[self.used], "Year", self.labelled("Catch"), logged=True)

@@ -222,8 +222,8 @@ class SurveyYield(Method):
             return simulated | {"density": design.resample(self.observed, self.stratum, mean, rng)}
         if self.from_tows:
             return simulated | {"density": errors.draw_tows(truth, mean, self.stratum, rng)}
-        own = mean[:, self.stratum]
-        centre = np.log(own) + self.is_centred * errors.skew(own, self.log_sd)
+        stratum_mean = mean[:, self.stratum]
+        centre = np.log(stratum_mean) + self.is_centred * errors.skew(stratum_mean, self.log_sd)
         return simulated | {"estimate": rng.lognormal(centre, self.log_sd)}
 
     def as_observed(self, simulated: Draws) -> Self:

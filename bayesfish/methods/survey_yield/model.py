@@ -44,17 +44,17 @@ def define(d: Survey, p: SurveyPriors) -> None:
 
 
 def observe(d: Survey, p: SurveyPriors, mean: Tensor, log_mean: Tensor) -> None:
-    own, data = d.obs_stratum, {"observed": d.observed, "dims": "obs"}
+    stratum, data = d.obs_stratum, {"observed": d.observed, "dims": "obs"}
     if d.is_design_based:
-        densities.censored_lognormal("estimate", log_mean[own] + d.offset, d.log_sd, d.limit, **data)
+        densities.censored_lognormal("estimate", log_mean[stratum] + d.offset, d.log_sd, d.limit, **data)
     elif p.power:
         sigma = p.sigma() * pt.exp(p.sigma_spread() * pm.Normal("sigma_deviation", dims="stratum"))
-        densities.patchy("density", p, log_mean, pt.sqrt(sigma**2 + d.rounding**2), own, **data)
+        densities.patchy("density", p, log_mean, pt.sqrt(sigma**2 + d.rounding**2), stratum, **data)
     elif p.sigma:
         phi = p.sigma() ** 2 * pt.sqrt(p.typical())
-        densities.tweedie("density", pt.exp(pt.maximum(log_mean, -300))[own], phi, **data)
+        densities.tweedie("density", pt.exp(pt.maximum(log_mean, -300))[stratum], phi, **data)
     else:
-        pm.LogNormal("estimate", log_mean[own] + d.is_centred * skew(mean[own], d.log_sd), d.log_sd, **data)
+        pm.LogNormal("estimate", log_mean[stratum] + d.is_centred * skew(mean[stratum], d.log_sd), d.log_sd, **data)
     B = pm.Deterministic("biomass", (d.area * mean).sum() / p.efficiency())
     if p.fraction:
         deaths = p.Z() * B if p.Z else d.catch + p.M() * B

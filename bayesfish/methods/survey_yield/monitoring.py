@@ -37,14 +37,14 @@ class Monitoring(SurveyYield):
             years = years[table.cells.index]
         before, strata = dict(table.used), tables.get("strata")
         for year, rows in years.groupby(years.to_numpy()).indices.items():
-            own = table.take_rows(rows, "year" if table.with_others is None else table.require("year"))
-            own = replace(own, account=table.account, used=dict(before))
+            year_table = table.take_rows(rows, "year" if table.with_others is None else table.require("year"))
+            year_table = replace(year_table, account=table.account, used=dict(before))
             if strata:  # a year may have missed some
-                towed = own.labels(own.require("stratum")).astype(str)
+                towed = year_table.labels(year_table.require("stratum")).astype(str)
                 its = {"strata": strata.part(strata.labels(strata.require("stratum")).astype(str).isin(towed))}
-            read = read_survey({"file": own, **(its if strata else {})}, self.options.cv, keep_empty=True)
+            read = read_survey({"file": year_table, **(its if strata else {})}, self.options.cv, keep_empty=True)
             parts.append(read["file"].assign(year=year))
-            table.used |= own.used
+            table.used |= year_table.used
         frame = pd.concat(parts)
         surveyed, every = frame.groupby("year")["stratum"].agg(set), set(frame["stratum"])
         always = sorted(set.intersection(*surveyed))
@@ -106,8 +106,8 @@ class Monitoring(SurveyYield):
         return self.with_tables({"file": self.rows[["year", "stratum", "cv"]].assign(biomass=simulated["estimate"])})
 
     def quantities(self) -> dict[str, str]:
-        own = {"biomass": f"biomass of the stock in {self.years[-1]}", "index": "biomass as the survey sees it"}
-        return super().quantities() | own
+        meanings = {"biomass": f"biomass of the stock in {self.years[-1]}", "index": "biomass as the survey sees it"}
+        return super().quantities() | meanings
 
     def headline(self) -> list[str]:
         return [*["MSY"] * bool(self.rate), f"index[{self.years[-1]}]", f"index[{self.years[0]}]"]

@@ -114,14 +114,14 @@ def _missed_strata(table: Table, frame: pd.DataFrame, biomass: pd.Series) -> pd.
 
     Each is predicted from its ratio to the other strata in earlier surveys.
     """
-    frame = frame.assign(biomass=biomass).loc[lambda own: ~own["stratum"].map(names_a_total)]
+    frame = frame.assign(biomass=biomass).loc[lambda kept: ~kept["stratum"].map(names_a_total)]
     surveys = frame.pivot(index="year", columns="stratum", values="biomass").tail(_SURVEYS)
     if surveys.empty or surveys.index[-1] != frame["year"].max():
         return pd.DataFrame()
     latest, predicted = surveys.index[-1], {}
     now = surveys.iloc[-1].dropna()
     gone = surveys.loc[:, (surveys > 0).any()].columns.difference(now.index)
-    rest = surveys[now.index].sum(axis=1, skipna=False).loc[lambda own: own > 0]
+    rest = surveys[now.index].sum(axis=1, skipna=False).loc[lambda kept: kept > 0]
     for name in gone:
         ratios = (surveys[name] / rest).dropna()
         if ratios.any():
@@ -174,8 +174,8 @@ def _tows(table: Table, strata: Table | None) -> pd.DataFrame:
     density = density / scale if swept else density * scale
     frame = pd.DataFrame({"stratum": table.labels(stratum).astype(str) if stratum else "all", "density": density})
     if strata:
-        own = strata.require("stratum")
-        drop_total_rows(strata, own, pd.DataFrame(index=strata.cells.index), strata.numbers(area), frame["stratum"])
+        key = strata.require("stratum")
+        drop_total_rows(strata, key, pd.DataFrame(index=strata.cells.index), strata.numbers(area), frame["stratum"])
     names = strata.labels(strata.require("stratum")).astype(str) if strata else frame["stratum"]
     areas = source.numbers(area, "positive")
     source.check(

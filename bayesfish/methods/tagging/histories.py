@@ -36,7 +36,7 @@ def sample_columns(table: Table) -> list[str]:
 
 def binary_columns(table: Table) -> list[str]:
     marks = {header: set(map(_mark, table.levels(header, most=4))) for header in table.spare()}
-    return [header for header, own in marks.items() if own and own <= _SEEN | _UNSEEN]
+    return [header for header, column_marks in marks.items() if column_marks and column_marks <= _SEEN | _UNSEEN]
 
 
 def fish_column(table: Table) -> str | None:
@@ -99,13 +99,13 @@ def from_histories(table: Table, headers: list[str]) -> pd.DataFrame:
     counts = {"catch": seen, "recaptured": seen & (so_far > 1), "released": seen & ~is_lost}
     table.account.facts.append(f"Each row is a capture history over {listing(headers, 4)}.")
     rows = table.cells.index[:1].repeat(seen.shape[1])
-    return pd.DataFrame({name: np.abs(weights) @ own for name, own in counts.items()}, rows)
+    return pd.DataFrame({name: np.abs(weights) @ by_history for name, by_history in counts.items()}, rows)
 
 
 def from_captures(table: Table, fish: str) -> pd.DataFrame:
     """A row for each time that a fish was caught. One with no mark was caught, but not put back with one."""
     table.used[fish] = "names each fish"
-    if not (clocks := order.own_numbers(table) or order.clocks(table)):
+    if not (clocks := order.sample_numbers(table) or order.clocks(table)):
         table.require("period", "date")
     check_one_thing(table, "site")
     times = [order.unwrapped(table, clocks[0]), *(clock.times for clock in clocks[1:])]

@@ -225,9 +225,9 @@ class Tagging(Method):
         chances *= (truth["reporting"] * truth["tag_survival"])[:, None]
         returns = np.empty_like(chances)
         for release, released in enumerate(cells.released):
-            own = cells.release == release
-            with_unseen = np.pad(chances[:, own] * (1 - 1e-12), ((0, 0), (0, 1)))  # NumPy gives the last cell the rest
-            returns[:, own] = rng.multinomial(int(released), with_unseen)[:, :-1]
+            rows = cells.release == release
+            with_unseen = np.pad(chances[:, rows] * (1 - 1e-12), ((0, 0), (0, 1)))  # NumPy gives the last cell the rest
+            returns[:, rows] = rng.multinomial(int(released), with_unseen)[:, :-1]
         return simulated | {"recaptured": returns}
 
     def as_observed(self, simulated: Draws) -> Self:

@@ -29,7 +29,7 @@ _SYMBOLS = (
 
 def _symbols(table: Table) -> dict[str, str]:
     plain = {re.sub(r"(?<=^[A-Za-z])[_.]?[ti]$", "", header): header for header in table.cells}
-    found = next((own for own in _SYMBOLS if own.keys() <= plain.keys()), {})
+    found = next((symbols for symbols in _SYMBOLS if symbols.keys() <= plain.keys()), {})
     return {field: plain[symbol] for symbol, field in found.items()}
 
 
@@ -96,7 +96,7 @@ def _from_counts(table: Table) -> pd.DataFrame:
         headers = {"catch": as_single_fish(table)} | headers
     elif "unmarked" not in headers:
         headers = {"catch": table.require("catch", "count")} | headers
-    clocks = order.own_numbers(table) or order.clocks(table)
+    clocks = order.sample_numbers(table) or order.clocks(table)
     totals = [header for field, header in headers.items() if field != "at_large"]
     before, rows = len(table.cells), in_sequence(table, clocks, totals, removes=False)
     is_by_total = [field for field in _MARKS if field in headers] == ["at_large"]

@@ -15,11 +15,11 @@ def unit_axes(var: Any) -> tuple[bool, ...]:
 def spread(code: Code, array: Array, var: Any, shape: Index) -> Array:
     """Broadcast to a shape."""
     units = unit_axes(var)
-    own = shape[len(shape) - len(units) :]
-    for is_unit, length, wanted in zip(units, array.shape, own, strict=True):
+    trailing = shape[len(shape) - len(units) :]
+    for is_unit, length, wanted in zip(units, array.shape, trailing, strict=True):
         if not is_unit:
             code.require_equal(length, wanted)
-    if len(units) < len(shape) or any(is_unit and length != 1 for is_unit, length in zip(units, own, strict=True)):
+    if len(units) < len(shape) or any(is_unit and length != 1 for is_unit, length in zip(units, trailing, strict=True)):
         array = code.stored(array)
 
     def at(index: Index) -> Value:
@@ -85,7 +85,11 @@ def _part(
         raise NotImplementedError("it does not know indexing by a mask, or with a new axis")
     common = common_shape([known[var] for var in lookups.values()], list(lookups.values())) if lookups else []
     tables = {axis: spread(code, known[var], var, common) for axis, var in lookups.items()}
-    slices = {axis: _slice(code, own, x.shape[axis], known) for axis, own in enumerate(indices) if axis not in lookups}
+    slices = {
+        axis: _slice(code, along_axis, x.shape[axis], known)
+        for axis, along_axis in enumerate(indices)
+        if axis not in lookups
+    }
     # The looked-up axes stand where they were if they are neighbours, and otherwise first.
     place = min(lookups) if lookups and max(lookups) - min(lookups) < len(lookups) else 0
 

@@ -131,7 +131,7 @@ def _dot(code: Code, node: Any, left: Array, right: Array) -> Array:
 
 
 def _changed(index: Index, axis: int, position: Any) -> Index:
-    return [position if own == axis else i for own, i in enumerate(index)]
+    return [position if at_axis == axis else i for at_axis, i in enumerate(index)]
 
 
 def _cumulative(code: Code, node: Any, x: Array) -> Array:
@@ -228,7 +228,7 @@ def _scan(code: Code, node: Any, steps: Array, *arrays: Array) -> list[Array]:
         if None in var.type.shape[1:]:
             raise NotImplementedError("it does not know a scan of arrays whose lengths are not fixed")
         buffers.append(code.copy(filled([length, *var.type.shape[1:]], code.number(0.0))))
-    firsts = [-min(own) for own in taps] + [0] * info.n_nit_sot
+    firsts = [-min(lags) for lags in taps] + [0] * info.n_nit_sot
     constants = [code.stored(array) for array in rest[info.n_nit_sot :]]
     reaches = [
         first + max([*read, *written])
@@ -244,11 +244,11 @@ def _scan(code: Code, node: Any, steps: Array, *arrays: Array) -> list[Array]:
 
         given = [row(array, 0) for array in sequences]
         given += [
-            row(buffer, first + tap) for buffer, first, own in zip(buffers, firsts, taps, strict=False) for tap in own
+            row(buffer, first + tap) for buffer, first, lags in zip(buffers, firsts, taps, strict=False) for tap in lags
         ]
         inner = dict(zip(node.op.inner_inputs, given + constants, strict=True))
         places = [
-            (buffer, first + tap) for buffer, first, own in zip(buffers, firsts, writes, strict=True) for tap in own
+            (buffer, first + tap) for buffer, first, lags in zip(buffers, firsts, writes, strict=True) for tap in lags
         ]
         for (buffer, shift), result in zip(places, evaluate(code, node.op.inner_outputs, inner), strict=True):
             with code.each(buffer.shape[1:]) as index:

@@ -52,8 +52,8 @@ def trace(spec: ModelSpec) -> Trace:
             return new.get(var, var)
         # PyMC leaves several copies of each, which become one input.
         identity = (var.name or id(var), array.dtype, array.shape, array.tobytes())
-        is_own = var.name in known and var.name not in found.data
-        name = names.setdefault(identity, var.name if is_own else f"array {len(names)}")
+        keeps_name = var.name in known and var.name not in found.data
+        name = names.setdefault(identity, var.name if keeps_name else f"array {len(names)}")
         if name not in found.data:
             shape = [1 if length == 1 else None for length in var.type.shape]
             found.data[name], found.arrays[name] = pt.tensor(dtype=var.dtype, shape=shape), array
@@ -107,4 +107,4 @@ def _operation(op: Any) -> str:
     if not (kind.startswith(("pytensor.", "pymc.")) and hasattr(op, "__props__")):
         return str(uuid.uuid4())
     properties = (getattr(op, name) for name in op.__props__ if name != "msg")
-    return f"{kind} {[_operation(own) if hasattr(own, 'make_node') else own for own in properties]}"
+    return f"{kind} {[_operation(prop) if hasattr(prop, 'make_node') else prop for prop in properties]}"

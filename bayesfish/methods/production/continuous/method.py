@@ -26,7 +26,7 @@ from bayesfish.study.priors import Parameter
 from bayesfish.tables.account import spans
 
 _TOKEN = 1e-3  # of the median catch. F's walk cannot fall so far, so the fit would lay it to a collapse of the stock.
-_WILDEST = 30  # a simulated catch this many times from the typical one is of no fishery like this
+_MOST_CATCH_RATIO = 30  # a simulated catch this many times from the typical one is of no fishery like this
 
 
 class Continuous(Production):
@@ -166,10 +166,10 @@ class Continuous(Production):
         plain = self.model_spec()
         if self.priors["F_first"].is_fixed:
             return plain
-        own = guides.inputs(self.grid, self.caught, self._log_rates(), self.obs)
+        scaling = guides.inputs(self.grid, self.caught, self._log_rates(), self.obs)
         plain.inputs.flags |= {f"{name}_is_free": priors.is_free(self, name) for name in ("K", "psi")}
-        plain.inputs.coords |= own.coords
-        plain.inputs.data |= own.data
+        plain.inputs.coords |= scaling.coords
+        plain.inputs.data |= scaling.data
         return replace(plain, define=model_in("production.continuous.fast"))
 
     def tuning(self) -> Tuning:
@@ -195,7 +195,7 @@ class Continuous(Production):
         sd, years = np.sqrt(dynamics.catch_variance(d, columns["sigma_catch"])), self.periods["year"].iloc[self.caught]
         log_catch = dynamics.expected_catch(d, F, log_B) + sd * simulation.errors(truth, d.robust_catch, sd.shape, rng)
         yearly = np.exp(log_catch) @ np.equal.outer(years.to_numpy(), years.unique())
-        is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_WILDEST)).all(axis=1)
+        is_like = (np.abs(np.log(yearly) - self._log_rates().mean()) < np.log(_MOST_CATCH_RATIO)).all(axis=1)
         drawn["log_catch"] = np.where(is_like[:, None], log_catch, np.nan)
         if self._has_effort():  # at its observed level
             effort = rng.normal(dynamics.expected_effort(d, 1.0, F), columns["sigma_effort"])
