@@ -129,7 +129,7 @@ def test_advice_is_for_the_year_after_a_survey_that_follows_the_last_catch():
 def test_both_analyses_take_an_interim_f_and_speak_of_a_catch_that_empties_the_stock(stock_fit):
     assert "at the last year's F" in bf.project(stock_fit, [50], 3, interim="F").text()
     assert "collapse the stock" in bf.project(stock_fit, [50], 3, interim=5000).warnings[-1]
-    with pytest.raises(bf.InputError, match="the stock cannot bear these catches"):
+    with pytest.raises(bf.InputError, match="the stock cannot yield these catches"):
         bf.advise(stock_fit, interim=5000)
 
 

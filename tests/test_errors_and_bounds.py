@@ -71,7 +71,7 @@ def test_a_catch_has_its_factor_in_either_dynamics():
 @pytest.mark.parametrize(("F", "beyond"), [(3.0, 0.0), (7.0, np.log(2))])
 def test_only_an_f_far_beyond_the_stocks_growth_is_penalised(F, beyond):
     v = at_a_point(stock(dynamics="continuous", priors={"F_first": F, "r": 0.5}))
-    assert v["log bearable"] == approx(-8 * (beyond / 0.2) ** 2 / 2)
+    assert v["log high_F_penalty"] == approx(-8 * (beyond / 0.2) ** 2 / 2)
 
 
 def test_factors_beside_several_indices_go_by_name_or_number():

@@ -38,27 +38,27 @@ def test_a_long_overfished_stock_is_not_called_healthy(overfished):
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_a_status_that_rests_on_the_belief_says_so_and_gives_the_status_without_it(overfished, tmp_path):
+def test_a_status_that_rests_on_the_prior_says_so_and_gives_the_status_without_it(overfished, tmp_path):
     fit = bf.load(overfished[0].save(tmp_path / "fit"))
     assert "from 1990 to 2014 the stock was fished about as hard as most assessed stocks" in fit.answer()
     alone = fit.diagnostics["without_belief"]["B_Bmsy"][0]
-    assert alone > 1.5 and any(f"Without that belief B/Bmsy is about {alone:.2f}" in text for text in fit.warnings)
+    assert alone > 1.5 and any(f"Without that prior B/Bmsy is about {alone:.2f}" in text for text in fit.warnings)
     assert bf.from_study(tmp_path / "fit").priors == fit.method.priors == overfished[0].method.priors
 
 
-def test_catches_that_are_added_for_a_forecast_leave_the_belief_as_it_was():
+def test_catches_that_are_added_for_a_forecast_leave_the_prior_on_past_fishing_as_it_was():
     """So they cannot make a collapse the likeliest way to meet it."""
     hidden = bf.Production(TABLE.assign(index=TABLE["index"].mask(TABLE["year"] > 2005)))
     weights = bf.Production(TABLE[TABLE["year"] <= 2005]).given().recent_weight
     assert hidden.given().recent_weight.tolist() == [*weights, 0, 0, 0, 0]
 
 
-def test_informative_data_outweigh_the_belief_and_draw_no_warning():
+def test_informative_data_outweigh_the_prior_on_past_fishing_and_draw_no_warning():
     """Two pulses of heavy fishing show the stock's size and growth. It has been fished lightly ever since."""
     table, *_ = schaefer([0.1] * 3 + ([1.8] * 3 + [0.1] * 9) * 2 + [0.2] * 20, 0, 0.03, r=0.5)
     fit = bf.Production(table).fit()
     assert fit.converged and not fit.diagnostics["without_belief"]["outweighs_data"]
-    assert not any("belief" in text for text in fit.warnings)
+    assert not any("prior on past fishing" in text for text in fit.warnings)
     assert np.median(fit.values("MSY")) == approx(125, rel=0.25) and np.quantile(fit.values("F_Fmsy"), 0.975) < 0.5
 
 
@@ -102,7 +102,7 @@ def test_a_scenario_keeps_its_studys_shape_and_defaults():
 
 
 def test_priors_that_cannot_both_hold_are_refused():
-    with pytest.raises(bf.InputError, match=r"priors\.r and priors\.Fmsy speak to the same thing"):
+    with pytest.raises(bf.InputError, match=r"priors\.r and priors\.Fmsy follow from each other"):
         bf.Production(TABLE, priors={"r": WIDE, "Fmsy": WIDE})
     with pytest.raises(bf.InputError, match=r"priors\.fishing must be lognormal"):
         bf.Production(TABLE, priors={"fishing": 0.5})
@@ -128,7 +128,7 @@ def test_the_priors_on_fmsy_and_msy_are_those_of_r_and_k_in_the_pymc_model():
     assert known == approx(100) and stock.priors["r"].median == approx(2 * stock.priors["Fmsy"].median)
 
 
-def test_draws_from_the_prior_carry_the_belief_unless_a_truth_is_fixed():
+def test_draws_from_the_prior_reflect_past_fishing_unless_a_truth_is_fixed():
     stock, rng = bf.Production(TABLE), np.random.default_rng(0)
     held = simulate_prior(stock, stock.inputs().coords, 2000, rng)["fishing"]
     free = simulate_prior(stock, stock.inputs().coords, 50_000, rng, {"sigma_obs": np.array([0.1])})["fishing"]

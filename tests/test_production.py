@@ -71,7 +71,7 @@ def test_jabbas_three_tables_are_read_as_they_are():
 def test_a_flat_index_says_that_it_cannot_inform_k(stock_fit):
     flat = stock_table().assign(index=np.random.default_rng(0).lognormal(0, 0.05, 30))
     assert any("does not inform K" in warning for warning in bf.Production(flat, defaults="weak").fit().warnings)
-    assert any("rests more on the belief" in warning for warning in bf.Production(flat).fit().warnings)
+    assert any("rests more on the prior on past fishing" in warning for warning in bf.Production(flat).fit().warnings)
     assert not any("does not inform K" in warning for warning in stock_fit.warnings)
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesfish as bf
-from bayesfish.methods.production.likelihood import KNIFE_EDGE
+from bayesfish.methods.production.likelihood import UNSTABLE
 from tests.helpers import grid_quantiles
 
 M = {"M": 0.3, "fraction": 0.5}
@@ -140,13 +140,13 @@ def test_the_classical_production_interval_is_that_of_nonlinear_least_squares():
     assert classical_fit(catch, np.exp(logs)).intervals["MSY"] == approx(limits, rel=1e-3)
 
 
-def test_a_production_fit_on_a_knife_edge_has_no_interval():
+def test_a_production_fit_of_an_unstable_stock_has_no_interval():
     """A stock held at a fifth of K by a steady catch is at an unstable balance."""
     catch = np.array([500, 425, *[80] * 28], float)
     B = schaefer(0.5, 1000, catch)
     result = classical_fit(catch, B * np.random.default_rng(0).lognormal(0, 0.1, 30))
     assert B[-1] == approx(200) and result["MSY"] > 0
-    assert not result.intervals and result.remarks == [KNIFE_EDGE]
+    assert not result.intervals and result.remarks == [UNSTABLE]
 
 
 def test_no_recaptures_give_a_lower_limit_and_the_summary_has_the_classical_one(tmp_path):

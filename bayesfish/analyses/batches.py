@@ -193,7 +193,7 @@ def batch(
 
 
 def _keep_other_groups(kept: KeptFits) -> list[str]:
-    """Those of an earlier run, which this one did not repeat. Returns a note of them."""
+    """Keep the groups of an earlier run that this one did not repeat. Returns a note that lists them."""
     homes = {f"groups/{home.name}": home for home in sorted(kept.folder.glob("groups/[!.]*"))}
     others = {place: home for place, home in homes.items() if place not in kept.parts and is_kept_fit(home)}
     kept.parts |= others
@@ -202,7 +202,7 @@ def _keep_other_groups(kept: KeptFits) -> list[str]:
 
 
 def _shared_study(given: Any) -> tuple[Study, type[Method] | None, dict[str, Any]]:
-    """And a method's own class and tables in memory."""
+    """The study that all groups share, with a method's class and its tables in memory if one was given."""
     if isinstance(given, Method):
         return given.study, given.usual, given._frames
     if isinstance(given, str | Path):

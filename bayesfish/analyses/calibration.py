@@ -105,12 +105,12 @@ class Calibration(Analysis):
 
     @property
     def failed_share(self) -> float:
-        """Of the runs, those that gave no answer."""
+        """The share of the runs that gave no answer."""
         return len(self.failures) / self.count
 
     @property
     def converged(self) -> bool:
-        """A few draws from a prior are bound to be awkward. Leaving them out selects on the data, which is fair."""
+        """A few data sets drawn from a prior are hard to fit. Leaving them out selects on data, so adds no bias."""
         return self.failed_share <= MOST_FAILED
 
     @property

@@ -215,7 +215,7 @@ def ensemble(fits: Any, weights: Weights = None) -> Ensemble:
 
 
 def compare(fits: Any) -> pd.DataFrame:
-    """PSIS-LOO of fits of the same data, best first. `high_pareto_k` counts observations it cannot vouch for."""
+    """PSIS-LOO of fits of the same data, best first. `high_pareto_k` counts unreliable observations."""
     named = ensemble(fits).fits
     table = loo_table(named)
     if table.empty:

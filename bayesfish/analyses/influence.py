@@ -23,7 +23,7 @@ COLUMNS = [
 
 
 def _log_priors(fit: Fit) -> dict[str, np.ndarray]:
-    """A lognormal or Pareto prior is scaled on the log scale, for which it was stated: its Jacobian is no belief."""
+    """A lognormal or Pareto prior is stated for the logarithm, so it is scaled there, without the Jacobian 1/x."""
     groups, priors, found = fit.draws.groups, fit.method.model_spec().priors, {}
     for name, density in groups.get("log_prior", {}).items():
         is_logged = priors[name].family in (*OF_LOGARITHM, "Pareto")

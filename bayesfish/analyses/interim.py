@@ -42,10 +42,10 @@ class InterimYears:
         self.warnings *= self.lost > 0.05
 
     def check_possible(self) -> None:
-        """Advice that follows a collapse would be no catch, for no reason that it could show."""
+        """Refuse interim catches that collapse the stock: the advice would be zero, with no sign of why."""
         if self.lost > 0.5 and any(kind == "catch" for kind, _ in self.rules):
             raise InputError(
-                f"--interim: the stock cannot bear these catches, and collapses in {percent(self.lost)} of the draws. "
+                f"--interim: the stock cannot yield these catches, and collapses in {percent(self.lost)} of the draws. "
                 f"Its median biomass is {number(self.biomass)}{self.suffix}. Check the catches and their units."
             )
 

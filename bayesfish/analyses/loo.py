@@ -50,7 +50,7 @@ def _draws_scored(fit: Fit) -> int:
 
 
 def _pareto_limit(fit: Fit) -> float:
-    """Fewer draws can vouch only for lighter tails (Vehtari and others 2024)."""
+    """The largest reliable Pareto k, which is lower for fewer draws (Vehtari and others 2024)."""
     return min(1 - 1 / math.log10(_draws_scored(fit)), MOST_PARETO_K)
 
 

@@ -13,7 +13,7 @@ from bayesfish.analyses.result import Analysis, Figures, faults_of
 from bayesfish.analyses.runner import Failure, Runner
 from bayesfish.core.errors import SamplingError
 from bayesfish.core.installation import shipped_studies
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing, number, with_interval
 from bayesfish.fit import Fit, fit_method
 from bayesfish.registry import from_study
 from bayesfish.report import charts
@@ -129,7 +129,7 @@ class Papers(Analysis):
 
     def _readable(self, name: str) -> pd.DataFrame:
         def interval(values: Any, sound: bool) -> str:
-            return "{} ({} to {})".format(*map(number, values)) if sound else "not converged"
+            return with_interval(values) if sound else "not converged"
 
         def percentile(value: float, sound: bool) -> str:
             return f"{value:.0f}" if sound and not math.isnan(value) else ""

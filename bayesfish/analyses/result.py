@@ -30,7 +30,7 @@ class Analysis(Saveable):
 
     @property
     def converged(self) -> bool:
-        """Whether every fit did."""
+        """Whether every fit converged."""
         return not self.failures
 
     @property
@@ -126,7 +126,7 @@ class Analysis(Saveable):
 
 
 def cautions_of(*fits: Fit) -> list[str]:
-    """Their warnings, once each, less the faults that the verdict gives."""
+    """The fits' warnings, once each, without the convergence faults that the verdict already gives."""
     return [*dict.fromkeys(text for fit in fits for text in fit.warnings if text not in fit.faults)]
 
 

@@ -96,7 +96,7 @@ class Runner:
 
 
 def fingerprint(method: Method) -> str:
-    """Of all that decides a fit and what it says. A change to another group's rows leaves it alone."""
+    """A hash of all that decides a fit and its messages. A change to another group's rows leaves it alone."""
     if method.study.extensions:  # nothing can tell whether the user's functions have changed
         return secrets.token_hex()
     texts = [source_digest(), method.stored_study().to_toml(), *method.warnings, *method.remarks]

@@ -98,7 +98,7 @@ def _automatic(method: Method) -> dict[str, Changes]:
 
 
 def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> Method:
-    """The fit's method with its scenarios, and if none changes a prior, the automatic ones that will tell most.
+    """The fit's method with its scenarios. If none changes a prior, add those of the most influential priors.
 
     Moving a prior by its own spread moves a quantity by about their covariance, over that spread. All are logarithms.
     """

@@ -16,7 +16,7 @@ def shipped_studies() -> dict[str, Path]:
 
 @cache
 def source_digest(folder: str = "") -> str:
-    """Of the code in a folder of the package, or of all of it."""
+    """A hash of the code in one folder of the package, or in all of it."""
     files = sorted((_PACKAGE / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 

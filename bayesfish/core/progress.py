@@ -23,7 +23,7 @@ def say(text: str, kind: str = "note") -> None:
 
 
 def say_once(note: str) -> None:
-    """A worker keeps it for its parent to say."""
+    """Say it only once. A worker process keeps the message for its parent to say."""
     if note not in said:
         said.append(note)
         if enabled:

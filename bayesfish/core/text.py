@@ -20,6 +20,11 @@ def number(value: float | None) -> str:
     return f"{rounded:,.{max(0, 2 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def with_interval(values: Iterable[float]) -> str:
+    """A median, a lower and an upper limit, as in 1.20 (0.800 to 1.90)."""
+    return "{} ({} to {})".format(*map(number, values))
+
+
 def amount(value: float) -> str:
     """For what was counted or weighed, and not estimated: a whole number is given in full."""
     return number(value) if value % 1 else f"{value:,.0f}"

@@ -25,7 +25,7 @@ def parameters(sample: str, typical: float) -> dict[str, Parameter]:
 def patches_and_location(
     log_mean: Array, sigma: Array, power: Array, usual: Array, rise: Array, typical: Array
 ) -> tuple[Array, Array]:
-    """Of a `delta_gamma` with this mean. A typical sample meets the `usual` number of patches."""
+    """A `delta_gamma`'s arguments for this mean. A sample of typical density is empty with chance exp(-usual)."""
     relative = maximum(log_mean - log(typical), -300)  # an empty stratum's mean can be too small for a float
     patches = usual * exp(rise * relative)
     return patches, log(typical) + relative - log(-expm1(-patches)) - replicates.log_mean_ratio(sigma, power, maths)

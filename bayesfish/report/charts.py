@@ -195,7 +195,7 @@ def forest(axes: Any, names: Sequence[str], values: Any, converged: Any = None) 
 
 
 def name_rows(axes: Any, names: Sequence[str]) -> None:
-    """First at the top. Only a figure's first panel shows the names."""
+    """Label the rows, the first at the top. Only a figure's first panel shows the names."""
     if axes is axes.figure.axes[0]:
         axes.set_yticks(range(len(names)), names)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)

@@ -12,7 +12,7 @@ from bayesfish.core.atomic import replace_file
 from bayesfish.core.errors import InputError
 from bayesfish.report import charts
 
-CAPTION = "The data as they were read. A leap or a stray point may be a change of gear or units, or a slip."
+CAPTION = "The data as they were read. A jump or a stray point may be a change of gear or units, or a typo."
 
 _KINDS = ("png", "svg", "pdf")
 _ALONG = ("age", "length", "date", "period", "pass", "year", "stratum")

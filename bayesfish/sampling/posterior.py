@@ -147,6 +147,6 @@ class Posterior(ABC):
 
 
 def ends_of(estimate: Any) -> tuple[float, float]:
-    """Of a number or a range."""
+    """The lower and upper end of a number or a range."""
     values = np.atleast_1d(np.asarray(estimate, float))
     return float(values.min()), float(values.max())

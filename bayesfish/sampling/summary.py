@@ -11,7 +11,7 @@ COLUMNS = ["median", "lower", "upper", "mean", "sd", "ess_bulk", "ess_tail", "r_
 
 
 def shares(level: float) -> list[float]:
-    """The median's, and the ends' of an equal-tailed interval."""
+    """The probabilities of the median and of the two ends of an equal-tailed interval."""
     if not 0 < level < 1:
         raise InputError(f"The interval is {level}. Give a probability between 0 and 1, such as 0.95.")
     return [0.5, (1 - level) / 2, (1 + level) / 2]

@@ -29,7 +29,7 @@ def _written(kind: Any) -> str:
 
 
 def options_of(options: type[BaseModel]) -> list[Option]:
-    """Those that every method has come last."""
+    """Each option's name, type, default and meaning. Those that every method has come last."""
     return [
         Option(
             name,

@@ -16,7 +16,7 @@ _DERIVED = vocabulary("rate ratio % percent pct proportion cv se sd")
 
 
 def complete(table: Table, fields: tuple[str, ...]) -> None:
-    """Before a method with these fields reads it."""
+    """Complete a table's amounts, before a method with these fields reads it."""
     if table.is_headed("fleet"):
         skip_negative_fleets(table, table.matches("fleet")[0])
     if "catch" in fields and table.is_headed("catch"):

@@ -43,7 +43,7 @@ def marks_doubtful(table: Table, header: str) -> bool:
 
 
 def leave_out_invalid(table: Table, amount: str) -> None:
-    """For rows that are samples, so that the rest can do without them."""
+    """Skip rows that are marked invalid. Only for tables of samples, where the rest can do without them."""
     for header in table.spare() if not table.settings.as_is else ():
         invalid = marks_invalid(table, header)
         if header not in summed_over(table) and invalid.any() and not invalid.all():

@@ -37,22 +37,19 @@ def spread(upper: list[str], lower: list[str]) -> list[str]:
 def go_together(upper_row: list[Any], lower_row: list[Any], has_data: list[bool], lower_is_header: bool) -> bool:
     """Whether the row beside the header completes it, and is not a title, a row of units or data."""
     upper, lower = list(map(label, upper_row)), list(map(label, lower_row))
-    header_names, other = (lower, upper) if lower_is_header else (upper, lower)
+    names, other = (lower, upper) if lower_is_header else (upper, lower)
     if not _are_names(other) or all(is_unit(name) for name in other if name):
         return False
     if lower_is_header and (sum(map(bool, upper)) < 2 and upper[0]):
         return False
-    if any(
-        data and not name_here and name_beside
-        for data, name_here, name_beside in zip(has_data, header_names, other, strict=True)
-    ):
+    if any(data and not name and beside for data, name, beside in zip(has_data, names, other, strict=True)):
         return not lower_is_header or bool(count_known(upper))
     named = [
-        (name_here, name_beside)
-        for name_here, name_beside in zip(header_names, spread(upper, lower) if lower_is_header else lower, strict=True)
-        if name_here
+        (name, beside)
+        for name, beside in zip(names, spread(upper, lower) if lower_is_header else lower, strict=True)
+        if name
     ]
-    if len({name_here for name_here, _ in named}) < len(set(named)):
+    if len({name for name, _ in named}) < len(set(named)):
         return True
     return lower_is_header and not upper[0] and count_known(upper) > 1 and not _fields(upper) & _fields(lower)
 

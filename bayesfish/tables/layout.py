@@ -34,7 +34,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def year_of(header: str) -> int | None:
-    """Of a header such as 1973, X1973 or year73, which may be marked as provisional."""
+    """The year in a header such as 1973, X1973 or year73, which may be marked as provisional."""
     header = re.sub(r"(?i)(?<=\d{4})\s?(\(\D*\)|[pe]|(prov|prel|est)\w*\.?)$", "", tidy(header))
     if found := re.fullmatch(r"(?:x|y|yr|year)?[ _.]?((?:18|19|20|21)\d\d)|(?:y|yr|year)[ _.]?(\d\d)", header, re.I):
         return int(found[1]) if found[1] else full_year(found[2])

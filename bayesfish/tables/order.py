@@ -160,7 +160,7 @@ def clocks(table: Table) -> list[Clock]:
 
 
 def sample_numbers(table: Table) -> list[Clock]:
-    """The samples' own numbers, where each row has another. Any dates beside them then need not be judged."""
+    """The samples' numbers, if each row has a different one. Any dates beside them then need not be checked."""
     found = [h for h in table.matches("period") if _STEPS.get(headers.key_without_units(h), "pass") == "pass"]
     if len(found) != 1 or not (table.sizes(found[0]).notna().all() and table.codes(found[0]).is_unique):
         return []

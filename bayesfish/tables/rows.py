@@ -155,9 +155,7 @@ def one_row_each(
     by = [header for header in separating if header in chosen or kind_in(table, header) in parts]
     for header in by:
         others = {
-            other: table.codes(other)
-            for other in by
-            if other != header and not _determine_each_other(table, other, header)
+            other: table.codes(other) for other in by if other != header and not _one_to_one(table, other, header)
         }
         amount = sum(table.numbers(name, allow_empty=True) for name in added[:1])
         quarters = ("1", "2", "3", "4") if kind_in(table, header) == "time" else ()
@@ -174,7 +172,7 @@ def one_row_each(
     return keys.loc[table.cells.index]
 
 
-def _determine_each_other(table: Table, first: str, second: str) -> bool:
+def _one_to_one(table: Table, first: str, second: str) -> bool:
     """Whether one column fixes the other, as a fleet's code does its name or its flag."""
     pairs = pd.DataFrame({0: table.codes(first), 1: table.codes(second)}).drop_duplicates()
     return bool(pairs[0].is_unique or pairs[1].is_unique)

@@ -64,7 +64,7 @@ class Table:
             self.account.questions.append(Question(f"{self.name}: {evidence}", dict(answers), list(ignore)))
 
     def questions(self) -> list[str]:
-        """Each with its answers, as lines of a study file."""
+        """Each question with its answers, as lines of a study file."""
         asked = {question.evidence: question for question in self.account.questions}.values()
         texts = []
         for question in asked:
@@ -148,7 +148,7 @@ class Table:
             self.refuse(bad, problem)
 
     def check_filled(self, header: str, empty: pd.Series) -> None:
-        """Of a column of keys, which a spreadsheet often gives only in the first row of each group."""
+        """Refuse gaps in a column of keys, which a spreadsheet often gives only in the first row of each group."""
         is_grouped = empty.mean() > 0.3 and not empty.iloc[0]
         fill = f" If an empty cell repeats the one above, name it in {self.key('layout.fill')}." * bool(is_grouped)
         self.check(empty, f"{header} {_EMPTY}{fill}")

@@ -193,7 +193,7 @@ def common(table: Table, columns: list[str], unit_of: Callable[[Table, str], Uni
 
 
 def common_weight(table: Table, columns: list[str]) -> list[float]:
-    """As `common`, for amounts of fish."""
+    """As `common`, for columns that hold amounts of fish."""
     return common(table, columns, weight_unit if any(weight_unit(table, h) for h in columns) else count_unit)
 
 

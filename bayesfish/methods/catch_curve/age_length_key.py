@@ -28,7 +28,7 @@ _QUOTAS = 4  # classes that share the greatest count, before that count is taken
 
 
 def _lengths(table: Table) -> pd.Series:
-    """Of each row, or the least of its class."""
+    """Each row's length, or the lower limit of its class."""
     low, high = class_limits(table, [table.require("length")], None)
     return low.where(np.isfinite(low), high - 1e-6)
 

@@ -17,7 +17,7 @@ def count_column(table: Table, keys: pd.DataFrame, is_tally: bool = True) -> str
         )
 
     def is_no_measure(sizes: pd.Series) -> bool:
-        """Of the fish itself, which would rise with its age or length."""
+        """Whether a column is not a measurement of the fish itself, which would rise with its age or length."""
         return not sizes.rank().corr(keys.iloc[:, -1].rank()) > 0.6 if sizes.nunique() > 1 else True
 
     header = table.find("catch", "count", "index")

@@ -54,7 +54,7 @@ def chance_of_last(totals: pd.Series, least: float | None = None) -> tuple[float
 
 
 def is_plus_group(table: Table, last: str, chance: float, times: float, option: str) -> bool:
-    """To leave out a class that was only one costs little, and to fit a plus group as one class lowers Z."""
+    """This errs towards yes: leaving out a single class costs little, but fitting a plus group as one lowers Z."""
     said = (
         f"{last} holds {number(times)} times the fish that those before it lead to, so it was taken as a plus group. "
         f"If it is not one, include it in {option}."

@@ -114,7 +114,7 @@ FIGURES: dict[str, Plot] = {
         _effectiveness,
     ),
     "coverage": (
-        "Coverage by year. Where little of the grounds was fished, the index leans on the standard pattern.",
+        "Coverage by year. Where little of the grounds was fished, the index depends on the standard years.",
         _coverage,
     ),
 }

@@ -74,7 +74,7 @@ def catches(d: Cells, p: Spreads, effects: Effects) -> None:
     def drift(name: str) -> Tensor:
         """What years, squares or a factor's levels share by belonging to one period: a random walk through time.
 
-        Without it, their many independent priors add up to a firm belief that the early ones are like the late ones.
+        Without it, their many independent priors add up to a strong prior that the early ones are like the late ones.
         """
         return sigma_drift * (d[f"{name}_waves"] * pm.Normal(f"{name}_drift", dims="wave")).sum(axis=1)
 

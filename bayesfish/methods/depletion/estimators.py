@@ -28,12 +28,12 @@ class Series:
 
     @property
     def survival(self) -> np.ndarray:
-        """From natural deaths, to the moment of each catch rate."""
+        """The share that survives natural mortality until the moment of each catch rate."""
         return np.exp(-self.M * (np.arange(len(self.catch)) + self.within))
 
     @property
     def raised(self) -> np.ndarray:
-        """Each catch as the fish at the start that it stands for."""
+        """Each catch, raised to the number of fish at the start that it stands for."""
         return self.catch * np.exp(self.M * (np.arange(len(self.catch)) + 0.5))
 
     def so_far(self, values: np.ndarray) -> np.ndarray:

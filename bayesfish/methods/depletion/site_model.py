@@ -44,7 +44,7 @@ def rates(d: SiteData, p: SitePriors) -> Tensor:
 
 
 def beta_shapes(F: Tensor, rho: Tensor) -> tuple[Tensor, Tensor]:
-    """Of a pass's chance of capture, which gives its fish the correlation rho."""
+    """The beta distribution of a pass's chance of capture, under which its fish have correlation rho."""
     return -pt.expm1(-F) * (1 / rho - 1), pt.exp(-F) * (1 / rho - 1)
 
 

@@ -36,7 +36,7 @@ class AssessedProduction(ProductionData, Assessed):
         return self.with_tables({key: table for key, table in tables.items() if len(table)}, **moved)
 
     def last_catch(self, fit: Fit) -> float:
-        """It is estimated if part of it is not known."""
+        """The last year's catch, which is estimated if part of it is not known."""
         B = fit.values("biomass")[:, len(self.years) - 1 :][:, :2].mean(axis=1)
         return float(np.median(fit.values("F")[:, -1] * B) if np.isnan(self.catch[-1]) else self.catch[-1])
 
@@ -47,7 +47,7 @@ class AssessedProduction(ProductionData, Assessed):
         return self.tables.get("index", NO_INDEX)
 
     def hindcasts(self, peel: Fit) -> Iterator[Hindcast]:
-        """Given the catches until then."""
+        """A peel's forecast of each index's next value, given the catches until then."""
         peeled, rng = peel.method, np.random.default_rng(peel.study.sampler.seed)
         stock, first = Stock.after(peel, rng), peeled.years[-1] + 1
         known = [*self.catch[len(peeled.years) :], math.nan, math.nan][:3]

@@ -25,7 +25,7 @@ def next_step(log_P: Array, F: Array, s: Process) -> Array:
 
 
 def season_factors(d: ContinuousData, logs: Array) -> Array:
-    """Each season's if it is open. With the closed ones as zero they average 1."""
+    """The factor on F in each season, if it is open. With the closed ones as zero they average 1."""
     return exp(logs) / (exp(logs) * d.season_is_open).mean(axis=-1, keepdims=True)
 
 
@@ -44,7 +44,7 @@ def _integrals(d: ContinuousData, rate: Array) -> Array:
 
 
 def expected_catch(d: ContinuousData, F: Array, log_B: Array) -> Array:
-    """Its logarithm, in each period that has one."""
+    """The expected log catch in each period that has a catch."""
     return log(_integrals(d, F * exp(log_B[..., :-1]))[..., d.catch_period])
 
 

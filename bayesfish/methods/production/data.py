@@ -9,7 +9,7 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
-from bayesfish.methods.production import beliefs, defaults, factors
+from bayesfish.methods.production import defaults, factors, index_priors
 from bayesfish.methods.production.fields import ContinuousData, StockData
 from bayesfish.methods.production.indices import Observations
 from bayesfish.methods.production.options import Options
@@ -36,15 +36,15 @@ class ProductionData(Method):
         return read_stock(tables, self.study.data.drop_index, is_continuous, needs_index)
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
-        """Dropping a year drops its index values: the stock still bore its catch."""
+        """Dropping a year drops its index values: its catch still left the stock."""
         index, options = tables.get("index", NO_INDEX), self.options
         named = [("data.drop_index", name) for name in data.drop_index]
         if not data.as_is:  # a peel may have lost an index
             named += [("options.timing", name) for name in (options.timing if isinstance(options.timing, dict) else ())]
-            for key in beliefs.SHARED.values():
+            for key in index_priors.SHARED.values():
                 named += [(f"options.{key}", name) for group in getattr(options, key) or () for name in group]
-            named += [(f"priors.{key}", name) for key in self.study.priors if (name := beliefs.index_of(key))]
-        beliefs.check_names(named, index["series"].unique())
+            named += [(f"priors.{key}", name) for key in self.study.priors if (name := index_priors.index_of(key))]
+        index_priors.check_names(named, index["series"].unique())
         self.check_years_exist(data.drop_years, index["year"])
         dropped = index["series"].isin(data.drop_index) | index["year"].isin(data.drop_years)
         kept = index[~dropped & index["year"].between(*(data.years or (0, 9999)))]
@@ -78,6 +78,8 @@ class ProductionData(Method):
         self._choose_terms()
         self._check_dynamics()
         self._prepare_catch()
+        if not self.largest_catch:
+            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
         self.catch_sd_factor = np.array(
             self.tables["file"].get(factors.CATCH, np.ones(len(self.tables["file"]))), float
         )
@@ -114,8 +116,6 @@ class ProductionData(Method):
                 "The factors on the catch's error have no effect, as it has none. Set options.catch_cv."
             )
         self.known_catches, self.largest_catch = self.catch, float(self.catch.max())
-        if not self.largest_catch:
-            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
 
     def _usable(self, index: pd.DataFrame) -> pd.DataFrame:
         """The year after the last catch still has a biomass that the catches determine."""
@@ -174,12 +174,12 @@ class ProductionData(Method):
             timing * (years < self.state_years[-1]),
             np.array(index.get(factors.INDEX, np.ones(len(index))), float),
         )
-        shared = {name: getattr(options, key) or [] for name, key in beliefs.SHARED.items()}
-        self.own = beliefs.OwnPriors.of(self.series, shared, given)
+        shared = {name: getattr(options, key) or [] for name, key in index_priors.SHARED.items()}
+        self.index_priors = index_priors.IndexPriors.of(self.series, shared, given)
         if options.shared_q and options.q_drift:
             raise InputError("Indices whose catchability drifts cannot share one. Remove options.shared_q or q_drift.")
         options.q_drift &= bool(self.series)
-        kept = {name: spec for name, spec in given.items() if beliefs.index_of(name) in (None, *self.series)}
+        kept = {name: spec for name, spec in given.items() if index_priors.index_of(name) in (None, *self.series)}
         self.study = self.study.model_copy(update={"priors": kept})  # without those of indices that were dropped
 
     def _check_status(self) -> None:
@@ -191,7 +191,7 @@ class ProductionData(Method):
         years = self.years if options.status_of == "F_Fmsy" else self.state_years
         if (year := options.status_year or self.years[-1]) not in years:
             raise InputError(
-                f"options.status_year is {year}, which has no state. Give a year from {years[0]} to {years[-1]}."
+                f"options.status_year is {year}, outside the series. Give a year from {years[0]} to {years[-1]}."
             )
         if options.status_of == "F_Fmsy" and self.catch[year - years[0]] == 0:
             raise InputError(f"priors.status is on F in {year}, when nothing was caught. Change options.status_year.")
@@ -204,7 +204,8 @@ class ProductionData(Method):
     def recent_years(self) -> np.ndarray:
         """Those over which `fishing` is the mean F/Fmsy. A closed year says nothing of the stock's size.
 
-        They end with the index. In later years nothing would resist the belief, and it would be met by a collapse.
+        They end with the index. No data constrain later years, so there the model would satisfy the prior on past
+        fishing by collapsing the stock.
         """
         fished = self.years[self.catch != 0]
         seen = fished[fished <= self.years[0] + self.obs.year.max(initial=-1)]

@@ -20,8 +20,8 @@ RECENT_YEARS = 25
 class Learned:
     """Each pair is a median, and the scale of the logarithm.
 
-    `fishing` lies above what real stocks show, because the rest of the model leans the other way: a large stock bears
-    any catch. It is the prior as a whole that matches them.
+    `fishing` lies above what real stocks show, because the rest of the model favours light fishing: a large stock can
+    supply any catch. It is the joint prior that matches real stocks.
     """
 
     fishing: tuple[float, float]  # mean F/Fmsy in the recent years

@@ -128,7 +128,7 @@ class History(NamedTuple):
         """The mean F of the recent years, over the deterministic Fmsy."""
         return (self.F * d.recent_weight).sum(axis=-1) / reference_points(self.s)[1]
 
-    def believed(self, d: StockData) -> Array:
+    def status_with_prior(self, d: StockData) -> Array:
         """What priors.status is on."""
         whole = {"depletion": self.s.K, "B_Bmsy": self.Bmsy, "F_Fmsy": self.Fmsy}[d.status_of]
         return (self.F if d.status_of == "F_Fmsy" else self.biomass)[..., d.status_state] / whole

@@ -26,8 +26,8 @@ class StockData(Data):
     obs_share: Array  # how far the value lies towards the next
     obs_gap: Array  # years since the series' last value
     series_length: Array
-    q_leader: Array  # the series whose q each has
-    sigma_leader: Array
+    q_source: Array  # the series from which each takes its q
+    sigma_source: Array
     typical_log_q: Array
     typical_r: Array
     typical_K: Array
@@ -43,8 +43,8 @@ class StockData(Data):
     process_error: bool
     catch_error: bool
     has_index: bool
-    holds_q: bool
-    holds_sigma: bool
+    q_by_index: bool  # whether any index has a prior of its own for q, or shares q
+    sigma_by_index: bool
     robust_index: bool
     is_limited: bool
     is_bounded: bool

@@ -21,10 +21,8 @@ QUADRANTS = (
 
 
 def kobe_probabilities(fit: Fit) -> pd.DataFrame:
-    not_overfished, not_overfishing = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
-    rows = [
-        (name, meaning, np.mean((not_overfished == b) & (not_overfishing == f))) for name, meaning, b, f, _ in QUADRANTS
-    ]
+    high_B, low_F = fit.values("B_Bmsy") >= 1, fit.values("F_Fmsy") <= 1
+    rows = [(name, meaning, np.mean((high_B == b) & (low_F == f))) for name, meaning, b, f, _ in QUADRANTS]
     return pd.DataFrame(rows, columns=["quadrant", "meaning", "probability"])
 
 

@@ -10,9 +10,9 @@ MOST_F = 3.0  # a year, beyond r: in continuous time, what would leave a twentie
 Q_REACH = 15.0  # of log q's default prior, each way from a typical value: a factor of three million
 
 
-def off_zero(power: Number, hair: float = 1e-12) -> Array:
-    """Kept a hair from zero, so that the general curve also gives Fox's limit."""
-    return where(maximum(power, -power) < hair, hair, power)
+def off_zero(power: Number, least: float = 1e-12) -> Array:
+    """Kept slightly away from zero, so that the general curve also gives Fox's limit."""
+    return where(maximum(power, -power) < least, least, power)
 
 
 def box_cox(log_x: Number, power: Number) -> Number:
@@ -28,7 +28,7 @@ def over(F: Array, Fmsy: Number) -> Array:
 
 
 def floored_log(P: Array) -> Array:
-    """Below the floor the logarithm goes on as a slower curve of the same slope, which leads chains back."""
+    """Below the floor the logarithm goes on as a slower curve of the same slope, so chains can find their way back."""
     return log(where(P > FLOOR, P, FLOOR**2 / (2 * FLOOR - minimum(P, FLOOR))))
 
 
@@ -43,10 +43,10 @@ def within_bounds(log_P: Array, low: Number, high: Number) -> Array:
 
 
 def no_collapse(log_P: Array) -> Array:
-    """A log density. A stock that bore its catches did not collapse, even in years that no index covers."""
+    """A log density. A stock that supplied its catches did not collapse, even in years that no index covers."""
     return -(maximum(np.log(FLOOR) - log_P, 0) ** 2).sum()
 
 
-def bearable(F: Array, r: Number) -> Array:
+def high_F_penalty(F: Array, r: Number) -> Array:
     """A log density. Nothing else keeps F from running off to infinity as B goes to zero, in years with no index."""
     return -12.5 * (log(maximum(F / (MOST_F + r), 1)) ** 2).sum(axis=-1)

@@ -27,7 +27,7 @@ class Observations:
 
     @property
     def count(self) -> int:
-        """Of series."""
+        """The number of series."""
         return int(self.series.max(initial=-1)) + 1
 
     @property
@@ -76,7 +76,7 @@ def by_series(d: StockData, values: Array) -> Array:
 
 
 def drift_sd(d: StockData, sigma_q: Array) -> Array:
-    """Of the walk's step since the series' last value."""
+    """The sd of the step in log q since the series' last value."""
     return sigma_q[..., d.obs_series] * sqrt(d.obs_gap)
 
 

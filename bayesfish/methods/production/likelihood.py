@@ -17,9 +17,9 @@ _R_RANGE = (0.005, 3.0)
 _K_RANGE = (0.5, 2000.0)  # times the largest catch
 _M_RANGE = (0.1, 10.0)
 _SLIP = 1.001  # no catch is known as well as this
-KNIFE_EDGE = (
-    "The classical (maximum-likelihood) fit has no intervals, and its estimates mean little. It balances the stock on "
-    "a knife edge: catches larger by 0.1% would halve or double its biomass, or collapse it."
+UNSTABLE = (
+    "The classical (maximum-likelihood) fit has no intervals, and its estimates mean little. The stock that it fits is "
+    "unstable: catches larger by 0.1% would halve or double its biomass, or collapse it."
 )
 _latest: dict[bytes, Classical] = {}
 
@@ -55,8 +55,8 @@ class Profile:
         cost = np.nan_to_num(0.5 * (weights * squares - np.log(weights)).sum(axis=-1), nan=1e9)
         return cost, log_qK, shares * weights
 
-    def is_on_a_knife_edge(self, r: float, K: float, m: float) -> bool:
-        """With no process error, a stock held near an unstable balance magnifies any slip year upon year."""
+    def is_unstable_at(self, r: float, K: float, m: float) -> bool:
+        """With no process error, a stock held near an unstable balance magnifies any error year upon year."""
         return not np.abs(np.log(self.depletion(r, K / _SLIP, m) / self.depletion(r, K, m))).max() < math.log(2)
 
     @property
@@ -106,11 +106,11 @@ def _estimate(
         if stuck or cost(best) >= 1e9:
             reason = f"{' and '.join(stuck)} runs to the edge of the search" if stuck else "the stock collapses"
             return Classical(remarks=[f"There is no classical (maximum-likelihood) estimate: {reason}."])
-        logs, is_balanced = log_quantities(best), bool(free) and profile.is_on_a_knife_edge(*unpack(best))
+        logs, is_unstable = log_quantities(best), bool(free) and profile.is_unstable_at(*unpack(best))
         factors = np.ones(len(logs))
-        if free and not is_balanced:
+        if free and not is_unstable:
             factors = np.exp(_reach(profile, lambda x: profile.depletion(*unpack(x)), log_quantities, best, level))
-    result = Classical(remarks=[KNIFE_EDGE] * is_balanced)
+    result = Classical(remarks=[UNSTABLE] * is_unstable)
     for name, value, factor in zip(
         ("r", "K", "m", "MSY", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy"), np.exp(logs), factors, strict=True
     ):

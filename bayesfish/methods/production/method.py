@@ -55,7 +55,9 @@ class Production(AssessedProduction):
         return self.usual.from_study(study, self._frames)
 
     def classical(self) -> Classical:
-        if not self.series or self.own.holds("q"):  # it takes each index as relative, with a q of its own
+        if not self.series or self.index_priors.is_by_index(
+            "q"
+        ):  # it takes each index as relative, with a q of its own
             return Classical()
         known = {name: p.median for name, p in self.priors.items() if name in ("r", "K", "m") and p.is_fixed}
         if m := exponent(self.options.shape):
@@ -89,8 +91,8 @@ class Production(AssessedProduction):
                 "obs_state": ("obs", state),
                 "obs_next": ("obs", state + (share > 0)),
                 "obs_share": ("obs", share),
-                "q_leader": ("series", self.own.leaders["q"]),
-                "sigma_leader": ("series", self.own.leaders["sigma_obs"]),
+                "q_source": ("series", self.index_priors.sources["q"]),
+                "sigma_source": ("series", self.index_priors.sources["sigma_obs"]),
                 "index_sd_factor": ("obs", obs.sd_factor),
                 "catch_sd_factor": ("year", self.catch_sd_factor),
                 **dict(zip(("lowest_depletion", "highest_depletion"), options.depletion_bounds or (0, 9), strict=True)),
@@ -115,8 +117,8 @@ class Production(AssessedProduction):
                 "q_prior": options.q_prior,
                 "is_size_stated": is_size_stated,
                 "has_index": bool(self.series),
-                "holds_q": self.own.holds("q"),
-                "holds_sigma": self.own.holds("sigma_obs"),
+                "q_by_index": self.index_priors.is_by_index("q"),
+                "sigma_by_index": self.index_priors.is_by_index("sigma_obs"),
                 "robust_index": options.robust in (True, "index"),
                 "is_bounded": bool(options.depletion_bounds),
                 "is_limited": options.p_lim > 0,
@@ -127,9 +129,13 @@ class Production(AssessedProduction):
 
     def model_spec(self) -> ModelSpec:
         plain = super().model_spec()
-        names = {name: self.own.variable(name) for name in self.priors}
-        names |= {"q": "usual_q"} if self.own.holds("q") else {}
-        names |= {name: f"usual_{name}" for name in ("sigma_obs", "alpha")} if self.own.holds("sigma_obs") else {}
+        names = {name: self.index_priors.variable(name) for name in self.priors}
+        names |= {"q": "usual_q"} if self.index_priors.is_by_index("q") else {}
+        names |= (
+            {name: f"usual_{name}" for name in ("sigma_obs", "alpha")}
+            if self.index_priors.is_by_index("sigma_obs")
+            else {}
+        )
         if self.options.reference_points == "stochastic":
             names |= {name: f"deterministic_{name}" for name in ("MSY", "Fmsy")}
         named = {names[name]: prior for name, prior in plain.priors.items()}
@@ -137,8 +143,8 @@ class Production(AssessedProduction):
         return replace(plain, priors=named, prior_dims=dims)
 
     def for_sampling(self) -> ModelSpec:
-        plain, borne, m = self.model_spec(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
-        if self.options.process_error and len(borne) > modes.MOST_YEARS:
+        plain, catch_taken, m = self.model_spec(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
+        if self.options.process_error and len(catch_taken) > modes.MOST_YEARS:
             return plain
         inputs, is_free = plain.inputs, self._K_is_free()
         inputs.flags |= {
@@ -146,23 +152,25 @@ class Production(AssessedProduction):
             "r_is_stretched": self.options.process_error and priors.is_free(self, "r"),
         }
         if self.options.process_error:
-            scaling = modes.state_inputs(is_free, borne, self.obs, m, self.priors)
+            scaling = modes.state_inputs(is_free, catch_taken, self.obs, m, self.priors)
             inputs.start = {
                 name: scaling.start[name]
                 for name in (*plain.priors, "r", "K", "size", "r_stretched")
                 if name in scaling.start
             }
         else:
-            scaling = least_size_table(borne, self.priors, m) if is_free else Inputs()
+            scaling = least_size_table(catch_taken, self.priors, m) if is_free else Inputs()
         inputs.coords |= scaling.coords
         inputs.data |= scaling.data
         return replace(plain, define=model_in("production.fast.variables"))
 
     def _K_is_free(self) -> bool:
-        """Whether only the catches and a smooth prior hold K, so that another variable can stand in for it."""
-        held = "q" in self.priors if self.options.process_error else self.options.catch_cv
-        held = held or (self.own.holds("q") if self.options.process_error else self.options.p_lim)
-        return priors.is_free(self, "K") and not held and bool(self.catch[: len(self.state_years) - 1].any())
+        """Whether only the catches and a smooth prior constrain K, so that another variable can stand in for it."""
+        if self.options.process_error:
+            is_constrained = "q" in self.priors or self.index_priors.is_by_index("q")
+        else:
+            is_constrained = bool(self.options.catch_cv or self.options.p_lim)
+        return priors.is_free(self, "K") and not is_constrained and bool(self.catch[: len(self.state_years) - 1].any())
 
     def _is_well_scaled(self) -> bool:
         """Whether the sampler's coordinates are close to standard already, which leaves little to tune."""

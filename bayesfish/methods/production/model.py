@@ -15,8 +15,12 @@ from bayesfish.sampling.fields import Unknown, with_fields
 @with_fields
 def define(d: StockData, p: StockPriors) -> None:
     s, C = process(d, p), catch(d)
-    borne = C[: d.lengths["step"]]
-    log_P = paths.random_path(path_density, _draw_path, borne, s) if d.process_error else paths.exact_path(borne, s)
+    catch_taken = C[: d.lengths["step"]]
+    log_P = (
+        paths.random_path(path_density, _draw_path, catch_taken, s)
+        if d.process_error
+        else paths.exact_path(catch_taken, s)
+    )
     log_B = stock(d, p, s, C, log_P)
     if d.has_index:
         observe(d, p, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
@@ -82,7 +86,7 @@ def _after_last_catch(d: StockData, s: Process, log_P: Tensor, C: Tensor) -> Ten
 
 
 def report(d: StockData, p: StockPriors, past: History) -> None:
-    """The reference points and the status. A belief about either acts as an observation of its logarithm."""
+    """The reference points and the status. A prior on past fishing or the status is an observation of its logarithm."""
     past = past._replace(
         Bmsy=pm.Deterministic("Bmsy", past.Bmsy),
         Fmsy=p.Fmsy() if p.Fmsy else pm.Deterministic("Fmsy", past.Fmsy),
@@ -96,7 +100,7 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
         log_P = pt.log(past.biomass / past.s.K)
         pm.Potential("depletion_bounds", within_bounds(log_P, d.lowest_depletion, d.highest_depletion))
     if p.status:
-        pm.Potential("status_logarithm", pt.log(p.status.on(past.believed(d))))
+        pm.Potential("status_logarithm", pt.log(p.status.on(past.status_with_prior(d))))
 
 
 def defer_to_stated_size(d: StockData, p: StockPriors) -> None:
@@ -122,9 +126,11 @@ def measured(name: str, mean: Tensor, variance: Tensor, nu: Tensor | None, **dat
 
 
 def catchability(d: StockData, p: StockPriors) -> Tensor:
-    if not d.holds_q:
+    if not d.q_by_index:
         return _usual_catchability(d, p.q)
-    return pm.Deterministic("q", spreads.with_own(p, "q", _usual_catchability(d, p.usual_q))[d.q_leader], dims="series")
+    return pm.Deterministic(
+        "q", spreads.with_index_priors(p, "q", _usual_catchability(d, p.usual_q))[d.q_source], dims="series"
+    )
 
 
 def _usual_catchability(d: StockData, q: Unknown) -> Tensor:

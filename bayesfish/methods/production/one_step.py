@@ -24,7 +24,7 @@ Event = tuple[str, float, float, np.ndarray, Number]  # series, time, observatio
 
 
 def central_draw(fit: Fit) -> dict[str, np.ndarray]:
-    """Medians taken one by one may miss the ridge on which the parameters lie, and a draw cannot."""
+    """A draw near the posterior's centre. The parameters' separate medians may miss the ridge that they lie on."""
     values = np.column_stack([fit.values(name) for name in _PARAMETERS if name in fit])
     ranks = values[:, np.ptp(values, axis=0) > 0].argsort(axis=0).argsort(axis=0)
     best = ((ranks - len(ranks) / 2) ** 2).sum(axis=1).argmin()

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfish.core.text import listing, number, percent
+from bayesfish.core.text import listing, number, percent, with_interval
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Layout, Plot, Tables
-from bayesfish.methods.production import figures, reliance, stated_size
+from bayesfish.methods.production import figures, past_fishing, stated_size
 from bayesfish.methods.production.data import ProductionData
 
 
@@ -50,11 +50,11 @@ def answer(stock: ProductionData, fit: Fit) -> str:
         f"MSY is {fit.phrase('MSY', stock.suffix())}; in {stock.years[-1]} B/Bmsy was {fit.phrase('B_Bmsy')} "
         f"and F/Fmsy was {fit.phrase('F_Fmsy')}."
         + " This is a catch-only fit: the status is the prior's." * stock.is_catch_only
-        + _belief(stock)
+        + _assumption(stock)
     )
 
 
-def _belief(stock: ProductionData) -> str:
+def _assumption(stock: ProductionData) -> str:
     if "fishing" not in stock.priors:
         return ""
     prior, years = stock.priors["fishing"], stock.recent_span()
@@ -83,14 +83,14 @@ def cautions(stock: ProductionData, fit: Fit) -> list[str]:
         return ["There is no index, so the status is the prior's, and catches cannot test it. MSY rests on it too."]
     if "fishing" in stock.priors:
         if fit.converged:
-            fit.diagnostics["without_belief"] = found = reliance.without_belief(fit)
-        return [reliance.caution(found)] if fit.converged and found["outweighs_data"] else []
+            fit.diagnostics["without_belief"] = found = past_fishing.status_without_prior(fit)
+        return [past_fishing.caution(found)] if fit.converged and found["outweighs_data"] else []
     if not prior.is_fixed and (
         fit.contraction("K") < 0.3 or np.quantile(fit.values("K"), 0.975) > 0.95 * prior.quantile(0.975)
     ):
         return [
-            "The index does not inform K, or sets no upper limit on it within the prior's range: a flat index, or "
-            "one that ignores the catches, cannot. K, MSY and the stock's status depend on the prior for K."
+            "The index does not inform K, or sets no upper limit on it within the prior's range. That happens when "
+            "an index is flat, or does not respond to the catches. K, MSY and the status depend on the prior for K."
         ]
     return []
 
@@ -100,14 +100,12 @@ def exports(_stock: ProductionData, fit: Fit) -> Tables:
 
 
 def shown(stock: ProductionData, fit: Fit) -> Tables:
-    def phrases(values: Any) -> list[str]:
-        return ["{} ({} to {})".format(*map(number, row)) for row in values]
-
     years = figures.by_year(fit)
     table: dict[str, Any] = {"year": stock.years, stock.labelled("catch"): stock.catch}
     for name, label in (("biomass", stock.labelled("biomass")), ("B_Bmsy", "B/Bmsy"), ("F_Fmsy", "F/Fmsy")):
-        table[label] = phrases(years[[name, f"{name}_lower", f"{name}_upper"]].to_numpy())
-    indices = {name: phrases(fit.series(name).T) for name in ("sigma_obs", "q", "q_change") if name in fit.meanings}
+        table[label] = list(map(with_interval, years[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()))
+    reported = [name for name in ("sigma_obs", "q", "q_change") if name in fit.meanings]
+    indices = {name: list(map(with_interval, fit.series(name).T)) for name in reported}
     each = pd.DataFrame({"index": stock.series, "values": np.bincount(stock.obs.series)}).assign(**indices)
     return {"Year by year": pd.DataFrame(table), **({"Indices": each} if stock.series else {})}
 

@@ -20,12 +20,12 @@ def simulate(stock: ProductionData, truth: Draws, rng: np.random.Generator) -> D
 
 
 def with_spreads(stock: ProductionData, truth: Draws) -> Draws:
-    """And the standard deviations that follow from priors on their ratios."""
+    """The draws, with the standard deviations that follow from priors on a variance or a ratio."""
     truth = truth | ({"sigma_proc": np.sqrt(truth["var_proc"])} if "var_proc" in truth else {})
     if "alpha" in truth and "sigma_proc" in truth:
         truth = {"sigma_obs": truth["alpha"] * truth["sigma_proc"][:, None]} | truth
     elif "alpha" in truth:
-        sigma = stock.own.applied("sigma_obs", truth["sigma_obs"], truth)
+        sigma = stock.index_priors.applied("sigma_obs", truth["sigma_obs"], truth)
         truth["sigma_proc"] = np.exp(np.log(sigma).mean(axis=1)) / truth["alpha"]
     if "beta" in truth and "sigma_F" in truth:
         return {"sigma_catch": truth["beta"] * truth["sigma_F"]} | truth
@@ -33,7 +33,7 @@ def with_spreads(stock: ProductionData, truth: Draws) -> Draws:
 
 
 def errors(truth: Draws, is_robust: bool, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Of unit scale, as (draw, observation)."""
+    """Normal or Student's t errors of unit scale, as (draw, observation)."""
     return rng.standard_t(truth["nu"][:, None], shape) if is_robust else rng.standard_normal(shape)
 
 
@@ -46,13 +46,13 @@ def observed(
     log_B: np.ndarray,
     rng: np.random.Generator,
 ) -> Draws:
-    """Under either dynamics: what the model reports of a stock, its indices, and the beliefs about it."""
+    """For either dynamics: a stock's status, its indices, and its weight under the priors on fishing and status."""
     drawn = {"r": s.r, "K": s.K, "biomass": past.biomass, "Bmsy": past.Bmsy, "Fmsy": past.Fmsy, "MSY": past.MSY}
     drawn |= past.status() | ({"sigma_proc": s.sigma} if d.process_error else {})
     if d.has_index:
         drawn |= _indices(stock, truth, d, indices.at_surveys(d, log_B), rng)
     if prior := stock.priors.get("status"):  # and the median that an observation of it would give its prior
-        status = past.believed(d)
+        status = past.status_with_prior(d)
         drawn |= {"status": status, "status_seen": status * prior.draw(rng, len(status)) / prior.median}
     if prior := stock.priors.get("fishing"):  # which thins the draws that the other priors give
         drawn |= {"fishing": past.fishing(d), KEPT: prior.relative_density(past.fishing(d))}
@@ -68,7 +68,7 @@ def observed(
 def _indices(stock: ProductionData, truth: Draws, d: StockData, log_B: np.ndarray, rng: np.random.Generator) -> Draws:
     # With so wide a prior, q keeps each index at its observed level. The level affects nothing else.
     levels = np.exp(indices.by_series(d, d.log_index_data - log_B) / d.series_length)
-    drawn = {name: stock.own.applied(name, truth.get(name, levels), truth) for name in ("q", "sigma_obs")}
+    drawn = {name: stock.index_priors.applied(name, truth.get(name, levels), truth) for name in ("q", "sigma_obs")}
     if "sigma_q" in truth:
         drawn["log_q_drift"] = indices.walk(d, rng.normal(0, indices.drift_sd(d, truth["sigma_q"])))
     mean = indices.expected(d, drawn["q"], log_B, drawn.get("log_q_drift", 0.0))

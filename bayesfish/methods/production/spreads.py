@@ -21,10 +21,10 @@ def of_process(d: StockData, p: StockPriors) -> Tensor:
 def of_indices(d: StockData, p: StockPriors) -> Tensor:
     if p.sigma_obs or p.sigma_obs.is_made:
         return p.sigma_obs()
-    if not d.holds_sigma:
+    if not d.sigma_by_index:
         return p.alpha.through("sigma_obs", 1 / of_process(d, p))
     usual = p.usual_sigma_obs() if p.usual_sigma_obs else p.usual_alpha.through("usual_sigma_obs", 1 / of_process(d, p))
-    return pm.Deterministic("sigma_obs", with_own(p, "sigma_obs", usual)[d.sigma_leader], dims="series")
+    return pm.Deterministic("sigma_obs", with_index_priors(p, "sigma_obs", usual)[d.sigma_source], dims="series")
 
 
 def of_fishing(p: StockPriors) -> Tensor:
@@ -37,7 +37,7 @@ def of_catch(p: StockPriors) -> Tensor:
     )
 
 
-def with_own(p: StockPriors, name: str, usual: Tensor) -> Tensor:
+def with_index_priors(p: StockPriors, name: str, usual: Tensor) -> Tensor:
     """A vector by series, in which each index that has a prior of its own takes that."""
     for variable in (variable for variable in p.names if variable.startswith(f"{name}_of_")):
         usual = usual[int(variable.removeprefix(f"{name}_of_"))].set(p[variable]())

@@ -19,10 +19,10 @@ from bayesfish.study.priors import Prior
 
 
 def _priors(stock: ProductionData) -> list[Prior | None]:
-    """For K, and then for each index's q. Indices that share a q count once."""
+    """The study's priors for K, and then for each index's q. Indices that share a q count once."""
     if stock.options.defaults == "weak":
         return [None] * (1 + len(stock.series))
-    is_counted = stock.own.leaders["q"] == np.arange(len(stock.series))
+    is_counted = stock.index_priors.sources["q"] == np.arange(len(stock.series))
     of_q = (stock.priors.get(f"q[{name}]") or stock.priors.get("q") for name in stock.series)
     return [stock.priors.get("K"), *(prior if counts else None for prior, counts in zip(of_q, is_counted, strict=True))]
 
@@ -32,7 +32,7 @@ def _precisions(stock: ProductionData) -> np.ndarray:
 
 
 def log_sd(stock: ProductionData) -> float:
-    """Of the stock's size, by the study's own priors. It is infinite where there are none."""
+    """The log sd of the stock's size under the study's priors on K and q. It is infinite where there are none."""
     return float(total**-0.5) if (total := _precisions(stock).sum()) else np.inf
 
 

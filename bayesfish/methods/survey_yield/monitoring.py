@@ -19,7 +19,7 @@ from bayesfish.tables import Table, flags
 
 
 def is_by_year(options: Any, table: Table) -> bool:
-    """Unasked, only for what one year's survey cannot be made of: several years of tows."""
+    """Unless the option is set, only several years of tows give a yearly index: they cannot be one survey."""
     if options.by_year is not None:
         return bool(options.by_year)
     found = table.matches("year") if not table.matches("biomass") or table.matches("density") else []

@@ -38,7 +38,7 @@ _checked: set[str] = set()  # the routes that have taken a few draws in this pro
 
 
 def proven_kernel(spec: ModelSpec, again: bool = False) -> "Kernel":
-    """On the first route that works. With `again`, a failure that is only remembered is not believed."""
+    """On the first route that works. With `again`, a route that failed in an earlier run is tried again."""
     verdict = _verdict_for(spec, again)
     if verdict["code"]:
         raise RuntimeError(verdict["code"])
@@ -148,7 +148,7 @@ def main() -> None:
 
 
 def _startable(model: ModelSpec) -> "Kernel":
-    """A fault of the model, or of its priors, says nothing of the machine."""
+    """A model or priors that cannot start do not show that the accelerator fails on this machine."""
     from bayesfish.sampling.accelerator.kernel import Kernel
 
     with contextlib.suppress(Exception):

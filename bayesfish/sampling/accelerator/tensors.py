@@ -145,7 +145,7 @@ def _cumulative(code: Code, node: Any, x: Array) -> Array:
 
 
 def _axis(node: Any, place: int, arrays: Sequence[Array]) -> tuple[int, Sequence[Array]]:
-    """And the other inputs. PyTensor 2 has the axis among them, and PyTensor 3 in the operation."""
+    """An operation's axis and its other inputs. PyTensor 2 has the axis among them, and 3 in the operation."""
     if hasattr(node.op, "axis"):
         return node.op.axis, arrays
     return int(node.inputs[place].data) % node.outputs[0].ndim, [*arrays[:place], *arrays[place + 1 :]]

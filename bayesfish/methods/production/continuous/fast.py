@@ -1,8 +1,9 @@
 """The same density, in variables that suit the sampler.
 
-The data pin each period's catch, and the stock at the turn of each year. The first is sampled in standard deviations
-from the catch that was seen, and the second as waves, which are nearly independent. Within a period or a year the
-process alone decides, so each path takes its shape there from standard normal steps.
+The data fix each period's catch, and the stock at the start of each year. The first is sampled in standard deviations
+from the catch that was seen, and the second as a sum of waves: patterns of log P over the years whose sizes are nearly
+independent. Within a period or a year the process alone decides, so each path takes its shape there from standard
+normal steps.
 """
 
 import pymc as pm
@@ -19,8 +20,8 @@ from bayesfish.methods.production.fields import ContinuousData, StockPriors
 from bayesfish.sampling.fields import with_fields
 
 
-class Guides(ContinuousData):
-    """guides.py says what these are."""
+class ScalingData(ContinuousData):
+    """scaling.py says what these are."""
 
     step_span: Tensor
     span_before: Tensor
@@ -34,19 +35,21 @@ class Guides(ContinuousData):
     wave_roughness: Tensor
     wave_is_rough: Tensor
     wave_precision: Tensor
-    wave_pull: Tensor
+    wave_score: Tensor
     K_is_free: bool
     psi_is_free: bool
 
 
 @with_fields
-def define(d: Guides, p: StockPriors) -> None:
+def define(d: ScalingData, p: StockPriors) -> None:
     r, m, (sigma, _) = yearly.rate(d, p), yearly.shape(d, p), yearly.process_error(d, p)
     K, catch_variance = _unfished_size(d, p, r), dynamics.catch_variance(d, spreads.of_catch(p))
     variance = yearly.index_variance(d, p)
-    psi, turns = _turns(d, p, sigma, indices.by_series(d, 1 / variance))
+    psi, log_P_starts = _year_starts(d, p, sigma, indices.by_series(d, 1 / variance))
     years, s = (d.step_year, d.year_steps), Process(r, K, m, psi, lower_limit(d), sigma, dt=d.dt)
-    rises = ((turns[1:] - turns[:-1]) / d.year_steps)[d.step_year] + _bridge(sigma * pt.sqrt(d.dt), *years)
+    rises = ((log_P_starts[1:] - log_P_starts[:-1]) / d.year_steps)[d.step_year] + _bridge(
+        sigma * pt.sqrt(d.dt), *years
+    )
     F, changes = _fishing(d, p, K * psi * pt.exp(rises.cumsum() - rises), catch_variance)
 
     log_P = pm.Deterministic("log_P", pt.log(psi) + (rises - _centred(F * d.dt, *years)[0]).cumsum(), dims="step")
@@ -59,7 +62,7 @@ def define(d: Guides, p: StockPriors) -> None:
     yearly.defer_to_stated_size(d, p)
 
 
-def _unfished_size(d: Guides, p: StockPriors, r: Tensor) -> Tensor:
+def _unfished_size(d: ScalingData, p: StockPriors, r: Tensor) -> Tensor:
     """The catches say more of r K than of either."""
     if not d.K_is_free:
         return yearly.size(d, p, r)
@@ -68,22 +71,22 @@ def _unfished_size(d: Guides, p: StockPriors, r: Tensor) -> Tensor:
     return prior_on_size(d, p, pm.math.exp(log_K), r)
 
 
-def _turns(d: Guides, p: StockPriors, sigma: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """psi, and log P at the turn of each year. `weights` are each index's precision in all."""
+def _year_starts(d: ScalingData, p: StockPriors, sigma: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """psi, and log P at the start of each year. `weights` are each index's precision in all."""
     process = pt.switch(d.wave_is_rough, d.wave_roughness / sigma**2, 0.5 + d.wave_roughness / 0.2**2)
     precision = weights @ d.wave_precision + process
-    sizes = weights @ d.wave_pull / precision + pm.Flat("wave_offset", dims="wave") / pt.sqrt(precision)
+    sizes = weights @ d.wave_score / precision + pm.Flat("wave_offset", dims="wave") / pt.sqrt(precision)
     pm.Potential("wave_jacobian", -pt.log(precision).sum() / 2)
-    turns = d.waves @ sizes - 0.5
+    log_P_starts = d.waves @ sizes - 0.5
     if d.psi_is_free:
-        pm.Potential("psi_jacobian", turns[0])
-        return p.psi.on(pt.exp(turns[0])), turns
+        pm.Potential("psi_jacobian", log_P_starts[0])
+        return p.psi.on(pt.exp(log_P_starts[0])), log_P_starts
     psi = p.psi()
-    pm.Potential("spare_turn", pm.logp(pm.Normal.dist(pt.log(psi), 0.2), turns[0]))
-    return psi, turns[0].set(pt.log(psi))
+    pm.Potential("spare_turn", pm.logp(pm.Normal.dist(pt.log(psi), 0.2), log_P_starts[0]))
+    return psi, log_P_starts[0].set(pt.log(psi))
 
 
-def _fishing(d: Guides, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tuple[Tensor, Tensor]:
+def _fishing(d: ScalingData, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tuple[Tensor, Tensor]:
     """F and its changes: a random walk, bent and then scaled to take each span's catch from a stock close to B."""
     span, lengths, season = d.step_span, d.span_steps, model.season(d)
     sd = spreads.of_fishing(p) * pt.sqrt(d.dt)

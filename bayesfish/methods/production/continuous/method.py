@@ -14,19 +14,19 @@ from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.methods.production import continuous_dynamics as dynamics
 from bayesfish.methods.production import figures, priors, simulation
-from bayesfish.methods.production.continuous import guides
+from bayesfish.methods.production.continuous import scaling
 from bayesfish.methods.production.continuous.grid import Grid
 from bayesfish.methods.production.dynamics import Process
 from bayesfish.methods.production.fields import ContinuousData
-from bayesfish.methods.production.guards import bearable
+from bayesfish.methods.production.guards import high_F_penalty
 from bayesfish.methods.production.method import Production
 from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.sampling.predictive import KEPT
 from bayesfish.study.priors import Parameter
 from bayesfish.tables.account import spans
 
-_TOKEN = 1e-3  # of the median catch. F's walk cannot fall so far, so the fit would lay it to a collapse of the stock.
-_MOST_CATCH_RATIO = 30  # a simulated catch this many times from the typical one is of no fishery like this
+_TOKEN = 1e-3  # of the median catch. F's walk cannot fall so far, so the fit would infer a collapse of the stock.
+_MOST_CATCH_RATIO = 30  # a simulated catch this many times from the typical one is discarded
 
 
 class Continuous(Production):
@@ -59,8 +59,6 @@ class Continuous(Production):
         self.known_catches = (known["catch"] / known["duration"]).dropna().to_numpy(float)
         self.largest_catch = float(self.known_catches.max())
         self.caught, self.fished = np.flatnonzero(periods["catch"] > 0), np.flatnonzero(periods["effort"].notna())
-        if not self.largest_catch:
-            self.refuse(None, "every catch is zero, so nothing shows how large the stock is. Check the catch column.")
 
     def _last_state(self, times: np.ndarray) -> int:
         return int(np.ceil(times.max(initial=self.years[-1] + 1)))
@@ -166,10 +164,10 @@ class Continuous(Production):
         plain = self.model_spec()
         if self.priors["F_first"].is_fixed:
             return plain
-        scaling = guides.inputs(self.grid, self.caught, self._log_rates(), self.obs)
+        extra = scaling.inputs(self.grid, self.caught, self._log_rates(), self.obs)
         plain.inputs.flags |= {f"{name}_is_free": priors.is_free(self, name) for name in ("K", "psi")}
-        plain.inputs.coords |= scaling.coords
-        plain.inputs.data |= scaling.data
+        plain.inputs.coords |= extra.coords
+        plain.inputs.data |= extra.data
         return replace(plain, define=model_in("production.continuous.fast"))
 
     def tuning(self) -> Tuning:
@@ -189,7 +187,7 @@ class Continuous(Production):
         mean_F = dynamics.by_year(d, F * d.dt)[:, : len(self.years)]
         past = dynamics.history(d, s, np.exp(log_B[:, d.year_state]), mean_F)
         drawn = simulation.observed(self, truth, d, s, past, log_B, rng) | {"F": mean_F}
-        drawn[KEPT] = drawn.get(KEPT, 1) * np.exp(bearable(mean_F, s.along_years().r))
+        drawn[KEPT] = drawn.get(KEPT, 1) * np.exp(high_F_penalty(mean_F, s.along_years().r))
         drawn |= {name: truth[name] for name in ("sigma_F", "sigma_catch")}
 
         sd, years = np.sqrt(dynamics.catch_variance(d, columns["sigma_catch"])), self.periods["year"].iloc[self.caught]

@@ -9,7 +9,7 @@ from bayesfish.methods.production import indices, paths, spreads
 from bayesfish.methods.production import model as yearly
 from bayesfish.methods.production.dynamics import Process
 from bayesfish.methods.production.fields import ContinuousData, StockPriors
-from bayesfish.methods.production.guards import Q_REACH, bearable
+from bayesfish.methods.production.guards import Q_REACH, high_F_penalty
 from bayesfish.sampling.fields import with_fields
 
 
@@ -51,7 +51,7 @@ def stock(d: ContinuousData, p: StockPriors, s: Process, F: Tensor, changes: Ten
     log_B = pt.log(s.K) + pt.concatenate([pt.log(s.psi)[None], log_P])
     biomass = pm.Deterministic("biomass", pt.exp(log_B[d.year_state]), dims="state_year")
     mean_F = pm.Deterministic("F", dynamics.by_year(d, F * d.dt)[: d.lengths["year"]], dims="year")
-    pm.Potential("bearable", bearable(mean_F, s.r))
+    pm.Potential("high_F_penalty", high_F_penalty(mean_F, s.r))
     pm.Deterministic("process_error", dynamics.by_year(d, noise(log_P, F, s)), dims="state_year")
     pm.Deterministic("F_change", dynamics.by_year(d, changes), dims="state_year")
     yearly.report(d, p, dynamics.history(d, s, biomass, mean_F))

@@ -1,6 +1,6 @@
-"""The smallest K that could have borne the catches, as a smooth function of r, psi and m.
+"""The smallest K that could have supplied the catches, as a smooth function of r, psi and m.
 
-Without process error, the posterior of K is pressed against that cliff, and more tightly the higher r is. The model
+Without process error, the posterior of K is pressed against that bound, and more tightly the higher r is. The model
 samples the logarithm of K's distance from it. An error in this table changes the speed, never the posterior.
 """
 
@@ -14,7 +14,7 @@ from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Prior
 
 _NODES = {"r": 16, "psi": 8, "m": 6}
-_MOST = {"r": 2.0, "psi": 2.0, "m": 6.0}  # beyond these a stock overshoots, and the cliff is no longer smooth
+_MOST = {"r": 2.0, "psi": 2.0, "m": 6.0}  # beyond these a stock overshoots, and the bound is no longer smooth
 
 
 def _log_least_K(catch: np.ndarray, r: np.ndarray, psi: np.ndarray, m: np.ndarray) -> np.ndarray:

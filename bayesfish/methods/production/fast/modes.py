@@ -1,13 +1,13 @@
 """Coordinates for the yearly states, from a rough fit.
 
 Sampled directly, the states form a funnel with sigma_proc when the index is noisy. Sampled as process errors, they
-meet a cliff where the catch empties the stock. So the sampler moves about their mean given the parameters, along modes
-in which the process's precision and the indices' are both diagonal.
+meet a sharp bound where the catch empties the stock. So the sampler moves about their mean given the parameters, along
+modes in which the process's precision and the indices' are both diagonal.
 
-Write log P as a level, plus an outline, plus the modes. The process errors are then close to linear in the modes, and
+Write log P as a level, plus a trend, plus the modes. The process errors are then close to linear in the modes, and
 in five terms that the model knows: 1; the harvest rate, the fall in growth with log P and the growth, at that level;
 and the first year's change. What the process says of each mode is a table over pairs of those terms. The model blends
-the tables of two outlines: the rough fit's, and a flat one, for a stock that grows too fast to be depleted.
+the tables of two trends: the rough fit's, and a flat one, for a stock that grows too fast to be depleted.
 """
 
 from typing import Any
@@ -50,7 +50,7 @@ class _RoughFit:
 
         point = np.append(self.means, np.full(steps, min(self.means[3], -0.3)))
         point[1] = max(point[1], np.log(4 * catch.max()) - point[-1])  # an emptied stock has no slope to lead it back
-        for _ in range(3):  # a fit that follows a noisy index too closely is a poor outline, so its noise is estimated
+        for _ in range(3):  # a fit that follows a noisy index too closely is a poor trend, so its noise is estimated
             self.weights = 1 / (obs.known_variance + self.sigma_obs[obs.series] ** 2)
             fit = least_squares(self.residuals, point, self._slopes, method="lm", max_nfev=20, ftol=1e-4)
             self.point = point = fit.x
@@ -73,19 +73,19 @@ class _RoughFit:
         log_P, change = points[..., 3:], self.change(points)
         process = (np.diff(log_P) - np.log(change.clip(_LEAST_CHANGE))) @ self.whiten.T / self.sigma
         indices = self.standardised(self.obs.log_index - log_P[..., self.obs.year])
-        # The very highest density is often at the brink of collapse, far from most of the posterior.
-        brink = np.minimum(change - 0.8, 0) / 0.1
-        return np.concatenate([indices, process, brink, (points[..., :4] - self.means) / self.sds], axis=-1)
+        # The very highest density is often close to a collapse, far from most of the posterior.
+        near_collapse = np.minimum(change - 0.8, 0) / 0.1
+        return np.concatenate([indices, process, near_collapse, (points[..., :4] - self.means) / self.sds], axis=-1)
 
     def _slopes(self, point: np.ndarray) -> np.ndarray:
         return np.asarray(self.residuals(point + 1e-6 * np.eye(len(point))) - self.residuals(point)).T / 1e-6
 
 
-def _linearised(outline: Any, change: Any, taken: Any, power: float, K_slope: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Each term's part in the process errors about an outline, and the first three's in their slopes with log P."""
-    steps, crowding = len(change), np.exp(power * outline[:-1])
+def _linearised(trend: Any, change: Any, taken: Any, power: float, K_slope: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each term's part in the process errors about a trend, and the first three's in their slopes with log P."""
+    steps, crowding = len(change), np.exp(power * trend[:-1])
     before, first = np.eye(steps, k=-1), np.eye(steps)[0]
-    steady = (np.diff(outline) - np.log(change) + 1 + first * outline[0]) * change - 1
+    steady = (np.diff(trend) - np.log(change) + 1 + first * trend[0]) * change - 1
     later = np.array([taken, (crowding - 1) / power, -np.ones(steps)]) * (1 - first)
     fished, crowded = -(taken / change)[:, None] * (before + K_slope), (crowding / change)[:, None] * before
     return np.array([steady, *later, -first * change]) / change, np.array([np.eye(steps) - before, fished, crowded])
@@ -103,11 +103,11 @@ def state_inputs(
     (r, K, m, psi), log_P, steps = np.exp(fit.point[:4]), fit.point[3:], len(catch)
     power, change = m - 1 or 1e-6, fit.change(fit.point).clip(_LEAST_CHANGE)
     level = np.log(np.exp(power * log_P[:-1]).mean()) / power
-    outline, K_slope = log_P - level, np.full(steps, -2 / steps * K_is_free)
-    typical_catch = np.mean(catch / np.exp(outline[:-1]))
+    trend, K_slope = log_P - level, np.full(steps, -2 / steps * K_is_free)
+    typical_catch = np.mean(catch / np.exp(trend[:-1]))
     harvest, fall, taken = typical_catch / K / np.exp(level), r * np.exp(power * level), catch / (typical_catch or 1)
-    errors, slopes = _linearised(outline, change, taken / np.exp(outline[:-1]), power, K_slope)
-    flat_errors, flat_slopes = _linearised(0 * outline, np.ones(steps), taken, power, K_slope)
+    errors, slopes = _linearised(trend, change, taken / np.exp(trend[:-1]), power, K_slope)
+    flat_errors, flat_slopes = _linearised(0 * trend, np.ones(steps), taken, power, K_slope)
 
     restoring = (harvest * slopes[1] + fall * slopes[2]) / fit.sigma
     process = fit.whiten @ (slopes[0] / fit.sigma + restoring)
@@ -117,35 +117,35 @@ def state_inputs(
     basis = eigh(others + 1e-3 * restoring.T @ restoring, others + process.T @ process)[1]
 
     # The precision of autocorrelated errors has a part in each of 1, rho and rho^2.
-    both, K_slope, along = np.array([slopes, flat_slopes]) @ basis, K_slope @ basis, flat_slopes @ outline[1:]
+    both, K_slope, along = np.array([slopes, flat_slopes]) @ basis, K_slope @ basis, flat_slopes @ trend[1:]
     neighbours = np.eye(steps, k=1) + np.eye(steps, k=-1)
     parts = np.array([both, -neighbours @ both, (neighbours.sum(axis=1) - 1)[:, None] * both])
     parts = parts[: 3 if "rho_proc" in priors else 1]
-    pull = -np.einsum("oit,pojtk->poijk", [errors, flat_errors], parts).reshape(-1, steps)
+    score = -np.einsum("oit,pojtk->poijk", [errors, flat_errors], parts).reshape(-1, steps)
     precision = np.einsum("oitk,pojtk->poijk", both, parts).reshape(-1, steps)
-    seen = outline[1:] @ indices / np.sqrt(fit.weights)
+    seen = trend[1:] @ indices / np.sqrt(fit.weights)
     data = {
-        "outline": ("state_year", outline),
-        "outline_seen": ("obs", seen),
-        "outline_pull": (("term", "sloping_term"), -flat_errors @ along.T),
-        "outline_precision": (("sloping_term", "sloping_term_again"), along @ along.T),
+        "trend": ("state_year", trend),
+        "trend_at_obs": ("obs", seen),
+        "trend_score": (("term", "sloping_term"), -flat_errors @ along.T),
+        "trend_precision": (("sloping_term", "sloping_term_again"), along @ along.T),
         "rough_level": level,
         "first_change": change[0],
         "typical_catch": typical_catch,
         "index_step": ("obs", obs.steps(obs.log_index)),
         "has_next": ("step", np.arange(1, steps + 1) < steps),
         "basis": (("step", "mode"), basis),
-        "process_pull": (("pulling_pair", "mode"), pull),
-        "process_precision": (("sloping_pair", "mode"), precision),
+        "process_score": (("score_pair", "mode"), score),
+        "process_precision": (("precision_pair", "mode"), precision),
         "index_precision": (
             ("series", "mode"),
             ((basis.T @ indices) ** 2 @ fit.members / (fit.weights @ fit.members)).T,
         ),
         "log_K_middle": fit.means[1],
-        "prior_pull": ("mode", K_slope / fit.sds[1] ** 2),
+        "prior_score": ("mode", K_slope / fit.sds[1] ** 2),
         "prior_precision": ("mode", (K_slope / fit.sds[1]) ** 2),
     }
-    sizes = {"mode": steps, "pulling_pair": len(pull), "sloping_pair": len(precision)}
+    sizes = {"mode": steps, "score_pair": len(score), "precision_pair": len(precision)}
     sizes |= {"term": 5, "sloping_term": 3, "sloping_term_again": 3}
     start = {"r": r, "K": K, "m": m, "psi": psi, "sigma_obs": fit.sigma_obs}
     start |= {"size": np.log(max(fall / (harvest or 1), 1)), "r_stretched": np.log(np.expm1(r / SLOW))}

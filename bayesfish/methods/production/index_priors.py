@@ -10,14 +10,13 @@ from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing, suggestion
 from bayesfish.study.priors import Parameter
 
-STATUS = {"depletion": "biomass over K", "B_Bmsy": "biomass over Bmsy", "F_Fmsy": "F over Fmsy"}
 SHARED = {"q": "shared_q", "sigma_obs": "shared_sigma"}  # the option that lets indices share each
-_OWN = re.compile(r"(q|sigma_obs)\[(.+)\]")
+_OF_ONE_INDEX = re.compile(r"(q|sigma_obs)\[(.+)\]")
 
 
 def index_of(prior: str) -> str | None:
     """The index that a prior such as q[survey] is for."""
-    return found[2] if (found := _OWN.fullmatch(prior)) else None
+    return found[2] if (found := _OF_ONE_INDEX.fullmatch(prior)) else None
 
 
 def check_names(named: Iterable[tuple[str, str]], known: Iterable[str]) -> None:
@@ -28,8 +27,9 @@ def check_names(named: Iterable[tuple[str, str]], known: Iterable[str]) -> None:
             raise InputError(f"{setting}: there is no index {name!r}. {suggestion(name, known)}")
 
 
-def _leaders(name: str, series: list[str], groups: list[list[str]], given: list[str]) -> np.ndarray:
-    leaders, named = np.arange(len(series)), [member for group in groups for member in group]
+def _sources(name: str, series: list[str], groups: list[list[str]], given: list[str]) -> np.ndarray:
+    """Indices that share a parameter take it from the one that has a prior for it, or else from the first."""
+    sources, named = np.arange(len(series)), [member for group in groups for member in group]
     if twice := {member for member in named if named.count(member) > 1}:
         raise InputError(f"options.{SHARED[name]} names {listing(sorted(twice))} twice. Put each index in one group.")
     for group in groups:
@@ -37,26 +37,26 @@ def _leaders(name: str, series: list[str], groups: list[list[str]], given: list[
         with_prior = [i for i in members if f"{name}[{series[i]}]" in given]
         if len(with_prior) > 1:
             raise InputError(f"{listing(group)} share one {name}, which has more than one prior. Keep one.")
-        leaders[members] = (with_prior or members)[:1]
-    return leaders
+        sources[members] = (with_prior or members)[:1]
+    return sources
 
 
 @dataclass(frozen=True)
-class OwnPriors:
-    """`leaders` gives, for q and for sigma_obs, the series whose value each series has."""
+class IndexPriors:
+    """`sources` gives, for q and for sigma_obs, the position of the series from which each series takes its value."""
 
     series: list[str]
-    leaders: dict[str, np.ndarray]
+    sources: dict[str, np.ndarray]
     given: list[str]
 
     @classmethod
-    def of(cls, series: list[str], shared: dict[str, list[list[str]]], priors: Iterable[str]) -> "OwnPriors":
+    def of(cls, series: list[str], shared: dict[str, list[list[str]]], priors: Iterable[str]) -> "IndexPriors":
         given = [name for name in priors if index_of(name) in series]
-        return cls(series, {name: _leaders(name, series, groups, given) for name, groups in shared.items()}, given)
+        return cls(series, {name: _sources(name, series, groups, given) for name, groups in shared.items()}, given)
 
-    def holds(self, name: str) -> bool:
+    def is_by_index(self, name: str) -> bool:
         """Whether any index has its own prior for a parameter, or shares it."""
-        return any(prior.startswith(name) for prior in self.given) or len(set(self.leaders[name])) < len(self.series)
+        return any(prior.startswith(name) for prior in self.given) or len(set(self.sources[name])) < len(self.series)
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -71,4 +71,4 @@ class OwnPriors:
     def applied(self, name: str, values: np.ndarray, truth: dict[str, np.ndarray]) -> np.ndarray:
         """Draws of a vector, as (draw, series), with those from single indices' priors put in."""
         by_index = [truth.get(f"{name}[{series}]", values[:, i]) for i, series in enumerate(self.series)]
-        return np.transpose(by_index)[:, self.leaders[name]] if by_index else values
+        return np.transpose(by_index)[:, self.sources[name]] if by_index else values

@@ -87,7 +87,7 @@ def test_the_end_of_the_last_year_is_where_a_projection_starts(stock_fit):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"priors": {"status": bf.lognormal(0.5, cv=0.2)}, "status_year": 2003}, "2003, which has no state"),
+        ({"priors": {"status": bf.lognormal(0.5, cv=0.2)}, "status_year": 2003}, "2003, outside the series"),
         ({"priors": {"status": 0.5}}, "cannot be one number"),
         ({"status_of": "B_Bmsy"}, "describe priors.status"),
         ({"priors": {"q[survey9]": 1}}, r"priors.q\[survey9\]: there is no index"),

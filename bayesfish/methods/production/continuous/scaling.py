@@ -1,4 +1,4 @@
-"""The numbers that guide fast.py's changes of variables. An error in them changes the speed, never the posterior."""
+"""The numbers that place and scale fast.py's variables. An error in them changes the speed, never the posterior."""
 
 from typing import Any
 
@@ -51,5 +51,5 @@ def _waves(count: int, obs: Observations) -> dict[str, Any]:
         "wave_roughness": ("wave", roughness),
         "wave_is_rough": ("wave", (roughness > _SMOOTH).astype(float)),
         "wave_precision": (("series", "wave"), shares.T @ seen**2),
-        "wave_pull": (("series", "wave"), shares.T @ (seen * obs.log_index[:, None])),
+        "wave_score": (("series", "wave"), shares.T @ (seen * obs.log_index[:, None])),
     }
