@@ -140,19 +140,19 @@ def describe_loo(page: Page, table: pd.DataFrame) -> None:
     page.table(table)
 
 
-def shares_of(names: list[str], weights: Weights, setting: str = "weights") -> dict[str, float]:
+def shares_of(names: list[str], weights: Weights) -> dict[str, float]:
     """Weights that sum to 1. A name that a mapping leaves out gets none."""
     if isinstance(weights, Mapping):
         for name in weights.keys() - set(names):
-            raise InputError(f"{setting}: there is no fit {name!r}. {suggestion(name, names)}")
+            raise InputError(f"weights: there is no fit {name!r}. {suggestion(name, names)}")
         weights = [weights.get(name, 0.0) for name in names]
     values = np.ones(len(names)) if weights is None else np.asarray(weights, float)
     if values.shape != (len(names),):
         raise InputError(
-            f"{setting}: there are {values.size} for {len(names)} fits. Give one for each of {listing(names)}."
+            f"weights: there are {values.size} for {len(names)} fits. Give one for each of {listing(names)}."
         )
     if not (np.isfinite(values.sum()) and (values >= 0).all() and values.any()):
-        raise InputError(f"{setting}: they must be zero or more, with at least one above zero. Correct them.")
+        raise InputError("weights: they must be zero or more, with at least one above zero. Correct them.")
     return dict(zip(names, (values / values.sum()).tolist(), strict=True))
 
 

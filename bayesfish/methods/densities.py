@@ -90,14 +90,19 @@ def patchy(
     return delta_gamma(name, patches[at], location[at], sigma[at] if sigma.ndim else sigma, power, **settings)
 
 
-def _poisson_lognormal_logp(y: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    """The log rate is integrated out by Gauss-Hermite quadrature about its mode."""
-    variance = sigma**2
-    # The mode is mu + variance y - w, where w + log w = x. Two of Newton's steps from softplus x find w.
-    x = pt.maximum(pt.log(variance) + mu + variance * y, -300)
+def wright_omega(x: Tensor) -> Tensor:
+    """The w for which w + log w = x, by two of Newton's steps from softplus x."""
+    x = pt.maximum(x, -300)
     w = pt.softplus(x)
     for _ in range(2):
         w = w * (1 + x - pt.log(w)) / (1 + w)
+    return w
+
+
+def _poisson_lognormal_logp(y: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+    """The log rate is integrated out by Gauss-Hermite quadrature about its mode."""
+    variance = sigma**2
+    w = wright_omega(pt.log(variance) + mu + variance * y)  # the mode is mu + variance y - w
     mode = pt.log(w / variance)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     rate, offset = (pt.shape_padright(v) for v in (w / variance, (mode - mu) / variance - y))

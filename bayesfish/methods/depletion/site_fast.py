@@ -4,6 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from bayesfish.methods.densities import wright_omega
 from bayesfish.methods.depletion.site_model import SiteData, SitePriors, beta_shapes, by_site, observe, rates
 from bayesfish.sampling.fields import with_fields
 
@@ -15,12 +16,8 @@ def define(d: SiteData, p: SitePriors) -> None:
     # The data fix a typical site's catch far better than its size, which rises as q falls.
     p.N_typical.through("typical_catch", pt.exp(-log_share.mean()))
     mu, sigma = pt.log(p.N_typical() * d.area), p.N_spread()
-    # At the mode, w is sigma^2 times the expected catch, and w + log w = x. Two of Newton's steps are near enough.
     log_scale = 2 * pt.log(sigma) + log_share
-    x = pt.maximum(log_scale + mu + sigma**2 * d.total, -300)
-    w = pt.softplus(x)
-    for _ in range(2):
-        w = w * (1 + x - pt.log(w)) / (1 + w)
+    w = wright_omega(log_scale + mu + sigma**2 * d.total)  # sigma^2 times the expected catch, at the mode
     log_size = pt.log(w) - log_scale + pm.Flat("size_offset", dims="site") * sigma / pt.sqrt(1 + w)
     pm.Potential("size_prior", -(((log_size - mu) / sigma) ** 2 + pt.log1p(w)).sum() / 2)  # with its Jacobian
     observe(d, pm.Deterministic("size", pt.exp(log_size), dims="site"), F)
