@@ -38,7 +38,7 @@ class ScalingData(StockData):
     trend_at_obs: Tensor  # the trend at each index value, less its series' mean
     trend_score: Tensor  # the process's score and precision along the trend, by pair of `_terms`
     trend_precision: Tensor
-    first_change: Tensor  # the rough fit's P in the second year over that in the first
+    first_change: Tensor  # the factor by which the first year's growth and catch change the rough fit's stock
     typical_catch: Tensor
     index_step: Tensor  # the change in each log index value since its series' last
     has_next: Tensor  # whether a later state grows from this one
