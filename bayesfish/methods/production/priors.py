@@ -48,7 +48,7 @@ class WithImplied(dict[str, Prior]):
         if name == "r":
             return self["Fmsy"], self["Fmsy"].median * self.m
         if name == "K":
-            return self["MSY"], self["MSY"].median * self.m / (self["r"].median * depletion_at_msy(self.m))
+            return self["MSY"], self["MSY"].median * self.m / float(self["r"].median * depletion_at_msy(self.m))
         if name == "sigma_proc" and "var_proc" in self:
             return self["var_proc"], self["var_proc"].median ** 0.5
         for ratio, (numerator, denominator) in RATIOS.items():
