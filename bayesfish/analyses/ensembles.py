@@ -57,7 +57,9 @@ class Ensemble(Analysis):
         """Quantities that mean the same in every member: a status in different last years is left out."""
         labels = list(self.first.summary().index)
         for fit in self.members.values():
-            labels = [own for own in labels if fit.reports(own) and fit.meaning(own) == self.first.meaning(own)]
+            labels = [
+                label for label in labels if fit.reports(label) and fit.meaning(label) == self.first.meaning(label)
+            ]
         if not labels:
             raise InputError("These fits have no quantity in common, so they cannot be pooled. Use fits of one method.")
         rows = [(*self.first.band(values), values.mean(), values.std(ddof=1)) for values in map(self.values, labels)]
@@ -138,19 +140,19 @@ def describe_loo(page: Page, table: pd.DataFrame) -> None:
     page.table(table)
 
 
-def shares_of(names: list[str], weights: Weights, setting: str = "weights") -> dict[str, float]:
+def shares_of(names: list[str], weights: Weights) -> dict[str, float]:
     """Weights that sum to 1. A name that a mapping leaves out gets none."""
     if isinstance(weights, Mapping):
         for name in weights.keys() - set(names):
-            raise InputError(f"{setting}: there is no fit {name!r}. {suggestion(name, names)}")
+            raise InputError(f"weights: there is no fit {name!r}. {suggestion(name, names)}")
         weights = [weights.get(name, 0.0) for name in names]
     values = np.ones(len(names)) if weights is None else np.asarray(weights, float)
     if values.shape != (len(names),):
         raise InputError(
-            f"{setting}: there are {values.size} for {len(names)} fits. Give one for each of {listing(names)}."
+            f"weights: there are {values.size} for {len(names)} fits. Give one for each of {listing(names)}."
         )
     if not (np.isfinite(values.sum()) and (values >= 0).all() and values.any()):
-        raise InputError(f"{setting}: they must be zero or more, with at least one above zero. Correct them.")
+        raise InputError("weights: they must be zero or more, with at least one above zero. Correct them.")
     return dict(zip(names, (values / values.sum()).tolist(), strict=True))
 
 
@@ -190,8 +192,8 @@ def _gather(source: Any) -> tuple[dict[str, Fit], dict[str, float] | None]:
     if isinstance(source, str | Path):
         path = Path(source)
         recover(path.absolute())
-        own = path / "fit" if (read_manifest(path) or {}).get("kind") == "assessment" else path
-        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(own)}, None)
+        fit_folder = path / "fit" if (read_manifest(path) or {}).get("kind") == "assessment" else path
+        return _read_members(path) if (path / MEMBERS).exists() else ({path.absolute().name: load(fit_folder)}, None)
     parts = [_gather(item) for item in source] if isinstance(source, Iterable) else []
     if len(parts) == 1:
         return parts[0]
@@ -213,7 +215,7 @@ def ensemble(fits: Any, weights: Weights = None) -> Ensemble:
 
 
 def compare(fits: Any) -> pd.DataFrame:
-    """PSIS-LOO of fits of the same data, best first. `high_pareto_k` counts observations it cannot vouch for."""
+    """PSIS-LOO of fits of the same data, best first. `high_pareto_k` counts unreliable observations."""
     named = ensemble(fits).fits
     table = loo_table(named)
     if table.empty:

@@ -50,7 +50,7 @@ def _draws_scored(fit: Fit) -> int:
 
 
 def _pareto_limit(fit: Fit) -> float:
-    """Fewer draws can vouch only for lighter tails (Vehtari and others 2024)."""
+    """The largest reliable Pareto k, which is lower for fewer draws (Vehtari and others 2024)."""
     return min(1 - 1 / math.log10(_draws_scored(fit)), MOST_PARETO_K)
 
 
@@ -109,8 +109,8 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def loo_warnings(table: pd.DataFrame) -> list[str]:
-    shaky, found = table[table["high_pareto_k"] > 0], []
-    for limit, rows in shaky.groupby(shaky["pareto_k_limit"].map("{:.2g}".format)):
+    unreliable, found = table[table["high_pareto_k"] > 0], []
+    for limit, rows in unreliable.groupby(unreliable["pareto_k_limit"].map("{:.2g}".format)):
         counts = listing(f"{row.fit} ({row.high_pareto_k} of {row.observations})" for row in rows.itertuples())
         found.append(f"LOO is unreliable where observations have a Pareto k above {limit}: {counts}.")
     return found

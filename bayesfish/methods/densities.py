@@ -82,22 +82,27 @@ class PatchPriors(Priors):
 
 
 def patchy(
-    name: str, p: PatchPriors, log_mean: Tensor, sigma: Tensor, own: Tensor | slice = slice(None), **settings: object
+    name: str, p: PatchPriors, log_mean: Tensor, sigma: Tensor, at: Tensor | slice = slice(None), **settings: object
 ) -> Tensor:
-    """The likelihood of patchy.py. `sigma` is the scatter about each mean, and `own` picks each observation's mean."""
+    """The likelihood of patchy.py. `sigma` is the scatter about each mean, and `at` picks each observation's mean."""
     power, typical, usual = p.power(), p.typical(), p.patches() / p.sigma() ** 2
     patches, location = patches_and_location(log_mean, sigma, power, usual, p.patch_power(), typical)
-    return delta_gamma(name, patches[own], location[own], sigma[own] if sigma.ndim else sigma, power, **settings)
+    return delta_gamma(name, patches[at], location[at], sigma[at] if sigma.ndim else sigma, power, **settings)
+
+
+def wright_omega(x: Tensor) -> Tensor:
+    """The w for which w + log w = x, by two of Newton's steps from softplus x."""
+    x = pt.maximum(x, -300)
+    w = pt.softplus(x)
+    for _ in range(2):
+        w = w * (1 + x - pt.log(w)) / (1 + w)
+    return w
 
 
 def _poisson_lognormal_logp(y: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
     """The log rate is integrated out by Gauss-Hermite quadrature about its mode."""
     variance = sigma**2
-    # The mode is mu + variance y - w, where w + log w = x. Two of Newton's steps from softplus x find w.
-    x = pt.maximum(pt.log(variance) + mu + variance * y, -300)
-    w = pt.softplus(x)
-    for _ in range(2):
-        w = w * (1 + x - pt.log(w)) / (1 + w)
+    w = wright_omega(pt.log(variance) + mu + variance * y)  # the mode is mu + variance y - w
     mode = pt.log(w / variance)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     rate, offset = (pt.shape_padright(v) for v in (w / variance, (mode - mu) / variance - y))

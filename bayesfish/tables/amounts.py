@@ -16,7 +16,7 @@ _DERIVED = vocabulary("rate ratio % percent pct proportion cv se sd")
 
 
 def complete(table: Table, fields: tuple[str, ...]) -> None:
-    """Before a method with these fields reads it."""
+    """Complete a table's amounts, before a method with these fields reads it."""
     if table.is_headed("fleet"):
         skip_negative_fleets(table, table.matches("fleet")[0])
     if "catch" in fields and table.is_headed("catch"):
@@ -67,8 +67,8 @@ def _raise_subsamples(table: Table) -> None:
     is_share = factors.max() <= 1
     factors = 1 / factors if is_share else factors
     counts = table.matches("catch") or table.matches("count") or numbered_family(table.others())
-    for own in counts:
-        _rewrite(table, own, factors.mul)
+    for count_header in counts:
+        _rewrite(table, count_header, factors.mul)
     if not counts and (table.matches("age") or table.matches("length")):
         table.put("catch", factors)
     table.note(f"The counts were {'divided' if is_share else 'multiplied'} by {header}.")
