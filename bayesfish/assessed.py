@@ -1,9 +1,9 @@
 """A stock through time: all that retrospectives, projections, advice and `assess` know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,17 @@ class Hindcast(NamedTuple):
     error: np.ndarray
 
 
+class Outlook(NamedTuple):
+    """What a control rule sees at the start of the advice year. The rates are medians, and the rest are draws."""
+
+    Fmsy: float
+    F_now: float
+    biomass: np.ndarray
+    trigger: np.ndarray
+    limit: np.ndarray
+    after: Callable[[Rule], np.ndarray]  # the biomass after a year under a rule
+
+
 @dataclass(frozen=True, kw_only=True)
 class Projector(ABC):
     """A stock at the start of the first year after its catches. Every field has one row for each posterior draw.
@@ -38,6 +49,7 @@ class Projector(ABC):
     A subclass is a frozen dataclass that adds its own state and parameters, and writes `year`.
     """
 
+    percentile: ClassVar[float] = 35  # the advice is this percentile of the catch that the control rule takes
     biomass: np.ndarray  # zero once the stock has collapsed
     K: np.ndarray  # unfished biomass
     Bmsy: np.ndarray
@@ -58,9 +70,16 @@ class Projector(ABC):
         """The catch at Fmsy and Bmsy."""
         return np.asarray(self.Bmsy * self.Fmsy)
 
-    def target(self, status: float, trigger: float, limit: float) -> float:
-        """The control rule's F, as a share of Fmsy. The arguments are shares of Bmsy. This rule is ICES's."""
-        return 1.0 if status >= trigger else status / trigger if status >= limit else 0.0
+    def thresholds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The biomass of the control rule's trigger, and of its limit."""
+        return 0.5 * self.Bmsy, 0.3 * self.Bmsy
+
+    @staticmethod
+    def control_rule(outlook: Outlook) -> Rule:
+        """ICES's for surplus production, as SPiCT has it: the present F, scaled by the medians to reach the target."""
+        status, safety = (float(np.median(over(outlook.biomass, mark))) for mark in (outlook.trigger, outlook.limit))
+        F = outlook.Fmsy * min(status, 1) * (safety >= 1)
+        return ("F_now", F / outlook.F_now) if outlook.F_now > 0 else ("F", F)
 
     def rate(self, rule: Rule) -> np.ndarray:
         """The F of a rule that is not a catch."""
@@ -86,6 +105,8 @@ class Assessed(ABC):
     """
 
     status: tuple[str, str] = ("B_Bmsy", "F_Fmsy")  # its measures of stock size and of fishing pressure
+    absolute: tuple[str, str] = ("biomass", "F")  # the same, in the catch's units and a year, where it reports them
+    is_surplus_production = True  # so that all of SPiCT's checklist applies
     years: np.ndarray  # with a catch
     catch: np.ndarray  # in each of them, in the units of the advice
     tables: dict[str, pd.DataFrame]
@@ -128,12 +149,16 @@ class Assessed(ABC):
         """This model's own items, each named by what passes it."""
         return {}
 
+    def without_ages(self) -> Any:
+        """A production model of the same catches and surveys, for `assess` to show beside this one."""
+        return None
+
 
 def as_assessed(method: Any, what: str) -> Any:
     """`what` is the analysis that needs it."""
     if not isinstance(method, Assessed):
         raise InputError(
-            f"{what} needs a stock that is followed through time, and this is {method.name}. Use the production method."
+            f"{what} needs a stock followed through time, and this is {method.name}. Use production or catch-at-age."
         )
     return method
 
@@ -149,7 +174,7 @@ def plainly(label: str) -> str:
 
 
 def over(F: Any, Fmsy: Any) -> np.ndarray:
-    """F/Fmsy. No fishing is no overfishing, even where Fmsy is zero."""
+    """F/Fmsy, or any such ratio. Zero gives zero, even where Fmsy is zero too."""
     return np.asarray(F / np.where(F > 0, Fmsy, 1.0))
 
 
@@ -157,10 +182,11 @@ class Pool:
     """Several fits' stocks, each with its own dynamics, as one set of draws."""
 
     def __init__(self, stocks: Sequence[Projector]) -> None:
-        self.stocks, self.target = stocks, stocks[0].target
-        self.K, self.Bmsy, self.Fmsy, self.MSY = (
-            np.concatenate([getattr(stock, name) for stock in stocks]) for name in ("K", "Bmsy", "Fmsy", "MSY")
+        self.stocks, self.control_rule, self.percentile = stocks, stocks[0].control_rule, stocks[0].percentile
+        self.K, self.Bmsy, self.Fmsy, self.MSY, self.F_now = (
+            np.concatenate([getattr(stock, name) for stock in stocks]) for name in ("K", "Bmsy", "Fmsy", "MSY", "F_now")
         )
+        self.trigger, self.limit = np.hstack([stock.thresholds() for stock in stocks])
 
     def years(self, rules: Sequence[Rule], shocks: np.ndarray) -> Iterator[Year]:
         shares = np.split(shocks, np.cumsum([len(stock.K) for stock in self.stocks])[:-1], axis=1)

@@ -233,7 +233,7 @@ def retro(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Retrospective analysis and hindcasts of a production model."""
+    """Retrospective analysis and hindcasts of a stock."""
     method = _method(study, settings)
     folder = _destination(out, study, "retro", method.input_files(), method.study)
     from bayesfish.analyses.retrospective import retro as analyse
@@ -258,9 +258,9 @@ Rates = Annotated[str | None, typer.Option("--f", "--F", metavar="A,B", help="Ha
 OfFmsy = Annotated[str | None, typer.Option(metavar="A,B", help="Harvest rates, as multiples of Fmsy.")]
 OfPresent = Annotated[str | None, typer.Option(metavar="A,B", help="Harvest rates, as multiples of the last year's.")]
 Percentiles = Annotated[str | None, typer.Option(metavar="A,B", help="ICES's rule with these percentiles too.")]
-Percentile = Annotated[float, typer.Option(help="Of the catch that the target F takes.")]
-Trigger = Annotated[float, typer.Option(help="The B/Bmsy below which the target F falls.")]
-Limit = Annotated[float, typer.Option(help="The B/Bmsy below which the target is no fishing.")]
+Percentile = Annotated[float | None, typer.Option(help="Of the catch that the target F takes: 35, or with ages 50.")]
+Trigger = Annotated[float | None, typer.Option(help="The B/Bmsy below which the target F falls: 0.5, or Btrigger.")]
+Limit = Annotated[float | None, typer.Option(help="The B/Bmsy to stay above: 0.3, or Blim.")]
 Interim = Annotated[
     str | None, typer.Option(metavar="A,B", help="Catches of the years before the advice; F for the last year's F.")
 ]
@@ -290,7 +290,7 @@ def project(
     out: Out = None,
     png: Png = False,
 ) -> None:
-    """Project saved production fits under constant catches or harvest rates. No refit."""
+    """Project a stock's saved fits under constant catches or harvest rates. No refit."""
     folder = _destination(out, results[0], "projection", results[1:])
     from bayesfish.analyses.projection import project as run_projection
 
@@ -313,9 +313,9 @@ def project(
 @app.command()
 def advise(
     results: Results,
-    percentile: Percentile = 35,
-    trigger: Trigger = 0.5,
-    limit: Limit = 0.3,
+    percentile: Percentile = None,
+    trigger: Trigger = None,
+    limit: Limit = None,
     interim: Interim = None,
     catch: Catches = None,
     f: Rates = None,
@@ -329,7 +329,7 @@ def advise(
     out: Out = None,
     png: Png = False,
 ) -> None:
-    """Catch advice by ICES's control rule from saved production fits, with ICES's checklist. No refit."""
+    """Catch advice by ICES's control rule from a stock's saved fits, with ICES's checklist. No refit."""
     folder = _destination(out, results[0], "advice", results[1:])
     from bayesfish.analyses.advice import advise as run_advice
 
@@ -340,11 +340,11 @@ def advise(
 
 @app.command()
 def assess(
-    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study, or a CSV, TSV or Excel table.")],
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study, a table of catches, or a folder of ages.")],
     peels: Peels = 5,
-    percentile: Percentile = 35,
-    trigger: Trigger = 0.5,
-    limit: Limit = 0.3,
+    percentile: Percentile = None,
+    trigger: Trigger = None,
+    limit: Limit = None,
     interim: Interim = None,
     catch: Catches = None,
     f: Rates = None,
@@ -358,9 +358,14 @@ def assess(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """A production study's fit, peels, scenarios, advice and checklist, on one page. Run it again to resume."""
-    is_table = Path(study).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls")
-    method = _method_for_file("production", Path(study), settings) if is_table else _method(study, settings)
+    """A stock's fit, peels, scenarios, advice and checklist, on one page. Run it again to resume."""
+    path = Path(study)
+    if path.is_dir() and not (path / "study.toml").exists():
+        method = _method_for_file("catch-at-age", path, settings)
+    elif path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+        method = _method_for_file("production", path, settings)
+    else:
+        method = _method(study, settings)
     folder = _destination(out, study, "assessment", method.input_files(), method.study)
     from bayesfish.analyses.assessment import assess as analyse
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.analyses import checklist
-from bayesfish.analyses.catch_options import MEANINGS, catch_options
+from bayesfish.analyses.catch_options import MEANINGS, CatchOptions, RuleSettings
 from bayesfish.analyses.ensembles import Ensemble, Weights, ensemble
 from bayesfish.analyses.evidence import draw_residuals
 from bayesfish.analyses.interim import PRESENT_F, Interim, InterimYears, interim_rules
@@ -30,7 +30,7 @@ _KINDS = {"catch": "catch", "F": "F", "F_Fmsy": "F_Fmsy", "F_times": "F_now", "p
 class Request:
     """What `advise` is asked for, checked before any work."""
 
-    rule: tuple[float, float, float]
+    rule: RuleSettings
     before: list[Rule]
     more: list[Rule]
     seed: int
@@ -38,9 +38,9 @@ class Request:
     @classmethod
     def of(
         cls,
-        percentile: float = 35,
-        trigger: float = 0.5,
-        limit: float = 0.3,
+        percentile: float | None = None,
+        trigger: float | None = None,
+        limit: float | None = None,
         interim: Interim = None,
         seed: int = 1,
         **levels: Levels,
@@ -49,17 +49,26 @@ class Request:
             raise InputError(f"Advice takes no {name!r}. {suggestion(name, _KINDS)}")
         more = [(_KINDS[name], level) for name, given in levels.items() for level in amounts(given, name)]
         limits.enforce(len(more), limits.PROJECTION_LEVELS, "catch options", "Give fewer.")
-        for own in (percentile, *(level for kind, level in more if kind == "percentile")):
-            if not 1 <= own < 100:
-                raise InputError(f"--percentile is {own:g}. Give one from 1 to 99, such as 35.")
-        if not 0 <= limit <= trigger < 1e3:
-            raise InputError(
-                f"--trigger is {trigger:g} and --limit {limit:g}. "
-                "The trigger cannot be under the limit, nor that under 0."
-            )
+        for asked in (percentile, *(level for kind, level in more if kind == "percentile")):
+            if asked is not None and not 1 <= asked < 100:
+                raise InputError(f"--percentile is {asked:g}. Give one from 1 to 99, such as 35.")
+        for flag, share in (("trigger", trigger), ("limit", limit)):
+            if not 0 <= (share or 0) < 1e3:
+                raise InputError(f"--{flag} is {share:g}. Give a share of Bmsy, such as 0.5.")
         if seed < 0:
             raise InputError(f"The seed is {seed}. Give a whole number of zero or more.")
-        return cls((percentile, trigger, limit), interim_rules(interim), more, seed)
+        return cls(RuleSettings(percentile, trigger, limit), interim_rules(interim), more, seed)
+
+
+def advice_year(pool: Ensemble, request: Request) -> tuple[CatchOptions, InterimYears]:
+    """Years that the request leaves open before it are fished at the last F."""
+    rng = np.random.default_rng(request.seed)
+    stock, last = pooled_stocks(pool, rng, "Advice")
+    first = max(fit.method.first_advice_year() for fit in pool.members.values())
+    before = request.before + [PRESENT_F] * (first - last - 1 - len(request.before))
+    shocks = rng.standard_normal((len(before) + 2, len(stock.K)))
+    interim = InterimYears(stock, before, shocks, last + 1, pool.first.method.suffix())
+    return CatchOptions(stock, before, shocks, request.rule), interim
 
 
 class Advice(Analysis):
@@ -68,24 +77,15 @@ class Advice(Analysis):
     kind = "advice"
 
     def __init__(self, pool: Ensemble, request: Request, retro: Any = None, sensitivity: Any = None) -> None:
-        rng = np.random.default_rng(request.seed)
-        stock, last = pooled_stocks(pool, rng, "Advice")
-        self.title, self.count, self.failures = f"Advice: {pool.title}", pool.count, pool.failures
-        self.year = max(
-            last + 1 + len(request.before), *(fit.method.first_advice_year() for fit in pool.members.values())
-        )
-        self.before = before = request.before + [PRESENT_F] * (self.year - last - 1 - len(request.before))
-        self.rule, self.suffix, self.level = request.rule, pool.first.method.suffix(), pool.first.study.report.interval
-        self._check(pool, retro, sensitivity)
-
-        present = pool.first.method.last_catch(pool.first)
-        shocks = rng.standard_normal((len(before) + 2, len(stock.K)))
-        self.interim = InterimYears(stock, before, shocks, last + 1, self.suffix)
+        self.options, self.interim = advice_year(pool, request)
         self.interim.check_possible()
-        table, self.status = catch_options(stock, before, shocks, self.rule, present, self.level, request.more)
-        self.target = stock.target(self.status, *self.rule[1:])
+        self.title, self.count, self.failures = f"Advice: {pool.title}", pool.count, pool.failures
+        self.year, self.stock = self.interim.first + len(self.interim.rules), pool.first.method
+        self.status, self.catch, self.suffix = self.options.status, self.options.catch, self.stock.suffix()
+        self.level = pool.first.study.report.interval
+        self._check(pool, retro, sensitivity)
+        table = self.options.table(self.stock.last_catch(pool.first), self.level, request.more)
         self.table = table.assign(year=self.year, converged=self.converged, failed_checks=len(self.failed))
-        self.catch = float(table["catch"].iloc[0])
         self.warnings = cautions_of(*pool.members.values()) + self.interim.warnings
 
     def _check(self, pool: Ensemble, retro: Any, sensitivity: Any) -> None:
@@ -109,20 +109,20 @@ class Advice(Analysis):
         for name, fit in pool.members.items():
             residuals, tests = checklist.tested(fit.method.residuals, fit)
             shocks, shock_tests = checklist.tested(fit.method.process_residuals, fit)
-            own = (
+            tables = (
                 table if name in owners.get(flag, ()) else None
                 for flag, table in (("retro", peels), ("sensitivity", scenarios))
             )
-            items = checklist.checklist(fit, tests, next(own), next(own), shock_tests)
+            items = checklist.checklist(fit, tests, next(tables), next(tables), shock_tests)
             parts.append([table.assign(fit=name) for table in (residuals, tests, shocks, shock_tests, items)])
         self.residuals, self.tests, self.process_residuals, self.process_tests, self.checklist = (
             pd.concat(tables, ignore_index=True).drop(columns=["fit"] * (pool.count == 1))
             for tables in zip(*parts, strict=True)
         )
         official = self.checklist[self.checklist["source"] == checklist.ICES]
-        self.failed, self.not_run = (
+        self.failed, self.not_run, self.accepted = (
             list(official["item"][official["result"] == result].unique())
-            for result in (checklist.FAIL, checklist.NOT_RUN)
+            for result in (checklist.FAIL, checklist.NOT_RUN, checklist.ACCEPTED)
         )
 
     @property
@@ -132,6 +132,8 @@ class Advice(Analysis):
     def verdict(self) -> str:
         if self.failed and self.converged:
             return f"FAILS {plural(len(self.failed), 'item')} of ICES's checklist."
+        if self.accepted and self.converged:
+            return f"Fails {plural(len(self.accepted), 'item')} of ICES's checklist, which the study accepts."
         return "Passes ICES's checklist." if self.converged and not self.not_run else super().verdict()
 
     def answer(self) -> str:
@@ -142,23 +144,40 @@ class Advice(Analysis):
         return caution * bool(self.failed) + advice
 
     def findings(self) -> list[str]:
-        (percentile, trigger, limit), own = self.rule, self.table.iloc[0]
-        share = self.target
-        target = "Fmsy" if share == 1 else f"{share:.2f} Fmsy" if share else "no fishing"
+        options, advised, name = self.options, self.table.iloc[0], self.stock.absolute[0]
+        share, (trigger, limit) = options.target, options.marks
+        target = "Fmsy" if share > 0.9999 else f"{share:.2f} Fmsy" if share else "no fishing"
+        if self.stock.is_surplus_production:
+            state = f"B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and a limit of {limit:g}"
+        else:
+            medians = (
+                number(float(np.median(B))) + self.suffix for B in (options.start, options.trigger, options.limit)
+            )
+            state = "{} is {}, against a trigger of {} and a limit of {}".format(name, *medians)
         found = [
-            f"At the start of {self.year} the median B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and "
-            f"a limit of {limit:g}, so the target is {target}. The advice is percentile {percentile:g} of the catch "
-            "that this F takes, with the doubt in Fmsy itself. If it is caught, the chance of overfishing is "
-            f"{percent(own['p_f_above_fmsy'])}, and of a stock under the limit in {self.year + 1} is "
-            f"{percent(own['p_b_below_limit'])}.",
+            f"At the start of {self.year} the median {state}, so the target is {target}"
+            f"{f' (F = {number(options.F)})' * bool(share)}. The advice is "
+            f"{'the median' if options.percentile == 50 else f'percentile {options.percentile:g}'} of the catch that "
+            f"this F takes. If it is caught, the chance of overfishing is {percent(advised['p_f_above_fmsy'])}, and of "
+            f"a stock under the limit in {self.year + 1} is {percent(advised['p_b_below_limit'])}.",
             *self.interim.findings(),
+            *(
+                f'The study accepts that it fails "{row.item}": {row.reason}'
+                for row in self.checklist.query("result == @checklist.ACCEPTED").drop_duplicates("item").itertuples()
+            ),
         ]
         unrun = f"{plural(len(self.not_run), 'item')} of the checklist not run: {_quoted(self.not_run)}."
         return found * self.converged + [unrun] * bool(self.not_run)
 
     def overview(self) -> pd.DataFrame:
-        shown = ["rule", "catch", "F_Fmsy", "B_Bmsy", "biomass_change", "p_f_above_fmsy", "p_b_below_limit"]
+        shown = ["rule", "catch", *self._measures(), "biomass_change", "p_f_above_fmsy", "p_b_below_limit"]
         return self.table[shown] if self.converged else pd.DataFrame()
+
+    def _measures(self) -> dict[str, str]:
+        """The columns that show F and the stock, with their names."""
+        if self.stock.is_surplus_production:
+            return {"F_Fmsy": "F/Fmsy", "B_Bmsy": "B/Bmsy"}
+        return {"F": self.stock.absolute[1], "biomass": self.stock.absolute[0]}
 
     def facts(self) -> dict[str, Any]:
         checks = {"failed_checks": self.failed, "checks_not_run": self.not_run}
@@ -195,10 +214,13 @@ class Advice(Analysis):
         table = self.table.replace({"rule": MEANINGS})
         names = [f"{row.rule}: {number(row.catch)}{self.suffix}" for row in table.itertuples()]
         (axes,) = charts.beside_names(figure, 1, len(names))
-        charts.forest(axes, names, table[["B_Bmsy", "B_Bmsy_lower", "B_Bmsy_upper"]].to_numpy().T, table["converged"])
-        for level in (1, *self.rule[1:]):
+        column, label = list(self._measures().items())[1]
+        ends = table[[column, f"{column}_lower", f"{column}_upper"]].to_numpy().T
+        charts.forest(axes, names, ends, table["converged"])
+        marks = self.options.marks if column == "B_Bmsy" else np.median([self.options.trigger, self.options.limit], 1)
+        for level in marks:
             axes.axvline(level, color=charts.GREY, linestyle="--", linewidth=1)
-        axes.set_xlabel("B/Bmsy, with Bmsy, the trigger and the limit dashed")
+        axes.set_xlabel(f"{label}, with the trigger and the limit dashed")
 
     def describe(self, page: Page) -> None:
         self.describe_options(page)
@@ -229,8 +251,7 @@ class Advice(Analysis):
             "rule": table["rule"].replace(MEANINGS),
             f"catch{self.suffix and f' ({self.suffix[1:]})'}": table["catch"],
             "change in catch": table["catch_change"].map("{:+z.0f}%".format, na_action="ignore"),
-            "F/Fmsy": phrases("F_Fmsy"),
-            "B/Bmsy": phrases("B_Bmsy"),
+            **{label: phrases(column) for column, label in self._measures().items()},
             "change in biomass": phrases("biomass_change", "{:+z.0f}%".format),
         }
         risks = {"F above Fmsy": "f_above_fmsy"} | {f"B under {n}": f"b_below_{n.lower()}" for n in _MARKS}
@@ -239,16 +260,20 @@ class Advice(Analysis):
 
     def describe_checklist(self, page: Page) -> None:
         """ICES's items, and ours apart."""
-        for source, heading in ((checklist.ICES, "ICES's checklist"), (checklist.OURS, "A further check of ours")):
+        for source, heading in (
+            (checklist.ICES, "ICES's checklist"),
+            (checklist.OURS, "Further checks, which do not stop the advice"),
+        ):
             page.heading(heading)
-            page.table(self.checklist[self.checklist["source"] == source].drop(columns="source"))
+            items = self.checklist[self.checklist["source"] == source]
+            page.table(items.drop(columns=["source", *["reason"] * (not items["reason"].any())]))
 
     def describe_residuals(self, page: Page) -> None:
         """Each kind's figure and tests."""
         for name, (kind, _, tests) in self._kinds().items():
             page.heading(kind)
             page.figure(*self.figures()[name])
-            page.say("The p-values, at one posterior draw. If the model holds, one in twenty is under 0.05 by chance.")
+            page.say("Each test's p-value. If the model holds, one in twenty is under 0.05 by chance.")
             page.table(tests)
 
 
@@ -259,9 +284,9 @@ def _quoted(items: list[str]) -> str:
 
 def advise(
     fit: Any,
-    percentile: float = 35,
-    trigger: float = 0.5,
-    limit: float = 0.3,
+    percentile: float | None = None,
+    trigger: float | None = None,
+    limit: float | None = None,
     interim: Interim = None,
     *,
     catch: Levels = None,
@@ -276,6 +301,7 @@ def advise(
 ) -> Advice:
     """Advice from a stock's fit, or anything that `ensemble` takes. `trigger` and `limit` are shares of Bmsy.
 
+    By default they and `percentile` are the model's own: 0.5, 0.3 and 35, or with ages Btrigger, Blim and 50.
     `interim` are the catches of the years before the advice applies, or "F" for a year at the last year's F.
     `catch`, `F`, multiples of Fmsy and of the last F (`F_times`), and `percentiles` each add catch options.
     `retro` and `sensitivity` are those analyses of the same study, or their folders, for the checklist.

@@ -11,17 +11,19 @@ import pandas as pd
 from bayesfish.analyses.retrospective import RHO_LIMITS
 from bayesfish.assessed import Check, Unavailable, last_status, plainly
 from bayesfish.core.errors import InputError
-from bayesfish.core.text import listing, number, plural
+from bayesfish.core.text import listing, number, plural, suggestion
 from bayesfish.fit import Fit
 
-PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
+PASS, FAIL, NOT_RUN, ACCEPTED = "pass", "fail", "not run", "accepted"
 ICES, OURS = "ICES", "bayesfish"
-LEVEL = 0.05  # of each test, for each series
+LEVEL = 0.05  # the chance that a true model fails any test of one kind of residual
 FEWEST_RESIDUALS = 3
 LAGS = 4
 WIDEST_SPAN = 10
 LARGEST_CHANGE = 0.25  # in a median status, from a scenario that changes a prior
 TESTS = {"bias": "no bias", "autocorrelation": "no autocorrelation", "normality": "normal"}
+_OURS = ("process residuals", "does not hang on the priors", "95% intervals span a factor")  # not in SPiCT's guidelines
+_FOR_ANY_MODEL = ("converged", "no retrospective trend", "does not hang on starting values")
 _COLUMNS = ["series", "time", "residual"]
 
 
@@ -58,8 +60,9 @@ def tested(residuals_of: Callable[[Fit], pd.DataFrame | None], fit: Fit) -> tupl
 def _residuals(tests: pd.DataFrame, name: str) -> Check:
     if tests.empty:
         return None, tests.attrs["reason"]
-    worst = tests.loc[tests[name].idxmin()]
-    return worst[name] >= LEVEL, f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {LEVEL}"
+    worst, count = tests.loc[tests[name].idxmin()], len(tests) * len(TESTS)
+    figure = f"least p is {worst[name]:.2g}, for {worst['series']}; the limit is {LEVEL} over {count} tests"
+    return worst[name] >= LEVEL / count, f"{figure}, or {LEVEL / count:.2g}"
 
 
 def _stored(source: Any, stem: str, flag: str, **kinds: str) -> pd.DataFrame:
@@ -110,11 +113,15 @@ def _peels(fit: Fit, peels: pd.DataFrame | None) -> tuple[Check, Check]:
         return ((False, "a peel did not converge"),) * 2
     full = fit.summary(0.95).loc[peel_labels(peels)]
     outside = int((~peels["estimate"].between(full["lower"].to_numpy(), full["upper"].to_numpy())).sum())
-    rho = peels.groupby("quantity")["relative_error"].mean().dropna()
+    errors = peels.dropna(subset="relative_error").groupby("quantity", sort=False)["relative_error"]
+    rho, is_one_way = errors.mean(), errors.apply(lambda error: abs(np.sign(error).mean()) > 0.5)
     rhos = " and ".join(f"{value:+z.2f} for {plainly(name)}" for name, value in rho.items())
     return (
         (not outside, f"{outside} of {len(peels)} estimates lie outside"),
-        (rho.between(*RHO_LIMITS).all(), f"Mohn's rho is {rhos}; the limits are {RHO_LIMITS[0]} and {RHO_LIMITS[1]:+}"),
+        (
+            (rho.between(*RHO_LIMITS) | ~is_one_way).all(),
+            f"Mohn's rho is {rhos}; the limits are {RHO_LIMITS[0]} and {RHO_LIMITS[1]:+}",
+        ),
     )
 
 
@@ -132,9 +139,8 @@ def _priors(scenarios: pd.DataFrame | None, status: list[str]) -> Check:
 
 def _spans(fit: Fit) -> tuple[Check, Check]:
     """As ICES counts them, by the powers of ten that the limits lie in; and as a ratio."""
-    ends = (
-        fit.summary(0.95).loc[last_status(fit.method), ["lower", "upper"]].query("upper > 0")
-    )  # F is zero with no catch
+    ends = fit.summary(0.95).loc[last_status(fit.method), ["lower", "upper"]]
+    ends = ends[ends["upper"] > 0]  # F is zero with no catch
     with np.errstate(divide="ignore"):
         orders = np.floor(np.log10(ends["upper"])) - np.floor(np.log10(ends["lower"]))
     shown = (f"{plainly(name)} {number(low)} to {number(high)}" for name, low, high in ends.itertuples())
@@ -150,7 +156,7 @@ def checklist(
     scenarios: pd.DataFrame | None,
     process_tests: pd.DataFrame,
 ) -> pd.DataFrame:
-    """`item, result, figure, source`. The tables are those of `tested`, `retro` and `sensitivity`."""
+    """`item, result, figure, source, reason`. The tables are those of `tested`, `retro` and `sensitivity`."""
     found, r_hat = fit.diagnostics, fit.diagnostics["max_r_hat"] or math.nan
     (inside, trend), (orders, ratios) = _peels(fit, peels), _spans(fit)
     chains = len(fit.draws.groups["sample_stats"]["diverging"])
@@ -173,10 +179,15 @@ def checklist(
             f"chains from different starts have R-hat {r_hat:.3f} at most",
         ),
         "does not hang on the priors": _priors(scenarios, last_status(fit.method)),
+        "95% intervals span a factor of 10 at most": ratios,
     } | fit.method.checklist(fit)
-    rows = [
-        (item, NOT_RUN if ok is None else PASS if ok else FAIL, figure, source)
-        for source, own in ((ICES, items), (OURS, {"95% intervals span a factor of 10 at most": ratios}))
-        for item, (ok, figure) in own.items()
-    ]
-    return pd.DataFrame(rows, columns=["item", "result", "figure", "source"])
+    accepted, rows = fit.study.report.accepted, []
+    for item in accepted.keys() - (items.keys() - {"converged"}):
+        raise InputError(
+            f"report.accepted: {item!r} is no item that can be accepted. {suggestion(item, list(items)[1:])}"
+        )
+    for item, (ok, figure) in items.items():
+        result = NOT_RUN if ok is None else PASS if ok else ACCEPTED if item in accepted else FAIL
+        is_official = not item.startswith(_OURS) if fit.method.is_surplus_production else item in _FOR_ANY_MODEL
+        rows.append((item, result, figure, ICES if is_official else OURS, accepted[item] if result == ACCEPTED else ""))
+    return pd.DataFrame(rows, columns=["item", "result", "figure", "source", "reason"])

@@ -115,9 +115,10 @@ class Retrospective(Analysis):
 
     def findings(self) -> list[str]:
         tested = self.hindcast.dropna(subset="mase")
+        scores = (f"{row.mase:.2f} for {row.series} (n = {row.forecasts})" for row in tested.itertuples())
         found = [
-            f"MASE is {listing(f'{row.mase:.2f} for {row.series}' for row in tested.itertuples())}; "
-            "under 1, the model beats repeating the last value."
+            f"MASE is {listing(scores)}. "
+            "Here n is the number of forecasts. Under 1, the model beats repeating the last value."
         ] * bool(len(tested))
         untested = self.hindcast["series"][self.hindcast["forecasts"] == 0]
         return found + [f"No hindcast is possible for {listing(untested)}: {self._why_untested}."] * bool(len(untested))
@@ -172,7 +173,7 @@ class Retrospective(Analysis):
             own = self.forecasts[self.forecasts["series"] == skill.series]
             charts.intervals(axes, own["year"], own[["predicted", *INTERVAL[1:]]].to_numpy().T, "Forecast")
             charts.points(axes, seen["year"], seen["index"], "Observed")
-            axes.set_title(f"{charts.short(skill.series)}: MASE {skill.mase:.2f}")
+            axes.set_title(f"{charts.short(skill.series)}: MASE {skill.mase:.2f} (n = {skill.forecasts})")
             charts.label(axes, "Year", "Index", from_zero=True)
         charts.legend_above(figure)
 

@@ -92,19 +92,24 @@ def _automatic(method: Method) -> dict[str, Changes]:
         if not prior.is_fixed:
             for change, spec in variations(prior).items():
                 found[f"{name} {change}"] = {f"priors.{name}": spec, "options.check_priors": False}
-    for series in method.droppable():
-        found[f"without {series}"] = {"data.drop_index": [*method.study.data.drop_index, series]}
-    return found
+    return found | _assumptions(method)
 
 
-def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> Method:
-    """The fit's method with its scenarios. If none changes a prior, add those of the most influential priors.
+def _assumptions(method: Method) -> dict[str, Changes]:
+    """The method's own scenarios, and each index left out."""
+    dropped = method.study.data.drop_index
+    return method.scenarios() | {
+        f"without {name}": {"data.drop_index": [*dropped, name]} for name in method.droppable()
+    }
+
+
+def for_assessment(fit: Fit, quantities: Sequence[str], count: int) -> Method:
+    """The fit's method, with its assumptions varied. If no scenario changes a prior, `count` more move the chief ones.
 
     Moving a prior by its own spread moves a quantity by about their covariance, over that spread. All are logarithms.
     """
     method, moves = copy.copy(fit.method), {}
-    if any(key.startswith("priors") for changes in _written(method.study).values() for key in changes):
-        return method
+    count *= not any(key.startswith("priors") for changes in _written(method.study).values() for key in changes)
     for name, prior in method.priors.items():
         if not prior.is_fixed and name in fit and prior.range[0] >= 0:
             values = np.log(fit.values(name).reshape(fit.diagnostics["draws"], -1)).sum(axis=1)
@@ -114,9 +119,18 @@ def with_telling_priors(fit: Fit, quantities: Sequence[str], count: int = 6) -> 
             moves[name] = covariance / prior.log_sd
     names = [f"{name} {way}" for name in sorted(moves, key=lambda name: -moves[name]) for way in ("lower", "higher")]
     automatic = _automatic(method)
-    chosen = {name: automatic[name] for name in names[:count]}
-    method.study = method.study.model_copy(update={"scenarios": method.study.scenarios | chosen})
+    chosen = _assumptions(method) | {name: automatic[name] for name in names[:count]}
+    possible = {name: changes for name, changes in chosen.items() if _is_possible(method, changes)}
+    method.study = method.study.model_copy(update={"scenarios": possible | method.study.scenarios})
     return method
+
+
+def _is_possible(method: Method, changes: Changes) -> bool:
+    try:
+        method.varied(changes)
+    except InputError:
+        return False
+    return True
 
 
 def variations(prior: Prior) -> dict[str, dict[str, Any]]:

@@ -28,7 +28,14 @@ from bayesfish.storage.netcdf import netcdf_bytes
 from bayesfish.study.file import leaves
 
 MOST_DRAWN = 60
-_SERIES = {"B_Bmsy_by_year": "B/Bmsy", "F_Fmsy_by_year": "F/Fmsy", "index": "Index", "N": "Population", "F": "F"}
+_YEARLY = (("year",), ("state_year",))
+_SERIES = {"SSB": "SSB", "Fbar": "Fbar"} | {
+    "B_Bmsy_by_year": "B/Bmsy",
+    "F_Fmsy_by_year": "F/Fmsy",
+    "index": "Index",
+    "N": "Population",
+    "F": "F",
+}
 
 
 class Sensitivity(Analysis):
@@ -113,7 +120,7 @@ class Sensitivity(Analysis):
 
     def _series(self) -> list[str]:
         """Yearly series that the study reports, to overlay."""
-        return [name for name in _SERIES if name in self.base.meanings and self.base.draws.dims[name] == ("year",)][:2]
+        return [name for name in _SERIES if name in self.base.meanings and self.base.draws.dims[name] in _YEARLY][:2]
 
     def _overlay(self, figure: Any) -> None:
         """Only the scenarios that move the status most have colours."""
@@ -128,7 +135,7 @@ class Sensitivity(Analysis):
                         if scenario in leading
                         else {"color": "0.6"}
                     )
-                    axes.plot(fit.draws.coords["year"], fit.series(name)[0], linewidth=1, **style)
+                    axes.plot(fit.draws.coords[fit.draws.dims[name][0]], fit.series(name)[0], linewidth=1, **style)
             charts.label(axes, "Year", _SERIES[name], from_zero=True)
         charts.legend_above(figure)
 
@@ -195,7 +202,7 @@ class Sensitivity(Analysis):
         if self.pooled:
             self.pooled.describe_pool(page)
 
-    def describe_ranking(self, page: Page) -> None:
+    def describe_ranking(self, page: Page, **more: pd.Series) -> None:
         """What each scenario changes, for a page."""
         page.say("What each scenario changes, and its rank by how far it moves each median:")
         ranking = self.ranking()
@@ -206,7 +213,7 @@ class Sensitivity(Analysis):
             ]
             for name in self.quantities
         }
-        page.table(ranking[["changes"]].assign(**moves))
+        page.table(ranking[["changes"]].assign(**moves, **more))
 
     def files(self) -> dict[str, bytes]:
         return super().files() | member_files(self.fits, self.weights, self._encoded)

@@ -22,7 +22,7 @@ def open_tables(
     keys: tuple[str, ...],
     gathered: Mapping[str, Any] | None = None,
 ) -> dict[str, Table]:
-    """`frames` stand in for keys of [data] that name no file, and `gathered` for the files that data.file stands for."""
+    """`frames` stand in for keys of [data] that name no file, and `gathered` for the files behind data.file."""
     data, tables = study.data, {}
     shared = {key: getattr(data, key) for key in ReadSettings.model_fields}
     sources = {key: source for key in TABLE_KEYS if (source := getattr(data, key) or frames.get(key)) is not None}

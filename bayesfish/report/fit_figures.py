@@ -19,7 +19,10 @@ def figures_of(fit: Posterior) -> dict[str, tuple[str, charts.Drawing]]:
     """Each figure's caption and drawing, by name."""
     level = f"{100 * fit.study.report.interval:g}%"
     plots = dict(fit.method.figures())
-    plots["data"] = (CAPTION, lambda drawn_fit, figure: draw_tables(drawn_fit.tables, drawn_fit.method.units, figure))
+    plots["data"] = (
+        CAPTION,
+        lambda drawn_fit, figure: draw_tables(drawn_fit.method.drawn_tables(), drawn_fit.method.units, figure),
+    )
     plots["priors"] = (
         "Priors (grey) against posteriors (blue). Where they are alike, the data said little. "
         "Dashed lines are classical estimates.",
@@ -122,23 +125,16 @@ def _predictions(fit: Posterior, figure: Any) -> None:
         (charts.band if layout.ordered and len(x) > 1 else charts.intervals)(axes, x, predicted)
         charts.points(axes, x, scale(data.values[rows]))
         charts.label(axes, layout.x_label, layout.y_label, from_zero=predicted.min() >= 0)
+        highest = 1.5 * max(scale(data.values[rows]).max(), predicted[0].max())
+        if layout.logged and predicted.max() > highest:  # a wide band would flatten the data
+            axes.set_ylim(top=highest)
 
 
 def _residuals(fit: Posterior, figure: Any) -> None:
     data = observed_series(fit)
-    (axes,) = charts.panels(figure, 1, height=3.2)
-    x = np.asarray(data.layout.x, float)
-    if len(data.panels) == 1:
-        charts.points(axes, x, data.residuals)
-    else:
-        marks = [
-            axes.plot(x[rows], data.residuals[rows], "os^Dv"[i % 5], color=charts.SERIES[i % 7], markersize=4)[0]
-            for i, rows in enumerate(data.panels.values())
-        ]
-        names = [charts.short(name, 18) for name in data.panels]
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.96), "columnspacing": 0.6, "handletextpad": 0}
-        axes.legend(marks[:MOST_PANELS], names[:MOST_PANELS], ncols=7, frameon=False, **above)
-    axes.axhline(0, color="black", linewidth=0.6)
-    for limit in (-1.96, 1.96):
-        charts.guide(axes, limit)
-    charts.label(axes, data.layout.x_label, "Residual (standard deviations)")
+    for axes, rows in _each_panel(figure, data):
+        charts.points(axes, np.asarray(data.layout.x, float)[rows], data.residuals[rows])
+        axes.axhline(0, color="black", linewidth=0.6)
+        for limit in (-1.96, 1.96):
+            charts.guide(axes, limit)
+        charts.label(axes, data.layout.x_label, "Residual (sds)")

@@ -46,8 +46,8 @@ def runs_p(residuals: np.ndarray) -> float:
     """The exact chance of this few runs of one sign, or fewer (Wald and Wolfowitz)."""
     signs = residuals > 0
     above, below, runs = int(signs.sum()), int((~signs).sum()), 1 + int((signs[1:] != signs[:-1]).sum())
-    if not above or not below:
-        return math.nan
+    if not above or not below:  # the chance that they all have one sign
+        return 0.5 ** (len(signs) - 1) if len(signs) > 1 else math.nan
 
     def ways(first: int, second: int) -> int:
         return math.comb(above - 1, first - 1) * math.comb(below - 1, second - 1)

@@ -16,7 +16,7 @@ CAPTION = "The data as they were read. A jump or a stray point may be a change o
 
 _KINDS = ("png", "svg", "pdf")
 _ALONG = ("age", "length", "date", "period", "pass", "year", "stratum")
-_GROUPS = ("site", "release_year", "year", "stratum")
+_GROUPS = ("site", "ages", "release_year", "year", "stratum")
 _KEYS = {*_ALONG, *_GROUPS, "series", "timing", "duration", "se", "cv", "catch_cv", "plus", "area", "count_unit"}
 _NAMES = {"cpue": "Catch rate", "max_age": "Greatest age (years)", "Linf": "Linf (cm)", "k": "k (a year)"}
 _MOST_PANELS, _MOST_LINES = 12, 60
@@ -122,7 +122,7 @@ def save_table_figure(method: Any, path: Path) -> None:
         raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it, or choose another.")
 
     def drawing(figure: Any) -> None:
-        draw_tables(method.tables, method.units, figure)
+        draw_tables(method.drawn_tables(), method.units, figure)
         if method.study.report.simulated:
             charts.mark_simulated(figure)
 

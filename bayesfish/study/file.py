@@ -90,6 +90,7 @@ class Report(Section):
     source: str | None = None  # the paper, or other credit
     remarks: OneOrMore[str] = []
     simulated: bool = False
+    accepted: dict[str, Annotated[str, Field(min_length=1)]] = {}  # items of the checklist that may fail, with why
     # For `papers`: a short name, the source's question, printed figures that follow from another, why any do not
     # reproduce, and whether the paper ran this.
     label: str | None = None

@@ -9,10 +9,13 @@ import pandas as pd
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
 from bayesfish.methods.catch_at_age import equations
+from bayesfish.methods.catch_at_age.assessed import posterior_of
+from bayesfish.methods.catch_at_age.reference import RATES
 from bayesfish.methods.catch_at_age.stock import CATCH, AgedStock
 from bayesfish.report import charts
 
 MOST_SERIES = 12
+_POINTS = {"SSB": {"Btrigger": "-.", "Blim": ":"}, "Fbar": {"Fmsy": "-"}}
 
 
 def fitted(fit: Fit) -> pd.DataFrame:
@@ -45,6 +48,8 @@ def _draw_summary(fit: Fit, figure: Any) -> None:
             )
         if name == "catch_biomass":
             charts.points(axes, stock.years, stock.catch)
+        for point, style in _POINTS.get(name, {}).items() if "Fmsy" in fit else ():
+            axes.axhline(fit.series(point)[0, 0], color="black", linestyle=style, linewidth=0.8, label=point)
         charts.label(axes, "Year", label, from_zero=True)
     charts.legend_above(figure)
 
@@ -96,20 +101,37 @@ def _draw_recruits(fit: Fit, figure: Any) -> None:
     stock, (axes,) = fit.method, charts.panels(figure, 1)
     known = stock.given.parent_year >= 0
     SSB, recruits = fit.series("SSB")[0][stock.given.parent_year[known]], fit.series("recruits")[0][known]
-    if "R_max" in fit:
-        sizes = np.linspace(0.005, 1.1, 80) * SSB.max()
-        relation = (fit.values(name)[:, None] for name in ("R_max", "SSB_scale"))
-        charts.band(axes, sizes, fit.band(np.exp(equations.log_recruits(stock.options.recruitment, sizes, *relation))))
+    if "Fmsy" in fit:
+        sizes, curves = np.linspace(0.005, 1.1, 80) * SSB.max(), stock.equilibrium(posterior_of(fit)).curves
+        charts.band(axes, sizes, fit.band(np.exp(curves.log_median(sizes[:, None])).T))
     charts.years_path(axes, SSB, recruits, stock.state_years[known])
     axes.set_xlim(0)
     charts.label(axes, "SSB of the parents", f"Recruits at age {stock.ages[0]}", from_zero=True)
+
+
+def _draw_yield(fit: Fit, figure: Any) -> None:
+    stock, balance = fit.method, fit.method.equilibrium(posterior_of(fit))
+    point = "Fmsy" if balance.has_curves else "F01"
+    shown = min(1.5, 4 * fit.series(point)[0, 0]) >= RATES
+    by_age, caught = balance.life.per_recruit(RATES[:, None])
+    curves = {"SSB per recruit": by_age.sum(axis=-1), "Yield per recruit": caught}
+    curves |= dict(zip(("Long-run SSB", "Long-run yield"), balance.at(), strict=True)) if balance.has_curves else {}
+    for axes, (label, values) in zip(charts.panels(figure, len(curves), 2, height=2.6), curves.items(), strict=True):
+        charts.band(axes, RATES[shown], fit.band(values[shown].T))
+        axes.axvline(fit.series(point)[0, 0], color="black", linewidth=0.8, label=point)
+        charts.label(axes, "F at ages {} to {}".format(*stock.options.fbar), label, from_zero=True)
+    charts.legend_above(figure)
 
 
 def figures(stock: AgedStock) -> dict[str, Plot]:
     found: dict[str, Plot] = {
         "summary": ("The stock through time, beside the VPA. The dots are the catches as reported.", _draw_summary),
         "selectivity": ("F at each age, over Fbar.", _draw_selectivity),
-        "recruitment": ("Each year's recruits against the spawning stock that they came from.", _draw_recruits),
+        "recruitment": (
+            "Recruits against the SSB that they came from, with the median curve's interval.",
+            _draw_recruits,
+        ),
+        "yield": ("What steady fishing gives, with the last five years' biology and selectivity.", _draw_yield),
     }
     for place, name in enumerate(stock.series[:MOST_SERIES]):
         caption = f"{'The catch in numbers' if name == CATCH else name}, with the interval of its expected value."

@@ -19,7 +19,7 @@ def _grouped(ages: np.ndarray, groups: Groups, setting: str, rest_share: bool = 
     if len(set(named)) < len(named) or any(not set(group) & set(ages) for group in groups):
         raise InputError(f"options.{setting} must name each age once at most, from among {spans(ages)}. Correct it.")
     rest = [age for age in ages if age not in named]
-    found = {}
+    found: dict[int, str] = {}
     for group in (*groups, *([rest] if rest_share else ([age] for age in rest))):
         members = sorted(set(group) & set(ages))
         found |= dict.fromkeys(

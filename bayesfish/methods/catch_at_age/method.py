@@ -1,25 +1,25 @@
 """The catch-at-age method: its priors, its classical estimate, and how it is sampled."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.core.estimates import Classical
-from bayesfish.methods.base import Draws, Tuning
+from bayesfish.methods.base import Draws, Tables, Tuning
 from bayesfish.methods.catch_at_age import equations, report, simulation
-from bayesfish.methods.catch_at_age.equations import AgedData, Rates
-from bayesfish.methods.catch_at_age.inputs import model_inputs, rough_log_N
-from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT, AgedStock
+from bayesfish.methods.catch_at_age.assessed import AssessedAges
+from bayesfish.methods.catch_at_age.inputs import rough_log_N
+from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT
 from bayesfish.methods.catch_at_age.vpa import tuned_vpa
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.sampling.graph import Inputs, arrays_of
+from bayesfish.sampling.graph import arrays_of
 from bayesfish.study.families import UNIT
 from bayesfish.study.priors import Parameter
 
 
-class CatchAtAge(AgedStock):
+class CatchAtAge(AssessedAges):
     """A state-space model of cohorts, fitted to catches at age and surveys. It is SAM's (Nielsen and Berg 2014).
 
     The table is a folder of Lowestoft files, their index file, or a table of catches by year and age.
@@ -28,25 +28,11 @@ class CatchAtAge(AgedStock):
     """
 
     name = "catch-at-age"
-    catch_units, rates = ("SSB", "catch_biomass"), ("Fbar", "F")
+    catch_units, rates = ("SSB", "catch_biomass", "MSY", "Bmsy", "SSB_unfished", "Blim", "Btrigger"), ("MSY",)
     unstored_dims = ("N_age", "F_age")  # N and F are kept instead
     define = model_in("catch_at_age.model")
     quantities, headline, answer, findings = report.quantities, report.headline, report.answer, report.findings
     cautions, shown, exports, figures = report.cautions, report.shown, report.exports, report.figures
-
-    @cached_property
-    def _model_inputs(self) -> Inputs:
-        return model_inputs(self)
-
-    def inputs(self) -> Inputs:
-        return self._model_inputs
-
-    @cached_property
-    def given(self) -> AgedData:
-        """The model's data in NumPy."""
-        inputs = self.inputs()
-        arrays = {name: np.asarray(values) for name, (_, values) in inputs.data.items()}
-        return AgedData(arrays, inputs.flags, {dim: len(labels) for dim, labels in inputs.coords.items()})
 
     def parameters(self) -> dict[str, Parameter]:
         def spread(median: float, meaning: str, *dims: str) -> Parameter:
@@ -90,18 +76,39 @@ class CatchAtAge(AgedStock):
         first = {"draws": 500, "tune": 300, "target_accept": 0.75}
         return Tuning(first, low_rank="never", sampler=partial(sample, self.given, self.priors) if is_ours else None)
 
-    def rates_of(self, draws: Draws) -> Rates:
-        return Rates(draws["F"], self.given.M * (draws["M_scale"][:, None, None] if "M_scale" in draws else 1))
-
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], Any]]:
         d, N, r, count, xp = self.given, draws["N"], self.rates_of(draws), len(self.years), arrays_of(draws)
         caught = N * r.F / r.Z * -xp.expm1(-r.Z) * d.catch_weight
-        return {
+        found: dict[str, tuple[tuple[str, ...], Any]] = {
             "SSB": (("state_year",), (N * equations.spawners_of(d, r)).sum(axis=-1)),
             "Fbar": (("year",), equations.mean_F(d, r.F)[:, :count]),
             "recruits": (("state_year",), N[..., 0]),
             "catch_biomass": (("year",), caught.sum(axis=-1)[:, :count]),
             **({"q": (("catchability",), xp.exp(draws["log_q"]))} if "log_q" in draws else {}),
+        }
+        if xp is not np:  # the reference points are found by search, so they are no part of the PyMC model
+            return found
+        points = self.equilibrium(draws | {name: values for name, (_, values) in found.items()}).points()
+        if "Fmsy" in points:
+            found["B_Bmsy_by_year"] = (("year",), B := found["SSB"][1][:, :count] / points["Bmsy"][:, None])
+            found["F_Fmsy_by_year"] = (("year",), F := found["Fbar"][1] / points["Fmsy"][:, None])
+            points |= {"B_Bmsy": B[:, -1], "F_Fmsy": F[:, -1]}
+        return found | {name: ((), values) for name, values in points.items()}
+
+    def scenarios(self) -> dict[str, dict[str, Any]]:
+        found: dict[str, dict[str, Any]] = {}
+        if "M_scale" not in self.priors:
+            found = {f"M {way}": {"priors.M_scale": scale} for way, scale in (("lower", 0.75), ("higher", 1.25))}
+        if not self.options.correlated and (self.values["kind"][self.values["series"] != CATCH] == "").any():
+            found["correlated survey errors"] = {"options.correlated": self.surveys}
+        return found
+
+    def drawn_tables(self) -> Tables:
+        rows = self.values.rename(columns={"value": "index"})
+        return {
+            "values": rows[["series", "year", "index"]].assign(
+                ages=rows["kind"].replace("", None).fillna(rows["age"].map("Age {}".format))
+            )
         }
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:

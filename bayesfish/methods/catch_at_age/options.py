@@ -36,5 +36,13 @@ class Options(study.Options):
     """Student's t errors, with `priors.nu` degrees of freedom."""
     recruitment: Literal["random-walk", "beverton-holt", "ricker", "hockey-stick"] = "random-walk"
     """`random-walk`, or a relation to the spawning stock: `beverton-holt`, `ricker` or `hockey-stick`."""
+    Fmsy: study.PositiveFloat | None = None
+    """The agreed Fmsy, in place of the estimate."""
+    Blim: study.PositiveFloat | None = None
+    """The agreed limit for SSB, in place of the estimate."""
+    Btrigger: study.PositiveFloat | None = None
+    """The agreed SSB below which the advised F falls. By default 1.4 times Blim."""
+    spr: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    """`Fspr` is the F that leaves this share of an unfished recruit's SSB."""
     last_F: study.PositiveFloat | None = None
     """F in the last year, for the classical VPA of a stock that has no survey and no effort."""

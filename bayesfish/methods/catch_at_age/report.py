@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesfish.core.text import listing, number
+from bayesfish.core.text import listing, number, percent
 from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot, Tables
 from bayesfish.methods.catch_at_age import figures as drawings
@@ -18,10 +18,23 @@ def quantities(stock: AgedStock) -> dict[str, str]:
         "Fbar": "mean F at ages {} to {}".format(*stock.options.fbar),
         "recruits": f"fish of age {stock.ages[0]}, at the start of the year",
         "catch_biomass": "the catch in weight, as the model estimates it",
+        "Fmsy": "the Fbar of the most yield in the long run, or Fp05 if that is less",
+        "MSY": "the long-run yield at Fmsy",
+        "Bmsy": "the long-run SSB at Fmsy",
+        "B_Bmsy": f"SSB over Bmsy, in {stock.years[-1]}",
+        "F_Fmsy": f"Fbar over Fmsy, in {stock.years[-1]}",
+        "Blim": "the SSB below which recruitment suffers",
+        "Btrigger": "the SSB below which the advised F falls",
+        "Fp05": "the Fbar that leaves SSB under Blim one year in twenty",
+        "F01": "the Fbar at which yield per recruit rises a tenth as fast as at first",
+        "Fspr": f"the Fbar that leaves {stock.options.spr:.0%} of an unfished recruit's SSB",
+        "SSB_unfished": "the long-run SSB with no fishing",
+        "B_Bmsy_by_year": "SSB over Bmsy",
+        "F_Fmsy_by_year": "Fbar over Fmsy",
         "q": "catchability",
         "N": "fish at the start of the year, by age",
         "F": "fishing mortality, by age",
-    }
+    } | {name: "as the study states it" for name in ("Fmsy", "Blim", "Btrigger") if getattr(stock.options, name)}
 
 
 def headline(stock: AgedStock) -> list[str]:
@@ -37,17 +50,38 @@ def findings(stock: AgedStock, fit: Fit) -> list[str]:
     SSB, last = fit.values("SSB"), len(stock.years) - 1
     share = fit.band(SSB[:, last] / SSB[:, : last + 1].mean(axis=1))
     found = ["That SSB is {} ({} to {}) times its mean since {}.".format(*map(number, share), stock.years[0])]
+    if "Fmsy" in fit:
+        above, below = (fit.values("F_Fmsy") > 1).mean(), (SSB[:, last] < fit.values("Blim")).mean()
+        found.append(
+            f"The chance that F was above Fmsy is {percent(above)}, and that SSB was under Blim {percent(below)}."
+        )
     if len(stock.state_years) > len(stock.years):
         year = stock.state_years[-1]
         found.append(
             f"By the surveys since the last catch, SSB in {year} is {fit.phrase(f'SSB[{year}]', stock.suffix())}."
         )
-    return found + ["Natural mortality is taken as known. A prior on M_scale carries its doubt."] * (
-        "M_scale" not in stock.priors
+    return (
+        found
+        + _correlations(stock, fit)
+        + ["Natural mortality is taken as known. A prior on M_scale carries its doubt."]
+        * ("M_scale" not in stock.priors)
     )
 
 
-def cautions(stock: AgedStock, _fit: Fit) -> list[str]:
+def _correlations(stock: AgedStock, fit: Fit) -> list[str]:
+    """Of surveys whose errors the model takes as independent."""
+    rows, linked = drawings.fitted(fit), {}
+    for name in (name for name in stock.surveys if name not in stock.inputs().coords["correlated_series"]):
+        z = rows[rows["series"] == name].pivot(index="year", columns="age", values="residual").to_numpy()
+        pairs = pd.DataFrame({"younger": z[:, :-1].ravel(), "older": z[:, 1:].ravel()}).dropna()
+        if len(pairs) > 20 and (rho := pairs.corr().iloc[0, 1]) > max(0.3, 3 / len(pairs) ** 0.5):
+            linked[name] = rho
+    names = listing(f"{name} ({rho:.2f})" for name, rho in linked.items())
+    remedy = "so the intervals are too narrow. Fit again with options.correlated = true."
+    return [f"Errors are correlated between ages in {names}, {remedy}"] * bool(linked)
+
+
+def cautions(stock: AgedStock, fit: Fit) -> list[str]:
     seen = stock.values["year"][stock.values["series"] != "catch"]
     if seen.empty or seen.max() < stock.years[-1] - 2:
         since = f" since {seen.max()}" * (not seen.empty)

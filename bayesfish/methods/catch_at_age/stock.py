@@ -18,6 +18,7 @@ from bayesfish.tables.account import spans
 
 CATCH, EFFORT = "catch", "effort"  # the names of those series
 FEWEST_YEARS, FEWEST_AGES, MOST_AGES = 4, 3, 60
+PLENTY = 30  # times the least catch at an age
 MOST_YEARS_AHEAD = 3  # of a survey, after the last catch
 
 
@@ -161,6 +162,20 @@ class AgedStock(Method):
         landed = np.nansum(self.numbers * self.biology["catch_weight"], axis=1)[: len(self.years)]
         self.catch = np.where(landed > 0, landed, np.nan)
         self.is_fished = (self.numbers > 0).any(axis=0)
+        self._blank_ages_not_read()
+
+    def _blank_ages_not_read(self) -> None:
+        """Old tables write 0 for ages that nobody read. A cohort does not fall from plenty to nothing in a year."""
+        catch = pd.DataFrame(self.numbers, self.state_years)
+        is_past_oldest = catch.fillna(0).iloc[:, ::-1].cumsum(axis=1).iloc[:, ::-1].eq(0) & catch.eq(0)
+        was_plentiful = catch.shift().shift(axis=1) > PLENTY * catch.where(catch > 0).min()
+        unread = is_past_oldest & (is_past_oldest & was_plentiful).cummax(axis=1)
+        if len(years := self.state_years[unread.any(axis=1) & catch.any(axis=1)]):
+            self.numbers[unread] = np.nan
+            self.remarks.append(
+                f"The oldest ages' catch is 0 in {spans(years)}, a year after their cohorts gave plenty. "
+                "Those zeros were taken as ages that were not read."
+            )
 
     def _catches(self) -> pd.DataFrame:
         years, ages = np.meshgrid(self.state_years, self.ages, indexing="ij")

@@ -13,7 +13,7 @@ _SMOOTH = 0.1  # a weak pull between the last year's log F at neighbouring ages,
 
 
 def back_calculate(catch: np.ndarray, M: np.ndarray, last_F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """N and F as (trial, year, age), for trials of the last year's F. The two oldest ages have the F of the one before."""
+    """N and F as (trial, year, age), for trials of the last year's F. The two oldest ages have the next one's F."""
     N, F = np.empty((2, len(last_F), *catch.shape))
     for year in range(len(catch) - 1, -1, -1):
         C, natural = catch[year], M[year]
@@ -61,7 +61,7 @@ def tuned_vpa(stock: AgedStock, d: AgedData) -> Classical:
         found = misfits(np.vstack([log_F + 1e-5 * np.eye(len(log_F)), log_F]))
         return (found[:-1] - found[-1]).T / 1e-5
 
-    start = np.log(np.where(stock.is_fished[:-2], stock.options.last_F or 0.3, 1e-5))
+    start = np.log(np.where(d.is_fished[:-2], stock.options.last_F or 0.3, 1e-5))
     if is_tuned and not stock.options.last_F:
         start = least_squares(
             lambda log_F: misfits(log_F[None])[0], start, slopes, (-20, 1.5), ftol=1e-5, max_nfev=30

@@ -52,6 +52,10 @@ class ModelHooks(TableHooks):
         """Further quantities of each draw, with their dims. Written with `arrays_of`, they are in `build()` too."""
         return {}
 
+    def scenarios(self) -> dict[str, dict[str, Any]]:
+        """Assumptions besides the priors that a sensitivity analysis should vary, as dotted keys of a study."""
+        return {}
+
     def unbounded(self) -> tuple[str, ...]:
         """Quantities that are rightly infinite in some draws. In any other that is a fault."""
         return ()

@@ -19,6 +19,7 @@ class ReportHooks:
     rates: ClassVar[tuple[str, ...]] = ()
     priors: dict[str, Prior]
     units: dict[Any, str]
+    tables: Tables
 
     def quantities(self) -> dict[str, str]:
         """What summary.csv reports, in order, with meanings. Left empty, it is all that the model holds."""
@@ -63,6 +64,10 @@ class ReportHooks:
     def exports(self, fit: Fit) -> Tables:
         """Further tables for the result folder, by file stem."""
         return {}
+
+    def drawn_tables(self) -> Tables:
+        """What the figure of the data shows."""
+        return self.tables
 
     def figures(self) -> dict[str, Plot]:
         """The method's own figures by name, the main one first."""

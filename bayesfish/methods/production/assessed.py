@@ -16,6 +16,8 @@ from bayesfish.methods.production.guards import FLOOR
 from bayesfish.methods.production.projector import Stock
 from bayesfish.methods.production.table import NO_INDEX
 
+LARGEST_SD = 1.0
+
 
 class AssessedProduction(ProductionData, Assessed):
     def projector(self, fit: Fit, rng: np.random.Generator, process_error: bool) -> Stock:
@@ -82,6 +84,11 @@ class AssessedProduction(ProductionData, Assessed):
     def checklist(self, fit: Fit) -> dict[str, Check]:
         peak = float(np.median(depletion_at_msy(fit.values("m") if "m" in fit else self.shape_of({}))))
         items: dict[str, Check] = {"Bmsy/K from 0.1 to 0.9": (0.1 <= peak <= 0.9, f"{peak:.2f}")}
+        sds = {name: fit.series(name)[0].max() for name in fit.meanings if name.startswith("sigma_")}
+        if sds:
+            largest = max(sds, key=sds.__getitem__)
+            figure = f"the largest log sd is {sds[largest]:.2f}, for {largest}; our limit is {LARGEST_SD:g}"
+            items["no variance is unrealistically high"] = (sds[largest] <= LARGEST_SD, figure)
         if self.is_catch_only:
-            items["does not hang on the priors"] = (False, "with no index, the status is the prior's")
+            items["has an index"] = items["does not hang on the priors"] = (False, "the status is the prior's")
         return items

@@ -1,9 +1,9 @@
 """Draws from the model's own density, in two steps that alternate.
 
 The states are written as x = mean(v) + L(v)^-T z (see normal.py). Then z is nearly standard normal and nearly
-independent of the variances v, which NUTS mixes so slowly. One step moves v with z held, by a proposal from a Student's t
-that is fitted to v's posterior. The other moves z by Hamiltonian dynamics, whose normal part is solved exactly
-(Shahbaba and others 2014). Both accept or reject by the true density, so the approximations cost only time.
+independent of the variances v, which NUTS mixes so slowly. One step moves v with z held (see proposal.py). The other
+moves z by Hamiltonian dynamics, whose normal part is solved exactly (Shahbaba and others 2014). Both accept or reject
+by the true density, so the approximations cost only time. The chains go on until they pass the convergence checks.
 """
 
 import math
@@ -19,12 +19,13 @@ from bayesfish.core.errors import SamplingError
 from bayesfish.methods.catch_at_age.equations import AgedData
 from bayesfish.methods.catch_at_age.fast.errors import Errors
 from bayesfish.methods.catch_at_age.fast.normal import Factor
+from bayesfish.methods.catch_at_age.fast.proposal import Proposal, Trial
+from bayesfish.sampling import convergence
 from bayesfish.sampling.target import NO_START, Draws, Settings, Target
-from bayesfish.sampling.waiting import FEWEST_DRAWS, OutOfTime, joined
+from bayesfish.sampling.waiting import FEWEST_DRAWS, OutOfTime
 from bayesfish.study.priors import Prior
 
-_NU = 12  # of the proposal for the variances
-_MOST_STEPS, _MOST_SWEEPS = 24, 12
+_MOST_STEPS, _MOST_SWEEPS = 24, 24  # in a move of the states, and for each draw that is kept
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Sampler:
     def __init__(self, target: Target, errors: Errors, rng: np.random.Generator) -> None:
         self.target, self.errors, self.rng = target, errors, rng
         self.angle, self.boldness = 0.5, 1.0  # of a Hamiltonian step, and of a proposal: 1 forgets the last v
+        self.trials: list[Trial] | None = None  # kept while tuning
         start = target.start()
         self.centre, self.x = start[errors.variances], start[errors.states]
         for round_ in range(3):
@@ -94,11 +96,7 @@ class Sampler:
             for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
                 curvature[i, j] = curvature[j, i] = cost(self.centre + steps[i] + steps[j]) - up[i] - up[j] + middle
             values, vectors = np.linalg.eigh(curvature / 0.1**2)
-            self.set_proposal(self.centre, (vectors / values.clip(1, 1e4)) @ vectors.T)
-
-    def set_proposal(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        self.centre, self.covariance, self.root = centre, covariance, np.linalg.cholesky(covariance)
-        self.whitening = np.linalg.inv(self.root)
+            self.proposal = Proposal(self.centre, (vectors / values.clip(1, 1e4)) @ vectors.T)
 
     def relinearise(self, draws: np.ndarray | None = None) -> None:
         """About draws of the states: by default, pairs from the normal approximation."""
@@ -111,18 +109,17 @@ class Sampler:
     # The two steps. Each returns the next state, and the chance that it had of moving.
 
     def move_variances(self, state: State) -> tuple[State, float]:
-        """The proposal leaves Student's t unchanged (Kamatani 2018), so only the departure from that counts."""
-        u, count = self.whitening @ (state.v - self.centre), len(state.v)
-        scale = math.sqrt((_NU + u @ u) / self.rng.chisquare(_NU + count))
-        new = math.sqrt(1 - self.boldness**2) * u + self.boldness * scale * self.rng.standard_normal(count)
-        proposed = self.at(self.centre + self.root @ new, state.z)
-        tails = (_NU + count) / 2 * math.log((_NU + new @ new) / (_NU + u @ u))
-        return self._choose(state, proposed, proposed.weight - state.weight + tails if proposed else -math.inf)
+        v, guessed = self.proposal(state.v, self.boldness * (0.7 if self.rng.random() < 0.2 else 1), self.rng)
+        if v is state.v or (proposed := self.at(v, state.z)) is None:
+            return state, 0.0
+        if self.trials is not None:
+            self.trials.append((state.v, v, proposed.weight - state.weight))
+        return self._choose(state, proposed, proposed.weight - state.weight - guessed)
 
     def move_states(self, state: State) -> tuple[State, float]:
         """A quarter turn of z and its momentum would be an independent draw, if z were exactly normal."""
         steps = min(math.ceil(1.5 / self.angle), _MOST_STEPS)
-        angle = min(self.angle, 1.7 / steps) * self.rng.uniform(0.85, 1.1)
+        angle = min(self.angle, 1.6 / steps) * self.rng.uniform(0.7, 1.15)
         cos, sin, now = math.cos(angle), math.sin(angle), state
         momentum = first = self.rng.standard_normal(len(state.z))
         for step in range(steps + 1):
@@ -133,7 +130,7 @@ class Sampler:
                 if (following := self.at(state.v, z, state.factor)) is None:
                     return state, 0.0
                 now = following
-        return self._choose(state, now, now.density - state.density - (momentum @ momentum - first @ first) / 2)
+        return self._choose(state, now, now.density - state.density - float(momentum @ momentum - first @ first) / 2)
 
     def _choose(self, state: State, proposed: State | None, log_ratio: float) -> tuple[State, float]:
         chance = math.exp(min(log_ratio, 0)) if log_ratio > -700 else 0.0
@@ -144,7 +141,7 @@ class Sampler:
     def fresh(self) -> State:
         """A start that is spread at least as widely as the posterior."""
         for shrink in 0.9 ** np.arange(60):
-            v = self.centre + shrink * self.root @ self.rng.standard_normal(len(self.centre))
+            v = self.centre + shrink * self.proposal.root @ self.rng.standard_normal(len(self.centre))
             if state := self.at(v, shrink * self.rng.standard_normal(len(self.x))):
                 return state
         raise SamplingError(NO_START)
@@ -158,29 +155,26 @@ class Sampler:
         self.angle = usual
         return state
 
-    def tune(self, sweeps: int, accepted: float) -> int:
-        """Fit the approximations and the steps to a trial chain. Returns the sweeps to make between kept draws."""
-        state, variances, moves = self.settle(self.fresh(), 10), [], []
+    def tune(self, sweeps: int, accepted: float) -> None:
+        """Fit the approximations and the steps to a trial chain."""
+        state, self.trials = self.settle(self.fresh(), 10), []
         for stage, length in enumerate((sweeps // 4, sweeps // 4, sweeps // 2)):
-            points, moves = [], []
+            points = []
             for sweep in range(length + 2):
                 state, chance = self.move_states(state)
-                self.angle = min(self.angle * math.exp((chance - accepted) / (sweep + 4) ** 0.6), 1.6)
-                state, chance = self.move_variances(state)
-                self.boldness = min(self.boldness * math.exp((chance - 0.25) / (sweep + 10) ** 0.6), 1)
+                self.angle = min(self.angle * math.exp((chance - accepted) / (sweep + 4) ** 0.6), 1)
+                for _ in range(2):
+                    state, chance = self.move_variances(state)
+                    self.boldness = min(self.boldness * math.exp((chance - 0.3) / (sweep + 20) ** 0.7), 1)
                 points.append(state.point)
-                moves.append(chance * (1 - math.sqrt(1 - self.boldness**2)))
-            variances += [point[self.errors.variances] for point in points]
-            # The earlier estimate counts as so many independent draws.
-            trust = (worth := len(variances) * np.mean(moves) / 2) / (worth + 3 * len(self.centre))
-            spread = np.atleast_2d(np.cov(variances, rowvar=False))
-            centre = self.centre + min(3 * trust, 1) * (np.mean(variances, axis=0) - self.centre)
-            self.set_proposal(centre, self.covariance + trust * (spread - self.covariance))
+            if self.trials:
+                self.proposal = self.proposal.refitted(self.trials, self.rng)
+            self.centre = self.proposal.centre
             if stage < 2:
                 x = state.point[self.errors.states]
                 self.relinearise(np.array(points)[:: -(-len(points) // 100), self.errors.states])
                 state = self._holding(state.v, x) or self.settle(self.fresh(), 10)
-        return min(math.ceil(0.85 / max(float(np.mean(moves)), 1e-3)), _MOST_SWEEPS)
+        self.trials = None
 
     def _holding(self, v: np.ndarray, x: np.ndarray) -> State | None:
         """The same point, in the coordinates of a new linearisation."""
@@ -198,24 +192,46 @@ def sample(
     if target.contents.changed or not {"log_N", "log_F"} <= target.free.keys():
         return None
     sampler = Sampler(target, Errors(target, d, priors), np.random.default_rng(settings.seed))
-    sweeps, chains = sampler.tune(settings.tune, settings.target_accept), []
-    with progress.bar("Sampling", settings.chains * settings.draws) as bar:
-        for chain in range(settings.chains):
-            state, kept = sampler.settle(sampler.fresh(), 12 * sweeps), []
-            while len(kept) < settings.draws:
-                if time.monotonic() > settings.deadline and (
-                    chains or len(kept) >= FEWEST_DRAWS or not settings.keeps_part
-                ):
-                    if not settings.keeps_part:
-                        raise OutOfTime
+    sampler.tune(settings.tune, settings.target_accept)
+    states = [sampler.settle(sampler.fresh(), 40) for _ in range(settings.chains)]
+    kept: list[list[tuple[np.ndarray, float, float]]] = [[] for _ in states]
+    sweeps, wanted, stride = 0, settings.draws, 1
+    with progress.bar("Sampling", 100) as bar:
+        while sweeps < wanted:
+            if time.monotonic() > settings.deadline:
+                if not settings.keeps_part:
+                    raise OutOfTime
+                if sweeps >= FEWEST_DRAWS:
                     break
-                for _ in range(sweeps):
-                    state, chance = sampler.move_states(sampler.move_variances(state)[0])
-                kept.append((state.point, state.density, chance))
-                bar.reach(chain * settings.draws + len(kept))
-            if len(kept) >= min(FEWEST_DRAWS, settings.draws):
-                points, lp, chances = map(np.array, zip(*kept, strict=True))
-                chains.append(
-                    {"point": points, "lp": lp, "acceptance_rate": chances, "diverging": np.zeros(len(lp), bool)}
-                )
-    return joined(chains)
+            for chain, state in enumerate(states):
+                states[chain], chance = sampler.move_states(sampler.move_variances(state)[0])
+                if sweeps % stride == 0:
+                    kept[chain].append((states[chain].point, states[chain].density, chance))
+            if len(kept[0]) > 2 * settings.draws:
+                kept, stride = [chain[::2] for chain in kept], 2 * stride
+            if (sweeps := sweeps + 1) == wanted and sweeps >= FEWEST_DRAWS:
+                found = _spaced(kept, settings.draws)["point"]
+                wanted = min(math.ceil(sweeps * _longer(found)), _MOST_SWEEPS * settings.draws)
+            bar.reach(100 * sweeps // wanted)
+    drawn = _spaced(kept, settings.draws)
+    return drawn.pop("point"), drawn | {"diverging": np.zeros(drawn["lp"].shape, bool)}
+
+
+def _spaced(chains: list[list[tuple[np.ndarray, float, float]]], count: int) -> Draws:
+    places = np.linspace(0, len(chains[0]) - 1, min(count, len(chains[0]))).round().astype(int)
+    return {
+        name: np.array([[chain[place][part] for place in places] for chain in chains])
+        for part, name in enumerate(("point", "lp", "acceptance_rate"))
+    }
+
+
+def _longer(draws: np.ndarray) -> float:
+    """How many times longer the chains should be, to converge with some room to spare."""
+    slowest = set[int]()  # only these are worth the full checks
+    for values in (apart := draws - draws.mean(axis=(0, 1)), np.abs(apart) - np.abs(apart).mean(axis=(0, 1))):
+        batches = values[:, : values.shape[1] // 10 * 10].reshape(len(values), 10, -1, values.shape[2])
+        slowest.update(np.argsort(batches.mean(axis=2).var(axis=(0, 1)) / values.var(axis=(0, 1)))[-20:])
+    bulk, tail, r_hat = np.nan_to_num(convergence.diagnose(np.moveaxis(draws[..., list(slowest)], 2, 0)), nan=2).T
+    wanted = min(1.5 * convergence.MIN_ESS, 0.3 * draws[..., 0].size)
+    short = max(wanted / min(bulk.min(), tail.min()), (r_hat.max() - 1) / (0.8 * (convergence.MAX_R_HAT - 1)))
+    return min(max(short, 1.25), 2) if short > 1 else 1

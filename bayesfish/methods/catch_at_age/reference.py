@@ -1,0 +1,123 @@
+"""Reference points for each posterior draw, from the last five years' biology and selectivity."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from bayesfish.methods.catch_at_age.equations import AgedData, Rates, mean_F
+from bayesfish.methods.catch_at_age.options import Options
+from bayesfish.methods.catch_at_age.recruitment import FORMS, Curves, drawn_curves
+from bayesfish.sampling.target import Draws
+
+RECENT_YEARS, RISK, TRIGGER_OVER_LIMIT = 5, 0.05, 1.4
+FEWEST_PARENTS = 10  # years whose recruits have a known SSB. With fewer there are only the per-recruit points
+RATES = np.append(0, np.geomspace(0.005, 2.5, 56))  # the values of Fbar that are tried
+
+
+@dataclass(frozen=True)
+class Life:
+    """What a recruit goes through. Each is (draw, age), and `selectivity` is F over Fbar."""
+
+    M: np.ndarray
+    selectivity: np.ndarray
+    spawning_weight: np.ndarray
+    catch_weight: np.ndarray
+    F_before: np.ndarray
+    M_before: np.ndarray
+
+    @classmethod
+    def recent(cls, d: AgedData, r: Rates) -> "Life":
+        years = slice(max(d.lengths["year"] - RECENT_YEARS, 0), d.lengths["year"])
+        F, *rest = (
+            np.broadcast_to(values, r.F.shape)[:, years].mean(axis=1)
+            for values in (r.F, r.M, d.spawning_weight, d.catch_weight, d.F_before, d.M_before)
+        )
+        return cls(rest[0], F / mean_F(d, F)[:, None], *rest[1:])
+
+    def __getitem__(self, draws: np.ndarray) -> "Life":
+        return Life(*(values[draws] for values in vars(self).values()))
+
+    def of_a_fish(self, Fbar: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For one that starts the year at each age: Z, what it adds to SSB, and the weight of it that is caught."""
+        F = Fbar[..., None] * self.selectivity
+        Z, spawning = F + self.M, self.spawning_weight * np.exp(-self.F_before * F - self.M_before * self.M)
+        return Z, spawning, self.catch_weight * F / Z * -np.expm1(-Z)
+
+    def per_recruit(self, Fbar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """SSB by age, and the yield."""
+        Z, spawning, caught = self.of_a_fish(Fbar)
+        alive = np.exp(Z - Z.cumsum(axis=-1))
+        alive[..., -1] /= -np.expm1(-Z[..., -1])
+        return alive * spawning, (alive * caught).sum(axis=-1)
+
+
+def first_below(values: np.ndarray) -> np.ndarray:
+    """The F at which values, as (RATES, draw), first fall below zero. It is kept within the rates above zero."""
+    after = np.where((values < 0).any(axis=0), (values < 0).argmax(axis=0), len(RATES) - 1).clip(1)
+    high, low = (values[place, np.arange(values.shape[1])] for place in (after - 1, after))
+    share = np.nan_to_num(high / (high - low)).clip(0, 1) if len(after) else high
+    return np.maximum(RATES[after - 1] + np.where(low < 0, share, 1) * np.diff(RATES)[after - 1], RATES[1])
+
+
+class Equilibrium:
+    """The stock after long fishing at each of RATES. Arrays are (rate, draw)."""
+
+    def __init__(self, d: AgedData, r: Rates, draws: Draws, options: Options) -> None:
+        """The curves are drawn with one seed, so that a saved fit gives the same ones again."""
+        self.life, self.options, known = Life.recent(d, r), options, d.parent_year[: d.lengths["year"]] >= 0
+        self.has_curves = known.sum() >= FEWEST_PARENTS or "R_max" in draws
+        if not (self.has_curves and known.any()):
+            self.has_curves = False
+            return
+        SSB, recruits = (
+            draws["SSB"][:, d.parent_year[: len(known)][known]],
+            draws["recruits"][:, : len(known)][:, known],
+        )
+        curves, bend = drawn_curves(SSB, recruits, np.random.default_rng(0))
+        if "R_max" in draws:
+            form = np.full(len(SSB), list(FORMS).index(d.recruitment))
+            curves = Curves(form, draws["R_max"], draws["SSB_scale"], draws["sigma_recruits"], 0.0 * form)
+        # The stock is there, so with no fishing it at least replaces itself.
+        least = 1.05 * curves.SSB_scale / self._per_recruit[0][0].sum(axis=-1) / np.exp(curves.sigma**2 / 2)
+        self.curves = curves._replace(R_max=np.maximum(curves.R_max, least))
+        is_good = recruits >= np.quantile(recruits, 0.75, axis=1, keepdims=True)
+        self.Blim = np.minimum(bend, np.where(is_good, SSB, np.inf).min(axis=1))
+        if options.Blim:
+            self.Blim[:] = options.Blim
+
+    @cached_property
+    def _per_recruit(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.life.per_recruit(RATES[:, None])
+
+    def at(self, Fbar: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """SSB and the yield: at each draw's own F, or at all of RATES."""
+        by_age, caught = self._per_recruit if Fbar is None else self.life.per_recruit(Fbar)
+        SSB = self.curves.balanced(by_age.sum(axis=-1))
+        return SSB, SSB * caught / by_age.sum(axis=-1)
+
+    def _safe_F(self, SSB: np.ndarray) -> np.ndarray:
+        """At which good and bad years of recruits put SSB under Blim one year in twenty. SSB is taken as lognormal."""
+        shares = self._per_recruit[0] / self._per_recruit[0].sum(axis=-1, keepdims=True)
+        carried, overlap = np.zeros((2, *SSB.shape))
+        for share in np.moveaxis(shares, -1, 0):  # the sum over pairs of ages of share x share x rho^distance
+            overlap += share * (share + 2 * carried)
+            carried = self.curves.rho * (carried + share)
+        sd = np.sqrt(np.log1p(np.expm1(self.curves.sigma**2) * overlap))
+        return first_below(SSB * np.exp(NormalDist().inv_cdf(RISK) * sd - sd**2 / 2) - self.Blim)
+
+    def points(self) -> Draws:
+        (by_age, caught), options = self._per_recruit, self.options
+        slope, spawners = np.gradient(caught, RATES, axis=0), by_age.sum(axis=-1)
+        found = {"F01": first_below(slope - slope[0] / 10), "Fspr": first_below(spawners / spawners[0] - options.spr)}
+        if not self.has_curves:
+            return found
+        SSB, yields = self.at()
+        safe, best = self._safe_F(SSB), first_below(np.gradient(yields, RATES, axis=0) - 1e-12)
+        Fmsy = np.full(len(safe), options.Fmsy) if options.Fmsy else np.minimum(best, safe)
+        Bmsy, MSY = self.at(Fmsy)
+        Btrigger = np.full(len(safe), options.Btrigger) if options.Btrigger else TRIGGER_OVER_LIMIT * self.Blim
+        # A stated Fmsy can be more than some draws' stocks could bear.
+        found |= {"Fmsy": Fmsy, "MSY": MSY, "Bmsy": np.maximum(Bmsy, SSB[0] / 1000), "SSB_unfished": SSB[0]}
+        return found | {"Fp05": safe, "Blim": self.Blim, "Btrigger": Btrigger}
