@@ -190,9 +190,7 @@ class Assessment(Analysis):
         self.advice.describe_checklist(page)
         if self.sensitivity:
             page.heading("Kobe II matrix")
-            page.say(
-                "The chance (%) of a stock at or above Bmsy with F at or below Fmsy, under each constant catch."
-            )
+            page.say("The chance (%) of a stock at or above Bmsy with F at or below Fmsy, under each constant catch.")
             page.table(self.projection.matrix())
         page.heading("Estimates")
         page.table(estimates(fit))

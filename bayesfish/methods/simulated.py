@@ -33,6 +33,39 @@ def stock(
     return (pd.DataFrame({"year": 1980 + t, "catch": F * B, "biomass": B}), pd.DataFrame({"year": 1980 + t} | series))
 
 
+def aged_stock(
+    seed: int, years: int = 30, shift: float = 0.0, true_M: float = 0.2, rho: float = 0.0
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """A stock like a cod, with ages 1 to 7+, fished hard and then eased. Returns its table, two surveys, and the truth.
+
+    Recruits follow Beverton and Holt's curve. The age at half selection rises by `shift` years over the last ten. The
+    table says that M is 0.2, whatever `true_M` is. A survey's errors have correlation `rho` between ages.
+    """
+    rng, t, ages = np.random.default_rng(seed), np.arange(years), np.arange(1, 8)
+    weight, maturity = 9 * (1 - np.exp(-0.25 * ages)) ** 3, 1 / (1 + np.exp(-2.0 * (ages - 3.5)))
+    half = 2.2 + shift * np.clip((t - years + 11) / 10, 0, 1)
+    level = np.interp(t % 30, [0, 14, 20, 29], [0.25, 0.75, 0.7, 0.3]) * rng.lognormal(0, 0.1, years)
+    F = level[:, None] / (1 + np.exp(-2.2 * (ages - half[:, None])))
+    Z, N = F + true_M, np.empty((years, len(ages)))
+    N[0] = 40_000 * np.exp(Z[0] - Z[0].cumsum()) * rng.lognormal(0, 0.4, len(ages))
+    N[0, -1] /= -np.expm1(-Z[0, -1])
+    for year in t[:-1]:
+        SSB, left = N[year] @ (weight * maturity), N[year] * np.exp(-Z[year])
+        N[year + 1, 0] = 50_000 * SSB / (25_000 + SSB) * rng.lognormal(0, 0.45)
+        N[year + 1, 1:] = np.append(left[:-2], left[-2:].sum()) * rng.lognormal(0, 0.08, len(ages) - 1)
+    cells = pd.DataFrame({"year": 1995 + t.repeat(len(ages)), "age": np.tile(ages, years)})
+    catch = N * F / Z * -np.expm1(-Z) * rng.lognormal(0, [0.4, 0.15, 0.15, 0.15, 0.15, 0.25, 0.25], N.shape)
+    biology = {"M": 0.2, "weight": np.tile(weight, years).round(3), "maturity": np.tile(maturity, years).round(3)}
+    surveys, linked = [], rho ** np.abs(ages[:, None] - ages)
+    for name, timing, first in (("spring", 0.2, years // 5), ("autumn", 0.8, years // 2)):
+        errors = 0.3 * rng.multivariate_normal(0 * ages, linked, years, method="cholesky")
+        index = 0.01 * np.minimum(ages / 3, 1) * N * np.exp(errors - timing * Z)
+        rows = cells.assign(series=name, index=index.ravel().round(3), timing=timing)
+        surveys.append(rows[(rows["year"] >= 1995 + first) & (rows["age"] < 6)])
+    truth = {"year": 1995 + t, "SSB": N @ (weight * maturity), "Fbar": F[:, 2:5].mean(axis=1), "recruits": N[:, 0]}
+    return cells.assign(catch=catch.ravel().round(1), **biology), pd.concat(surveys), pd.DataFrame(truth)
+
+
 def longline_fishery(seed: int) -> tuple[pd.DataFrame, pd.Series]:
     """Logbook rows, and the true index by year, of a fleet that expands and then shifts to poorer grounds.
 

@@ -25,7 +25,7 @@ from bayesfish.sampling.target import NO_START, Draws, Settings, Target
 from bayesfish.sampling.waiting import FEWEST_DRAWS, OutOfTime
 from bayesfish.study.priors import Prior
 
-_MOST_STEPS, _MOST_SWEEPS = 24, 24  # in a move of the states, and for each draw that is kept
+_MOST_STEPS, _MOST_SWEEPS = 24, 20_000  # in a move of the states, and in a chain
 
 
 @dataclass
@@ -116,10 +116,10 @@ class Sampler:
             self.trials.append((state.v, v, proposed.weight - state.weight))
         return self._choose(state, proposed, proposed.weight - state.weight - guessed)
 
-    def move_states(self, state: State) -> tuple[State, float]:
+    def move_states(self, state: State, share: float = 1) -> tuple[State, float]:
         """A quarter turn of z and its momentum would be an independent draw, if z were exactly normal."""
-        steps = min(math.ceil(1.5 / self.angle), _MOST_STEPS)
-        angle = min(self.angle, 1.6 / steps) * self.rng.uniform(0.7, 1.15)
+        steps = min(math.ceil(1.5 / (share * self.angle)), _MOST_STEPS)
+        angle = min(share * self.angle, 1.6 / steps) * self.rng.uniform(0.7, 1.15)
         cos, sin, now = math.cos(angle), math.sin(angle), state
         momentum = first = self.rng.standard_normal(len(state.z))
         for step in range(steps + 1):
@@ -146,13 +146,15 @@ class Sampler:
                 return state
         raise SamplingError(NO_START)
 
+    def sweep(self, state: State, number: int) -> tuple[State, float]:
+        """Some sweeps take small steps, which free a chain from a curved place where it rejects every large one."""
+        is_careful = number % (3 if self.angle < 0.9 else 10) == 0
+        return self.move_states(self.move_variances(state)[0], 0.3 if is_careful else 1)
+
     def settle(self, state: State, sweeps: int) -> State:
         """With small steps at first, since a start far out in a tail rejects every large one."""
-        usual = self.angle
-        for sweep in range(sweeps):
-            self.angle = usual * min(1, 0.3 + sweep / 8)
-            state = self.move_variances(self.move_states(state)[0])[0]
-        self.angle = usual
+        for number in range(sweeps):
+            state = self.move_variances(self.move_states(state, min(1, 0.3 + number / 12))[0])[0]
         return state
 
     def tune(self, sweeps: int, accepted: float) -> None:
@@ -161,11 +163,10 @@ class Sampler:
         for stage, length in enumerate((sweeps // 4, sweeps // 4, sweeps // 2)):
             points = []
             for sweep in range(length + 2):
-                state, chance = self.move_states(state)
+                state, chance = self.move_states(self.sweep(state, sweep)[0])
                 self.angle = min(self.angle * math.exp((chance - accepted) / (sweep + 4) ** 0.6), 1)
-                for _ in range(2):
-                    state, chance = self.move_variances(state)
-                    self.boldness = min(self.boldness * math.exp((chance - 0.3) / (sweep + 20) ** 0.7), 1)
+                state, chance = self.move_variances(state)
+                self.boldness = min(self.boldness * math.exp((chance - 0.3) / (sweep + 20) ** 0.7), 1)
                 points.append(state.point)
             if self.trials:
                 self.proposal = self.proposal.refitted(self.trials, self.rng)
@@ -204,14 +205,14 @@ def sample(
                 if sweeps >= FEWEST_DRAWS:
                     break
             for chain, state in enumerate(states):
-                states[chain], chance = sampler.move_states(sampler.move_variances(state)[0])
+                states[chain], chance = sampler.sweep(state, sweeps)
                 if sweeps % stride == 0:
                     kept[chain].append((states[chain].point, states[chain].density, chance))
             if len(kept[0]) > 2 * settings.draws:
                 kept, stride = [chain[::2] for chain in kept], 2 * stride
             if (sweeps := sweeps + 1) == wanted and sweeps >= FEWEST_DRAWS:
                 found = _spaced(kept, settings.draws)["point"]
-                wanted = min(math.ceil(sweeps * _longer(found)), _MOST_SWEEPS * settings.draws)
+                wanted = min(math.ceil(sweeps * _longer(found)), min(40 * settings.draws, _MOST_SWEEPS))
             bar.reach(100 * sweeps // wanted)
     drawn = _spaced(kept, settings.draws)
     return drawn.pop("point"), drawn | {"diverging": np.zeros(drawn["lp"].shape, bool)}
@@ -232,6 +233,6 @@ def _longer(draws: np.ndarray) -> float:
         batches = values[:, : values.shape[1] // 10 * 10].reshape(len(values), 10, -1, values.shape[2])
         slowest.update(np.argsort(batches.mean(axis=2).var(axis=(0, 1)) / values.var(axis=(0, 1)))[-20:])
     bulk, tail, r_hat = np.nan_to_num(convergence.diagnose(np.moveaxis(draws[..., list(slowest)], 2, 0)), nan=2).T
-    wanted = min(1.5 * convergence.MIN_ESS, 0.3 * draws[..., 0].size)
-    short = max(wanted / min(bulk.min(), tail.min()), (r_hat.max() - 1) / (0.8 * (convergence.MAX_R_HAT - 1)))
-    return min(max(short, 1.25), 2) if short > 1 else 1
+    wanted = min(1.25 * convergence.MIN_ESS, 0.3 * draws[..., 0].size)
+    short = max(wanted / min(bulk.min(), tail.min()), (r_hat.max() - 1) / (0.9 * (convergence.MAX_R_HAT - 1)))
+    return float(np.clip(short**0.7, 1.2, 1.7)) if short > 1 else 1
