@@ -19,6 +19,7 @@ PARTS = {
     "stocks": "124 European stocks in one batch",
     "learning": "production's default priors, learned from assessed stocks and cross-validated",
     "management": "production's defaults on age-structured stocks, and 20 years of its advice",
+    "ages": "catch-at-age beside SAM, on simulated stocks, and 20 years of its advice",
     "truths": "every method's defaults on fixed truths",
     "forecasts": "hidden index values of the European stocks",
     "checklist": "continuous time on fixed truths, and how often ICES's checklist fails a true model",

@@ -6,6 +6,7 @@ truths are spawning biomass over its level at MSY, F over Fmsy, and MSY.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,9 +86,11 @@ class Fishery:
     def __init__(self, life: Life, history: tuple[float, ...], rng: np.random.Generator) -> None:
         self.life, self.rng, self.N, self.luck = life, rng, life.survivors(0), 0.0
         self.rows: list[dict[str, float]] = []
+        self.cohorts: list[tuple[np.ndarray, float]] = []  # each year's N and F
         for _ in life.ages:  # so that the unfished stock has had its own good and bad years
             self.fish(0.0)
         self.rows.clear()
+        self.cohorts.clear()
         for multiple in np.interp(np.linspace(0, len(history) - 1, YEARS), range(len(history)), history):
             self.fish(multiple * life.Fmsy * rng.lognormal(0, 0.15))
 
@@ -96,6 +99,7 @@ class Fishery:
         spawning, seen = life.spawning(N), self.rng.lognormal(0, INDEX_SD)
         status = {"B_Bmsy": spawning / life.spawning(life.balanced(life.Fmsy)), "F_Fmsy": F / life.Fmsy}
         self.rows.append({"year": 1975 + len(self.rows), "catch": life.catch(N, F), "index": spawning * seen} | status)
+        self.cohorts.append((N, F))
         self.luck = 0.5 * self.luck + self.rng.normal(0, life.sigma_R * np.sqrt(1 - 0.5**2))
         left = N * np.exp(-life.M - F * life.adult)
         self.N = np.append(life.recruits(spawning) * np.exp(self.luck - life.sigma_R**2 / 2), left[:-1])
@@ -112,6 +116,23 @@ class Fishery:
         """What an assessment sees."""
         rows = pd.DataFrame(self.rows)
         return rows[["year", "catch"]].assign(index=rows["index"][YEARS - INDEX_YEARS :])
+
+    def by_age(self, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+        """What an assessment with ages sees, and its options. Catches have a log sd of 0.2, and the survey of 0.35."""
+        life, (N, F) = self.life, map(np.array, zip(*self.cohorts, strict=True))
+        Z, plus = life.M + F[:, None] * life.adult, round(1.5 * life.mature + 3)
+        noise = np.exp(np.random.default_rng(seed).normal(0, [[0.2], [0.35]], (len(N), 2, plus)))
+
+        def pooled(values: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(values, np.arange(plus), axis=1)
+
+        table = pd.DataFrame({"year": 1975 + np.arange(len(N)).repeat(plus), "age": np.tile(life.ages[:plus], len(N))})
+        surveyed = (pooled(N * np.sqrt(life.adult)) * noise[:, 1]).ravel()
+        index = table.assign(index=surveyed, timing=0.0)[(YEARS - INDEX_YEARS) * plus :]
+        table["catch"] = (pooled(N * (1 - life.M / Z) * -np.expm1(-Z)) * noise[:, 0]).ravel()
+        for name, values in (("weight", life.weight), ("maturity", life.adult)):
+            table[name] = (pooled(N * values) / pooled(N)).ravel()
+        return table, index, {"M": life.M, "plus_group": plus, "fbar": (plus - 2, plus - 1)}
 
     def truths(self) -> dict[str, float]:
         return {name: self.rows[-1][name] for name in ("B_Bmsy", "F_Fmsy")} | {"MSY": self.life.MSY}

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayesfish as bf
-from bayesfish.analyses.catch_options import catch_options
+from bayesfish.analyses.catch_options import CatchOptions, RuleSettings
 from bayesfish.analyses.runner import Runner
 from bayesfish.assessed import Pool
 from bayesfish.fit import fit_method
@@ -25,7 +25,6 @@ from benchmarks.measure import Rows, kept_results, wanted
 
 FITS, YEARS_BETWEEN, LIMIT = 5, 4, 0.3
 SHORT = {"chains": 2, "draws": 300, "tune": 150, "target_accept": 0.85}
-RULE = (35, 0.5, 0.3)  # advise's default percentile, trigger and limit
 
 
 def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
@@ -42,12 +41,17 @@ def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
             for name, truth in fishery.truths().items():
                 found[name] = (fit.series(name)[:, 0] / truth).tolist()
         stock = Pool([Stock.after(fit, rng)])
-        advice = catch_options(stock, [], rng.standard_normal((2, len(stock.K))), RULE, 0.0)[0]["catch"].iloc[0]
+        advice = CatchOptions(stock, [], rng.standard_normal((2, len(stock.K))), RuleSettings()).catch
         for _ in range(YEARS_BETWEEN):
             fishery.take(advice)
+    return found | outcome(fishery)
+
+
+def outcome(fishery: Fishery) -> dict[str, float]:
+    """Of the managed years."""
     years = pd.DataFrame(fishery.rows[YEARS:])
     is_low = years["B_Bmsy"] < LIMIT
-    return found | {
+    return {
         "risk": is_low.mean(),
         "late risk": is_low[10:].mean(),
         "yield": years["catch"].mean() / fishery.life.MSY,

@@ -15,7 +15,18 @@ os.environ.setdefault("BAYESFISH_CACHE", str(ROOT / ".pytest_cache" / "models"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("NUMBA_OPT", "0")  # for the plain route, whose tests compile for longer than they sample
 gc.set_threshold(200_000, 20, 100)  # compiling makes many objects and little garbage
-QUICK = {"classical", "every_form", "layouts", "lowestoft", "meaning", "posteriors", "reader", "study", "workbooks"}
+QUICK = {
+    "catch_at_age",
+    "classical",
+    "every_form",
+    "layouts",
+    "lowestoft",
+    "meaning",
+    "posteriors",
+    "reader",
+    "study",
+    "workbooks",
+}
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
+from bayesfish.methods import simulated
 from bayesfish.registry import BUILT_IN
 from tests import tables
 from tests.tables import study_of
@@ -16,6 +17,7 @@ STUDIES = {name: form for name, form in FORMS.items() if form.method != "product
     "any shape": Form("production", tables.STOCK, "", (), ("options.shape=estimate",)),
     "weak": Form("production", tables.STOCK, "", (), ("options.defaults=weak",)),
     "continuous": Form("production", tables.STOCK, "", (), ("options.dynamics=continuous",)),
+    "catch-at-age": Form("catch-at-age", simulated.aged_stock(1)[0], "", (), ("options.recruitment=ricker",)),
     "traits": Form("natural-mortality", TRAITS, "", ()),
     **{
         f"tows, {name}": Form("survey-yield", tables.TOWS, "", (), ("options.M=0.3", f"options.likelihood={name}"))

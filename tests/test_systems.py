@@ -15,6 +15,7 @@ from tests.helpers import BASS, COMMAND, DATA
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("shared_draws")]
 METHODS = {
     "production": lambda: bf.Production(DATA / "yeh_liu_albacore.csv"),
+    "catch-at-age": lambda: bf.from_study("simulated_cod"),
     "equilibrium": lambda: bf.from_study("yeh_liu_equilibrium"),
     "depletion": lambda: bf.from_study("exercise_depletion"),
     "catch-curve": lambda: bf.from_study("morita_mortality"),

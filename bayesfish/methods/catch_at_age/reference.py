@@ -53,11 +53,12 @@ class Life:
         return alive * spawning, (alive * caught).sum(axis=-1)
 
 
+@np.errstate(all="ignore")
 def first_below(values: np.ndarray) -> np.ndarray:
     """The F at which values, as (RATES, draw), first fall below zero. It is kept within the rates above zero."""
     after = np.where((values < 0).any(axis=0), (values < 0).argmax(axis=0), len(RATES) - 1).clip(1)
     high, low = (values[place, np.arange(values.shape[1])] for place in (after - 1, after))
-    share = np.nan_to_num(high / (high - low)).clip(0, 1) if len(after) else high
+    share = np.nan_to_num(high / (high - low)).clip(0, 1)
     return np.maximum(RATES[after - 1] + np.where(low < 0, share, 1) * np.diff(RATES)[after - 1], RATES[1])
 
 
@@ -109,7 +110,7 @@ class Equilibrium:
 
     def points(self) -> Draws:
         (by_age, caught), options = self._per_recruit, self.options
-        slope, spawners = np.gradient(caught, RATES, axis=0), by_age.sum(axis=-1)
+        slope, spawners = np.gradient(caught, RATES, axis=0, edge_order=2), by_age.sum(axis=-1)
         found = {"F01": first_below(slope - slope[0] / 10), "Fspr": first_below(spawners / spawners[0] - options.spr)}
         if not self.has_curves:
             return found

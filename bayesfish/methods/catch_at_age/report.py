@@ -49,7 +49,7 @@ def answer(stock: AgedStock, fit: Fit) -> str:
 def findings(stock: AgedStock, fit: Fit) -> list[str]:
     SSB, last = fit.values("SSB"), len(stock.years) - 1
     share = fit.band(SSB[:, last] / SSB[:, : last + 1].mean(axis=1))
-    found = ["That SSB is {} ({} to {}) times its mean since {}.".format(*map(number, share), stock.years[0])]
+    found = ["SSB in {} was {} ({} to {}) times its long-term mean.".format(stock.years[-1], *map(number, share))]
     if "Fmsy" in fit:
         above, below = (fit.values("F_Fmsy") > 1).mean(), (SSB[:, last] < fit.values("Blim")).mean()
         found.append(

@@ -13,7 +13,10 @@ _SMOOTH = 0.1  # a weak pull between the last year's log F at neighbouring ages,
 
 
 def back_calculate(catch: np.ndarray, M: np.ndarray, last_F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """N and F as (trial, year, age), for trials of the last year's F. The two oldest ages have the next one's F."""
+    """N and F as (trial, year, age), for trials of the last year's F.
+
+    The two oldest ages have the mean F of the two before them, or of one where there are few ages.
+    """
     N, F = np.empty((2, len(last_F), *catch.shape))
     for year in range(len(catch) - 1, -1, -1):
         C, natural = catch[year], M[year]
@@ -23,7 +26,7 @@ def back_calculate(catch: np.ndarray, M: np.ndarray, last_F: np.ndarray) -> tupl
             survivors, known = N[:, year + 1, 1:-1], slice(-2, None)
             N[:, year, :-2] = first_year_size(survivors, C[:-2], natural[:-2])
             F[:, year, :-2] = np.maximum(np.log(N[:, year, :-2] / survivors) - natural[:-2], 1e-12)
-        F[:, year, -2:] = F[:, year, -3:-2]
+        F[:, year, -2:] = F[:, year, -4 if len(C) > 5 else -3 : -2].mean(axis=1, keepdims=True)
         N[:, year, known] = C[known] / share_caught(F[:, year, known], F[:, year, known] + natural[known])
     return N, F
 

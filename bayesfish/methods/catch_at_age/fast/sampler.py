@@ -233,6 +233,7 @@ def _longer(draws: np.ndarray) -> float:
         batches = values[:, : values.shape[1] // 10 * 10].reshape(len(values), 10, -1, values.shape[2])
         slowest.update(np.argsort(batches.mean(axis=2).var(axis=(0, 1)) / values.var(axis=(0, 1)))[-20:])
     bulk, tail, r_hat = np.nan_to_num(convergence.diagnose(np.moveaxis(draws[..., list(slowest)], 2, 0)), nan=2).T
-    wanted = min(1.25 * convergence.MIN_ESS, 0.3 * draws[..., 0].size)
-    short = max(wanted / min(bulk.min(), tail.min()), (r_hat.max() - 1) / (0.9 * (convergence.MAX_R_HAT - 1)))
+    share = min(1, draws[..., 0].size / 2000)  # fewer draws cannot meet the whole of the checks
+    wanted = 1.25 * share * convergence.MIN_ESS
+    short = max(wanted / min(bulk.min(), tail.min()), share * (r_hat.max() - 1) / (0.9 * (convergence.MAX_R_HAT - 1)))
     return float(np.clip(short**0.7, 1.2, 1.7)) if short > 1 else 1
