@@ -22,10 +22,12 @@ nav:
       - How sure is it?: docs/notebooks/how-sure.md
       - What does it hang on?: docs/notebooks/what-it-hangs-on.md
       - Does a published figure hold?: docs/notebooks/published-figure.md
+      - From a folder of ages to advice: docs/notebooks/ages.md
       - From logbooks to advice: docs/logbooks-to-advice.md
-      - Coming from JABBA, SPiCT or FSA: docs/from-jabba-and-fsa.md
+      - Coming from SAM, JABBA, SPiCT or FSA: docs/from-jabba-and-fsa.md
       - The papers: reports/README.md
   - Methods:
+      - docs/methods/catch-at-age.md
       - docs/methods/production.md
       - docs/methods/continuous.md
       - docs/methods/equilibrium.md

@@ -1,7 +1,7 @@
 """Production's defaults on simulated age-structured stocks: the first fit against the truth, then 20 years of advice.
 
 The stock is fitted every fourth year, and ICES's rule gives the catch for the four years that follow. Chains are
-short, and every fit is used, converged or not. `--only` chooses among the defaults.
+short, and every fit is used, converged or not. `--only` chooses among the defaults and the rules.
 `--resume FOLDER` keeps the runs.
 """
 
@@ -24,10 +24,11 @@ from benchmarks.age_structured import HISTORIES, LIVES, YEARS, Fishery
 from benchmarks.measure import Rows, kept_results, wanted
 
 FITS, YEARS_BETWEEN, LIMIT = 5, 4, 0.3
+DESIGNS = [("assessed", "ices"), *product(("assessed", "weak", "lightly-fished"), ["doubt_in_fmsy"])]
 SHORT = {"chains": 2, "draws": 300, "tune": 150, "target_accept": 0.85}
 
 
-def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
+def managed(defaults: str, rule: str, task: tuple[str, str, int]) -> dict[str, Any]:
     """Each kind of defaults meets the same stocks, with the same luck."""
     life, history, run = task
     fishery = Fishery(LIVES[life], HISTORIES[history], np.random.default_rng([zlib.crc32(f"{task}".encode())]))
@@ -41,7 +42,8 @@ def managed(defaults: str, task: tuple[str, str, int]) -> dict[str, Any]:
             for name, truth in fishery.truths().items():
                 found[name] = (fit.series(name)[:, 0] / truth).tolist()
         stock = Pool([Stock.after(fit, rng)])
-        advice = CatchOptions(stock, [], rng.standard_normal((2, len(stock.K))), RuleSettings()).catch
+        options = CatchOptions(stock, [], rng.standard_normal((2, len(stock.K))), RuleSettings())
+        advice = options.table(0.0).set_index("rule").loc[rule, "catch"]
         for _ in range(YEARS_BETWEEN):
             fishery.take(advice)
     return found | outcome(fishery)
@@ -70,14 +72,14 @@ def summarised(runs: pd.DataFrame) -> dict[str, Any]:
 
 
 def rows(settings: Namespace) -> Rows:
-    for defaults in (name for name in ("assessed", "weak", "lightly-fished") if wanted(name, settings)):
+    for defaults, rule in (design for design in DESIGNS if wanted(" ".join(design), settings)):
         histories = ["lightly fished"] if defaults == "lightly-fished" else HISTORIES
         tasks = {
             f"{life}, {own}, {run}": (life, own, run)
             for run, life, own in product(range(settings.runs), LIVES, histories)
         }
-        file = settings.resume / f"management-{defaults}.jsonl" if settings.resume else None
-        runs = pd.DataFrame(kept_results(Runner(), partial(managed, defaults), tasks, file))
+        file = settings.resume / f"management-{defaults}-{rule}.jsonl" if settings.resume else None
+        runs = pd.DataFrame(kept_results(Runner(), partial(managed, defaults, rule), tasks, file))
         groups = [*runs.groupby("history", sort=False), *runs.groupby("life", sort=False), ("all", runs)]
         for name, own in groups if len(histories) > 1 else groups[:1]:
-            yield {"defaults": defaults, "stocks": name} | summarised(own)
+            yield {"defaults": defaults, "rule": rule, "stocks": name} | summarised(own)

@@ -195,3 +195,8 @@ def test_a_study_can_accept_a_failed_item_with_its_reason(stock_fit, peels, tmp_
 
 def test_residuals_of_one_sign_fail_the_runs_test():
     assert runs_p(np.ones(8)) == runs_p(-np.ones(8)) == 2 / 2**8
+
+
+def test_jabbas_vague_process_prior_is_refused_with_its_counterpart():
+    with pytest.raises(bf.InputError, match=r"JABBA cuts .* priors\.sigma_proc"):
+        bf.Production(stock_table(), priors={"var_proc": {"dist": "InverseGamma", "alpha": 0.001, "beta": 0.001}})

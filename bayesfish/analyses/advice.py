@@ -166,6 +166,11 @@ class Advice(Analysis):
                 for row in self.checklist.query("result == @checklist.ACCEPTED").drop_duplicates("item").itertuples()
             ),
         ]
+        cautious = self.table.set_index("rule").loc["doubt_in_fmsy", "catch"]
+        if self.stock.is_surplus_production and cautious < 0.9 * self.catch:
+            found.append(
+                f"ICES's rule leaves out the doubt in Fmsy. With it, the catch is {number(cautious)}{self.suffix}."
+            )
         unrun = f"{plural(len(self.not_run), 'item')} of the checklist not run: {_quoted(self.not_run)}."
         return found * self.converged + [unrun] * bool(self.not_run)
 

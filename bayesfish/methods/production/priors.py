@@ -139,6 +139,11 @@ def check(stock: ProductionData) -> None:
         raise InputError(
             "priors.sigma_obs is 0, so some index values would have no error. Raise options.min_sigma_obs."
         )
+    if (variance := stock.priors.get("var_proc")) and variance.median > 1e6:
+        raise InputError(
+            "priors.var_proc puts nearly all its mass on errors far beyond any stock's. JABBA cuts such a prior off "
+            "at an sd of 0.2. For much the same, give priors.sigma_proc = { median = 0.08, sigma = 0.6 }."
+        )
     if "rho_proc" in stock.priors and stock.priors["rho_proc"].median >= 1:
         raise InputError("priors.rho_proc is 1, so every year would have the same process error. Lower it.")
     if "m" in stock.priors and (m := exponent(stock.options.shape)) and stock.priors["m"].spec != m:
