@@ -2,6 +2,7 @@
 from typing import Any, Literal
 
 from bayesfish.methods.production import Production as _Production
+from bayesfish.methods.catch_at_age import CatchAtAge as _CatchAtAge
 from bayesfish.methods.equilibrium import Equilibrium as _Equilibrium
 from bayesfish.methods.depletion import Depletion as _Depletion
 from bayesfish.methods.catch_curve import CatchCurve as _CatchCurve
@@ -117,6 +118,77 @@ class Production(_Production):
         dynamics: Literal['yearly', 'continuous'] = 'yearly',
         steps_per_year: int | None = None,
         reference_points: Literal['deterministic', 'stochastic'] = 'deterministic',
+        check_priors: bool = True,
+        **settings: Any,
+    ) -> None: ...
+
+class CatchAtAge(_CatchAtAge):
+    """A state-space model of cohorts, fitted to catches at age and surveys. It is SAM's (Nielsen and Berg 2014).
+
+    The table is a folder of Lowestoft files, their index file, or a table of catches by year and age.
+
+        fit = bf.CatchAtAge("data/simulated_cod", plus_group=7, fbar=(3, 5)).fit()
+
+    Options:
+        plus_group (default None): The age that older fish are pooled with. By default the youngest that
+            leaves 5% of the catch or less in it.
+        fbar (default None): `[first, last]`: the ages whose mean F is Fbar. By default those that hold
+            the middle 80% of the catch.
+        M (default None): Natural mortality, in place of a table: one number, or one for each age from
+            the first.
+        maturity (default None): The share that is mature at each age from the first, in place of a
+            table. The last holds for older ages.
+        weight (default None): The weight of a fish at each age from the first, in place of a table. The
+            last holds for older ages.
+        timing (default None): The part of the year that has gone when a survey is made: one for all, or
+            by name, in place of a column.
+        shared_F (default None): Groups of ages with one F, as in `[[7, 8]]`. By default the last two.
+        shared_q (default {}): For a survey by name, groups of ages with one catchability. By default
+            its last two.
+        shared_sigma (default {}): For `catch` or a survey by name, groups of ages with one error. Ages
+            in no group share one more. By default a survey has one, and the catch has three: for the
+            first age, the last two, and those between.
+        correlated (default False): Whether a year's errors are correlated between ages: for `catch` and
+            surveys by name, or if true for all.
+        robust (default False): Student's t errors, with `priors.nu` degrees of freedom.
+        recruitment (default 'random-walk'): `random-walk`, or a relation to the spawning stock:
+            `beverton-holt`, `ricker` or `hockey-stick`.
+        Fmsy (default None): The agreed Fmsy, in place of the estimate.
+        Blim (default None): The agreed limit for SSB, in place of the estimate.
+        Btrigger (default None): The agreed SSB below which the advised F falls. By default 1.4 times
+            Blim.
+        spr (default 0.4): `Fspr` is the F that leaves this share of an unfished recruit's SSB.
+        last_F (default None): F in the last year, for the classical VPA of a stock that has no survey
+            and no effort.
+        check_priors (default True): Whether to refuse a prior that the data make impossible, or that
+            seems to be in other units.
+
+    `table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
+    Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        priors: dict[str, Any] | None = None,
+        plus_group: int | None = None,
+        fbar: tuple[int, int] | None = None,
+        M: float | list[float] | None = None,
+        maturity: list[float] | None = None,
+        weight: list[float] | None = None,
+        timing: dict[str, float] | float | None = None,
+        shared_F: list[list[int]] | None = None,
+        shared_q: dict[str, list[list[int]]] = {},
+        shared_sigma: dict[str, list[list[int]]] = {},
+        correlated: bool | list[str] = False,
+        robust: bool = False,
+        recruitment: Literal['random-walk', 'beverton-holt', 'ricker', 'hockey-stick'] = 'random-walk',
+        Fmsy: float | None = None,
+        Blim: float | None = None,
+        Btrigger: float | None = None,
+        spr: float = 0.4,
+        last_F: float | None = None,
         check_priors: bool = True,
         **settings: Any,
     ) -> None: ...

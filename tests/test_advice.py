@@ -154,5 +154,5 @@ def test_a_bad_projection_is_refused(stock_fit, settings):
 
 
 def test_only_production_can_be_projected():
-    with pytest.raises(bf.InputError, match="Use the production method"):
+    with pytest.raises(bf.InputError, match="Use production or catch-at-age"):
         bf.project(bf.Depletion(BASS).fit())

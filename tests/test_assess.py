@@ -9,6 +9,7 @@ from pytest import approx
 
 import bayesfish as bf
 from bayesfish.analyses import checklist
+from bayesfish.analyses.advice import Request
 from bayesfish.analyses.assessment import Assessment
 from bayesfish.analyses.loo import loo_warnings
 from bayesfish.analyses.runner import Runner
@@ -55,7 +56,7 @@ def test_an_assessment_does_not_warn_of_the_loo_that_it_does_not_show(assessment
     monkeypatch.setitem(assessment.sensitivity.loo, "high_pareto_k", 9)
     warnings = loo_warnings(assessment.sensitivity.loo)
     monkeypatch.setattr(assessment.sensitivity, "warnings", [*warnings, "Another."])
-    again = Assessment(assessment.fit, assessment.advice, assessment.retro, assessment.sensitivity, None)
+    again = Assessment(assessment.fit, Request.of(), None, assessment.retro, assessment.sensitivity)
     assert warnings and set(again.warnings) & {*warnings, "Another."} == {"Another."}
 
 

@@ -56,6 +56,14 @@ def test_wide_tables_in_a_folder_or_a_workbook_give_the_same_model(tmp_path):
     same(bf.CatchAtAge(sheets["catch"], index=surveys, biology=biology, **AGES))
 
 
+def test_old_copies_beside_the_usual_names_are_left_out_and_named(tmp_path):
+    folder = shutil.copytree(COD, tmp_path / "cod")
+    shutil.copy(folder / "survey.dat", folder / "survey_old.dat")
+    (folder / "nm_raw.dat").write_text("M\n1 5\n1995 2024\n1 7\n3\n0.4\n")
+    same(method := bf.CatchAtAge(folder, **AGES))
+    assert {"nm.dat was read, and not nm_raw.dat.", "survey.dat was read, and not survey_old.dat."} <= {*method.remarks}
+
+
 def test_with_no_settings_the_ages_are_chosen_and_said():
     method = bf.CatchAtAge(COD)
     assert method.options.fbar[0] < method.options.fbar[1] < method.options.plus_group <= 7

@@ -30,7 +30,9 @@ def test_empty_strata_do_not_borrow_the_density_of_full_ones():
 
 def test_skewed_tows_give_the_lognormals_mean_and_its_error():
     tows = stats.lognorm.ppf((np.arange(100) + 0.5) / 100, 1.6)
-    fit = bf.SurveyYield({"density": tows, "area": [1] * 100}, priors=M).fit(target_accept=0.99, draws=1000)
+    fit = bf.SurveyYield({"density": tows, "area": [1] * 100}, priors=M, likelihood="generalised-gamma").fit(
+        target_accept=0.99, draws=1000
+    )
     median, lower, upper = fit.series("biomass").ravel()
     assert median == approx(np.exp(1.6**2 / 2), rel=0.12)
     assert np.log(upper / lower) == approx(3.92 * np.sqrt((1.6**2 + 1.6**4 / 2) / 100), rel=0.2)  # Cox's interval
@@ -55,7 +57,7 @@ def test_a_prior_for_each_years_f_takes_the_place_of_the_shared_level():
     stored = bf.Tagging(releases()).with_tables({"file": releases()})
     assert {"F_level", "F_spread"} <= set(stored.priors)
     own = stored.varied({"priors.F": bf.lognormal(0.3, sigma=1)})
-    assert "F" in own.priors and "F_level" not in own.priors and "no use is made" in own.warnings[0]
+    assert "F" in own.priors and "F_level" not in own.priors and not own.warnings
 
 
 def test_three_passes_are_fitted_as_removals_and_match_a_sum_over_whole_fish():

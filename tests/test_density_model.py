@@ -94,7 +94,7 @@ def test_a_study_stored_before_the_terms_in_time_goes_without_them(method):
     assert all(again.priors[f"sigma_{name}"].median > 0 for name in ("drift", "year_square", "year_quarter"))
 
 
-@pytest.mark.parametrize("form", ["spec", "for_sampling"])
+@pytest.mark.parametrize("form", ["model_spec", "for_sampling"])
 def test_the_rewriting_that_nutpie_asks_for_comes_to_an_end(method, form, monkeypatch):
     steps, replace = count(), FunctionGraph.replace
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayesfish as bf
 from bayesfish.analyses.influence import prior_influence
+from bayesfish.storage.migration import record_from_format_1
 
 PASSES = {"catch": [900, 610, 400, 280, 170, 120]}
 AGES = {"age": range(8), "catch": [310.0, 170, 81, 47, 18, 11, 0, 2]}
@@ -111,6 +112,8 @@ def test_loo_ranks_only_zeros_that_stand_for_the_same_range(recorded):
     assert fits["wide"].diagnostics["censored_below"] == {"catch": 1.5}
     for fit in () if recorded else fits.values():
         del fit.diagnostics["censored_below"]
+        record = {"study": fit.study.model_dump(), "diagnostics": fit.diagnostics, "classical": {}}
+        fit.diagnostics = record_from_format_1(record)["diagnostics"]
     assert set(bf.compare(fits).index) == {"narrow", "again"}
     assert "cannot rank wide against narrow" in bf.ensemble(fits).text()
     with pytest.raises(bf.InputError, match="different events"):

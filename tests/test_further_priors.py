@@ -48,7 +48,7 @@ def test_a_catch_only_fit_is_the_prior_reweighted_and_says_so(tmp_path):
     for name in ("MSY", "K", "B_Bmsy"):
         expected = weighted_quantiles(drawn[name][alive], weights)
         assert np.quantile(fit.values(name), [0.5, 0.1, 0.9]) == approx(expected, rel=0.05), name
-    assert bf.advise(fit).answer().startswith("""This fit FAILS ICES's checklist on "does not hang on the priors",""")
+    assert bf.advise(fit).answer().startswith("""This fit FAILS ICES's checklist on "has an index",""")
     assert bf.from_study(tmp_path / "fit").is_catch_only
 
 

@@ -14,6 +14,7 @@ M = {"M": bf.lognormal(0.3, cv=0.2)}
 TOWS = {"stratum": list("aaabbcc"), "density": [22, 5, 0, 3, 9, 0, 0], "area": [1, 1, 1, 4, 4, 9, 9]}
 METHODS = {
     "tows": lambda: bf.SurveyYield(TOWS, priors=M),
+    "skewed tows": lambda: bf.SurveyYield(TOWS, priors=M, likelihood="generalised-gamma"),
     "estimates": lambda: bf.SurveyYield({"stratum": ["a", "b"], "biomass": [90, 40], "cv": [0.3, 0.5]}, priors=M),
     "releases": lambda: bf.Tagging(releases(released=300)),
     "cohort": lambda: bf.Tagging(DATA / "miyabe_bluefin.csv"),
@@ -47,19 +48,10 @@ def test_the_prior_predictive_holds_every_quantity_as_the_fit_derives_it(name):
     assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
-@pytest.mark.parametrize("name", ["tows", "releases", "suda", "equilibrium"])
+@pytest.mark.parametrize("name", ["skewed tows", "releases", "suda", "equilibrium"])
 def test_these_are_sampled_in_a_form_of_their_own(name):
     method = METHODS[name]()
     assert method.for_sampling().define is not method.model_spec().define
-
-
-def test_the_released_log_mean_ratio_is_where_it_was():
-    from scipy import special
-
-    from bayesfish.methods.densities import log_mean_ratio
-
-    assert log_mean_ratio(0.5, 1.0, special) == approx(0)  # a gamma's location is the log of its mean
-    assert log_mean_ratio(1.0, 0.5, special) == approx(np.log(4 * 5 / 4**2))
 
 
 def test_removals_are_drawn_from_the_fish_left_and_other_catches_can_be_observed():

@@ -35,7 +35,25 @@ _NAMES = {
     "weight": "weights",
     "index": "survey surveys tuning indices cpue",
 }
-_UNUSED = {"lf", "lw", "dw", "ln", "dn", "fo", "fn", "ld", "di"}  # landings and discards apart, and an old VPA's F
+# Landings and discards apart, and an old VPA's F.
+_UNUSED = {
+    "lf",
+    "lw",
+    "dw",
+    "ln",
+    "dn",
+    "fo",
+    "fn",
+    "ld",
+    "di",
+    "weland",
+    "wedis",
+    "lanum",
+    "disnum",
+    "diston",
+    "fold",
+    "fnew",
+}
 _BY_KIND = {"catch numbers": "catch", "landings": "landings", "natural mortality": "M", "maturity": "maturity"}
 _TABLES, _WORKBOOKS = (".csv", ".tsv"), (".xlsx", ".xls", ".ods")
 
@@ -50,11 +68,11 @@ def _role_of(name: str) -> str | None:
     """By the whole name, by one of its words, or by its last two letters, as in codivcn."""
     words = [word for word in re.split(r"[\W_\d]+", name.casefold()) if word]
     for said in ({key(name)}, set(words), {words[-1][-2:]} if words else set()):
+        if said & _UNUSED:
+            return ""
         for role, names in reversed(_NAMES.items()):
             if said & ({*names.split()} | (ALIASES[role] if role in (*BIOLOGY, "weight") else set())):
                 return role
-        if said & _UNUSED:
-            return ""
     return None
 
 
@@ -78,8 +96,11 @@ def _files(path: Path, settings: ReadSettings) -> Iterator[_Found]:
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] not in ".~")
         texts = [file for file in files if file.suffix.lower() not in _WORKBOOKS and _is_text(file)]
-        contents = {file: lowestoft.read(file, settings) for file in texts if _role_of(file.stem) != ""}
+        contents: dict[Path, Any] = {
+            file: lowestoft.read(file, settings) for file in texts if _role_of(file.stem) != ""
+        }
         lists = [file for file, content in contents.items() if isinstance(content, lowestoft.Listing)]
+        tunings = {file: content for file, content in contents.items() if isinstance(content, lowestoft.Tuning)}
         if len(lists) > 1:
             raise InputError(f"{path.name}: it has the index files {listing(file.name for file in lists)}. Name one.")
         for file in () if lists else files:
@@ -92,11 +113,15 @@ def _files(path: Path, settings: ReadSettings) -> Iterator[_Found]:
         if not lists:
             return
         path = lists[0]
+        if not any(file in contents[path].files for file in tunings):  # the index file may leave the surveys out
+            yield from (_Found("index", file.name, content) for file, content in tunings.items())
     if _is_text(path) and isinstance(listed := lowestoft.read(path, settings), lowestoft.Listing):
+        by_role = {}  # FLR lists the landings first and the whole catch later, so a later file takes the role
         for place, file in enumerate(listed.files):
             content = lowestoft.read(file, settings) if file.is_file() or 0 < place < 8 else None
             if content and (role := _lowestoft_role(file, content, place)):
-                yield _Found(role, file.name, content)
+                by_role[role, place * (role == "index")] = _Found(role, file.name, content)
+        yield from by_role.values()
 
 
 def _is_text(file: Path) -> bool:
@@ -156,10 +181,23 @@ def _beside_the_catch(grid: pd.DataFrame, name: str, catch: pd.DataFrame, catch_
     return grid.reindex(columns=catch.columns, method="ffill").loc[catch.index[0] :]
 
 
+def _without_copies(every: list[_Found], remarks: list[str]) -> Iterator[_Found]:
+    """Beside mo.dat, a file such as mo_old.dat is left out. Landings only serve a check, so the first will do."""
+    for role in dict.fromkeys(found.role for found in every):
+        rivals = [found for found in every if found.role == role]
+        usual = [found for found in rivals if key(Path(found.name).stem) in _NAMES[role].split()]
+        is_kept = role == "index" and any(isinstance(found.content, Table) for found in rivals)
+        kept = (usual or rivals)[:1] if role == "landings" or (len(usual) == 1 and not is_kept) else rivals
+        if len(kept) < len(rivals):
+            others = listing(found.name for found in rivals if found is not kept[0])
+            remarks.append(f"{kept[0].name} was read, and not {others}.")
+        yield from kept
+
+
 def gather(data: Data, remarks: list[str]) -> dict[str, pd.DataFrame]:
     path = Path(data.file or "").expanduser()
     settings = ReadSettings(**{name: getattr(data, name) for name in ("encoding", "decimal", "sheet", "missing")})
-    every = list(_files(path, settings)) if data.file and path.exists() else []
+    every = list(_without_copies(list(_files(path, settings)), remarks)) if data.file and path.exists() else []
     if not (every or (data.file and path.is_dir())):
         return {}
     by_role: dict[str, _Found] = {}
