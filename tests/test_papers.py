@@ -29,7 +29,7 @@ def test_papers_compares_every_printed_figure(cli, tmp_path):
     assert (
         printed["percentile"].between(2.5, 97.5) == printed["published"].between(printed["lower"], printed["upper"])
     ).all()
-    assert ((printed["median"] / printed["default_median"] - 1).abs() > 0.1).any()  # more than sampling error
+    assert (printed["default_upper"] / printed["upper"] > 1.5).any()  # more than sampling error
 
     for page, pattern in (("out/report.html", r'href="(.+?)"'), ("reports/README.md", r"\]\((.+?)\)")):
         links = re.findall(pattern, (tmp_path / page).read_text())
