@@ -143,10 +143,10 @@ def fit_method(
 
     A fit that is `alone`, and no part of an analysis, keeps its best attempt when a retry is interrupted.
     """
-    ladder = engine.attempts(method, sampler or method.study.sampler, brief)
+    plans = engine.attempts(method, sampler or method.study.sampler, brief)
     method = method.settled()
     classical = method.classical()
-    run = engine.sample(method, ladder, predict, method.study.title or method.name, alone)
+    run = engine.sample(method, plans, predict, method.study.title or method.name, alone)
     diagnostics = run.diagnostics | {
         "warnings": [*run.diagnostics["faults"], *method.warnings, *classical.warnings],
         "notes": method.notes,

@@ -5,6 +5,7 @@ A fit that does not converge is a miss. `--resume FOLDER` keeps the runs, as for
 
 import zlib
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -42,10 +43,24 @@ def continuous(rng: np.random.Generator, years: int = 25, seasons: tuple[float, 
     return method, known | {"F_Fmsy": F[-STEPS:].mean() / (r / 2)}
 
 
-DESIGNS = {
+def spoiled(rng: np.random.Generator, fault: str) -> Trial:
+    """The yearly design, with a fault in its index that the model knows nothing of."""
+    method, known = DESIGNS["yearly"](rng)
+    index = method.tables["index"].copy()
+    factors = {
+        "typo": np.where(index["year"] == index["year"].iloc[12], 10, 1),
+        "swing": np.where(index["year"] % 2, 1.5, 1 / 1.5),
+    }
+    index["index"] *= factors[fault]
+    return bf.Production(method.tables["file"], index=index[["year", "index"]]), known
+
+
+DESIGNS: dict[str, Callable[[np.random.Generator], Trial]] = {
     "continuous, yearly catches": continuous,
     "continuous, quarterly catches with seasons": partial(continuous, seasons=(1.8, 1.0, 0.4, 0.8)),
     "yearly": partial(stock, years=25, r=0.4, fishing=(0.2, 1.4, 1.5, 0.9), noise=0.2),
+    "yearly, one index value ten times too large": partial(spoiled, fault="typo"),
+    "yearly, the index up and down by half in turn": partial(spoiled, fault="swing"),
 }
 
 

@@ -37,10 +37,10 @@ def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     from scipy import stats
 
     rows = []
-    for series, own in residuals.groupby("series", sort=False)["residual"]:
-        if (n := len(own)) >= FEWEST_RESIDUALS:
-            box = stats.chi2.sf(n * (autocorrelations(own.to_numpy(), LAGS) ** 2).sum(), LAGS - 1)
-            rows.append((series, n, stats.ttest_1samp(own, 0).pvalue, box, stats.shapiro(own).pvalue))
+    for series, values in residuals.groupby("series", sort=False)["residual"]:
+        if (n := len(values)) >= FEWEST_RESIDUALS:
+            box = stats.chi2.sf(n * (autocorrelations(values.to_numpy(), LAGS) ** 2).sum(), LAGS - 1)
+            rows.append((series, n, stats.ttest_1samp(values, 0).pvalue, box, stats.shapiro(values).pvalue))
     return pd.DataFrame(rows, columns=["series", "residuals", *TESTS])
 
 
@@ -76,7 +76,9 @@ def _stored(source: Any, stem: str, flag: str, **kinds: str) -> pd.DataFrame:
         table = pd.read_csv(file, dtype={"scenario": str}, encoding_errors="replace")
     except ValueError:
         table = pd.DataFrame()
-    if table.empty or any(name not in table or table[name].dtype.kind not in own for name, own in kinds.items()):
+    if table.empty or any(
+        name not in table or table[name].dtype.kind not in letters for name, letters in kinds.items()
+    ):
         raise InputError(f"--{flag}: {file} is empty, or was saved again in another form. {remedy}")
     return table
 

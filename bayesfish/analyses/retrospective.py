@@ -36,10 +36,10 @@ class Retrospective(Analysis):
         self.failures = faults_of({f"peel {peel}" if peel else "the full fit": fit for peel, fit in enumerate(fits)})
         rows, whole = [], self.full.summary()["median"]
         for peel, fit in enumerate(fits[1:], 1):
-            year, own = self.stock.years[-1] - peel, fit.summary()["median"]
+            year, peeled = self.stock.years[-1] - peel, fit.summary()["median"]
             for name in self.stock.status:
                 label = f"{name}[{year}]"  # the peel's own last year, in both fits
-                rows.append((peel, year, name, own[label], whole[label], fit.converged and self.full.converged))
+                rows.append((peel, year, name, peeled[label], whole[label], fit.converged and self.full.converged))
         table = pd.DataFrame(rows, columns=["peel", "year", "quantity", "estimate", "reference", "converged"])
         # In a year with no catch, F is zero in both fits and says nothing.
         self.table = table.assign(
@@ -170,8 +170,8 @@ class Retrospective(Analysis):
         index, tested = self.index, self.hindcast[self.hindcast["forecasts"] > 0].head(12)
         for axes, skill in zip(charts.panels(figure, len(tested), 2, height=3), tested.itertuples(), strict=True):
             seen = index[index["series"] == skill.series].tail(self.count + 10)
-            own = self.forecasts[self.forecasts["series"] == skill.series]
-            charts.intervals(axes, own["year"], own[["predicted", *INTERVAL[1:]]].to_numpy().T, "Forecast")
+            forecasts = self.forecasts[self.forecasts["series"] == skill.series]
+            charts.intervals(axes, forecasts["year"], forecasts[["predicted", *INTERVAL[1:]]].to_numpy().T, "Forecast")
             charts.points(axes, seen["year"], seen["index"], "Observed")
             axes.set_title(f"{charts.short(skill.series)}: MASE {skill.mase:.2f} (n = {skill.forecasts})")
             charts.label(axes, "Year", "Index", from_zero=True)

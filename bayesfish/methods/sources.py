@@ -33,17 +33,17 @@ def open_tables(
     for key, source in sources.items():
         if key not in keys:
             raise InputError(f"data.{key}: {method} takes no such table. Remove the setting.")
-        own: dict[str, Any] = {}
+        settings: dict[str, Any] = {}
         if key != "file":  # settings that point at a row are about the main table
-            own = dict.fromkeys(("header_row", "layout", "skip_rows"))
-            own["totals_row"] = False if data.totals_row is False else None
+            settings = dict.fromkeys(("header_row", "layout", "skip_rows"))
+            settings["totals_row"] = False if data.totals_row is False else None
         if isinstance(source, Source):
-            own |= source.model_dump(exclude={"file"}, exclude_none=True)
+            settings |= source.model_dump(exclude={"file"}, exclude_none=True)
             source = source.file
-        columns, place = study.columns | own.pop("columns", {}), "data" if key == "file" else f"data.{key}"
-        table = tables[key] = read_table(source, ReadSettings(**shared | own), columns, len(sources) > 1, place)
+        columns, place = study.columns | settings.pop("columns", {}), "data" if key == "file" else f"data.{key}"
+        table = tables[key] = read_table(source, ReadSettings(**shared | settings), columns, len(sources) > 1, place)
         table.name = Path(str(data.file)).name if key in gathered else table.name
-        _check_applied([table], own.get("where", ()), own.get("ignore", ()))
+        _check_applied([table], settings.get("where", ()), settings.get("ignore", ()))
     if not isinstance(sources["file"], Table):
         _check_applied(list(tables.values()), data.where, data.ignore or ())
     for field, written in study.columns.items():  # a header belongs to the tables that have it

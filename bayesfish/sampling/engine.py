@@ -50,9 +50,9 @@ def attempts(method: Model, sampler: Sampler, brief: bool = False) -> list[Sampl
         steps = steps[:1]
     elif brief and method.tuning().brief:
         steps.insert(0, steps[0] | method.tuning().brief)
-    ladder = [Sampler.model_validate(step | given) for step in steps]
-    limits.enforce(_total(ladder[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
-    return ladder
+    plans = [Sampler.model_validate(step | given) for step in steps]
+    limits.enforce(_total(plans[0]), limits.DRAWS, "draws over all chains", "Lower sampler.draws or sampler.chains.")
+    return plans
 
 
 def _total(sampler: Sampler) -> int:
@@ -125,7 +125,7 @@ class _Attempt:
 
 
 class _Attempts:
-    """Tries the ladder's settings in turn, until one converges or time runs out, and keeps the best."""
+    """Tries the settings in turn, until one converges or time runs out, and keeps the best."""
 
     best: _Attempt
 
@@ -133,8 +133,8 @@ class _Attempts:
         self.method, self.target, self.predict, self.title = method, target, predict, title
         self.tried, self.seconds, self.stopped = 0, 0.0, list[str]()
 
-    def climb(self, ladder: list[Sampler], outlives_interrupt: bool) -> None:
-        first, *ladder = ladder
+    def run(self, plans: list[Sampler], outlives_interrupt: bool) -> None:
+        first, *plans = plans
         deadline = time.monotonic() + (first.time_limit or math.inf)
         late = [f"Sampling was stopped at sampler.time_limit, {first.time_limit} s. Raise or remove it."]
         self.best = last = self._attempt(first, deadline)
@@ -142,15 +142,15 @@ class _Attempts:
             self.stopped = late
             return
         is_slow = not last.divergences or (len(last.faults) == 1 and last.r_hat > convergence.MAX_R_HAT)
-        if ladder and is_slow:  # the same chains, for longer
-            ladder.insert(0, first.model_copy(update={"draws": ladder[0].draws}))
+        if plans and is_slow:  # the same chains, for longer
+            plans.insert(0, first.model_copy(update={"draws": plans[0].draws}))
         try:
-            while last.faults and ladder:
+            while last.faults and plans:
                 if time.monotonic() > deadline:
                     raise OutOfTime
-                step = ladder.pop(0)
+                step = plans.pop(0)
                 step = step.model_copy(update={"draws": int(min(step.draws or 0, last.draws_needed()))})
-                self._announce(last, step, len(ladder))
+                self._announce(last, step, len(plans))
                 last = self._attempt(step, deadline)
                 self.best = min(last, self.best, key=lambda attempt: attempt.shortfall)
         except OutOfTime:
@@ -194,19 +194,19 @@ class _Attempts:
         return _Attempt(step, points, expanded, draws, meanings, summary, method.unbounded())
 
 
-def sample(method: Model, ladder: list[Sampler], predict: bool, title: str, outlives_interrupt: bool = False) -> Run:
+def sample(method: Model, plans: list[Sampler], predict: bool, title: str, outlives_interrupt: bool = False) -> Run:
     """With `outlives_interrupt`, Ctrl-C during a retry ends the retries and not the fit."""
     spec = _to_sample(method)
     width = _width(spec.inputs, method.unstored_dims)
-    limits.enforce(_total(ladder[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
+    limits.enforce(_total(plans[0]) * width, limits.STORED_VALUES, "stored values", "Lower sampler.draws.")
     # The sampler holds the unstored values too, so they limit the longer attempts.
     most = min(2 * limits.STORED_VALUES / _width(spec.inputs), limits.STORED_VALUES / width)
-    ladder[1:] = [step for step in ladder[1:] if _total(step) <= most]
+    plans[1:] = [step for step in plans[1:] if _total(step) <= most]
 
     started = time.perf_counter()
-    target = target_for(spec, ladder[0].accelerate, ladder[0].backend)
+    target = target_for(spec, plans[0].accelerate, plans[0].backend)
     compiling, tries = time.perf_counter() - started, _Attempts(method, target, predict, title)
-    tries.climb(ladder, outlives_interrupt)
+    tries.run(plans, outlives_interrupt)
     best, censored_below = tries.best, {}
     if predict:
         best.draws.thinning = thinning = _thinning(target, best.points)

@@ -1,1 +1,1 @@
-"""What a method writes, by job: its table, its classical estimator, its model and its story."""
+"""What a method writes, by job: its table, its classical estimator, its model and its report."""

@@ -74,8 +74,10 @@ class ModelHooks(TableHooks):
         """All that defines the plain PyMC model."""
         dims = {name: self.parameter_table[name].dims for name in self.priors}
         extensions = tuple(
-            partial(own, method=self) if callable(own) and "method" in signature(own).parameters else own  # type: ignore[call-arg]
-            for own in self.study.extensions or ()
+            partial(function, method=self)
+            if callable(function) and "method" in signature(function).parameters
+            else function  # type: ignore[call-arg]
+            for function in self.study.extensions or ()
         )
         return ModelSpec(type(self).define, self.inputs(), self.priors, dims, self.derive, extensions)
 

@@ -31,7 +31,9 @@ def _pooled_cv2(tows: pd.DataFrame) -> float:
 
 def estimates(density: np.ndarray, stratum: np.ndarray, areas: np.ndarray) -> dict[str, np.ndarray]:
     """For each stratum, the terms of a censored lognormal. `areas` has a column for each total that is wanted."""
-    every, logs = (pd.Series(own).groupby(stratum) for own in (density, np.log(np.where(density > 0, density, np.nan))))
+    every, logs = (
+        pd.Series(values).groupby(stratum) for values in (density, np.log(np.where(density > 0, density, np.nan)))
+    )
     tows = pd.DataFrame({"mean": every.mean(), "n": every.size(), "caught": logs.count(), "log_variance": logs.var()})
     tows["cv2"] = every.var() / tows["mean"] ** 2
     mean, n, is_seen = tows["mean"].to_numpy(), tows["n"].to_numpy(), tows["caught"].to_numpy() > 0
@@ -55,5 +57,7 @@ def estimates(density: np.ndarray, stratum: np.ndarray, areas: np.ndarray) -> di
 
 def resample(density: np.ndarray, stratum: np.ndarray, mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Surveys of strata with these means, whose tows are as far from them as this survey's are from theirs."""
-    own = pd.Series(density).groupby(stratum).transform("mean").to_numpy()
-    return mean[:, stratum] * rng.choice(density[own > 0] / own[own > 0], (len(mean), len(stratum)))
+    stratum_mean = pd.Series(density).groupby(stratum).transform("mean").to_numpy()
+    return mean[:, stratum] * rng.choice(
+        density[stratum_mean > 0] / stratum_mean[stratum_mean > 0], (len(mean), len(stratum))
+    )
