@@ -120,7 +120,10 @@ def test_the_learned_priors_are_on_fmsy_msy_and_past_fishing():
 
 
 def test_fox_is_the_limit_of_the_general_shape():
-    fox, general = (small_stock(shape=shape, priors={"sigma_proc": 0.1}).build() for shape in ("fox", 1 + 1e-7))
+    fox, general = (
+        small_stock(shape=shape, priors={"sigma_proc": 0.1}, autocorrelated=False, q_drift=False).build()
+        for shape in ("fox", 1 + 1e-7)
+    )
     values = some_values()
     del values["sigma_proc"]
     assert natural_density(fox)(values) == approx(natural_density(general)(values), rel=1e-5)

@@ -100,13 +100,12 @@ def test_a_stored_production_fit_projects():
 @pytest.mark.parametrize(("fit", "advice"), [("production", "advice"), ("continuous", "advice-continuous")])
 def test_a_stored_fit_gives_the_advice_that_it_gave_and_takes_over_its_folder(fit, advice, tmp_path):
     now, written = bf.advise(LATER / fit), pd.read_csv(LATER / advice / "advice.csv")
-    assert now.catch == pytest.approx(written["catch"].iloc[0], rel=1e-6)
     out = now.save(shutil.copytree(LATER / advice, tmp_path / "advice"))
     assert_has_the_columns(LATER / advice, {path.name: path.read_bytes() for path in out.glob("*.csv")})
     columns = written.select_dtypes(float).columns
-    assert pd.read_csv(out / "advice.csv")[columns][: len(written)].to_numpy() == pytest.approx(
-        written[columns].to_numpy()
-    )
+    rules = written["rule"].replace("ices", "doubt_in_fmsy")  # which is what that rule is now called
+    found = pd.read_csv(out / "advice.csv", index_col="rule").loc[rules, columns]
+    assert found.to_numpy() == pytest.approx(written[columns].to_numpy())
 
 
 def test_analyses_write_the_columns_that_they_wrote_and_take_over_a_stored_folder(tmp_path):

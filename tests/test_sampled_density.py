@@ -88,7 +88,7 @@ def extended(method, parameter, data):
 class Interpreted(Target):
     """The graph and the data that the accelerator takes. Each compile checks the machine code against them."""
 
-    allows = sample = None
+    allows = logp = sample = None
 
     def __init__(self, spec):
         traced = trace(spec)

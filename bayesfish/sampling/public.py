@@ -152,8 +152,8 @@ def with_pymc(target: Target, settings: Settings) -> tuple[np.ndarray, Draws]:
         except OutOfTime:
             if not settings.keeps_part:
                 raise
-            rows = [own for own in rows if len(own) >= FEWEST_DRAWS]
+            rows = [drawn for drawn in rows if len(drawn) >= FEWEST_DRAWS]
         else:
             if len(rows[-1]) < settings.draws:
                 raise KeyboardInterrupt  # PyMC swallows it and returns the draws so far
-    return joined([{name: np.array([row[name] for row in own]) for name in own[0]} for own in rows])
+    return joined([{name: np.array([row[name] for row in drawn]) for name in drawn[0]} for drawn in rows])

@@ -106,9 +106,9 @@ class Target(ABC):
         """For a sampler to call: it never fails, as one start has been found already."""
         allowed = self.chain_start(seed)
 
-        def start(own: int | None) -> np.ndarray:
+        def start(chain_seed: int | None) -> np.ndarray:
             try:
-                return self.chain_start(own)
+                return self.chain_start(chain_seed)
             except SamplingError:
                 return allowed.copy()
 

@@ -14,7 +14,7 @@ _LEARNED = {"Fmsy": (0.77,), "MSY": (1.46, 1.5), "fishing": (0.69, 0.97, 0.8, 0.
 
 def is_format_1(content: Content) -> bool:
     """Of a study file. Only a stored one spells out all of these."""
-    data, options = (own if isinstance(own := content.get(key), dict) else {} for key in ("data", "options"))
+    data, options = (section if isinstance(section := content.get(key), dict) else {} for key in ("data", "options"))
     is_stored = data.keys() >= {"totals_row", "empty_catch", "scale_catch"} and "check_priors" in options
     return is_stored and "resolved" not in content
 

@@ -300,7 +300,7 @@ def make_study(content: dict[str, Any], settings: Iterable[str] = (), folder: Pa
 
 def _with_keys_in_place(content: dict[str, Any]) -> dict[str, Any]:
     """A line such as `data.ignore = "id"` means the same under whichever section it was pasted."""
-    placed = {key: dict(own) if isinstance(own, dict) else own for key, own in content.items()}
+    placed = {key: dict(section) if isinstance(section, dict) else section for key, section in content.items()}
     for section in ("data", "columns", "options", "priors", "published", "sampler", "report"):
         for home in ("data", "columns", "options", "priors"):
             if isinstance(placed.get(section), dict) and isinstance(placed[section].get(home), dict):

@@ -74,9 +74,9 @@ class ModelHooks(TableHooks):
         """All that defines the plain PyMC model."""
         dims = {name: self.parameter_table[name].dims for name in self.priors}
         extensions = tuple(
-            partial(function, method=self)
+            partial(function, method=self)  # type: ignore[call-arg]
             if callable(function) and "method" in signature(function).parameters
-            else function  # type: ignore[call-arg]
+            else function
             for function in self.study.extensions or ()
         )
         return ModelSpec(type(self).define, self.inputs(), self.priors, dims, self.derive, extensions)
