@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -173,3 +174,11 @@ def test_a_model_with_no_start_is_refused_before_the_sampler_is_launched(acceler
     monkeypatch.setattr(nuts, "_nutpie", lambda: None)
     with pytest.raises(RuntimeError, match=r"no values that the priors and the data both allow.*data\.$"):
         Impossible(BASS).fit(accelerate=accelerate)
+
+
+def test_threads_that_ask_for_the_density_at_once_each_get_their_own():
+    kernel = Kernel(bf.Depletion(BASS).for_sampling())
+    points = kernel.start() + np.random.default_rng(0).uniform(-1, 1, (20_000, kernel.size))
+    with ThreadPoolExecutor(4) as threads:
+        found = [density for density, _ in threads.map(kernel.logp, points)]
+    assert np.array_equal(found, [kernel.logp(point)[0] for point in points], equal_nan=True)

@@ -117,7 +117,7 @@ def test_a_forecast_follows_baranov_and_settles_at_bmsy(fit):
     rates = F[:, None] * stock.life.selectivity
     assert taken == approx(20_000) and after.N[:, 1] == approx(stock.N[:, 0] * np.exp(-rates[:, 0] - 0.2))
     assert taken == approx((stock.N * stock.life.catch_weight * rates / (rates + 0.2) * -np.expm1(-rates - 0.2)).sum(1))
-    noisy = replace(stock, noise=none + 1, sigma_survival=none)
+    noisy = replace(stock, Fmsy=fit.values("Fmsy_uncapped"), noise=none + 1, sigma_survival=none)
     *_, (B, taken, _) = noisy.years([("F_Fmsy", 1.0)] * 80, np.random.default_rng(0).standard_normal((80, 2000)))
     assert np.mean(B / stock.Bmsy) == approx(1, rel=0.08) and np.mean(taken / stock.MSY) == approx(1, rel=0.08)
 

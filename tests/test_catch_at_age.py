@@ -139,10 +139,10 @@ def test_tuning_finds_the_last_years_f_from_an_exact_survey():
     assert found["Fbar[2012]"] == approx(0.3, rel=0.03) and found["recruits[2005]"] == approx(N[4, 0], rel=0.01)
 
 
-def knife_edged(**options):
+def knife_edged(F=0.3, **options):
     """Every age is fished and weighs the same, so that yield per recruit is F/Z."""
     method = bf.CatchAtAge(TABLE.assign(weight=1.0, maturity=1.0), index=INDEX, **AGES, **options)
-    draws = {"N": np.full((3, 30, 7), 1000.0), "F": np.full((3, 30, 7), 0.3), "sigma_recruits": np.full(3, 1e-3)}
+    draws = {"N": np.full((3, 30, 7), 1000.0), "F": np.full((3, 30, 7), F), "sigma_recruits": np.full(3, 1e-3)}
     draws |= {"R_max": np.full(3, 5000.0), "SSB_scale": np.full(3, 4000.0)}
     return {name: values[0] for name, (_, values) in method.derive(draws).items()}
 
@@ -163,6 +163,11 @@ def test_reference_points_agree_with_closed_forms():
     assert capped["Fmsy"] == capped["Fp05"] == approx(0.25, rel=0.02) and best.x > 0.3
 
 
+def test_a_lightly_fished_stocks_lowest_ssb_is_not_its_limit():
+    light, hard = (knife_edged(F, recruitment="beverton-holt") for F in (0.05, 0.3))
+    assert light["Blim"] == approx(light["SSB_unfished"] / 4) and hard["Blim"] == approx(7000)
+
+
 def test_agreed_points_take_the_place_of_the_estimates():
     found = knife_edged(recruitment="ricker", Fmsy=0.23, Blim=2100, Btrigger=2900)
     assert [found[name] for name in ("Fmsy", "Blim", "Btrigger", "F_Fmsy")] == approx([0.23, 2100, 2900, 0.3 / 0.23])
@@ -173,7 +178,9 @@ def test_the_curve_is_found_where_recruits_show_it_and_stays_in_doubt_where_they
 
     def found(SSB):
         recruits = 100 * np.minimum(SSB / 40, 1) * rng.lognormal(0, 0.15, len(SSB))
-        return recruitment.drawn_curves(*(np.tile(values, (400, 1)) for values in (SSB, recruits)), rng)
+        return recruitment.drawn_curves(
+            *(np.tile(values, (400, 1)) for values in (SSB, recruits)), np.full(400, 2.0), rng
+        )
 
     curves, bend = found(rng.permutation(np.geomspace(8, 200, 60)))
     assert np.median(bend) == approx(40, rel=0.15) and np.mean(curves.form == 0) > 0.9

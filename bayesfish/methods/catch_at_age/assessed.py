@@ -65,6 +65,7 @@ class AssessedAges(AgedStock, Assessed):
             **in_year(year),
             biomass=SSB[:, year],
             K=draws["SSB_unfished"],
+            most_yield=draws["MSY"],
             F_now=draws["Fbar"][:, -1],
             life=balance.life,
             curves=np.column_stack(curves),

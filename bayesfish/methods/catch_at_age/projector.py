@@ -25,6 +25,7 @@ class Cohorts(Projector):
     error: np.ndarray  # of the last recruits, about the curve
     sigma_survival: np.ndarray
     noise: np.ndarray  # 1, or 0 for no process error
+    most_yield: np.ndarray
     Blim: np.ndarray
     Btrigger: np.ndarray
 
@@ -34,8 +35,7 @@ class Cohorts(Projector):
 
     @property
     def MSY(self) -> np.ndarray:
-        by_age, caught = self.life.per_recruit(self.Fmsy)
-        return np.asarray(self.Bmsy * caught / by_age.sum(axis=-1))
+        return self.most_yield
 
     def thresholds(self) -> tuple[np.ndarray, np.ndarray]:
         return self.Btrigger, self.Blim

@@ -2,7 +2,10 @@
 
 A draw's own SSB and recruits are the data. The curve's form, its bend and the autocorrelation of its errors are drawn
 from their posterior on a grid, with its height and scatter integrated out. So all the doubt about the curve reaches the
-reference points. The forms are equally likely beforehand.
+reference points.
+
+A stock that was never low says nothing of the curve's slope at the origin. That has a prior, through the compensation
+ratio: how many times better a spawner does in an almost empty sea than in an unfished one.
 """
 
 from typing import NamedTuple
@@ -11,9 +14,10 @@ import numpy as np
 
 from bayesfish.methods.catch_at_age.equations import log_recruits
 
-# The range of each form's bend, whose prior is uniform on the logarithm: times the least SSB seen, and times the most.
-FORMS = {"hockey-stick": (1, 1), "beverton-holt": (0.1, 2), "ricker": (1, 2)}
-_BENDS, _RHOS = 12, np.array([0, 0.2, 0.4, 0.6, 0.8])
+FORMS = {"hockey-stick": 1, "beverton-holt": 1, "ricker": np.e}  # the slope at the origin, over R_max/SSB_scale
+_BENDS, _RHOS = 20, np.array([0, 0.2, 0.4, 0.6, 0.8])
+# The compensation ratio, less 1, is lognormal. As Beverton and Holt's steepness, that is 0.69, with 95% from 0.35 to 0.94.
+_COMPENSATION, _COMPENSATION_SD = 8, 1.0
 _SIGMA, _SIGMA_WEIGHT = 0.5, 2  # the prior on the scatter is worth two years
 
 
@@ -38,18 +42,27 @@ class Curves(NamedTuple):
         )
 
 
-def drawn_curves(SSB: np.ndarray, recruits: np.ndarray, rng: np.random.Generator) -> tuple[Curves, np.ndarray]:
-    """Also the bend that a hockey stick would have. Both arguments are (draw, year), by the recruits' year."""
+def drawn_curves(
+    SSB: np.ndarray, recruits: np.ndarray, per_recruit: np.ndarray, rng: np.random.Generator
+) -> tuple[Curves, np.ndarray]:
+    """Also the bend that a hockey stick would have. SSB and recruits are (draw, year), by the recruits' year.
+
+    `per_recruit` is the SSB that a recruit gives with no fishing.
+    """
     (count, years), draws, grids = SSB.shape, np.arange(len(SSB)), []
-    for form, (low, high) in FORMS.items():
+    unfished = (per_recruit * recruits.mean(axis=1))[:, None]
+    least, most = unfished / 200, np.maximum(unfished, 2 * SSB.max(axis=1, keepdims=True))
+    for form in FORMS:
         places = (np.arange(_BENDS) + rng.random((count, 1))) / _BENDS
-        least, most = low * SSB.min(axis=1, keepdims=True), high * SSB.max(axis=1, keepdims=True)
         bends = least * (most / least) ** places
         errors = np.log(recruits)[:, None] - log_recruits(form, SSB[:, None], 1.0, bends[..., None])
         grids.append((bends, *_regression(errors)))
     bends, height, squares, weight = (np.concatenate(parts, axis=1) for parts in zip(*grids, strict=True))
     squares, freedom = squares + _SIGMA_WEIGHT * _SIGMA**2, years - 1 + _SIGMA_WEIGHT
     scores = (np.log(1 - _RHOS**2) - np.log(weight) - freedom * np.log(squares)) / 2 + rng.gumbel(size=squares.shape)
+    slopes = np.exp(height) * (np.repeat(list(FORMS.values()), _BENDS) / bends)[..., None]
+    compensation = np.maximum(slopes * per_recruit[:, None, None] - 1, 1e-6)
+    scores -= (np.log(compensation / _COMPENSATION) / _COMPENSATION_SD) ** 2 / 2
     bend, memory = np.divmod(scores.reshape(count, -1).argmax(axis=1), len(_RHOS))
     chosen, rho = (draws, bend, memory), _RHOS[memory]
     shock_sd = np.sqrt(squares[chosen] / rng.chisquare(freedom, count))

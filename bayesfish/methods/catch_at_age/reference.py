@@ -12,6 +12,8 @@ from bayesfish.methods.catch_at_age.recruitment import FORMS, Curves, drawn_curv
 from bayesfish.sampling.target import Draws
 
 RECENT_YEARS, RISK, TRIGGER_OVER_LIMIT = 5, 0.05, 1.4
+# Where F has seldom been over half of F40%, the lowest SSB seen is no limit. Blim is then capped.
+LIGHT_SPR, HIGHEST_LIMIT = 0.4, 0.25  # the cap is a share of the unfished SSB
 FEWEST_PARENTS = 10  # years whose recruits have a known SSB. With fewer there are only the per-recruit points
 RATES = np.append(0, np.geomspace(0.005, 2.5, 56))  # the values of Fbar that are tried
 
@@ -76,15 +78,20 @@ class Equilibrium:
             draws["SSB"][:, d.parent_year[: len(known)][known]],
             draws["recruits"][:, : len(known)][:, known],
         )
-        curves, bend = drawn_curves(SSB, recruits, np.random.default_rng(0))
+        curves, bend = drawn_curves(
+            SSB, recruits, unfished := self._per_recruit[0][0].sum(axis=-1), np.random.default_rng(0)
+        )
         if "R_max" in draws:
             form = np.full(len(SSB), list(FORMS).index(d.recruitment))
             curves = Curves(form, draws["R_max"], draws["SSB_scale"], draws["sigma_recruits"], 0.0 * form)
         # The stock is there, so with no fishing it at least replaces itself.
-        least = 1.05 * curves.SSB_scale / self._per_recruit[0][0].sum(axis=-1) / np.exp(curves.sigma**2 / 2)
+        least = 1.05 * curves.SSB_scale / unfished / np.exp(curves.sigma**2 / 2)
         self.curves = curves._replace(R_max=np.maximum(curves.R_max, least))
         is_good = recruits >= np.quantile(recruits, 0.75, axis=1, keepdims=True)
-        self.Blim = np.minimum(bend, np.where(is_good, SSB, np.inf).min(axis=1))
+        self.Blim = np.clip(bend, SSB.min(axis=1), np.where(is_good, SSB, np.inf).min(axis=1))
+        hardest = np.quantile(draws["Fbar"], 0.9, axis=1)
+        is_light = self.life.per_recruit(2 * hardest)[0].sum(axis=-1) > LIGHT_SPR * unfished
+        self.Blim = np.minimum(self.Blim, np.where(is_light, HIGHEST_LIMIT * self.curves.balanced(unfished), np.inf))
         if options.Blim:
             self.Blim[:] = options.Blim
 
@@ -117,8 +124,8 @@ class Equilibrium:
         SSB, yields = self.at()
         safe, best = self._safe_F(SSB), first_below(np.gradient(yields, RATES, axis=0) - 1e-12)
         Fmsy = np.full(len(safe), options.Fmsy) if options.Fmsy else np.minimum(best, safe)
-        Bmsy, MSY = self.at(Fmsy)
+        Bmsy, MSY = self.at(Fmsy if options.Fmsy else best)
         Btrigger = np.full(len(safe), options.Btrigger) if options.Btrigger else TRIGGER_OVER_LIMIT * self.Blim
         # A stated Fmsy can be more than some draws' stocks could bear.
         found |= {"Fmsy": Fmsy, "MSY": MSY, "Bmsy": np.maximum(Bmsy, SSB[0] / 1000), "SSB_unfished": SSB[0]}
-        return found | {"Fp05": safe, "Blim": self.Blim, "Btrigger": Btrigger}
+        return found | {"Fmsy_uncapped": best, "Fp05": safe, "Blim": self.Blim, "Btrigger": Btrigger}

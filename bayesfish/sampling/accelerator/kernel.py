@@ -43,15 +43,14 @@ class Kernel(Target):
                 self.arrays.append(array)
                 table += [array.ctypes.data, *array.shape]
         self.table, self._logp = np.array(table, np.int64), _CALL(program.addresses["logp"])
-        self._point, self._gradient, self._density = np.zeros(self.size), np.zeros(self.size), np.zeros(1)
-        self._addresses = [array.ctypes.data for array in (self._point, self._gradient, self._density, self.table)]
         # Once it has freed a block this large, glibc stops handing a gradient's scratch memory back after each call.
         np.empty(4_000_000)
 
     def logp(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        self._point[:], self._gradient[:], self._density[0] = point, 0, -np.inf
-        self._logp(self.size, *self._addresses)
-        return float(self._density[0]), self._gradient.copy()
+        """Its arrays are its own, since the chains' threads call it at once to find their starts."""
+        arrays = (np.ascontiguousarray(point, float), gradient := np.zeros(self.size), density := np.full(1, -np.inf))
+        self._logp(self.size, *(array.ctypes.data for array in (*arrays, self.table)))
+        return float(density[0]), gradient
 
     def allows(self, point: np.ndarray) -> bool:
         density, gradient = self.logp(point)
