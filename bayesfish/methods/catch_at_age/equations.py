@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from bayesfish.sampling.fields import Data, Priors, Unknown
 from bayesfish.sampling.maths import Array, Number, exp, expm1, joined, log, log1p, sqrt, sums_by, where
 
-FIRST_F_SD, FIRST_N_SD, Q_SD = 1.5, 5.0, 10.0  # of the wide priors on the first year's logarithms, and on log q
+FIRST_F_SD, FIRST_N_SD, Q_SD = 1.5, 3.0, 5.0  # of the wide priors on the first year's logarithms, and on log q
 
 
 class AgedData(Data):

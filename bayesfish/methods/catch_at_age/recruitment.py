@@ -16,7 +16,7 @@ from bayesfish.methods.catch_at_age.equations import log_recruits
 
 FORMS = {"hockey-stick": 1, "beverton-holt": 1, "ricker": np.e}  # the slope at the origin, over R_max/SSB_scale
 _BENDS, _RHOS = 20, np.array([0, 0.2, 0.4, 0.6, 0.8])
-# The compensation ratio, less 1, is lognormal. As Beverton and Holt's steepness, that is 0.69, with 95% from 0.35 to 0.94.
+# The compensation ratio, less 1, is lognormal. As a steepness, that is 0.69, with 95% from 0.35 to 0.94.
 _COMPENSATION, _COMPENSATION_SD = 8, 1.0
 _SIGMA, _SIGMA_WEIGHT = 0.5, 2  # the prior on the scatter is worth two years
 
