@@ -127,7 +127,7 @@ def test_processes_and_a_dask_cluster_that_loses_a_worker_give_the_same_results(
             client.wait_for_workers(2, timeout=120)
             running = thread.submit(bf.batch, study, "site", out=out, table=table, scheduler=address)
             wait_for(lambda: running.done() or any(out.glob("groups/s*")))
-            assert not running.done()
+            assert not running.done(), running.result().failures
             processes[-1].kill()
             pd.testing.assert_frame_equal(running.result(240).table, expected)
             assert len(client.nthreads()) == 1

@@ -63,7 +63,7 @@ def test_jabbas_three_tables_are_read_as_they_are():
         [12, 0.1],
         [8, 0.3],
     ]
-    assert all(said in " ".join(stock.remarks) for said in ("summed", "by position")) and not stock.warnings
+    assert all(said in " ".join(stock.remarks) for said in ("summed", "no index value")) and not stock.warnings
     with_total = bf.Production(fleets.assign(All=catch["catch"]), index=index)
     assert with_total.catch == approx(catch["catch"])
 

@@ -1,9 +1,9 @@
 """posterior.nc: ArviZ's groups, with all else that `bayesfish.load` needs in the attributes."""
 
 import hashlib
-import io
 import json
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import numpy as np
@@ -89,8 +89,9 @@ def netcdf_bytes(fit: Posterior) -> bytes:
     }
     rows = {name: (f"{key}_row", data[name]) for key in columns for name in columns[key].values()}
     groups = {"/": xr.Dataset(attrs=attributes), **draws.datasets(), TABLES_GROUP: xr.Dataset(rows)}
-    xr.DataTree.from_dict(groups).to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-    return buffer.getvalue()
+    with TemporaryDirectory() as folder:  # under Dask, xarray locks by a file's name, and so fails on a buffer
+        xr.DataTree.from_dict(groups).to_netcdf(file := Path(folder, "posterior.nc"), engine="h5netcdf")
+        return file.read_bytes()
 
 
 def _arrays(dataset: Any) -> dict[str, np.ndarray]:
