@@ -56,6 +56,12 @@ def findings(stock: AgedStock, fit: Fit) -> list[str]:
         found.append(
             f"The chance that F was above Fmsy is {percent(above)}, and that SSB was under Blim {percent(below)}."
         )
+    recruits = fit.series("recruits")[0]
+    if len(recruits) > 10 and recruits[-2:].max() > recruits[:-2].max():
+        found.append(
+            "The newest recruits are the most on record, but have been seen only once or twice. A forecast rests on "
+            "them. With options.recruitment they are drawn towards the usual number."
+        )
     if len(stock.state_years) > len(stock.years):
         year = stock.state_years[-1]
         found.append(
