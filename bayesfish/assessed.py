@@ -121,6 +121,10 @@ class Assessed(ABC):
         last = self.years[-1] - years
         return self.with_tables({key: rows[rows["year"] <= last] for key, rows in self.tables.items()})  # type: ignore[no-any-return]
 
+    def _leads(self, index: pd.DataFrame) -> pd.Series:
+        """For each row, the years by which its series runs past the last catch."""
+        return (index.groupby("series")["year"].transform("max") - self.years[-1]).clip(lower=0)
+
     def last_catch(self, fit: Fit) -> float:
         """That of the last year."""
         return float(self.catch[-1])

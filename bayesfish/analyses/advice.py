@@ -145,14 +145,12 @@ class Advice(Analysis):
 
     def findings(self) -> list[str]:
         options, advised, name = self.options, self.table.iloc[0], self.stock.absolute[0]
-        share, (trigger, limit) = options.target, options.marks
+        share, (trigger, limit) = options.target, self.marks
         target = "Fmsy" if share > 0.9999 else f"{share:.2f} Fmsy" if share else "no fishing"
         if self.stock.is_surplus_production:
             state = f"B/Bmsy is {self.status:.2f}, against a trigger of {trigger:g} and a limit of {limit:g}"
         else:
-            medians = (
-                number(float(np.median(B))) + self.suffix for B in (options.start, options.trigger, options.limit)
-            )
+            medians = (number(float(np.median(B))) + self.suffix for B in (options.start, trigger, limit))
             state = "{} is {}, against a trigger of {} and a limit of {}".format(name, *medians)
         found = [
             f"At the start of {self.year} the median {state}, so the target is {target}"
@@ -177,6 +175,13 @@ class Advice(Analysis):
     def overview(self) -> pd.DataFrame:
         shown = ["rule", "catch", *self._measures(), "biomass_change", "p_f_above_fmsy", "p_b_below_limit"]
         return self.table[shown] if self.converged else pd.DataFrame()
+
+    @property
+    def marks(self) -> list[float]:
+        """The trigger and the limit: as shares of Bmsy for surplus production, and otherwise as biomass."""
+        if self.stock.is_surplus_production:
+            return self.options.marks
+        return [float(np.median(B)) for B in (self.options.trigger, self.options.limit)]
 
     def _measures(self) -> dict[str, str]:
         """The columns that show F and the stock, with their names."""
@@ -222,8 +227,7 @@ class Advice(Analysis):
         column, label = list(self._measures().items())[1]
         ends = table[[column, f"{column}_lower", f"{column}_upper"]].to_numpy().T
         charts.forest(axes, names, ends, table["converged"])
-        marks = self.options.marks if column == "B_Bmsy" else np.median([self.options.trigger, self.options.limit], 1)
-        for level in marks:
+        for level in self.marks:
             axes.axvline(level, color=charts.GREY, linestyle="--", linewidth=1)
         axes.set_xlabel(f"{label}, with the trigger and the limit dashed")
 

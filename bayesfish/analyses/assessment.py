@@ -149,14 +149,9 @@ class Assessment(Analysis):
 
     def files(self) -> dict[str, Any]:
         """With its fit, which `advise` and `project` read."""
-        files, options = super().files(), self.advice.options
+        files = super().files()
         if self.fit.converged:
-            marks = (
-                options.marks
-                if self.fit.method.is_surplus_production
-                else np.median([options.trigger, options.limit], 1)
-            )
-            files["standard_graphs.xml"] = standard_graphs(self.fit, self.advice.year - 1, *marks)
+            files["standard_graphs.xml"] = standard_graphs(self.fit, self.advice.year - 1, *self.advice.marks)
         return files | (self._kept.files() if self._kept else {f"fit/{k}": v for k, v in self.fit.files().items()})
 
     def figures(self) -> Figures:

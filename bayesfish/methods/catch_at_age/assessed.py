@@ -81,10 +81,6 @@ class AssessedAges(AgedStock, Assessed):
         """Ages take a year to read, so there is always an interim year."""
         return max(int(self.years[-1]) + 2, int(self.state_years[-1]) + 1)
 
-    def _leads(self, index: pd.DataFrame) -> pd.Series:
-        """For each row, the years by which its series runs past the last catch."""
-        return (index.groupby("series")["year"].transform("max") - self.years[-1]).clip(lower=0)
-
     def peeled(self, years: int) -> Self:
         """Each survey keeps its lead over the catch."""
         last, stock = int(self.years[-1]) - years, self.tables["file"]

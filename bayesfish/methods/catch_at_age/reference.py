@@ -70,9 +70,8 @@ class Equilibrium:
     def __init__(self, d: AgedData, r: Rates, draws: Draws, options: Options) -> None:
         """The curves are drawn with one seed, so that a saved fit gives the same ones again."""
         self.life, self.options, known = Life.recent(d, r), options, d.parent_year[: d.lengths["year"]] >= 0
-        self.has_curves = known.sum() >= FEWEST_PARENTS or "R_max" in draws
-        if not (self.has_curves and known.any()):
-            self.has_curves = False
+        self.has_curves = known.sum() >= (1 if "R_max" in draws else FEWEST_PARENTS)
+        if not self.has_curves:
             return
         SSB, recruits = (
             draws["SSB"][:, d.parent_year[: len(known)][known]],

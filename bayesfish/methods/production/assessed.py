@@ -23,10 +23,6 @@ class AssessedProduction(ProductionData, Assessed):
     def projector(self, fit: Fit, rng: np.random.Generator, process_error: bool) -> Stock:
         return Stock.after(fit, rng, process_error)
 
-    def _leads(self, index: pd.DataFrame) -> pd.Series:
-        """For each row, the years by which its series runs past the last catch."""
-        return (index.groupby("series")["year"].transform("max") - self.years[-1]).clip(lower=0)
-
     def peeled(self, years: int) -> Self:
         """Each index keeps its lead over the catch. A prior on the status in a lost year moves to the last one left."""
         last = int(self.years[-1]) - years
