@@ -43,8 +43,8 @@ MethodName = Annotated[
     typer.Argument(
         metavar="METHOD",
         help=(
-            "production, catch-at-age, equilibrium, depletion, catch-curve, density, suda, tagging, survey-yield or "
-            "natural-mortality."
+            "production, catch-at-age, equilibrium, depletion, catch-curve, density, suda, tagging, survey-yield, "
+            "natural-mortality, growth or length-spr."
         ),
     ),
 ]

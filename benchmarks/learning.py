@@ -71,6 +71,16 @@ FORMS = {
 }
 
 
+def with_survey(table: pd.DataFrame) -> pd.DataFrame:
+    """The index as surveys are: the last 8 to 15 years, with a log sd of 0.25 to 0.45, and not quite in proportion."""
+    rng, stocks = np.random.default_rng(0), []
+    for name, rows in table.groupby("stock", sort=False):
+        logs = np.log(rows["B_Bmsy"][rows["index"].notna()].tail(rng.integers(8, 16)))
+        errors = rng.normal(0, rng.uniform(0.25, 0.45), len(logs)) + rng.normal(0, 0.05, len(logs)).cumsum()
+        stocks.append(rows.assign(stock=f"{name} survey", index=np.exp(rng.lognormal(0, 0.2) * logs + errors)))
+    return pd.concat(stocks, ignore_index=True)
+
+
 def wide_draws(dynamics: str, folder: Path | None, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     file = folder / f"{dynamics}-{rows['stock'].iloc[0]}.npz" if folder else None
     if file and file.exists():

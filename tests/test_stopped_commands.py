@@ -37,6 +37,13 @@ def audit(event, arguments):
 
 sys.addaudithook(audit)
 
+
+def stamps(folder):
+    """Any change to a file shows in these. Its bytes, kept at every step, would fill the memory."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path: ((found := path.stat()).st_size, found.st_mtime_ns, found.st_ino) for path in files}
+
+
 SEED = ["--set", "sampler.seed=2"]
 ALONE = ["--workers", "1"]
 # Each command, what makes a second run differ, and what gets it refused: before any sampling, and after if it can be.
@@ -83,8 +90,8 @@ def test_the_earlier_result_is_whole_until_its_replacement_is(name, cli, inputs,
     run, out = [name, *arguments, "--out", "out"], tmp_path / "out"
     assert cli(*run)[0] == 0
     (out / "my notes.txt").write_text("mine")
-    earlier, seen = contents(out), []
-    watchers.append(lambda: seen.append("earlier" if (now := contents(out)) == earlier else now))
+    earlier, before, seen = contents(out), stamps(out), []
+    watchers.append(lambda: seen.append(stamps(out)))
     try:
         for more in refused:
             assert cli(*run, *more)[0] == 2 and contents(out) == earlier, more
@@ -93,7 +100,8 @@ def test_the_earlier_result_is_whole_until_its_replacement_is(name, cli, inputs,
         watchers.clear()
     later = contents(out)
     assert later != earlier and later["my notes.txt"] == b"mine" and not (tmp_path / "out.unfinished").exists()
-    assert seen.count("earlier") > 3 and all(state in ("earlier", later) for state in seen)
+    after = stamps(out)
+    assert seen.count(before) > 3 and all(state in (before, after) for state in seen)
 
 
 @pytest.mark.parametrize("name", ["assess", "batch"])

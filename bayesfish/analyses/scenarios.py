@@ -16,7 +16,7 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Method
 from bayesfish.study.families import OF_LOGARITHM
 from bayesfish.study.file import Study
-from bayesfish.study.priors import Prior
+from bayesfish.study.priors import CARRIED, Prior
 
 BASE = "base"
 Changes = dict[str, Any]
@@ -157,7 +157,7 @@ def variations(prior: Prior) -> dict[str, dict[str, Any]]:
         else:
             near = Prior(None, "Normal", {"mu": prior.median, "sigma": (high - low) / 2})
         return variations(near)
-    spec = {"dist": family, **given}
+    spec = {"dist": family, **given} | {key: value for key, value in (prior.spec or {}).items() if key in CARRIED}
     if isinstance(prior.spec, dict) and prior.spec.get("dist") == "TruncatedNormal":
         spec = prior.spec | given
         spec.pop("tau", None)

@@ -14,18 +14,20 @@ from bayesfish.core.errors import ConvergenceWarning, InputError
 from bayesfish.core.estimates import Classical
 from bayesfish.core.text import suggestion
 from bayesfish.fit import Fit, fit_method
+from bayesfish.methods import earlier_fits
 from bayesfish.methods.hooks.model import ModelHooks
 from bayesfish.methods.hooks.report import Plot, ReportHooks
 from bayesfish.methods.hooks.table import Tables
-from bayesfish.methods.sources import open_tables, prior_spec, select_rows
+from bayesfish.methods.sources import open_tables, select_rows
 from bayesfish.report.notebook import method_html
 from bayesfish.sampling.protocols import Layout, Tuning
 from bayesfish.sampling.target import Draws
 from bayesfish.study import file as studies
+from bayesfish.study.correlations import correlated
 from bayesfish.study.described import options_text, with_options
 from bayesfish.study.file import TABLE_KEYS, Study
 from bayesfish.study.priors import Prior, read_prior, resolve
-from bayesfish.tables import Table
+from bayesfish.tables import Table, units
 from bayesfish.tables.amounts import complete
 from bayesfish.tables.questions import asking, question
 
@@ -78,7 +80,7 @@ class Method(ModelHooks, ReportHooks):
     def classical(self) -> Classical:
         """The published estimator."""
 
-    def __init__(self, table: Any, **settings: Any) -> None:
+    def __init__(self, table: Any = None, **settings: Any) -> None:
         data, options = dict(settings.pop("data", {}), file=table), dict(settings.pop("options", {}))
         content: dict[str, Any] = {"method": self.name, "data": data, "options": options}
         for key, value in settings.items():
@@ -94,9 +96,9 @@ class Method(ModelHooks, ReportHooks):
                 data[key] = os.fspath(data[key])
             elif data.get(key) is not None and not (isinstance(data[key], dict) and "file" in data[key]):
                 frames[key] = data.pop(key)
-        content["priors"] = {name: prior_spec(name, p) for name, p in (content.get("priors") or {}).items()}
+        content["priors"], offered = earlier_fits.prior_specs(content.get("priors"))
         content["options"] = self.plain_options(options)
-        self._start(studies.make_study(content), frames)
+        self._start(studies.make_study(content), frames, offered)
 
     @classmethod
     def from_study(cls, study: Study, frames: Mapping[str, Any] | None = None, optional: Collection[str] = ()) -> Self:
@@ -120,15 +122,15 @@ class Method(ModelHooks, ReportHooks):
             if key not in (self.fields or ()):
                 raise InputError(f"columns.{key} is not a column of {self.name}. {suggestion(key, self.fields or ())}")
         self.warnings, self.remarks = [], []
-        found = open_tables(study, frames, self.name, self.table_keys, self.gather(study.data, self.remarks))
+        gathered = self.gather(study.data, self.remarks)
+        found = open_tables(study, frames, self.name, self.table_keys, gathered, self.needs_table)
         self._removed_years = select_rows(found, study.data, self.reads_dropped_years)
         self.usual = usual = type(self)
         form = next((form for form, suits in self.forms.items() if suits(self.options, found["file"])), usual)
         self.__class__ = _in_form(usual, form)  # type: ignore[assignment]
         self._frames, self._inputs = frames, study.input_files()
-        self.study = study.model_copy(
-            update={"priors": {name: prior_spec(name, p) for name, p in study.priors.items()}}
-        )
+        specs, offered = earlier_fits.prior_specs(study.priors)
+        self.study = study.model_copy(update={"priors": specs})
         self.level = study.report.interval
         self._names, self._found = {key: table.name for key, table in found.items()}, found
         if study.data.drop_index and "index" not in self.table_keys:
@@ -142,12 +144,8 @@ class Method(ModelHooks, ReportHooks):
         self.warnings[:0] = [text for table in found.values() for text in table.warnings()]
         self.account = {key: (table.name, table.roles(), table.fates()) for key, table in found.items()}
         self.parameter_table = self.parameters()
-        kept = {
-            name: spec
-            for name, spec in self.study.priors.items()
-            if name in self.parameter_table or name not in optional
-        }
-        self.study.priors = kept
+        wanted = self.parameter_table.keys() | (self.study.priors.keys() - {*optional, *offered})
+        self.study.priors = earlier_fits.among(self.study.priors, wanted)
         self.priors = self._resolve_priors()
         self.check_priors()
         names = [*self.quantities(), *self.priors]
@@ -163,7 +161,21 @@ class Method(ModelHooks, ReportHooks):
         for table in found:
             question(table)
         headed = {what: name for table in found for what, name in table.units().items()}
-        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)} | self.study.data.units
+        self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)}
+        for kind, unit_of in (
+            (("length", units.length_unit), ("weight", units.weight_unit)) if self.length_units else ()
+        ):
+            stated = (unit_of(table, h) for table in found for h, role in table.used.items() if kind in role)
+            self.units |= {kind: unit[0]} if (unit := next(filter(None, stated), None)) else {}
+        self.units |= self.study.data.units
+        self._share_length_unit()
+
+    def _share_length_unit(self) -> None:
+        """The priors' lengths are put in the table's unit. A table that names none is taken to be in that of Linf."""
+        stated = earlier_fits.unit_in(self.study.priors.get("Linf"))
+        if stated and "length" not in self.units and self.length_units:
+            self.units["length"] = stated
+        self.study.priors = earlier_fits.in_unit(self.study.priors, self.units.get("length"))
 
     def _resolve_priors(self) -> dict[str, Prior]:
         parameters, given, stored = self.parameter_table, self.study.priors, self.study.all_priors()
@@ -175,6 +187,11 @@ class Method(ModelHooks, ReportHooks):
             for name, parameter in parameters.items()
             if name in given or parameter.default is not None
         }
+        for name, prior in priors.items():
+            for other in {name, *prior.correlation} if prior.correlation else ():
+                if other not in parameters or parameters[other].dims:
+                    raise InputError(f"priors.{name}: {other} is not one value of this model. Remove the correlation.")
+        correlated(priors)
         if all(prior.is_fixed for prior in priors.values()):
             raise InputError("priors: every parameter is fixed, so there is nothing to estimate. Free at least one.")
         return priors
@@ -232,7 +249,7 @@ class Method(ModelHooks, ReportHooks):
             is_assumed = (default := self.parameter_table[name].default) is None or read_prior(default).is_fixed
             return is_assumed or (self.priors[name].is_fixed and name not in self.headline())
 
-        return self.with_priors({name: spec for name, spec in self.study.priors.items() if is_input(name)})
+        return self.with_priors(earlier_fits.among(self.study.priors, set(filter(is_input, self.study.priors))))
 
     def extend(self, function: Callable[[Any], Any]) -> Self:
         """This method with `function(model)` run inside its PyMC model, to add observations or variables.

@@ -106,3 +106,25 @@ def trawl_survey(seed: int) -> tuple[pd.DataFrame, float]:
     tows = strata.loc[strata.index.repeat([14, 22, 12])].reset_index(drop=True)
     tows["density"] = draw_tweedie(rng, tows.pop("mean").to_numpy(), 1.0).round(3)
     return tows, float(strata["area"] @ strata["mean"])
+
+
+def sampled_fish(seed: int, count: int = 600, M: float = 0.25, F: float = 0.35, sigma_R: float = 0.3) -> pd.DataFrame:
+    """A survey's fish of age 1 and over, in cm and g, from a stock that is fished from age 3, when they average 30 cm.
+
+    Linf is 60, k 0.2, t0 -0.466 and the CV of length 0.1. Weight is 0.01 L^3.05. L50 is 33 and L95 40. The sexes are
+    alike.
+    """
+    rng, ages = np.random.default_rng(seed), np.arange(1, 80)
+    numbers = np.exp(-M * ages - F * np.maximum(ages - 3, 0)) * rng.lognormal(0, sigma_R, len(ages))
+    age = rng.choice(ages, count, p=numbers / numbers.sum())
+    length = 60 * (1 - np.exp(-0.2 * (age - 3)) / 2) * rng.normal(1, 0.1, count)
+    is_mature = rng.random(count) < 1 / (1 + 19 ** ((33 - length) / 7))
+    return pd.DataFrame(
+        {
+            "sex": rng.choice(["female", "male"], count),
+            "age": age,
+            "length (cm)": length.round(1),
+            "weight (g)": (0.01 * length**3.05 * rng.lognormal(0, 0.1, count)).round(1),
+            "maturity": np.where(is_mature, "mature", "immature"),
+        }
+    )

@@ -1,15 +1,10 @@
-"""The tables and earlier results that a study names, opened with its settings."""
+"""The tables that a study names, opened with its settings."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bayesfish.core.errors import InputError
-from bayesfish.fit import Fit
-from bayesfish.storage.netcdf import read_fit
-from bayesfish.study.families import from_pymc
 from bayesfish.study.file import TABLE_KEYS, Data, Source, Study
 from bayesfish.tables import ReadSettings, Table, read_table
 from bayesfish.tables.selection import select_years
@@ -21,6 +16,7 @@ def open_tables(
     method: str,
     keys: tuple[str, ...],
     gathered: Mapping[str, Any] | None = None,
+    needs_table: bool = True,
 ) -> dict[str, Table]:
     """`frames` stand in for keys of [data] that name no file, and `gathered` for the files behind data.file."""
     data, tables = study.data, {}
@@ -28,6 +24,8 @@ def open_tables(
     sources = {key: source for key in TABLE_KEYS if (source := getattr(data, key) or frames.get(key)) is not None}
     gathered = {key: table for key, table in (gathered or {}).items() if key == "file" or key not in sources}
     sources |= gathered
+    if not (sources or needs_table):
+        return {}
     if "file" not in sources:
         raise InputError('data.file is missing. Name the table, as with [data] file = "catch.csv".')
     for key, source in sources.items():
@@ -68,20 +66,4 @@ def select_rows(tables: dict[str, Table], data: Data, keep_dropped: bool) -> set
     for table in tables.values():
         if table.cells.empty:
             table.refuse(None, "data.years and data.drop_years leave no rows. Keep some of the table's years.")
-    return None if removed["file"] is None else removed["file"] | (removed.get("index") or set())
-
-
-def prior_spec(name: str, given: Any) -> Any:
-    """As a study writes it. A fit, or { from = its folder }, gives the lognormal that matches its draws of `name`."""
-    if isinstance(given, Mapping) and "from" in given:
-        name, given = given.get("quantity", name), read_fit(Path(given["from"]), Fit)
-    if hasattr(given, "owner"):
-        return from_pymc(name, given)
-    if not isinstance(given, Fit):
-        return getattr(given, "spec", given)
-    draws = given.values(name)
-    if not (given.converged and draws.ndim == 1 and draws.min() > 0 and np.ptp(draws) > 0):
-        raise InputError(
-            f"priors.{name}: that fit did not converge, or did not estimate one positive {name}. Name another."
-        )
-    return {"median": float(np.exp(np.log(draws).mean())), "sigma": float(np.log(draws).std())}
+    return None if (main := removed.get("file")) is None else main | (removed.get("index") or set())

@@ -19,10 +19,11 @@ def figures_of(fit: Posterior) -> dict[str, tuple[str, charts.Drawing]]:
     """Each figure's caption and drawing, by name."""
     level = f"{100 * fit.study.report.interval:g}%"
     plots = dict(fit.method.figures())
-    plots["data"] = (
-        CAPTION,
-        lambda drawn_fit, figure: draw_tables(drawn_fit.method.drawn_tables(), drawn_fit.method.units, figure),
-    )
+    if fit.tables:
+        plots["data"] = (
+            CAPTION,
+            lambda drawn_fit, figure: draw_tables(drawn_fit.method.drawn_tables(), drawn_fit.method.units, figure),
+        )
     plots["priors"] = (
         "Priors (grey) against posteriors (blue). Where they are alike, the data said little. "
         "Dashed lines are classical estimates.",

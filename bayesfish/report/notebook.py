@@ -16,7 +16,8 @@ from bayesfish.sampling.posterior import Posterior
 def method_html(method: Any) -> str:
     """Its data and its priors, before any fit."""
     page = Page(method.study.title or method.name, "Not fitted yet: call .fit().", "", True, list(method.warnings))
-    page.figure(CAPTION, partial(draw_tables, method.tables, method.units))
+    if method.tables:
+        page.figure(CAPTION, partial(draw_tables, method.tables, method.units))
     page.say(*method.remarks)
     rows = [
         (name, method.parameter_table[name].meaning, prior.median, _range(prior))

@@ -28,7 +28,10 @@ class DrawSet:
         if not self.dims[name]:
             return [name]
         elements = itertools.product(*(self.coords[dim] for dim in self.dims[name]))
-        return [f"{name.removesuffix(BY_YEAR)}[{','.join(map(str, element))}]" for element in elements]
+        return [
+            f"{name.removesuffix(BY_YEAR).removesuffix('_by_group')}[{','.join(map(str, element))}]"
+            for element in elements
+        ]
 
     def dims_in(self, group: str, name: str) -> tuple[str, ...]:
         leading = () if group == "observed_data" else ("chain", "draw")

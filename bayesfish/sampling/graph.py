@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import suggestion
+from bayesfish.study.correlations import correlated
 from bayesfish.study.priors import Prior
 
 
@@ -46,6 +47,9 @@ class ModelSpec:
             if not prior.is_fixed:
                 entries[f"{name}_prior_low"], entries[f"{name}_prior_high"] = map(float, prior.range)
                 entries[f"{name}_prior_median"] = prior.median
+        if self.correlated:
+            excess = np.linalg.inv(correlated(self.priors)[1]) - np.eye(len(self.correlated))
+            entries["prior_precision_excess"] = (("", ""), excess)
         for name, start in self.starts.items():
             entries[f"{name}_start"] = (("",) * np.ndim(start), np.asarray(start, float))
         data = {}
@@ -55,6 +59,10 @@ class ModelSpec:
             array = array.astype("int32" if array.dtype.kind in "iu" else "float64", order="C")
             data[name] = ((dims,) if isinstance(dims, str) else tuple(dims), array)
         return data
+
+    @cached_property
+    def correlated(self) -> list[str]:
+        return correlated(self.priors)[0]
 
     @cached_property
     def starts(self) -> dict[str, Any]:
@@ -84,6 +92,7 @@ class ModelSpec:
             sorted((name, dims, array.dtype.name) for name, (dims, array) in self.data.items()),
             sorted((name, prior.family, _cuts(prior)) for name, prior in self.priors.items()),
             sorted(self.prior_dims.items()),
+            self.correlated,
         ]
 
     def build(self, with_derived: bool = False) -> "Graph":
@@ -92,6 +101,8 @@ class ModelSpec:
         graph = Graph(self, pm.Model(coords=self.inputs.coords, model=None))
         with graph.model:
             self.define(graph)
+            if self.correlated:
+                pm.Potential("prior_correlation", graph.log_correlation())
             if self.derive and (with_derived or self.extensions):
                 graph.report_derived(self.derive)
         for function in self.extensions:
@@ -260,8 +271,20 @@ class Graph:
         return [name for name in data if name not in held or not np.array_equal(held[name], data[name], equal_nan=True)]
 
     def log_prior(self, name: str) -> Any:
-        """The log density of a parameter's prior."""
-        return self._log_density(name, self.model[name]).sum()
+        """The log density of a parameter's prior, with its share of what correlations add."""
+        shared = self.log_correlation() / len(self.spec.correlated) if name in self.spec.correlated else 0
+        return self._log_density(name, self.model[name]).sum() + shared
+
+    def log_correlation(self) -> Any:
+        """The correlated priors' joint log density less their separate ones: -z'(R^-1 - I)z / 2, for their scores z."""
+        import pytensor.tensor as pt
+
+        def score(name: str) -> Any:
+            value = pt.log(self.model[name]) if self.spec.priors[name].family == "LogNormal" else self.model[name]
+            return (value - self[f"{name}_prior_mu"]) / self[f"{name}_prior_sigma"]
+
+        z = pt.stack(list(map(score, self.spec.correlated)))
+        return -(z[:, None] * self["prior_precision_excess"] * z).sum() / 2
 
     def starts(self) -> dict[Any, Any]:
         """Where the chains start, for the variables whose start is given."""

@@ -9,6 +9,7 @@ from bayesfish.sampling.contents import building
 from bayesfish.sampling.protocols import Model
 from bayesfish.sampling.replicates import REPLICATES
 from bayesfish.sampling.target import Draws, Target
+from bayesfish.study.correlations import draw_correlated
 
 KEPT = "chance_kept"  # `simulate` may give this for each draw, to apply a further density
 _MOST_ROUNDS = 100
@@ -33,6 +34,7 @@ def simulate_prior(
             name: prior.draw(rng, (count, *(len(coords[dim]) for dim in method.parameter_table[name].dims)))
             for name, prior in method.priors.items()
         }
+        truth |= draw_correlated(method.priors, rng, count)
         with np.errstate(all="ignore"):
             for name, values in sorted((fixed or {}).items(), key=lambda item: item[0] not in method.priors):
                 drawn = truth[name] if name in truth else method.simulate(truth, rng)[name]

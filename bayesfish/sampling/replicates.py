@@ -80,6 +80,7 @@ REPLICATES: dict[str, Callable[..., Any]] = {
     "poisson": draw_counts,
     "negative_binomial": lambda rng, n, p: draw_counts(rng, n * (1 - p) / p, n**-0.5),
     "binomial": lambda rng, n, p: rng.binomial(n.astype(np.int64), p),
+    "bernoulli": lambda rng, p: rng.random(p.shape) < p,
     "tweedie": draw_tweedie,
     "delta_gamma": draw_delta_gamma,
     "poisson_lognormal": draw_poisson_lognormal,

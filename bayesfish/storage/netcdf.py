@@ -142,7 +142,7 @@ def check_version(file: Path, version: int) -> None:
 
 
 def _assemble(kind: type[P], record: dict[str, Any], groups: dict[str, dict[str, np.ndarray]]) -> P:
-    data = groups.pop(TABLES_GROUP)
+    data = groups.pop(TABLES_GROUP, {})
     tables = {
         key: pd.DataFrame({header: data[name] for header, name in columns.items()})
         for key, columns in record["tables"].items()

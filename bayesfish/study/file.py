@@ -65,7 +65,7 @@ class Data(ReadSettings):
     drop_years: OneOrMore[int] = []
     drop_index: OneOrMore[str] = []
     scale_catch: Annotated[float, Field(ge=1e-12, le=1e12)] = 1.0
-    units: dict[Literal["catch", "effort", "index"], str] = {}
+    units: dict[Literal["catch", "effort", "index", "length", "weight"], str] = {}
 
     def files(self) -> dict[str, Path]:
         """The tables that it names, by key."""
@@ -159,8 +159,9 @@ class Study(Section):
     def input_files(self) -> list[Path]:
         """The study file, its tables, and the results that it takes values from."""
         earlier = [spec["from"] for spec in self.priors.values() if isinstance(spec, dict) and "from" in spec]
+        earlier += sources if isinstance(sources := self.priors.get("from"), list) else [sources]
         named = (self.path, *self.data.files().values(), self.batch.table, self.options.get("Z_from"), *earlier)
-        return [Path(path) for path in named if path]
+        return [Path(path) for path in named if path and isinstance(path, str | Path)]
 
     @field_serializer("extensions")
     def _names(self, functions: list[Any] | None) -> list[str] | None:
@@ -315,7 +316,7 @@ _PATHS = (*(f"data.{key}" for key in TABLE_KEYS), "batch.table", "options.Z_from
 def _anchored(key: str, value: Any, folder: Path) -> Any:
     if key.startswith("priors.") and isinstance(value, dict) and isinstance(value.get("from"), str):
         return value | {"from": _anchored("data.file", value["from"], folder)}
-    if key not in _PATHS:
+    if key not in (*_PATHS, "priors.from"):
         return value
     if isinstance(value, list):
         return [_anchored(key, item, folder) for item in value]

@@ -15,6 +15,7 @@ from bayesfish.core.text import listing, number, suggestion
 from bayesfish.study.families import FAMILIES, OF_LOGARITHM, POSITIVE, REAL, UNIT, standard_arguments
 
 Z95 = NormalDist().inv_cdf(0.975)
+CARRIED = ("correlation", "unit")  # keys that a prior in any form may have
 FORMS = (
     'Write a number, { median = 0.3, cv = 0.5 }, { lower = 0.1, upper = 0.6 } or { dist = "HalfNormal", sigma = 0.3 }.'
 )
@@ -33,6 +34,11 @@ class Prior:
     def is_fixed(self) -> bool:
         """Whether it is one known value."""
         return self.family is None
+
+    @property
+    def correlation(self) -> dict[str, float]:
+        """With other parameters' priors, by name."""
+        return dict(self.spec.get("correlation", {})) if isinstance(self.spec, Mapping) else {}
 
     @property
     def support(self) -> tuple[float, float]:
@@ -112,7 +118,8 @@ class Prior:
         if self.family is None:
             return f"fixed at {number(self.median)}"
         ends = f"{number(self.quantile(0.025))} to {number(self.quantile(0.975))}"
-        return f"{self.family}, median {number(self.median)}, 95% from {ends}"
+        joint = f", correlated with {listing(self.correlation)}" * bool(self.correlation)
+        return f"{self.family}, median {number(self.median)}, 95% from {ends}{joint}"
 
 
 @dataclass(frozen=True)
@@ -159,7 +166,7 @@ def read_prior(spec: Any, bounds: tuple[float, float] = REAL) -> Prior:
     if not isinstance(spec, Mapping):
         value = _finite("the value", spec)
         return Prior(value, None, {"value": value}, bounds)
-    numbers = {key: _finite(key, value) for key, value in spec.items() if key != "dist"}
+    numbers = {key: _finite(key, value) for key, value in spec.items() if key not in ("dist", *CARRIED)}
     if "dist" in spec:
         prior = _named(str(spec["dist"]), numbers)
     elif set(numbers) == {"lower", "upper"}:
@@ -171,14 +178,19 @@ def read_prior(spec: Any, bounds: tuple[float, float] = REAL) -> Prior:
         family, tails = ("LogStudentT", {"nu": numbers["nu"]}) if "nu" in numbers else ("LogNormal", {})
         prior = Prior(numbers, family, tails | {"mu": math.log(numbers["median"]), "sigma": sigma})
     else:
-        known = ("median", "sigma", "cv", "nu", "lower", "upper", "dist")
+        known = ("median", "sigma", "cv", "nu", "lower", "upper", "dist", *CARRIED)
         hints = "".join(f"{key!r} is not known. {suggestion(key, known)} " for key in spec if key not in known)
         raise InputError(f"{listing(spec) or 'nothing'} does not make a prior. {hints}{FORMS}")
     if prior.family in (*OF_LOGARITHM, "LogitNormal") and (
         prior.arguments["sigma"] > 20 or abs(prior.arguments["mu"]) > 200
     ):
         raise InputError("this is too extreme to compute with. mu and sigma are on the log scale; try cv.")
-    return prior.within(*bounds)
+    partners = spec.get("correlation", {})
+    if not isinstance(partners, Mapping) or (partners and prior.family not in ("Normal", "LogNormal")):
+        raise InputError("a normal or lognormal prior can have a correlation, written as correlation = { k = -0.9 }.")
+    for other, value in partners.items():
+        _finite(f"the correlation with {other}", value)
+    return replace(prior, spec=prior.spec | {key: spec[key] for key in CARRIED if key in spec}).within(*bounds)
 
 
 def _finite(key: str, value: Any) -> float:

@@ -57,8 +57,9 @@ _SPELLINGS = {
     "Linf": "linf, l inf, loo, l infinity, asymptotic length",
     "k": "k",
     "M": "m, natural mortality, nm, natmor, mortalite naturelle, mortalidad natural",
-    "maturity": "maturity, mat, mo, matprop, proportion mature, prop mature, maturite, madurez",
-    "weight": "weight, mean weight, wt, poids, peso",
+    "maturity": "maturity, mature, maturity stage, mat stage, gonad stage, mat, mo, matprop, "
+    "proportion mature, prop mature, maturite, madurez",
+    "weight": "weight, mean weight, total weight, body weight, mass, wt, wgt, poids, peso",
     "catch_weight": "catch weight, catch wt, cw, weca",
     "stock_weight": "stock weight, stock wt, sw",
     "F_before": "f before, f before spawning, pf, fprop, prop f, harvest spwn",

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import pandas as pd
 
+from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.tables import headers, values
 from bayesfish.tables.kinds import kind_of, vocabulary, words
@@ -119,6 +120,14 @@ def time_unit(table: Table, header: str) -> Unit | None:
 
 def length_unit(table: Table, header: str) -> Unit | None:
     return _stated(table, header, _SPANS)
+
+
+def length_ratio(unit: str, wanted: str, setting: str) -> float:
+    """What turns a length in one named unit into another."""
+    first, second = _find(unit, _SPANS), _find(wanted, _SPANS)
+    if not (first and second):
+        raise InputError(f"{setting}: {wanted if first else unit!r} is not a unit of length. Use mm, cm, m or inches.")
+    return first[1] / second[1]
 
 
 def count_unit(table: Table, header: str) -> Unit:

@@ -10,8 +10,8 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Plot
 from bayesfish.methods.catch_at_age import equations
 from bayesfish.methods.catch_at_age.assessed import posterior_of
-from bayesfish.methods.catch_at_age.reference import RATES
 from bayesfish.methods.catch_at_age.stock import CATCH, AgedStock
+from bayesfish.methods.recruit import RATES
 from bayesfish.report import charts
 
 MOST_SERIES = 12

@@ -8,7 +8,7 @@ import numpy as np
 from bayesfish.assessed import Outlook, Projector, Rule
 from bayesfish.methods.catch_at_age.equations import log_survivors
 from bayesfish.methods.catch_at_age.recruitment import Curves
-from bayesfish.methods.catch_at_age.reference import Life
+from bayesfish.methods.recruit import Life
 
 _MOST_F = 5.0
 

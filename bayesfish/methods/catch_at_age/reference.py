@@ -1,6 +1,5 @@
 """Reference points for each posterior draw, from the last five years' biology and selectivity."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
 
@@ -9,59 +8,22 @@ import numpy as np
 from bayesfish.methods.catch_at_age.equations import AgedData, Rates, mean_F
 from bayesfish.methods.catch_at_age.options import Options
 from bayesfish.methods.catch_at_age.recruitment import FORMS, Curves, drawn_curves
+from bayesfish.methods.recruit import RATES, Life, first_below, per_recruit_points
 from bayesfish.sampling.target import Draws
 
 RECENT_YEARS, RISK, TRIGGER_OVER_LIMIT = 5, 0.05, 1.4
 # Where F has seldom been over half of F40%, the lowest SSB seen is no limit. Blim is then capped.
 LIGHT_SPR, HIGHEST_LIMIT = 0.4, 0.25  # the cap is a share of the unfished SSB
 FEWEST_PARENTS = 10  # years whose recruits have a known SSB. With fewer there are only the per-recruit points
-RATES = np.append(0, np.geomspace(0.005, 2.5, 56))  # the values of Fbar that are tried
 
 
-@dataclass(frozen=True)
-class Life:
-    """What a recruit goes through. Each is (draw, age), and `selectivity` is F over Fbar."""
-
-    M: np.ndarray
-    selectivity: np.ndarray
-    spawning_weight: np.ndarray
-    catch_weight: np.ndarray
-    F_before: np.ndarray
-    M_before: np.ndarray
-
-    @classmethod
-    def recent(cls, d: AgedData, r: Rates) -> "Life":
-        years = slice(max(d.lengths["year"] - RECENT_YEARS, 0), d.lengths["year"])
-        F, *rest = (
-            np.broadcast_to(values, r.F.shape)[:, years].mean(axis=1)
-            for values in (r.F, r.M, d.spawning_weight, d.catch_weight, d.F_before, d.M_before)
-        )
-        return cls(rest[0], F / mean_F(d, F)[:, None], *rest[1:])
-
-    def __getitem__(self, draws: np.ndarray) -> "Life":
-        return Life(*(values[draws] for values in vars(self).values()))
-
-    def of_a_fish(self, Fbar: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For one that starts the year at each age: Z, what it adds to SSB, and the weight of it that is caught."""
-        F = Fbar[..., None] * self.selectivity
-        Z, spawning = F + self.M, self.spawning_weight * np.exp(-self.F_before * F - self.M_before * self.M)
-        return Z, spawning, self.catch_weight * F / Z * -np.expm1(-Z)
-
-    def per_recruit(self, Fbar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """SSB by age, and the yield."""
-        Z, spawning, caught = self.of_a_fish(Fbar)
-        alive = np.exp(Z - Z.cumsum(axis=-1))
-        alive[..., -1] /= -np.expm1(-Z[..., -1])
-        return alive * spawning, (alive * caught).sum(axis=-1)
-
-
-@np.errstate(all="ignore")
-def first_below(values: np.ndarray) -> np.ndarray:
-    """The F at which values, as (RATES, draw), first fall below zero. It is kept within the rates above zero."""
-    after = np.where((values < 0).any(axis=0), (values < 0).argmax(axis=0), len(RATES) - 1).clip(1)
-    high, low = (values[place, np.arange(values.shape[1])] for place in (after - 1, after))
-    share = np.nan_to_num(high / (high - low)).clip(0, 1)
-    return np.maximum(RATES[after - 1] + np.where(low < 0, share, 1) * np.diff(RATES)[after - 1], RATES[1])
+def recent_life(d: AgedData, r: Rates) -> Life:
+    years = slice(max(d.lengths["year"] - RECENT_YEARS, 0), d.lengths["year"])
+    F, *rest = (
+        np.broadcast_to(values, r.F.shape)[:, years].mean(axis=1)
+        for values in (r.F, r.M, d.spawning_weight, d.catch_weight, d.F_before, d.M_before)
+    )
+    return Life(rest[0], F / mean_F(d, F)[:, None], *rest[1:])
 
 
 class Equilibrium:
@@ -69,7 +31,7 @@ class Equilibrium:
 
     def __init__(self, d: AgedData, r: Rates, draws: Draws, options: Options) -> None:
         """The curves are drawn with one seed, so that a saved fit gives the same ones again."""
-        self.life, self.options, known = Life.recent(d, r), options, d.parent_year[: d.lengths["year"]] >= 0
+        self.life, self.options, known = recent_life(d, r), options, d.parent_year[: d.lengths["year"]] >= 0
         self.has_curves = known.sum() >= (1 if "R_max" in draws else FEWEST_PARENTS)
         if not self.has_curves:
             return
@@ -116,8 +78,7 @@ class Equilibrium:
 
     def points(self) -> Draws:
         (by_age, caught), options = self._per_recruit, self.options
-        slope, spawners = np.gradient(caught, RATES, axis=0, edge_order=2), by_age.sum(axis=-1)
-        found = {"F01": first_below(slope - slope[0] / 10), "Fspr": first_below(spawners / spawners[0] - options.spr)}
+        found = per_recruit_points(by_age.sum(axis=-1), caught, options.spr)
         if not self.has_curves:
             return found
         SSB, yields = self.at()

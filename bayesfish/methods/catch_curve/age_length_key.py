@@ -54,7 +54,13 @@ class AgeLengthKey:
         trial.columns = {"length": table.matches("length")[0]}
         if fish[ages.isna()].any():
             return bool(fish[ages.isna() & trial.labels(trial.require("length"), True).ne("")[ages.index]].any())
-        _ask_of_quotas(table, trial.sizes(trial.require("length"))[fish.index], fish)
+        if found := quota(trial.sizes(trial.require("length"))[fish.index], fish):
+            table.ask(
+                "many length classes {:g} wide have just {:g} fish. If so many were aged from each, they are not the "
+                "catch's ages.".format(*found),
+                {'data.lengths = "its file"': "another table has the lengths of all the fish"},
+                table.matches("length"),
+            )
         return False
 
     def raised(self, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -160,17 +166,13 @@ def _with_count_units(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(count_unit=unit).drop(columns="variance")
 
 
-def _ask_of_quotas(table: Table, lengths: pd.Series, fish: pd.Series) -> None:
-    """Fish that were aged by length class, in a table that lacks the others, have the same number in many classes."""
+def quota(lengths: pd.Series, fish: pd.Series) -> tuple[float, float] | None:
+    """The classes' width and their count, if many have the same number of fish, as when they were aged by class."""
     for width in _WIDTHS[(np.ptp(lengths.dropna()) / _MOST_CLASSES < _WIDTHS)] if lengths.notna().any() else ():
         counts = fish.groupby(_classes(lengths, width)).sum()
         if counts.max() >= 5 and (counts == counts.max()).sum() >= max(_QUOTAS, len(counts) / 4):
-            return table.ask(
-                f"many length classes {width:g} wide have just {counts.max():g} fish. If so many were aged from each, "
-                "they are not the catch's ages.",
-                {'data.lengths = "its file"': "another table has the lengths of all the fish"},
-                table.matches("length"),
-            )
+            return float(width), float(counts.max())
+    return None
 
 
 def composition(table: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from bayesfish.methods.hooks.model import model_in
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Parameter, read_prior
-from bayesfish.tables import Table, units
+from bayesfish.tables import Table
 
 _MATTERS = 0.05  # a change in Z
 _NEAR = 0.9  # of Linf: beyond this a length says little of age, and the default range stops
@@ -29,6 +29,7 @@ class Lengths(CatchCurve):
     """`x` are the centres of the classes that are fitted, and `edges` their bounds."""
 
     define = model_in("catch_curve.length_model")
+    length_units = ("Linf",)
 
     def read(self, tables: dict[str, Table]) -> Tables:
         table = tables["file"]
@@ -38,8 +39,6 @@ class Lengths(CatchCurve):
             )
         frame = read_lengths(table, self.options.class_width, self.options.lengths, self.options.lengths_are)
         self._is_bare = BARE_CLASSES in table.account.facts
-        found = (units.length_unit(table, header) for header, role in table.used.items() if "length" in role)
-        self._length_unit = next((f" {unit[0]}" for unit in found if unit), "")
         return {"file": frame}
 
     def _prepare_range(self) -> None:
@@ -73,7 +72,7 @@ class Lengths(CatchCurve):
         if np.average(self.centres, weights=self.counts + 1e-300) > self.Linf or self.centres[-1] < self.Linf / 8:
             raise InputError(
                 f"priors.Linf is {number(self.Linf)}, but the lengths run up to {self.centres[-1]:g}"
-                f"{self._length_unit}. Give it in their units."
+                f"{self.suffix('length')}. Give it in their units."
             )
         self._doubt_Linf()
         options.lengths = first, last = options.lengths or self._usual_range()
@@ -98,7 +97,7 @@ class Lengths(CatchCurve):
             longest = self.centres[self.counts > 0][-1]
             self.ask(
                 f"{beyond:.1%} of the fish are longer than Linf ({number(self.Linf)}), and the longest are "
-                f"{longest:g}{self._length_unit}. If Linf is too low for this stock, so is Z.",
+                f"{longest:g}{self.suffix('length')}. If Linf is too low for this stock, so is Z.",
                 {
                     f"priors.Linf = {{ median = {longest / 0.95:.3g}, cv = 0.1 }}": "the longest fish should set it",
                     "options.check_priors = false": "Linf is right",

@@ -13,9 +13,10 @@ Plot = tuple[str, Callable[[Fit, Any], None]]  # a caption, and what draws it on
 
 
 class ReportHooks:
-    # The quantities that are in the units of the catch, in those of the effort, and a year.
+    # The quantities that are in the units of the catch, of the effort and of length, and those that are a year.
     catch_units: ClassVar[tuple[str, ...]] = ()
     effort_units: ClassVar[tuple[str, ...]] = ()
+    length_units: ClassVar[tuple[str, ...]] = ()
     rates: ClassVar[tuple[str, ...]] = ()
     priors: dict[str, Prior]
     units: dict[Any, str]
@@ -52,7 +53,8 @@ class ReportHooks:
     def unit_of(self, quantity: str) -> str:
         """Empty for a ratio, and where the table gave no units."""
         name = quantity.partition("[")[0]
-        kind = "catch" if name in self.catch_units else "effort" if name in self.effort_units else None
+        kinds = {"catch": self.catch_units, "effort": self.effort_units, "length": self.length_units}
+        kind = next((kind for kind, names in kinds.items() if name in names), None)
         if kind and kind not in self.units:
             return ""
         return f"{self.units.get(kind, '')}{' a year' * (name in self.rates)}".strip()

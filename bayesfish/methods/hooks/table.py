@@ -20,6 +20,7 @@ Tables = dict[str, pd.DataFrame]
 class TableHooks(ABC):
     table_keys: ClassVar[tuple[str, ...]] = ("file",)
     fields: ClassVar[tuple[str, ...] | None] = None  # the keys that [columns] may have; None for any
+    needs_table = True  # false where priors alone will do
     reads_dropped_years = False  # whether `read` still needs the rows of data.drop_years
     study: Study
     options: Any
@@ -49,6 +50,8 @@ class TableHooks(ABC):
     def edit(self, tables: Tables, data: studies.Data) -> Tables:
         """Apply data.scale_catch, data.years and data.drop_years."""
         edited = dict(tables)
+        if not tables:
+            return edited
         if data.scale_catch != 1:
             if "catch" not in tables["file"]:
                 raise InputError("data.scale_catch: this table has no catch to scale. Remove the setting.")
@@ -71,7 +74,7 @@ class TableHooks(ABC):
 
     def refuse(self, rows: Any, problem: str, table: str = "file") -> NoReturn:
         """Stop at these rows (an index of one of `self.tables`, or None for all of it)."""
-        refuse(self._names.get(table, self._names["file"]), () if rows is None else rows, problem)
+        refuse(self._names.get(table, self._names.get("file", "priors")), () if rows is None else rows, problem)
 
     def ask(self, evidence: str, answers: dict[str, str]) -> None:
         """For a doubt that can change the result. `answers` has each setting that settles it, and when it is right."""

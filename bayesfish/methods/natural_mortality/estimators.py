@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -10,6 +11,10 @@ class Relation:
     authors: str
     needs: tuple[str, ...]
     M: Callable[..., float]
+
+
+def from_growth(Linf: Any, k: Any) -> Any:
+    return 4.118 * k**0.73 * Linf**-0.33
 
 
 def _pauly(Linf: float, k: float, temperature: float) -> float:
@@ -20,9 +25,7 @@ RELATIONS = {
     "hamel-cope": Relation("Hamel and Cope (2022)", ("max_age",), lambda age: 5.40 / age),
     "then-age": Relation("Then and others (2015), from age", ("max_age",), lambda age: 4.899 * age**-0.916),
     "hoenig": Relation("Hoenig (1983)", ("max_age",), lambda age: math.exp(1.44 - 0.982 * math.log(age))),
-    "then-growth": Relation(
-        "Then and others (2015), from growth", ("Linf", "k"), lambda L, k: 4.118 * k**0.73 * L**-0.33
-    ),
+    "then-growth": Relation("Then and others (2015), from growth", ("Linf", "k"), from_growth),
     "pauly": Relation("Pauly (1980)", ("Linf", "k", "temperature"), _pauly),
 }
 # The relation that the posterior uses, best first, and the log sd of true M about it. All five were fitted to much

@@ -13,27 +13,29 @@ from bayesfish.fit import Fit
 from bayesfish.methods.base import Draws, Method, Plot, Tables, Tuning
 from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER
+from bayesfish.methods.natural_mortality.estimators import RELATIONS, SCATTER, from_growth
 from bayesfish.methods.natural_mortality.table import PLAUSIBLE, read_traits
 from bayesfish.report import charts
 from bayesfish.sampling.graph import Inputs
 from bayesfish.study import file as study
-from bayesfish.study.priors import Parameter
+from bayesfish.study.priors import Parameter, resolve
 from bayesfish.tables import Table
+from bayesfish.tables.units import length_ratio
 
 
 class NaturalMortality(Method):
     """A prediction of one stock's M. Its result can be another study's prior.
 
     The table has a row for the stock, with any of max_age, Linf, k and temperature, and a row with M for each similar
-    species. The relations are from Hamel and Cope (2022), Then and others (2015), Hoenig (1983) and Pauly (1980).
+    species. Linf and k may be priors instead, as from a fit of growth. The relations are from Hamel and Cope (2022),
+    Then and others (2015), Hoenig (1983) and Pauly (1980).
 
         fit = bf.NaturalMortality({"max_age": [15]}).fit()
     """
 
     name = "natural-mortality"
     fields = tuple(PLAUSIBLE)
-    rates = ("M", "M_typical")
+    rates, length_units, needs_table = ("M", "M_typical", "k"), ("Linf",), False
     define = model_in("natural_mortality.model")
 
     class Options(study.Options):
@@ -42,14 +44,30 @@ class NaturalMortality(Method):
         no age `then-growth`."""
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        return {"file": read_traits(tables["file"])}
+        return {"file": read_traits(tables["file"], self.study.priors.keys())} if tables else {}
+
+    def _growth_from_priors(self) -> dict[str, float]:
+        """Their medians, with Linf in cm."""
+        given = {name: self.study.priors[name] for name in ("Linf", "k") if name in self.study.priors}
+        for name in given.keys() & self.traits.keys():
+            raise InputError(f"{name} is in the table and has a prior too. Keep one.")
+        medians: dict[str, float] = {name: resolve(name, spec, Parameter(None)).median for name, spec in given.items()}
+        if "Linf" in given and "length" not in self.units:
+            raise InputError(
+                f"priors.Linf is about {number(medians['Linf'])} in no stated unit, and M depends on which. "
+                'Set data.units.length = "mm" or "cm", here or in the study of growth.'
+            )
+        if "Linf" in given:
+            medians["Linf"] *= length_ratio(self.units["length"], "cm", "data.units.length")
+        return medians
 
     def prepare(self) -> None:
-        table = self.tables["file"].reindex(columns=self.fields)
+        table = self.tables.get("file", pd.DataFrame()).reindex(columns=self.fields)
         self.similar = table["M"].dropna().to_numpy(float)
         self.traits = {
             name: value for _, row in table[table["M"].isna()].iterrows() for name, value in row.dropna().items()
         }
+        self.traits |= self._growth_from_priors()
         if self.traits.get("temperature", 1) <= 0:  # Pauly's relation takes its logarithm
             del self.traits["temperature"]
         self.found = {
@@ -79,7 +97,8 @@ class NaturalMortality(Method):
             parameters["M"] = Parameter(weak, "natural mortality, a year")
         if self.evidence:
             parameters["scatter"] = Parameter(SCATTER[self.evidence], "log sd of true M about the relation")
-        return parameters
+        growth = {"Linf": "the length that growth tends to", "k": "the rate of growth, a year"}
+        return parameters | {name: Parameter(None, meaning) for name, meaning in growth.items()}
 
     def classical(self) -> Classical:
         result = Classical({f"M_{name.replace('-', '_')}": value for name, value in self.found.items()})
@@ -113,8 +132,12 @@ class NaturalMortality(Method):
         predicted = math.log(self.found[self.evidence]) if self.evidence else 0
         return Inputs(
             {"species": range(len(self.similar))},
-            {"similar": ("species", np.log(self.similar)), "predicted": predicted},
+            {"similar": ("species", np.log(self.similar)), "predicted": predicted} | self._medians(),
+            {"is_from_growth": self.evidence == "then-growth" and bool({"Linf", "k"} & self.priors.keys())},
         )
+
+    def _medians(self) -> dict[str, float]:
+        return {f"{name}_median": self.priors[name].median if name in self.priors else 1 for name in ("Linf", "k")}
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         drawn = {}
@@ -123,9 +146,16 @@ class NaturalMortality(Method):
                 np.log(truth["M_typical"]), truth["M_spread"], (1 + len(self.similar), len(truth["M_typical"]))
             )
             drawn = {"M": np.exp(logs[0]), "log_M_similar": logs[1:].T}
-        return drawn | (
-            {"log_M_predicted": rng.normal(np.log((truth | drawn)["M"]), truth["scatter"])} if self.evidence else {}
-        )
+        if self.evidence:
+            ratios = (truth.get(name, 1) / self._medians()[f"{name}_median"] for name in ("Linf", "k"))
+            shift = np.log(from_growth(*ratios) / from_growth(1, 1)) * (self.evidence == "then-growth")
+            drawn["log_M_predicted"] = rng.normal(np.log((truth | drawn)["M"]) - shift, truth["scatter"])
+        return drawn
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        if {"Linf", "k"} & self.priors.keys():
+            raise InputError("calibrate simulates the table's Linf and k. Give them there, and not as priors.")
+        return self, []
 
     def as_observed(self, simulated: Draws) -> Self:
         rows = [{"M": M} for M in np.exp(simulated.get("log_M_similar", []))]

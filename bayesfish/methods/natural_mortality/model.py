@@ -4,12 +4,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from bayesfish.methods.natural_mortality.estimators import from_growth
 from bayesfish.sampling.fields import Data, Priors, Unknown, with_fields
 
 
 class Evidence(Data):
     similar: Tensor  # log M of each similar species
-    predicted: Tensor  # log M from life history
+    predicted: Tensor  # log M from life history, at the medians of any priors on growth
+    Linf_median: Tensor
+    k_median: Tensor
+    is_from_growth: bool
 
 
 class Mortality(Priors):
@@ -17,6 +21,8 @@ class Mortality(Priors):
     M_typical: Unknown
     M_spread: Unknown
     scatter: Unknown
+    Linf: Unknown
+    k: Unknown
 
 
 @with_fields
@@ -27,5 +33,7 @@ def define(d: Evidence, p: Mortality) -> None:
         typical, spread = pt.log(p.M_typical()), p.M_spread()
         pm.Normal("log_M_similar", typical, spread, observed=d.similar, dims="species")
         M = pm.Deterministic("M", pt.exp(typical + spread * pm.Normal("M_deviation")))
+    Linf, k = p.Linf() if p.Linf else d.Linf_median, p.k() if p.k else d.k_median
     if p.scatter:
-        pm.Normal("log_M_predicted", pt.log(M), p.scatter(), observed=d.predicted)
+        shift = pt.log(from_growth(Linf, k) / from_growth(d.Linf_median, d.k_median)) if d.is_from_growth else 0
+        pm.Normal("log_M_predicted", pt.log(M) - shift, p.scatter(), observed=d.predicted)

@@ -1,0 +1,191 @@
+"""The growth method, in its usual form: length at age."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.core import limits
+from bayesfish.core.errors import InputError
+from bayesfish.methods.base import Draws, Layout, Tables
+from bayesfish.methods.catch_curve import oldest
+from bayesfish.methods.catch_curve.age_length_key import quota
+from bayesfish.methods.classical import Classical, students_t
+from bayesfish.methods.growth import table as reader
+from bayesfish.methods.growth.curves import length_at, length_sd
+from bayesfish.methods.growth.fish import MeasuredFish
+from bayesfish.methods.hooks.model import model_in
+from bayesfish.sampling.graph import Inputs
+from bayesfish.study.families import REAL
+from bayesfish.study.priors import Parameter
+from bayesfish.tables import Table
+
+_CLASSES, _MOST_CELLS = 30, 20_000
+_MOST_UNAGED = 0.1  # so many may simply have had otoliths that could not be read
+
+
+class Growth(MeasuredFish):
+    """Von Bertalanffy's growth, weight at length, or maturity, for all fish or by group.
+
+    The table has a row for each fish, with age and length, length and weight, or maturity and length or age. The fit
+    can be another study's prior.
+
+        fit = bf.Growth("data/simulated_fish.csv", by="sex").fit()
+    """
+
+    name = "growth"
+    along, measure = "age", "length"
+    pooled = {
+        "Linf": {"median": 0.1, "sigma": 0.7},
+        "k": {"median": 0.15, "sigma": 0.7},
+        "t0": {"median": 0.25, "sigma": 0.7},
+    }
+    define = model_in("growth.model")
+
+    def read(self, tables: dict[str, Table]) -> Tables:
+        table = tables["file"]
+        fish = reader.read_fish(table, "age", reader.lengths(table), self.options.by)
+        if plus := self.options.plus_group:
+            fish = fish.assign(age=fish["age"].clip(upper=plus), plus=(fish["age"] >= plus).astype(int))
+        elif "plus" not in fish and not table.settings.as_is and not (fish["age"].dropna() % 1).any():
+            chance, times = oldest.chance_of_last(fish["age"].value_counts().sort_index())
+            if chance < 0.005:
+                last = fish["age"].max()
+                table.note(f"Age {last:g} has {times:.1f} times the fish expected, and was taken as a plus group.")
+                fish["plus"] = (fish["age"] == last).astype(int)
+        aged = fish[fish["age"] > 0]
+        reader.ask_of_strays(table, aged["length"], aged.groupby(aged["age"].round())["length"].transform("median"), 3)
+        return {"file": fish}
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.options.form != "length":
+            return
+        table = self.tables["file"]
+        self.is_plus = np.array(self.fish.get("plus", 0 * self.x), float)
+        self.has_unaged = bool(table["age"].isna().mean() > _MOST_UNAGED)
+        if self.options.sampling is None:
+            samples = [self.y, *(self.y[self.group == place] for place in range(len(self.groups)))]
+            has_quota = any(quota(pd.Series(lengths), pd.Series(1, range(len(lengths)))) for lengths in samples)
+            self.options.sampling = "by-length" if self.has_unaged or has_quota else "random"
+            sign = "Many fish have no age" if self.has_unaged else "Many length classes have the same number of fish"
+            self.remarks += [f"{sign}, so they were taken as aged by length class (options.sampling)."] * (
+                self.options.sampling == "by-length"
+            )
+        if self.options.sampling == "random" and self.is_plus.any():
+            self.remarks.append("The plus group's fish have no one age, so they were left out.")
+            self.use(self.fish[self.is_plus == 0])
+            self.is_plus = 0 * self.x
+
+    def parameters(self) -> dict[str, Parameter]:
+        span, longest = self.x.max() + 0.1 * np.ptp(self.x), np.quantile(self.tables["file"]["length"], 0.98)
+        parameters = {
+            "Linf": Parameter(
+                {"median": 1.1 * longest, "sigma": 0.5}, "the length that growth tends to", in_data_units=True
+            ),
+            "k": Parameter({"median": 3 / span, "sigma": 1.0}, "the rate of growth, a year"),
+            "t0": Parameter(
+                {"dist": "Normal", "mu": 0, "sigma": span / 8}, "the age at which the curve is at zero", REAL
+            ),
+            "cv_Linf": Parameter({"median": 0.1, "sigma": 0.7}, "CV of length among the oldest fish"),
+            "scatter_power": Parameter(
+                {"dist": "Normal", "mu": 0.8, "sigma": 0.3}, "sd grows as this power of length", REAL
+            ),
+        }
+        if self.options.sampling == "by-length" and self.is_plus.any():
+            parameters["plus_length"] = Parameter(
+                {"median": longest, "sigma": 0.3}, "mean length of the plus group", dims=("group",)
+            )
+            parameters["plus_cv"] = Parameter({"median": 0.12, "sigma": 0.5}, "CV of length in the plus group")
+        if self.options.sampling == "by-length":
+            decline = {"dist": "Normal", "mu": 4 / span, "sigma": 2.5 / span}
+            parameters["age_decline"] = Parameter(decline, "the fall in log numbers with a year of age", REAL)
+            parameters["sigma_ages"] = Parameter({"median": 0.7, "sigma": 0.4}, "log sd of numbers about that fall")
+        return self.with_spreads(parameters)
+
+    def curve(self, x: np.ndarray, values: Draws) -> np.ndarray:
+        return length_at(x, values["Linf"], values["k"], values["t0"])
+
+    def estimates(self, x: np.ndarray, y: np.ndarray) -> Classical:
+        from scipy.optimize import least_squares
+
+        x, y = (values[x < (x.max() if self.is_plus.any() else np.inf)] for values in (x, y))
+        start = [1.1 * y.max(), 3 / (x.max() + 1), x.min() - 0.1 * np.ptp(x)]
+        with np.errstate(all="ignore"):
+            fit = least_squares(lambda values: length_at(x, *values) - y, start, x_scale="jac", max_nfev=300)
+        if not (fit.success and 0 < fit.x[0] < 20 * y.max() and fit.x[1] > 0 and np.linalg.matrix_rank(fit.jac) == 3):
+            return Classical(remarks=["Least squares finds no Linf: the lengths do not level off with age."])
+        variances = 2 * fit.cost / max(len(x) - 3, 1) * np.linalg.pinv(fit.jac.T @ fit.jac, 1e-20).diagonal()
+        reach, names = students_t(len(x) - 3, self.level) * np.sqrt(np.abs(variances)), ("Linf", "k", "t0")
+        intervals = {name: (x - half, x + half) for name, x, half in zip(names, fit.x, reach, strict=True)}
+        biased = ["Least squares is biased where fish were aged by length class, and the posterior is not."]
+        return Classical(
+            dict(zip(names, fit.x, strict=True)), intervals, remarks=biased * (self.options.sampling == "by-length")
+        )
+
+    def estimator(self) -> str:
+        return "least squares, with Student's intervals"
+
+    def inputs(self) -> Inputs:
+        inputs = super().inputs()
+        if self.options.form == "length":
+            kinds, place = np.unique(np.column_stack([self.group, self.x]), axis=0, return_inverse=True)
+            inputs.coords["kind"] = range(len(kinds))
+            inputs.data |= {"kind_group": ("kind", kinds[:, 0].astype(int)), "kind_age": ("kind", kinds[:, 1])}
+            inputs.data["obs_kind"] = ("obs", place.ravel())
+            inputs.flags["is_by_length"] = self.options.sampling == "by-length"
+        return self._in_cells(inputs) if self.options.sampling == "by-length" else inputs
+
+    def _in_cells(self, inputs: Inputs) -> Inputs:
+        """Classes are a whole number of the steps in which fish were measured."""
+        table = self.tables["file"][self.places(self.tables["file"]) >= 0]
+        lengths = table["length"].to_numpy(float)
+        grain = np.diff(np.unique(lengths)).min(initial=np.ptp(lengths) or 1)
+        width = grain * np.ceil(np.ptp(lengths) / _CLASSES / grain - 1e-9).clip(1)
+        step = 1.0 if np.allclose(self.x - self.x[0], np.round(self.x - self.x[0])) else np.ptp(self.x) / _CLASSES
+        age = np.round((self.x - self.x.min()) / step).astype(int)
+
+        def classes(values: np.ndarray) -> np.ndarray:
+            return ((values - lengths.min() + grain / 2) // width).astype(int)
+
+        shape = (len(inputs.coords["group"]), classes(lengths).max() + 1, age.max() + 1)
+        limits.enforce(int(np.prod(shape)), _MOST_CELLS, "cells of group, length and age", "Fit fewer groups at once.")
+        counts, measured = np.zeros(shape), np.zeros(shape[:2])
+        np.add.at(counts, (self.group, classes(self.y), age), 1)
+        np.add.at(measured, (self.places(table), classes(lengths)), 1)
+        cell = np.flatnonzero(np.broadcast_to(counts.any(axis=2, keepdims=True), shape))
+        ages = self.x.min() + step * np.arange(shape[2])
+        data = {
+            "ages": ("age", ages),
+            "age_is_plus": ("age", (ages == ages[-1]) * self.is_plus.max()),
+            "centres": ("class", lengths.min() - grain / 2 + width * (np.arange(shape[1]) + 0.5)),
+            "class_width": width,
+            "aged": (("group", "class"), counts.sum(axis=2)),
+            "measured": (("group", "class"), measured),
+            "cell": ("obs", cell),
+            "cell_count": ("obs", counts.ravel()[cell]),
+        }
+        coords = inputs.coords | {"obs": range(len(cell)), "age": ages, "class": range(shape[1])}
+        return Inputs(coords, data, inputs.flags | {"has_unaged": self.has_unaged})
+
+    def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
+        if self.options.sampling == "by-length":
+            return self.with_groups(truth, rng)
+        values = self.by_fish(truth := self.with_groups(truth, rng), self.group)
+        mean = self.curve(self.x, values)
+        lengths = rng.normal(mean, length_sd(mean, values["Linf"], values["cv_Linf"], values["scatter_power"]))
+        return truth | {"length": lengths}
+
+    def as_observed(self, simulated: Draws) -> Self:
+        return self.with_tables({"file": self.fish.assign(length=simulated["length"])})
+
+    def for_calibration(self) -> tuple[Self, list[str]]:
+        if self.options.sampling == "by-length":
+            raise InputError('calibrate cannot choose fish by length class. Set options.sampling = "random".')
+        return self, []
+
+    def quantities(self) -> dict[str, str]:
+        return self.meanings({name: self.parameter_table[name].meaning for name in ("Linf", "k", "t0")})
+
+    def layout(self) -> Layout | None:
+        return None if self.options.sampling == "by-length" else super().layout()
