@@ -20,6 +20,8 @@ PARTS = {
     "learning": "production's default priors, learned from assessed stocks and cross-validated",
     "management": "production's defaults on age-structured stocks, and 20 years of its advice",
     "ages": "catch-at-age beside SAM, on simulated stocks, and 20 years of its advice",
+    "observations": "how far a survey's biomass, a Z or an SPR narrows production's status",
+    "life": "growth, length-spr, and the way from sampled fish to F40%, on simulated stocks",
     "truths": "every method's defaults on fixed truths",
     "forecasts": "hidden index values of the European stocks",
     "checklist": "continuous time on fixed truths, and how often ICES's checklist fails a true model",

@@ -24,6 +24,15 @@ def test_the_poisson_lognormal_is_its_integral(count, rate, sigma):
     assert evaluated(densities._poisson_lognormal_logp, count, np.log(rate), sigma) == approx(expected, abs=2e-3)
 
 
+def test_the_negative_binomial_is_scipys_and_has_a_slope_at_any_mean():
+    counts, log_means = np.array([0, 3, 40, 0, 5, 5]), np.array([0.2, 1.0, 3.0, -80, -80, 80])
+    found = evaluated(densities._negative_binomial_logp, counts, log_means, 0.5)
+    assert found[:3] == approx(stats.nbinom.logpmf(counts[:3], 4, 4 / (4 + np.exp(log_means[:3]))))
+    at = pt.dvector()
+    slope = pt.grad(densities._negative_binomial_logp(pt.as_tensor(counts), at, pt.as_tensor(0.5)).sum(), at)
+    assert slope.eval({at: log_means}, mode="FAST_COMPILE")[3:] == approx([0, 5, -4], abs=1e-9)
+
+
 def test_the_tows_likelihood_runs_from_the_lognormal_to_the_gamma():
     y, caught = np.array([0.3, 2.0, 15.0]), np.log(1 - np.exp(-1.5))
 

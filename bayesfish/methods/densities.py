@@ -120,6 +120,18 @@ def poisson_lognormal(name: str, mu: Tensor, sigma: Tensor, **settings: object) 
     )
 
 
+def _negative_binomial_logp(y: Tensor, log_mean: Tensor, cv: Tensor) -> Tensor:
+    alpha = pt.maximum(cv, 1e-5) ** -2  # beyond this it is the Poisson, and the gamma functions would cancel to noise
+    odds = log_mean - pt.log(alpha)
+    return pt.gammaln(y + alpha) - pt.gammaln(alpha) - pt.gammaln(y + 1) + y * odds - (y + alpha) * pt.softplus(odds)
+
+
+def negative_binomial(name: str, log_mean: Tensor, cv: Tensor, **settings: object) -> Tensor:
+    """Poisson counts whose rate is gamma with this CV. PyMC's own has no density where the mean is tiny."""
+    draw = replicates.draw_negative_binomial
+    return _custom("gamma_poisson", _negative_binomial_logp, draw, name, log_mean, cv, **settings)
+
+
 def sum_before(values: Tensor, first: Tensor) -> Tensor:
     """For each element, the sum of those before it, from the position `first` at which its series starts."""
     before = values.cumsum() - values

@@ -58,6 +58,10 @@ def draw_counts(rng: np.random.Generator, mu: np.ndarray, cv: Any = None) -> np.
     return rng.poisson(np.minimum(rate, 1e15)).astype(float)
 
 
+def draw_negative_binomial(rng: np.random.Generator, log_mean: Any, cv: Any) -> np.ndarray:
+    return draw_counts(rng, np.exp(log_mean), cv)
+
+
 def count_unit(catch: np.ndarray) -> float | None:
     """What one count is worth, or None if these are not counts.
 
@@ -84,6 +88,7 @@ REPLICATES: dict[str, Callable[..., Any]] = {
     "tweedie": draw_tweedie,
     "delta_gamma": draw_delta_gamma,
     "poisson_lognormal": draw_poisson_lognormal,
+    "gamma_poisson": draw_negative_binomial,
     "removal": draw_removal,
     "recaptures": draw_hypergeometric,
     "censored": draw_censored,

@@ -30,6 +30,8 @@ def from_format_1(content: Content) -> Content:
         for name, scales in _LEARNED.items() if options["defaults"] != "weak" else ():
             if isinstance(priors.get(name), dict) and priors[name].get("sigma") in scales:
                 resolved[name] = priors.pop(name)
+        if options["defaults"] == "assessed":  # the catch's fall said nothing of the status
+            resolved["recent_B_Bmsy"] = {"median": 1.0, "sigma": 20.0, "nu": 8.0}
     elif method == "catch-curve" and options.get("form") == "cohorts":
         options = {"year_effects": False} | options
     elif method == "suda":

@@ -158,7 +158,11 @@ class Study(Section):
 
     def input_files(self) -> list[Path]:
         """The study file, its tables, and the results that it takes values from."""
-        earlier = [spec["from"] for spec in self.priors.values() if isinstance(spec, dict) and "from" in spec]
+        specs = (
+            *self.priors.values(),
+            *(seen if isinstance(seen := self.options.get("observations"), list) else [seen]),
+        )
+        earlier = [spec["from"] for spec in specs if isinstance(spec, dict) and "from" in spec]
         earlier += sources if isinstance(sources := self.priors.get("from"), list) else [sources]
         named = (self.path, *self.data.files().values(), self.batch.table, self.options.get("Z_from"), *earlier)
         return [Path(path) for path in named if path and isinstance(path, str | Path)]
@@ -310,11 +314,11 @@ def _with_keys_in_place(content: dict[str, Any]) -> dict[str, Any]:
     return placed
 
 
-_PATHS = (*(f"data.{key}" for key in TABLE_KEYS), "batch.table", "options.Z_from")
+_PATHS = (*(f"data.{key}" for key in TABLE_KEYS), "batch.table", "options.Z_from", "options.observations")
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
-    if key.startswith("priors.") and isinstance(value, dict) and isinstance(value.get("from"), str):
+    if key.startswith(("priors.", "options.")) and isinstance(value, dict) and isinstance(value.get("from"), str):
         return value | {"from": _anchored("data.file", value["from"], folder)}
     if key not in (*_PATHS, "priors.from"):
         return value

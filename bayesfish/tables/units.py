@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import NoReturn
 
@@ -122,12 +123,16 @@ def length_unit(table: Table, header: str) -> Unit | None:
     return _stated(table, header, _SPANS)
 
 
-def length_ratio(unit: str, wanted: str, setting: str) -> float:
-    """What turns a length in one named unit into another."""
-    first, second = _find(unit, _SPANS), _find(wanted, _SPANS)
-    if not (first and second):
-        raise InputError(f"{setting}: {wanted if first else unit!r} is not a unit of length. Use mm, cm, m or inches.")
-    return first[1] / second[1]
+def _ratio(known: dict[str, Unit], unit: str, wanted: str, setting: str) -> float:
+    """What turns a value in one named unit into another."""
+    first, second = _find(unit, known), _find(wanted, known)
+    if not (first and second) and unit != wanted:
+        names = listing((name for name, _ in known.values()), last="or")
+        raise InputError(f"{setting}: {unit!r} cannot be converted to {wanted!r}. Use {names}.")
+    return first[1] / second[1] if first and second else 1.0
+
+
+length_ratio, weight_ratio = partial(_ratio, _SPANS), partial(_ratio, _WEIGHTS)
 
 
 def count_unit(table: Table, header: str) -> Unit:

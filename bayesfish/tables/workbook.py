@@ -30,11 +30,15 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
 
         def head(sheet: str) -> list[list[Any]] | None:
-            return None if marks_of(sheet).is_sparse() else book.get_sheet_by_name(sheet).to_python(nrows=40)
+            return (
+                None
+                if marks_of(sheet).is_sparse()
+                else book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(nrows=40)
+            )
 
         sheet = _choose_sheet(name, book.sheet_names, hidden, wanted, head, key)
         _check_extent(name, sheet, marks := marks_of(sheet))
-        table = book.get_sheet_by_name(sheet)
+        table = book.get_sheet_by_name(sheet, load_merged_cells=True)
         limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
         rows = table.to_python(skip_empty_area=False, preserve_errors=True)
     except InputError:

@@ -50,7 +50,7 @@ def observe(d: CurveData, p: CurvePriors, log_mean: Tensor) -> None:
         case "poisson-lognormal":
             densities.poisson_lognormal("catch", log_mean, p.sigma(), **data)
         case "negative-binomial":
-            pm.NegativeBinomial("catch", mu=pt.exp(log_mean), alpha=p.sigma() ** -2, **data)
+            densities.negative_binomial("catch", log_mean, p.sigma(), **data)
         case "lognormal":
             densities.censored_lognormal("catch", log_mean, p.sigma(), d.zero_below, **data)
         case "generalised-gamma":

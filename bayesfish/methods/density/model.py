@@ -98,8 +98,8 @@ def catches(d: Cells, p: Spreads, effects: Effects) -> None:
     if d.year_square:
         log_rate += effects.pooled("year_square", 0.0, spreads["year_square"], log_rate)[d.obs_year_square]
 
-    mean, data = d.effort * pt.exp(log_rate), {"observed": d.observed, "dims": "obs"}
+    log_mean, data = pt.log(d.effort) + log_rate, {"observed": d.observed, "dims": "obs"}
     if p.typical:
-        densities.tweedie("catch", mean, sigma**2 * pt.sqrt(p.typical()), **data)
+        densities.tweedie("catch", pt.exp(log_mean), sigma**2 * pt.sqrt(p.typical()), **data)
     else:
-        pm.NegativeBinomial("catch", mu=mean, alpha=sigma**-2, **data)
+        densities.negative_binomial("catch", log_mean, sigma, **data)

@@ -8,7 +8,6 @@ import pandas as pd
 from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.methods.base import Draws, Layout, Tables
-from bayesfish.methods.catch_curve import oldest
 from bayesfish.methods.catch_curve.age_length_key import quota
 from bayesfish.methods.classical import Classical, students_t
 from bayesfish.methods.growth import table as reader
@@ -48,10 +47,10 @@ class Growth(MeasuredFish):
         if plus := self.options.plus_group:
             fish = fish.assign(age=fish["age"].clip(upper=plus), plus=(fish["age"] >= plus).astype(int))
         elif "plus" not in fish and not table.settings.as_is and not (fish["age"].dropna() % 1).any():
-            chance, times = oldest.chance_of_last(fish["age"].value_counts().sort_index())
-            if chance < 0.005:
-                last = fish["age"].max()
-                table.note(f"Age {last:g} has {times:.1f} times the fish expected, and was taken as a plus group.")
+            counts = fish["age"].value_counts().sort_index()
+            if len(counts) > 5 and counts.iloc[-1] >= max(10, 2 * counts.iloc[-5:-1].max()):
+                last = counts.index[-1]
+                table.note(f"Age {last:g} has over twice the fish of those before it, so it was taken as a plus group.")
                 fish["plus"] = (fish["age"] == last).astype(int)
         aged = fish[fish["age"] > 0]
         reader.ask_of_strays(table, aged["length"], aged.groupby(aged["age"].round())["length"].transform("median"), 3)

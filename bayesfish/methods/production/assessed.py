@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,11 @@ class AssessedProduction(ProductionData, Assessed):
             key: table[table["year"] <= last + (self._leads(table) if key == "index" else 0)]
             for key, table in self.tables.items()
         }
-        moved = {"status_year": min(year, last)} if (year := self.options.status_year) else {}
+        moved: dict[str, Any] = {"status_year": min(year, last)} if (year := self.options.status_year) else {}
+        if seen := self.options.observations:
+            moved["observations"] = [
+                one.model_dump(mode="json", exclude_none=True) for one in seen if one.years[1] <= last
+            ]
         return self.with_tables({key: table for key, table in tables.items() if len(table)}, **moved)
 
     def last_catch(self, fit: Fit) -> float:

@@ -1,4 +1,4 @@
-"""The continuous model's equations by Euler's steps, for the model, simulation, projection and residuals alike.
+"""The continuous model's equations in steps of time, for the model, simulation, projection and residuals alike.
 
 With time in years, P = B/K and P[first] = psi:
 
@@ -6,12 +6,15 @@ d log P = (r/(m-1) (1 - P^(m-1)) - F - sigma_proc^2/2) dt + sigma_proc dW
 d log F = sigma_F dV, and F is multiplied by its season's factor
 log catch ~ Normal(log of the integral of F B over its period, sigma_catch)
 log effort ~ Normal(log of q_effort times the integral of F over its period, sigma_effort)
+
+A step takes its growth and its catch from the stock at its middle. With autocorrelation, the share rho_proc of each
+year's process error carries over into the next, and is spread evenly through it.
 """
 
 import numpy as np
 
 from bayesfish.methods.production import stationary
-from bayesfish.methods.production.dynamics import History, Process, growth, reference_points
+from bayesfish.methods.production.dynamics import History, Process, error_after, growth, reference_points
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import LOG_P_RANGE, no_overshoot
 from bayesfish.sampling.maths import Array, Number, exp, log, sums_by
@@ -21,7 +24,16 @@ SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
 
 def next_step(log_P: Array, F: Array, s: Process) -> Array:
     """Log P a step on, before the noise."""
-    return log_P + no_overshoot(growth(log_P, s.r, s.m, s.p_lim) * s.dt, log_P) - (F + s.sigma**2 / 2) * s.dt
+
+    def after(dt: Number, at: Array) -> Array:
+        return log_P + no_overshoot(growth(at, s.r, s.m, s.p_lim) * dt, log_P) - (F + s.sigma**2 / 2) * dt
+
+    return after(s.dt, after(s.dt / 2, log_P))
+
+
+def caught(F: Array, log_B: Array, next_log_B: Array) -> Array:
+    """The rate of catch through a step."""
+    return F * exp((log_B + next_log_B) / 2)
 
 
 def season_factors(d: ContinuousData, logs: Array) -> Array:
@@ -45,7 +57,7 @@ def _integrals(d: ContinuousData, rate: Array) -> Array:
 
 def expected_catch(d: ContinuousData, F: Array, log_B: Array) -> Array:
     """The expected log catch in each period that has a catch."""
-    return log(_integrals(d, F * exp(log_B[..., :-1]))[..., d.catch_period])
+    return log(_integrals(d, caught(F, log_B[..., :-1], log_B[..., 1:]))[..., d.catch_period])
 
 
 def catch_variance(d: ContinuousData, sigma_catch: Array) -> Array:
@@ -70,13 +82,23 @@ def history(d: ContinuousData, s: Process, biomass: Array, mean_F: Array) -> His
 
 
 def step(log_P: np.ndarray, F: np.ndarray, noise: np.ndarray, s: Process) -> np.ndarray:
-    """`noise` is the step's change in a standard Wiener process."""
-    return np.clip(next_step(log_P, F, s) + s.sigma * noise, *LOG_P_RANGE)
+    """`noise` is the step's part of the process error."""
+    return np.clip(next_step(log_P, F, s) + noise, *LOG_P_RANGE)
+
+
+def draw_noise(last_error: Number, s: Process, shocks: np.ndarray) -> np.ndarray:
+    """For one step, given the year before's whole process error and standard normal shocks."""
+    mean, sd = error_after(last_error, s)
+    return mean * s.dt + sd * np.sqrt(s.dt) * shocks
 
 
 def draw_path(F: np.ndarray, s: Process, rng: np.random.Generator) -> np.ndarray:
     """Log P at the start of each step and after the last, as (draw, step)."""
-    log_P = [np.log(s.psi) + np.zeros(len(F))]
-    for rate in F.T:
-        log_P.append(step(log_P[-1], rate, np.sqrt(s.dt) * rng.standard_normal(len(F)), s))
+    log_P, per_year = [np.log(s.psi) + np.zeros(len(F))], round(1 / np.max(s.dt))
+    error = s.sigma * rng.standard_normal(len(F))
+    for rates in F.T.reshape(-1, per_year, len(F)):
+        noises = draw_noise(error, s, rng.standard_normal(rates.shape))
+        for rate, noise in zip(rates, noises, strict=True):
+            log_P.append(step(log_P[-1], rate, noise, s))
+        error = noises.sum(axis=0)
     return np.transpose(log_P)

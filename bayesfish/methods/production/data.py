@@ -9,7 +9,7 @@ from bayesfish.core import limits
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import listing
 from bayesfish.methods.base import Draws, Method, Tables
-from bayesfish.methods.production import defaults, factors, index_priors
+from bayesfish.methods.production import defaults, factors, index_priors, observations
 from bayesfish.methods.production.fields import ContinuousData, StockData
 from bayesfish.methods.production.indices import Observations
 from bayesfish.methods.production.options import Options
@@ -32,8 +32,20 @@ class ProductionData(Method):
     Options = Options
 
     def read(self, tables: dict[str, Table]) -> Tables:
-        is_continuous, needs_index = self.options.dynamics == "continuous", "status" not in self.study.priors
-        return read_stock(tables, self.study.data.drop_index, is_continuous, needs_index)
+        is_continuous = self.options.dynamics == "continuous"
+        return read_stock(tables, self.study.data.drop_index, is_continuous, self._needs_index)
+
+    @classmethod
+    def plain_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if seen := options.get("observations"):
+            options = options | {
+                "observations": list(map(observations.as_numbers, seen if isinstance(seen, list | tuple) else [seen]))
+            }
+        return super().plain_options(options)
+
+    @property
+    def _needs_index(self) -> bool:
+        return not ("status" in self.study.priors or self.options.observations)
 
     def edit(self, tables: Tables, data: study.Data) -> Tables:
         """Dropping a year drops its index values: its catch still left the stock."""
@@ -57,7 +69,7 @@ class ProductionData(Method):
         if options.q_drift is None:
             options.q_drift = (is_learned and not options.shared_q) or "sigma_q" in given
         if options.autocorrelated is None:
-            options.autocorrelated = (is_learned and options.dynamics == "yearly") or "rho_proc" in given
+            options.autocorrelated = (is_learned and options.reference_points == "deterministic") or "rho_proc" in given
         options.autocorrelated &= options.process_error
         if options.shape is None:
             options.shape = "schaefer" if options.defaults == "weak" else defaults.SHAPE
@@ -95,6 +107,7 @@ class ProductionData(Method):
             )
         self._prepare_indices()
         self._check_status()
+        observations.check(options.observations, self.years, self.catch, self.units.get("catch"), options.check_priors)
         if options.defaults == "weak" and "psi" not in self.study.priors and self.catch[0] > 0.4 * self.largest_catch:
             self.remarks.append(
                 f"The catch in {first} was already {self.catch[0] / self.largest_catch:.0%} of the largest, yet the "
@@ -115,7 +128,7 @@ class ProductionData(Method):
             self.remarks.append(
                 "The factors on the catch's error have no effect, as it has none. Set options.catch_cv."
             )
-        self.known_catches, self.largest_catch = self.catch, float(self.catch.max())
+        self.known_years, self.known_catches, self.largest_catch = self.years, self.catch, float(self.catch.max())
 
     def _usable(self, index: pd.DataFrame) -> pd.DataFrame:
         """The year after the last catch still has a biomass that the catches determine."""
@@ -139,7 +152,7 @@ class ProductionData(Method):
 
     @property
     def is_catch_only(self) -> bool:
-        return not (self.series or self._has_effort())
+        return not (self.series or self._has_effort() or self.options.observations)
 
     def _prepare_indices(self) -> None:
         index, options, given = self._usable(self.tables.pop("index")), self.options, self.study.priors
@@ -149,7 +162,7 @@ class ProductionData(Method):
                 f"{listing(index['series'][single.to_numpy()])}: one value shows no trend, so it was left out."
             )
             index = index[~single.to_numpy()]
-        if len(index) < 3 and not ("status" in given or self._has_effort()):
+        if len(index) < 3 and self._needs_index and not self._has_effort():
             problem = f"only {len(index)} index values fall in the years of the catch. At least 3 are needed"
             self.refuse(None, f"{problem}, or priors.status for a catch-only fit.", "index")
         if len(index):
@@ -198,7 +211,15 @@ class ProductionData(Method):
 
     def default_priors(self, kind: str) -> dict[str, Any]:
         is_asked = bool(self.study.options.get("autocorrelated"))
-        return defaults.priors(kind, self.options.dynamics, self.known_catches, is_asked)
+        catch = self.known_catches[self.known_years <= self.last_seen]
+        found = defaults.priors(kind, self.options.dynamics, catch if catch.any() else self.known_catches, is_asked)
+        return found | ({"recent_B_Bmsy": None} if self.is_catch_only else {})  # whose status is stated
+
+    @property
+    def last_seen(self) -> int:
+        """The last year of the catches that any other data reach. A later catch, such as one proposed, says nothing."""
+        seen = [*self.years[0] + self.obs.year, *(one.years[1] for one in self.options.observations)]
+        return int(min(max(seen), self.years[-1]) if seen and not self._has_effort() else self.years[-1])
 
     @property
     def recent_years(self) -> np.ndarray:
@@ -208,8 +229,8 @@ class ProductionData(Method):
         fishing by collapsing the stock.
         """
         fished = self.years[self.catch != 0]
-        seen = fished[fished <= self.years[0] + self.obs.year.max(initial=-1)]
-        return np.asarray((seen if len(seen) and not self._has_effort() else fished)[-defaults.RECENT_YEARS :])
+        seen = fished[fished <= self.last_seen]
+        return np.asarray((seen if len(seen) else fished)[-defaults.RECENT_YEARS :])
 
     def recent_span(self) -> str:
         return "from {} to {}".format(*self.recent_years[[0, -1]])

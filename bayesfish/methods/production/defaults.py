@@ -12,8 +12,9 @@ import numpy as np
 SHAPE = 1.2  # Bmsy is 0.4 of K
 FMSY = (0.13, 0.77)  # the whole database's median and log sd
 MOST_RHO = 0.8
-NU = {"MSY": 4, "fishing": 8}  # of Student's t on the logarithm, so that informative data win
+NU = {"MSY": 4, "fishing": 8, "recent_B_Bmsy": 8}  # of Student's t on the logarithm, so that informative data win
 RECENT_YEARS = 25
+LEAST_SHARE = 0.03  # of the peak catch. A fall beyond it is more often a closure than a further decline
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,19 @@ class Learned:
     psi_new: tuple[float, float]
     psi_fished: tuple[float, float]
     sigma_proc: float
+    recent_B_Bmsy: tuple[float, float, float] | None  # its median at the peak catch, the power of the share, its scale
+    Fmsy: float = FMSY[0]  # lower in continuous time, where F's random walk favours a fast-growing stock
+    sigma_catch: float = 0.1
 
 
 LEARNED = {
     "assessed": {
-        "yearly": Learned((3.54, 0.69), (1.55, 1.46), (1.0, 0.29), (0.67, 0.73), 0.18),
-        "continuous": Learned((2.62, 0.97), (1.72, 1.5), (1.0, 0.32), (0.66, 0.55), 0.18),
+        "yearly": Learned((5.25, 0.74), (1.23, 1.51), (1.0, 0.29), (0.67, 0.76), 0.17, (1.79, 0.73, 1.57)),
+        "continuous": Learned((3.45, 1.11), (1.94, 1.74), (1.0, 0.29), (0.67, 0.76), 0.34, (1.25, 0.18, 1.5), 0.06),
     },
     "lightly-fished": {
-        "yearly": Learned((0.43, 0.8), (1.55, 1.46), (1.0, 0.25), (0.83, 0.5), 0.18),
-        "continuous": Learned((0.25, 0.84), (1.72, 1.5), (1.0, 0.25), (0.97, 0.45), 0.18),
+        "yearly": Learned((0.5, 0.81), (1.23, 1.51), (1.0, 0.25), (0.83, 0.54), 0.17, None),
+        "continuous": Learned((0.29, 0.98), (1.94, 1.74), (1.0, 0.25), (0.83, 0.54), 0.34, None, 0.06),
     },
 }
 
@@ -46,6 +50,12 @@ LEARNED = {
 def is_new(catch: np.ndarray) -> bool:
     """Whether the table starts with the fishery."""
     return bool(catch[:3].mean() < 0.15 * catch.max())
+
+
+def share_of_peak(catch: np.ndarray) -> float:
+    """The last three years' mean catch, over that of the best three."""
+    means = np.convolve(catch, np.ones(min(3, len(catch))), "valid")
+    return max(float(means[-1] / means.max()), LEAST_SHARE)
 
 
 def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) -> dict[str, Any]:
@@ -59,6 +69,8 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
         "r": spec(0.3, 0.7),
         "K": spec(8 * catch.max(), 1.0),
         "Fmsy": spec(*FMSY),
+        "sigma_catch": spec(0.1, 0.5),
+        "recent_B_Bmsy": None,
         "MSY": spec(learned.MSY[0] * catch.mean(), learned.MSY[1], nu=NU["MSY"]),
     }
     if kind == "weak":
@@ -68,7 +80,12 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
             "sigma_proc": spec(0.15 if autocorrelated else 0.1, 0.5),
             "rho_proc": {"dist": "Uniform", "lower": 0, "upper": 0.95},
         }
+    if learned.recent_B_Bmsy:
+        at_peak, power, scale = learned.recent_B_Bmsy
+        found["recent_B_Bmsy"] = spec(at_peak * share_of_peak(catch) ** power, scale, nu=NU["recent_B_Bmsy"])
     return found | {
+        "Fmsy": spec(learned.Fmsy, FMSY[1]),
+        "sigma_catch": spec(learned.sigma_catch, 0.5),
         "psi": spec(*learned.psi_new if is_new(catch) else learned.psi_fished),
         "fishing": spec(*learned.fishing, nu=NU["fishing"]),
         "sigma_proc": spec(learned.sigma_proc, 0.5),

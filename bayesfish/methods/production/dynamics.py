@@ -128,6 +128,10 @@ class History(NamedTuple):
         """The mean F of the recent years, over the deterministic Fmsy."""
         return (self.F * d.recent_weight).sum(axis=-1) / reference_points(self.s)[1]
 
+    def recent_B_Bmsy(self, d: StockData) -> Array:
+        """Over the deterministic Bmsy."""
+        return self.biomass[..., d.recent_state] / reference_points(self.s)[0]
+
     def status_with_prior(self, d: StockData) -> Array:
         """What priors.status is on."""
         whole = {"depletion": self.s.K, "B_Bmsy": self.Bmsy, "F_Fmsy": self.Fmsy}[d.status_of]

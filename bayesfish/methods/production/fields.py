@@ -15,6 +15,11 @@ class StockData(Data):
     highest_depletion: Array
     recent_weight: Array  # of each year, in the mean that `fishing` is
     status_state: Array
+    recent_state: Array  # the year of `recent_B_Bmsy`
+    seen_kind: Array  # these four are observations.py's
+    seen_weight: Array
+    seen_data: Array
+    seen_sd: Array
     log_index_data: Array
     known_variance: Array
     index_sd_factor: Array
@@ -43,6 +48,7 @@ class StockData(Data):
     process_error: bool
     catch_error: bool
     has_index: bool
+    has_observations: bool
     q_by_index: bool  # whether any index has a prior of its own for q, or shares q
     sigma_by_index: bool
     robust_index: bool
@@ -84,6 +90,7 @@ class StockPriors(Priors):
     var_proc: Unknown
     rho_proc: Unknown
     fishing: Unknown
+    recent_B_Bmsy: Unknown
     status: Unknown
     q: Unknown
     sigma_obs: Unknown

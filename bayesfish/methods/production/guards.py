@@ -33,7 +33,7 @@ def floored_log(P: Array) -> Array:
 
 
 def no_overshoot(grown: Array, log_P: Array) -> Array:
-    """In continuous time crowding takes a stock down to K and no further, though a steep curve's Euler step would."""
+    """In continuous time crowding takes a stock down to K and no further, though a steep curve's step would."""
     return maximum(grown, -maximum(log_P, 0))
 
 

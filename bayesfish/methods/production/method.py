@@ -9,7 +9,7 @@ from bayesfish.core.errors import InputError
 from bayesfish.methods.base import Draws, Tables, Tuning
 from bayesfish.methods.classical import Classical
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.methods.production import priors, report, simulation, stated_size
+from bayesfish.methods.production import observations, priors, report, simulation, stated_size
 from bayesfish.methods.production.assessed import AssessedProduction
 from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fast.least_size import least_size_table
@@ -49,7 +49,7 @@ class Production(AssessedProduction):
 
     def with_default_priors(self) -> Self:
         """Every prior here bears on the status, even one that has no default."""
-        kept = {name: spec for name, spec in self.study.priors.items() if name in ("nu", "rho_proc", "sigma_q")}
+        kept = {name: spec for name, spec in self.study.priors.items() if name in ("nu", "rho_proc", "sigma_q", "M")}
         options = {name: value for name, value in self.study.options.items() if not name.startswith("status_")}
         study = self.study.model_copy(update={"priors": kept, "options": options, "resolved": None})
         return self.usual.from_study(study, self._frames)
@@ -76,15 +76,22 @@ class Production(AssessedProduction):
         # From a stock too large to collapse, a chain can always find its way down.
         K = self.priors["K"].median if options.process_error else max(self.priors["K"].median, 2 * self.catch.sum())
         is_size_stated = stated_size.log_sd(self) < np.inf
+        more = (
+            observations.inputs(seen, self.years, self.units.get("catch"))
+            if (seen := options.observations)
+            else Inputs()
+        )
         return Inputs(
-            coords={
+            coords=more.coords
+            | {
                 "year": self.years,
                 "state_year": self.state_years,
                 "step": self.state_years[1:],
                 "series": self.series,
                 "obs": range(len(obs.year)),
             },
-            data={
+            data=more.data
+            | {
                 "catch": ("year", self.catch),
                 "catch_sigma": np.sqrt(np.log1p(options.catch_cv**2)),
                 "obs_year": ("obs", self.state_years[obs.year]),
@@ -98,6 +105,7 @@ class Production(AssessedProduction):
                 **dict(zip(("lowest_depletion", "highest_depletion"), options.depletion_bounds or (0, 9), strict=True)),
                 "p_lim": options.p_lim,
                 "status_state": ((), np.array(status_year - self.years[0])),
+                "recent_state": ((), np.array(self.last_seen - self.years[0])),
                 "obs_series": ("obs", obs.series),
                 "obs_gap": ("obs", obs.steps(obs.time)),
                 "series_length": ("series", counts.astype(float)),
@@ -117,6 +125,7 @@ class Production(AssessedProduction):
                 "q_prior": options.q_prior,
                 "is_size_stated": is_size_stated,
                 "has_index": bool(self.series),
+                "has_observations": bool(seen),
                 "q_by_index": self.index_priors.is_by_index("q"),
                 "sigma_by_index": self.index_priors.is_by_index("sigma_obs"),
                 "robust_index": options.robust in (True, "index"),
@@ -143,26 +152,28 @@ class Production(AssessedProduction):
         return replace(plain, priors=named, prior_dims=dims)
 
     def for_sampling(self) -> ModelSpec:
-        plain, catch_taken, m = self.model_spec(), self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
+        catch_taken, m = self.catch[: len(self.state_years) - 1], exponent(self.options.shape)
         if self.options.process_error and len(catch_taken) > modes.MOST_YEARS:
-            return plain
-        inputs, is_free = plain.inputs, self._K_is_free()
-        inputs.flags |= {
-            "K_is_free": is_free,
-            "r_is_stretched": self.options.process_error and priors.is_free(self, "r"),
-        }
+            return self.model_spec()
         if self.options.process_error:
-            scaling = modes.state_inputs(is_free, catch_taken, self.obs, m, self.priors)
-            inputs.start = {
-                name: scaling.start[name]
-                for name in (*plain.priors, "r", "K", "size", "r_stretched")
-                if name in scaling.start
-            }
-        else:
-            scaling = least_size_table(catch_taken, self.priors, m) if is_free else Inputs()
+            return self.in_modes(
+                modes.state_inputs(self._K_is_free(), catch_taken, self.obs, m, self.priors), "fast.variables"
+            )
+        return self.in_modes(
+            least_size_table(catch_taken, self.priors, m) if self._K_is_free() else Inputs(), "fast.variables"
+        )
+
+    def in_modes(self, scaling: Inputs, file: str) -> ModelSpec:
+        """The faster form that this file defines, with the numbers that place and scale its variables."""
+        plain = self.model_spec()
+        inputs, is_stretched = plain.inputs, self.options.process_error and priors.is_free(self, "r")
+        inputs.flags |= {"K_is_free": self._K_is_free(), "r_is_stretched": is_stretched}
+        if scaling.start:
+            wanted = (*plain.priors, "r", "K", "size", "r_stretched")
+            inputs.start = {name: scaling.start[name] for name in wanted if name in scaling.start}
         inputs.coords |= scaling.coords
         inputs.data |= scaling.data
-        return replace(plain, define=model_in("production.fast.variables"))
+        return replace(plain, define=model_in(f"production.{file}"))
 
     def _K_is_free(self) -> bool:
         """Whether only the catches and a smooth prior constrain K, so that another variable can stand in for it."""
@@ -202,8 +213,10 @@ class Production(AssessedProduction):
         return derived
 
     def settable(self) -> dict[str, tuple[str, ...]]:
-        """Not `fishing`, which follows from the rest."""
-        inherited = {name: dims for name, dims in super().settable().items() if name != "fishing"}
+        """Not `fishing` or `recent_B_Bmsy`, which follow from the rest."""
+        inherited = {
+            name: dims for name, dims in super().settable().items() if name not in ("fishing", "recent_B_Bmsy")
+        }
         return {"r": (), "K": ()} | inherited
 
     def as_observed(self, simulated: Draws) -> Self:
@@ -221,6 +234,8 @@ class Production(AssessedProduction):
     def for_calibration(self) -> tuple[Self, list[str]]:
         if "status" in self.priors and (self.is_catch_only or self.priors["status"].family != "LogNormal"):
             raise InputError("calibrate needs an index, and takes only a lognormal priors.status, as an observation.")
+        if self.options.observations:
+            raise InputError("calibrate does not simulate options.observations. Calibrate the study without them.")
         if self.options.q_prior != "uniform" or "q" in self.priors:
             return self, []
         reason = "A uniform prior on q cannot be drawn from, so the calibration uses the log-uniform one."

@@ -5,9 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import dynamics, indices, paths, spreads, stated_size
+from bayesfish.methods.production import dynamics, indices, observations, paths, spreads, stated_size
 from bayesfish.methods.production.dynamics import History, Process, error_after, next_error, next_year
-from bayesfish.methods.production.fields import StockData, StockPriors
+from bayesfish.methods.production.fields import ContinuousData, StockData, StockPriors
 from bayesfish.methods.production.guards import FLOOR, Q_REACH, no_collapse, within_bounds
 from bayesfish.sampling.fields import Unknown, with_fields
 
@@ -24,7 +24,7 @@ def define(d: StockData, p: StockPriors) -> None:
     log_B = stock(d, p, s, C, log_P)
     if d.has_index:
         observe(d, p, catchability(d, p), indices.at_surveys(d, log_B), drift(d, p), index_variance(d, p))
-    defer_to_stated_size(d, p)
+    use_other_evidence(d, p)
 
 
 # The stock.
@@ -96,6 +96,8 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
         pm.Deterministic(name, value)
     if p.fishing:
         pm.Potential("fishing_logarithm", pt.log(p.fishing.on(past.fishing(d))))
+    if p.recent_B_Bmsy:
+        pm.Potential("recent_logarithm", pt.log(p.recent_B_Bmsy.on(past.recent_B_Bmsy(d))))
     if d.is_bounded:
         log_P = pt.log(past.biomass / past.s.K)
         pm.Potential("depletion_bounds", within_bounds(log_P, d.lowest_depletion, d.highest_depletion))
@@ -103,7 +105,14 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
         pm.Potential("status_logarithm", pt.log(p.status.on(past.status_with_prior(d))))
 
 
-def defer_to_stated_size(d: StockData, p: StockPriors) -> None:
+def use_other_evidence(d: StockData, p: StockPriors) -> None:
+    """Further observations, and a size that the study's priors state."""
+    if d.has_observations:
+        model, names = pm.modelcontext(None), ("biomass_ratio", "F_ratio", "M", "SPR_msy")
+        B = model["biomass"][: d.lengths["year"]]
+        F = model["F"] if isinstance(d, ContinuousData) else model.named_vars.get("true_catch", d.catch) / B
+        mean = observations.expected(d, B, F, model["Fmsy"], {name: p[name]() for name in names if p[name]})
+        pm.Normal("observations", mean, d.seen_sd, observed=d.seen_data, dims="seen")
     if d.is_size_stated:
         pm.Potential("stated_size", stated_size.log_correction(d, p.fishing(), p.K(), p.q() if d.has_index else None))
 

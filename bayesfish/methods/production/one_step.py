@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted, indices
-from bayesfish.methods.production.continuous_dynamics import catch_variance, step
+from bayesfish.methods.production.continuous_dynamics import catch_variance, caught, draw_noise, step
 from bayesfish.methods.production.dynamics import Process, error_after, next_error, next_year, process_errors
 from bayesfish.sampling.maths import Number
 
@@ -71,12 +71,16 @@ class _Filter:
         # Nothing predicts the first catch, so the filter starts from the draw's own F.
         state["log_F"] = np.log(draw["F_first"]) + 0.5 * self.normals()
         seasons = draw.get("open_season_factor", draw.get("season_factor", [1.0]))
+        state["error"] = s.sigma * self.normals()
         yield from self.index_values(0)
         for t, (period, season) in enumerate(zip(d.step_period, d.step_season, strict=True)):
             F = np.exp(state["log_F"]) * seasons[season] * d.step_is_open[t]
-            for name, rate in (("catch", F * s.K * np.exp(state["log_P"])), ("effort", F)):
+            if t % grid.per_year == 0:
+                state["last error"], state["error"] = state["error"], 0 * F
+            noise, state["before"] = draw_noise(state["last error"], s, self.normals()), state["log_P"]
+            state["log_P"], state["error"] = step(state["log_P"], F, noise, s), state["error"] + noise
+            for name, rate in (("catch", s.K * caught(F, state["before"], state["log_P"])), ("effort", F)):
                 state[name] = (0 if t in grid.start else state.get(name, 0)) + rate * s.dt
-            state["before"], state["log_P"] = state["log_P"], step(state["log_P"], F, s.dt**0.5 * self.normals(), s)
             state["log_F"] = state["log_F"] + draw["sigma_F"] * s.dt**0.5 * self.normals()
             if t + 1 in grid.stop:
                 yield from self.fishery(period, grid.start[period] * s.dt)
@@ -123,12 +127,16 @@ def process_residuals(fit: Fit) -> pd.DataFrame:
     fitted.check_followed(fit, fitted.STOCK | fitted.FISHERY, "the process residuals")
     stock, draw, shocks = fit.method, central_draw(fit), dict[str, np.ndarray]()
     s = Process.of(draw, stock.given(draw))
-    if "process_error" in draw:
-        shocks["biomass process"] = draw["process_error"][:-1] / s.sigma
-        shocks |= {"F process": draw["F_change"][:-1] / draw["sigma_F"]} if "F_change" in draw else {}
-    elif stock.options.process_error:
-        errors = process_errors(s, draw["biomass"][None], draw["F"][None])[0]
+    if stock.options.process_error:
+        is_continuous = "process_error" in draw
+        errors = (
+            draw["process_error"][:-1]
+            if is_continuous
+            else process_errors(s, draw["biomass"][None], draw["F"][None])[0]
+        )
         mean, sd = error_after(errors[:-1], s)
         shocks["biomass process"] = np.append(errors[0] / s.sigma, (errors[1:] - mean) / sd)
+    if "F_change" in draw:
+        shocks["F process"] = draw["F_change"][:-1] / draw["sigma_F"]
     rows = [(name, *row) for name, by_year in shocks.items() for row in zip(stock.state_years, by_year, strict=False)]
     return pd.DataFrame(rows, columns=["series", "time", "residual"])

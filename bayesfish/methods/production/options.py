@@ -2,10 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from bayesfish.methods.production.observations import Observation, as_numbers
 from bayesfish.methods.shape import Shape
 from bayesfish.study import file as study
+from bayesfish.tables.settings import OneOrMore
 
 _Moment = Annotated[float, Field(ge=0, lt=1)]
 _Bound = Annotated[float, Field(gt=0, le=100)]
@@ -53,9 +55,12 @@ class Options(study.Options):
     """What priors.status is on: `depletion` (the default), `B_Bmsy` or `F_Fmsy`."""
     status_year: int | None = None
     """The year of priors.status. By default the last with a catch."""
+    observations: OneOrMore[Annotated[Observation, BeforeValidator(as_numbers)]] = []
+    """Further estimates of the stock's `biomass`, `F`, `Z` or `SPR`: each a `quantity`, `year`, `value` and `cv`, or
+    `from` an earlier fit."""
     dynamics: Literal["yearly", "continuous"] = "yearly"
     """`yearly`, or `continuous`, in which F is a process and the catch an observation."""
     steps_per_year: Annotated[int, Field(ge=1, le=96)] | None = None
-    """Of continuous time. By default 8, or 12 or 24 if the catches' periods need that."""
+    """Of continuous time. By default 2, or as many more as the catches' periods need."""
     reference_points: Literal["deterministic", "stochastic"] = "deterministic"
     """`deterministic`, or in continuous time `stochastic`: those of the mean catch under process error."""

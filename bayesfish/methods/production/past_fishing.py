@@ -16,11 +16,14 @@ _SHORT = {"draws": 400, "tune": 200, "chains": 4, "target_accept": 0.9, "time_li
 
 
 def _with_flat_prior(fitted: Any) -> Any:
-    """`fishing` is made flat. MSY's default, which was learned beside it, becomes what the weak r and K imply.
+    """The priors on past fishing and on the recent status are made flat, and MSY's becomes what the weak ones imply.
 
     Each prior keeps its family, so nothing is compiled again.
     """
-    stock, changes = copy.copy(fitted), {"fishing": {"sigma": 1e3}}
+    stock, changes = (
+        copy.copy(fitted),
+        {name: {"sigma": 1e3} for name in ("fishing", "recent_B_Bmsy") if name in fitted.priors},
+    )
     stock.priors, weak = copy.copy(stock.priors), stock.default_priors("weak")
     if "MSY" in stock.priors and stock.priors["MSY"].arguments.get("nu") == NU["MSY"]:
         r, K = weak["r"], weak["K"]

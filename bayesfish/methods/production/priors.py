@@ -16,6 +16,7 @@ import numpy as np
 
 from bayesfish.core.errors import InputError
 from bayesfish.core.text import number
+from bayesfish.methods.production import observations
 from bayesfish.methods.production.data import ProductionData
 from bayesfish.methods.production.dynamics import Process, depletion_at_msy, draw_trajectory, true_catch
 from bayesfish.methods.shape import exponent, shape_parameter
@@ -83,6 +84,9 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         "MSY": Parameter(defaults["MSY"], "maximum sustainable yield", in_data_units=True),
         "psi": Parameter(defaults["psi"], "biomass over K in the first year"),
         "fishing": Parameter(defaults["fishing"], f"mean F over Fmsy {stock.recent_span()}"),
+        "recent_B_Bmsy": Parameter(
+            defaults["recent_B_Bmsy"], f"B over Bmsy in {stock.last_seen}, from the catch's fall"
+        ),
         "q": Parameter(None, "catchability", dims=("series",)),
         "sigma_obs": Parameter(
             {"median": 0.15, "sigma": 0.7}, "extra observation error (log sd)", dims=("series",), may_be_zero=True
@@ -109,7 +113,11 @@ def parameters(stock: ProductionData) -> dict[str, Parameter]:
         parameters["nu"] = Parameter(4.0, "degrees of freedom of the robust errors")
     if not stock.series:
         parameters = {name: parameter for name, parameter in parameters.items() if "series" not in parameter.dims}
-    return with_ratio(stock, parameters, "alpha") | stock.index_priors.parameters()
+    return (
+        with_ratio(stock, parameters, "alpha")
+        | stock.index_priors.parameters()
+        | observations.parameters(stock.options.observations)
+    )
 
 
 def with_ratio(stock: ProductionData, parameters: dict[str, Parameter], ratio: str) -> dict[str, Parameter]:
@@ -154,8 +162,11 @@ def check(stock: ProductionData) -> None:
         raise InputError('priors.m = 1 is the Fox model. Remove it and set options.shape = "fox".')
     if "status" in stock.priors and stock.priors["status"].is_fixed:
         raise InputError("priors.status cannot be one number. Give it a spread, as in { median = 0.4, cv = 0.1 }.")
-    if "fishing" in stock.priors and stock.priors["fishing"].family not in OF_LOGARITHM:
-        raise InputError("priors.fishing must be lognormal, as in { median = 0.5, sigma = 0.7 }, with or without nu.")
+    for name in {"fishing", "recent_B_Bmsy"} & stock.priors.keys():
+        if stock.priors[name].family not in OF_LOGARITHM:
+            raise InputError(f"priors.{name} must be lognormal, as in {{ median = 0.5, sigma = 0.7 }}, with any nu.")
+    if "M" in stock.parameter_table and "M" not in stock.priors:
+        raise InputError("An observed Z needs priors.M. Give a number, a prior, or a fit of natural-mortality.")
     if stock.options.p_lim > (peak := depletion_at_msy(exponent(stock.options.shape) or stock.priors["m"].median)):
         raise InputError(
             f"options.p_lim is above Bmsy/K ({peak:.2f}), so it would move MSY. Lower it, or raise options.shape."

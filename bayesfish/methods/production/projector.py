@@ -8,7 +8,7 @@ import numpy as np
 from bayesfish.assessed import Projector, Rule
 from bayesfish.fit import Fit
 from bayesfish.methods.production import fitted
-from bayesfish.methods.production.continuous_dynamics import step
+from bayesfish.methods.production.continuous_dynamics import caught, step
 from bayesfish.methods.production.dynamics import Process, after_catch, next_error, process_errors
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import FLOOR
@@ -38,9 +38,9 @@ class Stock(Projector):
         values |= {"Bmsy": Bmsy, "Fmsy": Fmsy, "F_now": F[:, -1]}
         if isinstance(d, ContinuousData):
             season = fit.values("season_factor") if d.seasons else np.ones((len(B), 1))
-            seen = fit.values("process_error")[:, count:-1] / fit.values("sigma_proc")[:, None]
+            errors, season = fit.values("process_error") * process_error, season[:, d.step_season[d.step_year == 0]]
             return ContinuousStock(
-                **values, biomass=B[:, count], error=none, season=season[:, d.step_season[d.step_year == 0]], seen=seen
+                **values, biomass=B[:, count], error=errors[:, count - 1], season=season, seen=errors[:, count:-1]
             )
         last = Stock(**values, biomass=B[:, -1], error=process_errors(s, B[:, -2:], F[:, B.shape[1] - 2 :])[:, 0])
         # An index may already have seen that year.
@@ -78,39 +78,38 @@ class Stock(Projector):
 class ContinuousStock(Stock):
     """F is instantaneous, and steady through a year but for `season`, its factor as (draw, step).
 
-    `seen` are the shocks of the years ahead that an index has already told of, as (draw, year).
+    `seen` are the process errors of the years ahead that an index has already told of, as (draw, year).
     """
 
     season: np.ndarray
     seen: np.ndarray
 
-    def _fished(self, F: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The year's catch, and the biomass after it."""
+    def _fished(self, F: np.ndarray, error: np.ndarray, early: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The year's catch, and the biomass after it. `early` tilts its process error towards its start."""
         dt, catch = 1 / self.season.shape[1], np.zeros(len(F))
         log_P = np.log(np.maximum(self.biomass / self.K, FLOOR))
-        # A neighbouring draw's shock, which is independent, says whether this year's luck came early or late.
-        early = np.sqrt(3) * np.roll(shocks, 1)
         for i, factor in enumerate(self.season.T):
-            catch += F * factor * np.exp(log_P) * dt
-            noise = (shocks + early * (1 - (2 * i + 1) * dt)) * dt
-            log_P = step(log_P, F * factor, noise, self.process._replace(dt=dt))
+            noise = (error + early * (1 - (2 * i + 1) * dt)) * dt
+            before, log_P = log_P, step(log_P, F * factor, noise, self.process._replace(dt=dt))
+            catch += caught(F * factor, before, log_P) * dt
         is_alive = self.biomass > 0
         return self.K * catch * is_alive, self.K * np.exp(log_P) * (is_alive & (log_P > np.log(FLOOR)))
 
     def year(self, rule: Rule, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, Self]:
-        if self.seen.size:
-            return replace(self, seen=self.seen[:, 1:]).year(rule, self.seen[:, 0])
-        kind, level = rule
+        error = self.seen[:, 0] if self.seen.size else next_error(self.error, shocks, self.process)
+        # A neighbouring draw's shock, which is independent, says whether this year's luck came early or late.
+        luck = error, np.sqrt(3) * next_error(0 * error, np.roll(shocks, 1), self.process)
+        following, (kind, level) = replace(self, error=error, seen=self.seen[:, 1:]), rule
         if kind != "catch" or not level:
             F = self.rate(rule) if kind != "catch" else np.zeros(len(self.K))
-            taken, after = self._fished(F, shocks)
-            return taken, F, replace(self, biomass=after)
+            taken, after = self._fished(F, *luck)
+            return taken, F, replace(following, biomass=after)
         # Newton's method. The catch rises ever more slowly with F, so it closes in from below.
         F = level / (3 * np.maximum(self.biomass, FLOOR * self.K))
         with np.errstate(all="ignore"):
             for _ in range(7):
-                taken, more = (self._fished(F * factor, shocks)[0] for factor in (1, 1.001))
+                taken, more = (self._fished(F * factor, *luck)[0] for factor in (1, 1.001))
                 F = np.nan_to_num(F + (level - taken) * 0.001 * F / (more - taken), nan=_MOST_F).clip(F / 4, _MOST_F)
-        taken, after = self._fished(F, shocks)
+        taken, after = self._fished(F, *luck)
         is_met = taken > 0.999 * level
-        return np.minimum(taken, level), np.where(is_met, F, np.inf), replace(self, biomass=after * is_met)
+        return np.minimum(taken, level), np.where(is_met, F, np.inf), replace(following, biomass=after * is_met)

@@ -56,6 +56,9 @@ def observed(
         drawn |= {"status": status, "status_seen": status * prior.draw(rng, len(status)) / prior.median}
     if prior := stock.priors.get("fishing"):  # which thins the draws that the other priors give
         drawn |= {"fishing": past.fishing(d), KEPT: prior.relative_density(past.fishing(d))}
+    if prior := stock.priors.get("recent_B_Bmsy"):
+        drawn["recent_B_Bmsy"] = past.recent_B_Bmsy(d)
+        drawn[KEPT] = drawn.get(KEPT, 1) * prior.relative_density(drawn["recent_B_Bmsy"])
     if d.is_size_stated:
         weights = drawn[KEPT] * np.exp(stated_size.log_correction(d, drawn["fishing"], s.K, drawn.get("q")))
         drawn[KEPT] = weights / np.nanmax(weights, initial=1)

@@ -1,26 +1,26 @@
 """The same density, in variables that suit the sampler.
 
-The data fix each period's catch, and the stock at the start of each year. The first is sampled in standard deviations
-from the catch that was seen, and the second as a sum of waves: patterns of log P over the years whose sizes are nearly
-independent. Within a period or a year the process alone decides, so each path takes its shape there from standard
-normal steps.
+The stock at the start of each year is sampled as in the yearly model (../fast/variables.py). Each period's catch is
+sampled in standard deviations from the catch that was seen. Within a period or a year the process alone decides, so
+each path takes its shape there from standard normal steps.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods.production import continuous_dynamics as dynamics
-from bayesfish.methods.production import indices, spreads
+from bayesfish.methods.production import indices, paths, spreads
 from bayesfish.methods.production import model as yearly
 from bayesfish.methods.production.continuous import model
-from bayesfish.methods.production.dynamics import Process, lower_limit
-from bayesfish.methods.production.fast.variables import catchability, prior_on_size
+from bayesfish.methods.production.dynamics import Process, error_after, growth, lower_limit
+from bayesfish.methods.production.fast import variables
 from bayesfish.methods.production.fields import ContinuousData, StockPriors
 from bayesfish.sampling.fields import with_fields
 
 
-class ScalingData(ContinuousData):
+class StepData(variables.ScalingData, ContinuousData):
     """scaling.py says what these are."""
 
     step_span: Tensor
@@ -28,68 +28,44 @@ class ScalingData(ContinuousData):
     span_after: Tensor
     span_share: Tensor
     span_steps: Tensor
+    span_year: Tensor
     span_log_rate: Tensor
     catch_span: Tensor
     year_steps: Tensor
-    waves: Tensor
-    wave_roughness: Tensor
-    wave_is_rough: Tensor
-    wave_precision: Tensor
-    wave_score: Tensor
-    K_is_free: bool
-    psi_is_free: bool
 
 
 @with_fields
-def define(d: ScalingData, p: StockPriors) -> None:
-    r, m, (sigma, _) = yearly.rate(d, p), yearly.shape(d, p), yearly.process_error(d, p)
-    K, catch_variance = _unfished_size(d, p, r), dynamics.catch_variance(d, spreads.of_catch(p))
-    variance = yearly.index_variance(d, p)
-    psi, log_P_starts = _year_starts(d, p, sigma, indices.by_series(d, 1 / variance))
-    years, s = (d.step_year, d.year_steps), Process(r, K, m, psi, lower_limit(d), sigma, dt=d.dt)
-    rises = ((log_P_starts[1:] - log_P_starts[:-1]) / d.year_steps)[d.step_year] + _bridge(
-        sigma * pt.sqrt(d.dt), *years
+def define(d: StepData, p: StockPriors) -> None:
+    r, psi, variance = variables.rate(d, p), p.psi(), yearly.index_variance(d, p)
+    s = Process(r, np.nan, yearly.shape(d, p), psi, lower_limit(d), *yearly.process_error(d, p), dt=d.dt)
+    drift = variables.drift_in_q(d, p, s.sigma, variance) if p.sigma_q else 0.0
+    K, log_P_ends = variables.size_and_states(d, p, s, d.log_index_data - indices.seen(d, 0.0, drift), 1 / variance)
+    years, s, catch_variance = (
+        (d.step_year, d.year_steps),
+        s._replace(K=K),
+        dynamics.catch_variance(d, spreads.of_catch(p)),
     )
-    F, changes = _fishing(d, p, K * psi * pt.exp(rises.cumsum() - rises), catch_variance)
+    rises = ((log_P_ends - paths.before(log_P_ends, s)) / d.year_steps)[d.step_year]
+    rises += _bridge(error_after(0.0, s)[1] * pt.sqrt(d.dt), *years)
+    F, changes = _fishing(d, p, s, rises, catch_variance)
 
     log_P = pm.Deterministic("log_P", pt.log(psi) + (rises - _centred(F * d.dt, *years)[0]).cumsum(), dims="step")
     pm.Potential("process", model.path_density(log_P, F, s))
     log_B = model.stock(d, p, s, F, changes, log_P)
     if d.has_index:
-        surveyed, drift = indices.at_surveys(d, log_B), yearly.drift(d, p)
-        yearly.observe(d, p, catchability(d, p, indices.seen(d, surveyed, drift), variance), surveyed, drift, variance)
+        surveyed = indices.at_surveys(d, log_B)
+        yearly.observe(
+            d, p, variables.catchability(d, p, indices.seen(d, surveyed, drift), variance), surveyed, drift, variance
+        )
     model.observe_fishery(d, p, F, log_B)
-    yearly.defer_to_stated_size(d, p)
+    yearly.use_other_evidence(d, p)
 
 
-def _unfished_size(d: ScalingData, p: StockPriors, r: Tensor) -> Tensor:
-    """The catches say more of r K than of either."""
-    if not d.K_is_free:
-        return yearly.size(d, p, r)
-    log_K = pm.Flat("yield_offset") + pm.math.log(d.typical_K * (d.typical_r / r) ** 0.7)
-    pm.Potential("K_jacobian", log_K)
-    return prior_on_size(d, p, pm.math.exp(log_K), r)
-
-
-def _year_starts(d: ScalingData, p: StockPriors, sigma: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """psi, and log P at the start of each year. `weights` are each index's precision in all."""
-    process = pt.switch(d.wave_is_rough, d.wave_roughness / sigma**2, 0.5 + d.wave_roughness / 0.2**2)
-    precision = weights @ d.wave_precision + process
-    sizes = weights @ d.wave_score / precision + pm.Flat("wave_offset", dims="wave") / pt.sqrt(precision)
-    pm.Potential("wave_jacobian", -pt.log(precision).sum() / 2)
-    log_P_starts = d.waves @ sizes - 0.5
-    if d.psi_is_free:
-        pm.Potential("psi_jacobian", log_P_starts[0])
-        return p.psi.on(pt.exp(log_P_starts[0])), log_P_starts
-    psi = p.psi()
-    pm.Potential("spare_turn", pm.logp(pm.Normal.dist(pt.log(psi), 0.2), log_P_starts[0]))
-    return psi, log_P_starts[0].set(pt.log(psi))
-
-
-def _fishing(d: ScalingData, p: StockPriors, B: Tensor, catch_variance: Tensor) -> tuple[Tensor, Tensor]:
+def _fishing(d: StepData, p: StockPriors, s: Process, rises: Tensor, catch_variance: Tensor) -> tuple[Tensor, Tensor]:
     """F and its changes: a random walk, bent and then scaled to take each span's catch from a stock close to B."""
     span, lengths, season = d.step_span, d.span_steps, model.season(d)
-    sd = spreads.of_fishing(p) * pt.sqrt(d.dt)
+    sd, log_P = spreads.of_fishing(p) * pt.sqrt(d.dt), pt.log(s.psi) + rises.cumsum() - rises / 2
+    B = s.K * pt.exp(log_P)
 
     def log_integral(rate: Tensor) -> Tensor:
         return pt.log(pt.zeros_like(lengths)[span].inc(rate * d.dt))
@@ -104,6 +80,15 @@ def _fishing(d: ScalingData, p: StockPriors, B: Tensor, catch_variance: Tensor) 
     held = 3 / (sd**2 * lengths)
     precision = held[d.catch_span].inc(1 / catch_variance)
     log_catch = exposure + rate + (smooth - rate) * held / precision
+
+    # Where F is high, the stock's own path says what was taken. The process errors are nearly linear in log F.
+    taken = pt.exp(log_catch - exposure) * lengths * d.dt
+    unfished = rises - (growth(log_P, s.r, s.m, s.p_lim) - s.sigma**2 / 2) * d.dt
+    errors = pt.zeros_like(d.year_steps)[d.step_year].inc(unfished)[d.span_year].inc(taken)
+    beside = pt.concatenate([errors[1:], [0.0]]) + pt.concatenate([[0.0], errors[:-1]])
+    variance = error_after(0.0, s)[1] ** 2
+    precision += taken**2 * (1 + s.rho**2) / variance / (lengths * d.dt)
+    log_catch -= taken * ((1 + s.rho**2) * errors - s.rho * beside)[d.span_year] / variance / precision
     log_catch += pm.Flat("catch_offset", dims="span") / pt.sqrt(precision)
 
     steps = pm.Flat("F_bridge", dims="step")

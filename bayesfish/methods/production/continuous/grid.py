@@ -29,7 +29,7 @@ class Grid:
         def fits(count: int) -> bool:
             return bool(np.allclose(edges * count, np.round(edges * count), rtol=0, atol=1e-6))
 
-        usual = next(filter(fits, (8, 12, 24)))
+        usual = next(filter(fits, (2, 4, 6, 8, 12, 24)))
         if per_year and not fits(per_year):
             raise InputError(f"options.steps_per_year is {per_year}, which splits a catch's period. Use {usual}.")
         per_year = per_year or usual

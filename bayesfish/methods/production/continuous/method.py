@@ -17,9 +17,11 @@ from bayesfish.methods.production import figures, priors, simulation
 from bayesfish.methods.production.continuous import scaling
 from bayesfish.methods.production.continuous.grid import Grid
 from bayesfish.methods.production.dynamics import Process
+from bayesfish.methods.production.fast import modes
 from bayesfish.methods.production.fields import ContinuousData
 from bayesfish.methods.production.guards import high_F_penalty
 from bayesfish.methods.production.method import Production
+from bayesfish.methods.shape import exponent
 from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.sampling.predictive import KEPT
 from bayesfish.study.priors import Parameter
@@ -33,13 +35,15 @@ class Continuous(Production):
     """`catch` is each year's total, or NaN where part of the year is missing. `periods` are the rows themselves."""
 
     define = model_in("production.continuous.model")
-    unstored_dims = ("step", "wave", "span")
+    unstored_dims = ("step", "span")
 
     def _check_dynamics(self) -> None:
-        if self.options.autocorrelated or not self.options.process_error:
+        if not self.options.process_error:
+            raise InputError('options.dynamics = "continuous" always has process error. Remove options.process_error.')
+        if self.options.autocorrelated and self.options.reference_points == "stochastic":
             raise InputError(
-                'options.dynamics = "continuous" always has independent process error. Remove options.process_error, '
-                "options.autocorrelated and priors.rho_proc."
+                "Stochastic reference points are for independent process errors. Remove options.autocorrelated and "
+                "priors.rho_proc."
             )
 
     def _prepare_catch(self) -> None:
@@ -53,10 +57,17 @@ class Continuous(Production):
         self.periods = periods = pd.DataFrame(
             {"timing": 0.0, "duration": 1.0, "catch_cv": 0.0, "effort": np.nan} | dict(table)
         )
-        self.years = np.arange(periods["year"].min(), periods["year"].max() + 1)
+        first = min([periods["year"].min(), *self.tables["index"]["year"]])
+        self.years = np.arange(first, periods["year"].max() + 1)
+        if first < periods["year"].min():
+            self.remarks.append(
+                f"The index starts in {first}, before the catches, so the series and psi start then. The earlier "
+                "catches were taken as unknown. If nothing was caught, add those years with a catch of 0."
+            )
         known = periods.dropna(subset="catch").groupby("year")[["catch", "duration"]].sum().reindex(self.years)
         self.catch = known["catch"].where(known["duration"] > 0.999).to_numpy(float)
-        self.known_catches = (known["catch"] / known["duration"]).dropna().to_numpy(float)
+        rates = (known["catch"] / known["duration"]).dropna()
+        self.known_years, self.known_catches = rates.index.to_numpy(), rates.to_numpy(float)
         self.largest_catch = float(self.known_catches.max())
         self.caught, self.fished = np.flatnonzero(periods["catch"] > 0), np.flatnonzero(periods["effort"].notna())
 
@@ -65,7 +76,7 @@ class Continuous(Production):
 
     def _usable(self, index: pd.DataFrame) -> pd.DataFrame:
         first, last = self.years[0], self.years[-1] + 1
-        if (outside := ~index["year"].between(first, last)).any():
+        if (outside := index["year"] > last).any():
             self.refuse(
                 None,
                 f"index values in {listing(sorted(set(index['year'][outside])))} lie outside the series, which runs "
@@ -98,7 +109,11 @@ class Continuous(Production):
     def parameters(self) -> dict[str, Parameter]:
         parameters = super().parameters() | {
             "sigma_F": Parameter({"median": 0.25, "sigma": 0.6}, "change in F over a year (log sd)"),
-            "sigma_catch": Parameter({"median": 0.1, "sigma": 0.5}, "error of the catch (log sd)", may_be_zero=True),
+            "sigma_catch": Parameter(
+                self.default_priors(self.options.defaults)["sigma_catch"],
+                "error of the catch (log sd)",
+                may_be_zero=True,
+            ),
             "F_first": Parameter({"median": 0.1, "sigma": 4.0}, "F at the very start"),
         }
         if self._has_effort():
@@ -161,20 +176,25 @@ class Continuous(Production):
         return inputs
 
     def for_sampling(self) -> ModelSpec:
-        plain = self.model_spec()
-        if self.priors["F_first"].is_fixed:
-            return plain
-        extra = scaling.inputs(self.grid, self.caught, self._log_rates(), self.obs)
-        plain.inputs.flags |= {f"{name}_is_free": priors.is_free(self, name) for name in ("K", "psi")}
-        plain.inputs.coords |= extra.coords
-        plain.inputs.data |= extra.data
-        return replace(plain, define=model_in("production.continuous.fast"))
+        grid, log_rates = self.grid, self._log_rates()
+        if self.priors["F_first"].is_fixed or grid.years > modes.MOST_YEARS:
+            return self.model_spec()
+        by_year = np.append(self.catch, [np.nan] * grid.years)[: grid.years]
+        catch = np.where(np.isnan(by_year), np.exp(log_rates[grid.per_year // 2 :: grid.per_year]), by_year)
+        near = replace(self.obs, year=np.round(self.obs.time).astype(int))
+        years = modes.state_inputs(
+            self._K_is_free(), catch, near, exponent(self.options.shape), self.priors, by_year > 0
+        )
+        steps = scaling.inputs(grid, self.caught, log_rates)
+        return self.in_modes(
+            Inputs(years.coords | steps.coords, years.data | steps.data, start=years.start), "continuous.fast"
+        )
 
     def tuning(self) -> Tuning:
         """A free shape widens the posterior: its far ends need smaller steps, and more draws."""
         is_wide = "m" in self.priors and not self.priors["m"].is_fixed
-        first = {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.95}
-        return Tuning(first, low_rank="never")
+        first = {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.97}
+        return Tuning(first | {"tune": 250}, low_rank="never")
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Only catches of about the table's size are kept. That rests on the data alone, so a calibration holds."""

@@ -7,10 +7,11 @@ from pytensor.tensor import TensorVariable as Tensor
 from bayesfish.methods.production import continuous_dynamics as dynamics
 from bayesfish.methods.production import indices, paths, spreads
 from bayesfish.methods.production import model as yearly
-from bayesfish.methods.production.dynamics import Process
+from bayesfish.methods.production.dynamics import Process, error_after
 from bayesfish.methods.production.fields import ContinuousData, StockPriors
 from bayesfish.methods.production.guards import Q_REACH, high_F_penalty
 from bayesfish.sampling.fields import with_fields
+from bayesfish.sampling.maths import is_symbolic
 
 
 @with_fields
@@ -24,7 +25,7 @@ def define(d: ContinuousData, p: StockPriors) -> None:
         q, seen = yearly.catchability(d, p), indices.at_surveys(d, log_B)
         yearly.observe(d, p, q, seen, yearly.drift(d, p), yearly.index_variance(d, p))
     observe_fishery(d, p, F, log_B)
-    yearly.defer_to_stated_size(d, p)
+    yearly.use_other_evidence(d, p)
 
 
 def season(d: ContinuousData) -> Tensor | float:
@@ -43,7 +44,15 @@ def noise(log_P: Tensor, F: Tensor, s: Process) -> Tensor:
 
 
 def path_density(log_P: Tensor, F: Tensor, s: Process) -> Tensor:
-    return pm.logp(pm.Normal.dist(0, s.sigma * s.dt**0.5), noise(log_P, F, s)).sum()
+    """Each year's whole errors are a stationary AR(1) series. Within a year, its steps are independent about that."""
+    steps = noise(log_P, F, s)
+    if not is_symbolic(s.rho):
+        return pm.logp(pm.Normal.dist(0, s.sigma * s.dt**0.5), steps).sum()
+    steps = steps.reshape((-1, pt.round(1 / s.dt).astype("int64")))
+    errors, (_, sd) = steps.sum(axis=1), error_after(0.0, s)
+    first = pm.logp(pm.Normal.dist(0, s.sigma), errors[0]) - pm.logp(pm.Normal.dist(0, sd), errors[0])
+    means = pt.concatenate([pt.zeros(1), s.rho * errors[:-1]])
+    return first + pm.logp(pm.Normal.dist(means[:, None] * s.dt, sd * s.dt**0.5), steps).sum()
 
 
 def stock(d: ContinuousData, p: StockPriors, s: Process, F: Tensor, changes: Tensor, log_P: Tensor) -> Tensor:

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesfish.methods.production.dynamics import surplus
-from bayesfish.methods.production.indices import Observations
+from bayesfish.methods.production.indices import Observations, between
 from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Prior
 
@@ -33,14 +33,21 @@ def _log_moments(prior: Prior) -> tuple[float, float]:
 class _RoughFit:
     """The most probable parameters and states, given rough variances and no drift."""
 
-    def __init__(self, catch: np.ndarray, obs: Observations, m: float | None, priors: dict[str, Prior]) -> None:
+    def __init__(
+        self, catch: np.ndarray, obs: Observations, m: float | None, priors: dict[str, Prior], known: np.ndarray | None
+    ) -> None:
         from scipy.optimize import least_squares
 
         self.catch, self.obs, steps = catch, obs, len(catch)
         self.means, self.sds = np.transpose(
             [(np.log(m), 0.01) if k == "m" and m else _log_moments(priors[k]) for k in _FIRST]
         )
-        self.sigma = priors["sigma_proc"].median
+        self.sigma, self.lead = priors["sigma_proc"].median, 0 if known is None else 0.5
+        # F is a random walk, so each change in log catch less that in log P at the middle of the year is an error.
+        years = np.flatnonzero(np.zeros(steps) if known is None else known)
+        self.rises = np.diff(np.eye(steps)[years], axis=0) / np.sqrt(np.diff(years))[:, None]
+        self.catch_rises = self.rises[:, years] @ np.log(catch[years])
+        self.walk_sd = np.sqrt(np.mean(self.catch_rises**2) + 0.1**2) if len(years) > 1 else 1.0
         self.members = np.eye(obs.count)[obs.series]
         self.sigma_obs = np.full(obs.count, priors["sigma_obs"].median if obs.count else 0)
         least = self.sigma_obs / 2
@@ -61,8 +68,13 @@ class _RoughFit:
 
     def change(self, points: np.ndarray) -> np.ndarray:
         """The factor by which each year's growth and catch change the stock."""
-        r, K, m, P = np.split(np.exp(points[..., :-1]), [1, 2, 3], axis=-1)
-        return np.asarray(1 + (surplus(P, r, m) - self.catch / K) / P)
+        (r, K, m), P = np.split(np.exp(points[..., :3]), 3, axis=-1), np.exp(self.fished(points[..., 3:]))
+        rate = (surplus(P, r, m) - self.catch / K) / P
+        return np.asarray(np.exp(rate.clip(-20, 20)) if self.lead else 1 + rate)
+
+    def fished(self, log_P: np.ndarray) -> np.ndarray:
+        """What each year's growth and catch come from: its start, or in continuous time its middle."""
+        return np.asarray(between(log_P[..., :-1], log_P[..., 1:], self.lead))
 
     def standardised(self, misfits: np.ndarray) -> np.ndarray:
         """Misfits of the indices, about each one's best catchability, over their standard deviations."""
@@ -71,48 +83,61 @@ class _RoughFit:
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         log_P, change = points[..., 3:], self.change(points)
-        process = (np.diff(log_P) - np.log(change.clip(_LEAST_CHANGE))) @ self.whiten.T / self.sigma
+        process = (np.diff(log_P) - np.log(change.clip(_LEAST_CHANGE * (not self.lead)))) @ self.whiten.T / self.sigma
         indices = self.standardised(self.obs.log_index - log_P[..., self.obs.year])
         # The very highest density is often close to a collapse, far from most of the posterior.
         near_collapse = np.minimum(change - 0.8, 0) / 0.1
-        return np.concatenate([indices, process, near_collapse, (points[..., :4] - self.means) / self.sds], axis=-1)
+        walk = (self.catch_rises - self.fished(log_P) @ self.rises.T) / self.walk_sd
+        priors = (points[..., :4] - self.means) / self.sds
+        return np.concatenate([indices, process, near_collapse, walk, priors], axis=-1)
 
     def _slopes(self, point: np.ndarray) -> np.ndarray:
         return np.asarray(self.residuals(point + 1e-6 * np.eye(len(point))) - self.residuals(point)).T / 1e-6
 
 
-def _linearised(trend: Any, change: Any, taken: Any, power: float, K_slope: Any) -> tuple[np.ndarray, np.ndarray]:
+def _linearised(
+    fit: _RoughFit, trend: Any, change: Any, taken: Any, power: float, K_slope: Any
+) -> tuple[np.ndarray, np.ndarray]:
     """Each term's part in the process errors about a trend, and the first three's in their slopes with log P."""
-    steps, crowding = len(change), np.exp(power * trend[:-1])
+    steps, crowding = len(change), np.exp(power * fit.fished(trend))
     before, first = np.eye(steps, k=-1), np.eye(steps)[0]
     steady = (np.diff(trend) - np.log(change) + 1 + first * trend[0]) * change - 1
     later = np.array([taken, (crowding - 1) / power, -np.ones(steps)]) * (1 - first)
-    fished, crowded = -(taken / change)[:, None] * (before + K_slope), (crowding / change)[:, None] * before
+    source = fit.fished(np.eye(steps + 1)[1:]).T
+    fished, crowded = -(taken / change)[:, None] * (source + K_slope), (crowding / change)[:, None] * source
     return np.array([steady, *later, -first * change]) / change, np.array([np.eye(steps) - before, fished, crowded])
 
 
 # One thread, as the last digits of a product may depend on how it was split, and the draws on those digits.
 @threadpool_limits.wrap(limits=1)
 def state_inputs(
-    K_is_free: bool, catch: np.ndarray, obs: Observations, fixed_m: float | None, priors: dict[str, Prior]
+    K_is_free: bool,
+    catch: np.ndarray,
+    obs: Observations,
+    fixed_m: float | None,
+    priors: dict[str, Prior],
+    known: np.ndarray | None = None,
 ) -> Inputs:
+    """In continuous time, `known` marks the years whose catch was seen and is above zero."""
     from scipy.linalg import eigh
 
     with np.errstate(all="ignore"):
-        fit = _RoughFit(catch, obs, fixed_m, priors)
+        fit = _RoughFit(catch, obs, fixed_m, priors, known)
     (r, K, m, psi), log_P, steps = np.exp(fit.point[:4]), fit.point[3:], len(catch)
-    power, change = m - 1 or 1e-6, fit.change(fit.point).clip(_LEAST_CHANGE)
+    power, change = m - 1 or 1e-6, np.ones(steps) if fit.lead else fit.change(fit.point).clip(_LEAST_CHANGE)
     level = np.log(np.exp(power * log_P[:-1]).mean()) / power
     trend, K_slope = log_P - level, np.full(steps, -2 / steps * K_is_free)
-    typical_catch = np.mean(catch / np.exp(trend[:-1]))
+    typical_catch = np.mean(catch / np.exp(fit.fished(trend)))
     harvest, fall, taken = typical_catch / K / np.exp(level), r * np.exp(power * level), catch / (typical_catch or 1)
-    errors, slopes = _linearised(trend, change, taken / np.exp(trend[:-1]), power, K_slope)
-    flat_errors, flat_slopes = _linearised(0 * trend, np.ones(steps), taken, power, K_slope)
+    errors, slopes = _linearised(fit, trend, change, taken / np.exp(fit.fished(trend)), power, K_slope)
+    flat_errors, flat_slopes = _linearised(fit, 0 * trend, np.ones(steps), taken, power, K_slope)
 
     restoring = (harvest * slopes[1] + fall * slopes[2]) / fit.sigma
     process = fit.whiten @ (slopes[0] / fit.sigma + restoring)
     indices = fit.standardised(np.eye(steps + 1)[1:, obs.year])
     others = indices @ indices.T + np.outer(K_slope, K_slope) / fit.sds[1] ** 2
+    walk = fit.rises @ fit.fished(np.eye(steps + 1)[1:]).T
+    process = np.vstack([process, walk / fit.walk_sd])
     # The small term tells apart the modes that no index sees.
     basis = eigh(others + 1e-3 * restoring.T @ restoring, others + process.T @ process)[1]
 
@@ -133,8 +158,10 @@ def state_inputs(
         "first_change": change[0],
         "typical_catch": typical_catch,
         "index_step": ("obs", obs.steps(obs.log_index)),
-        "has_next": ("step", np.arange(1, steps + 1) < steps),
-        "basis": (("step", "mode"), basis),
+        "first_catch": catch[0],
+        "obs_near": ("obs", obs.year),
+        "has_next": ("turn", np.arange(1, steps + 1) < steps),
+        "basis": (("turn", "mode"), basis),
         "process_score": (("score_pair", "mode"), score),
         "process_precision": (("precision_pair", "mode"), precision),
         "index_precision": (
@@ -145,7 +172,20 @@ def state_inputs(
         "prior_score": ("mode", K_slope / fit.sds[1] ** 2),
         "prior_precision": ("mode", (K_slope / fit.sds[1]) ** 2),
     }
-    sizes = {"mode": steps, "score_pair": len(score), "precision_pair": len(precision)}
+    if fit.lead:
+        moves, of_trend = np.column_stack([walk @ basis, walk @ trend[1:]]), walk @ trend[1:]
+        squares = (moves**2).sum(axis=0)
+        scores = np.array([fit.catch_rises, -of_trend]) @ moves
+        roughness = (np.diff(moves, axis=0, prepend=0, append=0) ** 2).sum(axis=0) / squares.clip(1e-300)
+        data["walk_table"] = (("walk_part", "mode_or_trend"), np.vstack([scores, squares, roughness]))
+    sizes = {
+        "turn": steps,
+        "walk_part": 4,
+        "mode_or_trend": steps + 1,
+        "mode": steps,
+        "score_pair": len(score),
+        "precision_pair": len(precision),
+    }
     sizes |= {"term": 5, "sloping_term": 3, "sloping_term_again": 3}
     start = {"r": r, "K": K, "m": m, "psi": psi, "sigma_obs": fit.sigma_obs}
     start |= {"size": np.log(max(fall / (harvest or 1), 1)), "r_stretched": np.log(np.expm1(r / SLOW))}

@@ -5,9 +5,9 @@ density. Constant factors are left out. A step uses only the results of the step
 is triangular, and its determinant is the product of theirs.
 
     sampled        gives                           in
-    r_stretched    r                               _rate
-    drift_offset   the drift in log q              _drift
-    size           log K + 2 mean(log P)           _size_and_states
+    r_stretched    r                               rate
+    drift_offset   the drift in log q              drift_in_q
+    size           log K + 2 mean(log P)           size_and_states
     state_offset   log P = log(B/K) in each year   _states
     K_offset       K, with no process error        _above_least_size
     q_offset       log q                           catchability
@@ -21,10 +21,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from bayesfish.methods.production import indices, model, paths
+from bayesfish.methods.production import indices, model, paths, spreads
 from bayesfish.methods.production.dynamics import Process, growth, lower_limit, msy_over_K
 from bayesfish.methods.production.fast.modes import SLOW
-from bayesfish.methods.production.fields import StockData, StockPriors
+from bayesfish.methods.production.fields import ContinuousData, StockData, StockPriors
 from bayesfish.methods.production.guards import Q_REACH
 from bayesfish.methods.production.indices import by_series
 from bayesfish.sampling.fields import Unknown, with_fields
@@ -40,6 +40,9 @@ class ScalingData(StockData):
     trend_precision: Tensor
     first_change: Tensor  # the factor by which the first year's growth and catch change the rough fit's stock
     typical_catch: Tensor
+    first_catch: Tensor
+    obs_near: Tensor  # the year whose start is nearest each index value
+    walk_table: Tensor  # in continuous time: see `_from_fishing`
     index_step: Tensor  # the change in each log index value since its series' last
     has_next: Tensor  # whether a later state grows from this one
     basis: Tensor  # a column for each mode, which is a pattern of log P over the years
@@ -56,12 +59,13 @@ class ScalingData(StockData):
 
 @with_fields
 def define(d: ScalingData, p: StockPriors) -> None:
-    r, psi, m, C = _rate(d, p), p.psi(), model.shape(d, p), model.catch(d)
+    r, psi, m, C = rate(d, p), p.psi(), model.shape(d, p), model.catch(d)
     variance, catch_taken = model.index_variance(d, p), C[: d.lengths["step"]]
     s = Process(r, np.nan, m, psi, lower_limit(d), *model.process_error(d, p))  # K is found below
     if d.process_error:
-        drift = _drift(d, p, s.sigma, variance) if p.sigma_q else 0.0
-        K, log_P = _size_and_states(d, p, s, d.log_index_data - indices.seen(d, 0.0, drift), 1 / variance)
+        drift = drift_in_q(d, p, s.sigma, variance) if p.sigma_q else 0.0
+        K, log_P = size_and_states(d, p, s, d.log_index_data - indices.seen(d, 0.0, drift), 1 / variance)
+        log_P = pm.Deterministic("log_P", log_P, dims="step")
         pm.Potential("process", model.path_density(log_P, catch_taken, s._replace(K=K)))
     else:
         drift = model.drift(d, p)
@@ -71,10 +75,10 @@ def define(d: ScalingData, p: StockPriors) -> None:
     if d.has_index:
         log_B = indices.at_surveys(d, log_B)
         model.observe(d, p, catchability(d, p, indices.seen(d, log_B, drift), variance), log_B, drift, variance)
-    model.defer_to_stated_size(d, p)
+    model.use_other_evidence(d, p)
 
 
-def _rate(d: ScalingData, p: StockPriors) -> Tensor:
+def rate(d: ScalingData, p: StockPriors) -> Tensor:
     """r = SLOW softplus(u), with Jacobian dr/du = SLOW sigmoid(u).
 
     So u is like log r for a slow stock, and like r for a fast one, whose states move too much with log r.
@@ -101,7 +105,7 @@ def _prior_on_multiple(name: str, value: Tensor, multiple: Unknown, factor: Tens
     return pm.Deterministic(name, value)
 
 
-def _size_and_states(
+def size_and_states(
     d: ScalingData, p: StockPriors, s: Process, log_index: Tensor, weights: Tensor
 ) -> tuple[Tensor, Tensor]:
     """K and log P. `weights` are the precisions of the log index values.
@@ -120,7 +124,7 @@ def _size_and_states(
     if not d.K_is_free:
         K = model.size(d, p, r)
         level, log_K = d.rough_level, pt.log(K)
-        share = _share_of_trend(d, s, _terms(d, s, level, log_K), log_index, weights)
+        share = _share_of_trend(d, p, s, _terms(d, s, level, log_K), log_index, weights)
         return K, _states(d, p, s, level, log_K, share, log_index, weights)
 
     def equilibrium(u: Tensor) -> tuple[Tensor, Tensor]:
@@ -131,7 +135,7 @@ def _size_and_states(
     u = pm.Flat("size")
     level, log_K = equilibrium(u)
     a, da_du = log_K + 2 * level, pt.sigmoid(-u) * (2 - m + r / growth(level, r, m))
-    share = _share_of_trend(d, s, _terms(d, s, level, log_K), log_index, weights)
+    share = _share_of_trend(d, p, s, _terms(d, s, level, log_K), log_index, weights)
 
     # The trend adds to mean(log P), so the guess at the states comes from the u that keeps `a` as it is.
     level, log_K = equilibrium(u - 2 * share * d.trend[1:].mean() / da_du)
@@ -150,11 +154,14 @@ def _terms(d: ScalingData, s: Process, level: Tensor, log_K: Tensor) -> Tensor:
     """
     r, psi, m = s.r, s.psi, s.m
     g, harvest = growth(level, r, m), d.typical_catch / pt.exp(log_K + level)
-    first_rise = (growth(pt.log(psi), r, m) - d.catch[0] / pt.exp(log_K) / psi) / d.first_change
-    return pt.stack([1.0, harvest, r - (m - 1) * g, g, pt.log(psi) - level + first_rise])
+    first_rise = (growth(pt.log(psi), r, m) - d.first_catch / pt.exp(log_K) / psi) / d.first_change
+    lost = s.sigma**2 / 2 if isinstance(d, ContinuousData) else 0
+    return pt.stack([1.0, harvest, r - (m - 1) * g, g - lost, pt.log(psi) - level + first_rise])
 
 
-def _share_of_trend(d: ScalingData, s: Process, terms: Tensor, log_index: Tensor, weights: Tensor) -> Tensor:
+def _share_of_trend(
+    d: ScalingData, p: StockPriors, s: Process, terms: Tensor, log_index: Tensor, weights: Tensor
+) -> Tensor:
     """The best w in log P = level + w trend, by one Newton step from 0, and kept smoothly between 0 and 1."""
     process = (1 - 0.8 * s.rho) / (1 + 0.8 * s.rho) / s.sigma**2  # the precision of a slow change in the errors
     weighted_trend = weights * d.trend_at_obs
@@ -162,6 +169,9 @@ def _share_of_trend(d: ScalingData, s: Process, terms: Tensor, log_index: Tensor
     score += (weighted_trend * (log_index - _series_means(d, log_index, weights)[d.obs_series])).sum()
     precision = process * (terms[:3, None] * terms[:3] * d.trend_precision).sum()
     precision += (weighted_trend * d.trend_at_obs).sum()
+    if isinstance(d, ContinuousData):
+        walk_score, walk_precision = _from_fishing(d, p, 0.0)
+        score, precision = score + walk_score[-1], precision + walk_precision[-1]
     return pt.sigmoid(4.5 * (score / (precision + 1e-3) - 0.5))
 
 
@@ -184,23 +194,41 @@ def _states(
     The indices, the process and K's prior each add to the score and to the precision.
     """
     guess, terms = level + share * d.trend, _terms(d, s, level, log_K)
+    if isinstance(d, ContinuousData):  # an error in the catch looks like one in the process
+        variance = s.sigma**2 + (terms[1] * spreads.of_catch(p)) ** 2
+        s = s._replace(sigma=pt.sqrt(variance), rho=s.rho * s.sigma**2 / variance)
 
     # The process's tables have a part for each power of rho, about the trend and about a flat path.
     by_power = pt.stack([1.0, s.rho, s.rho**2] if p.rho_proc else [1.0]) / (s.sigma**2 * (1 - s.rho**2))
     by_table = (by_power[:, None] * pt.stack([share, 1 - share]))[:, :, None, None]
-    residuals = log_index - pt.concatenate([pt.log(s.psi)[None], guess[1:]])[d.obs_state]
+    residuals = log_index - pt.concatenate([pt.log(s.psi)[None], guess[1:]])[d.obs_near]
     residuals -= _series_means(d, residuals, weights)[d.obs_series]  # log q takes up each series' mean
     prior_log_K = d.log_K_middle if p.K else d.log_K_middle + pt.log(d.typical_r / s.r)  # MSY is in proportion to r K
 
-    score = pt.zeros_like(guess)[d.obs_state].inc(weights * residuals)[1:] @ d.basis
+    score = _weighted_rows(pt.zeros_like(guess)[d.obs_near].inc(weights * residuals)[1:], d.basis)
     score += _weighted_rows(by_table * terms[:, None] * terms[:3], d.process_score)
     score += d.prior_score * (prior_log_K - log_K)
     precision = _weighted_rows(by_table * terms[:3, None] * terms[:3], d.process_precision)
     precision += by_series(d, weights) @ d.index_precision + d.prior_precision
+    if isinstance(d, ContinuousData):
+        walk_score, walk_precision = _from_fishing(d, p, share)
+        score, precision = score + walk_score[:-1], precision + walk_precision[:-1]
 
     x = score / precision + pm.Flat("state_offset", dims="mode") / pt.sqrt(precision)
     pm.Potential("state_jacobian", -pt.log(precision).sum() / 2)
-    return pm.Deterministic("log_P", _below_overshoot(d, guess[1:] + d.basis @ x, s.r, s.m), dims="step")
+    log_P = guess[1:] + (d.basis * x).sum(axis=1)
+    return log_P if isinstance(d, ContinuousData) else _below_overshoot(d, log_P, s.r, s.m)
+
+
+def _from_fishing(d: ScalingData, p: StockPriors, share: Tensor | float) -> tuple[Tensor, Tensor]:
+    """What F's random walk says of each mode, and last of the trend: that the stock rises and falls with the catch.
+
+    A change in log catch less that in log P has the variance of F's step, and of the catch's errors. Those count for
+    more in a rough mode than in a smooth one.
+    """
+    of_catch, of_trend, squares, roughness = (d.walk_table[row] for row in range(4))
+    variance = spreads.of_fishing(p) ** 2 + roughness * spreads.of_catch(p) ** 2
+    return (of_catch + share * of_trend) / variance, squares / variance
 
 
 def _weighted_rows(weights: Tensor, rows: Tensor) -> Tensor:
@@ -221,7 +249,7 @@ def _below_overshoot(d: ScalingData, y: Tensor, r: Tensor, m: Tensor) -> Tensor:
     return y - h * excess
 
 
-def _drift(d: ScalingData, p: StockPriors, sigma: Tensor, variance: Tensor) -> Tensor:
+def drift_in_q(d: ScalingData, p: StockPriors, sigma: Tensor, variance: Tensor) -> Tensor:
     """The drift in log q, whose steps are sd x e for standard normal shocks e.
 
     A log index changes by sd x e, plus a change in the stock and two observation errors, whose variance is v. Given
