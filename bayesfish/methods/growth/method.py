@@ -64,9 +64,8 @@ class Growth(MeasuredFish):
         self.is_plus = np.array(self.fish.get("plus", 0 * self.x), float)
         self.has_unaged = bool(table["age"].isna().mean() > _MOST_UNAGED)
         if self.options.sampling is None:
-            samples = [self.y, *(self.y[self.group == place] for place in range(len(self.groups)))]
-            has_quota = any(quota(pd.Series(lengths), pd.Series(1, range(len(lengths)))) for lengths in samples)
-            self.options.sampling = "by-length" if self.has_unaged or has_quota else "random"
+            is_by_length = min(map(self._all_kept_from, np.unique(self.group))) < np.inf
+            self.options.sampling = "by-length" if is_by_length else "random"
             sign = "Many fish have no age" if self.has_unaged else "Many length classes have the same number of fish"
             self.remarks += [f"{sign}, so they were taken as aged by length class (options.sampling)."] * (
                 self.options.sampling == "by-length"
@@ -97,9 +96,11 @@ class Growth(MeasuredFish):
             )
             parameters["plus_cv"] = Parameter({"median": 0.12, "sigma": 0.5}, "CV of length in the plus group")
         if self.options.sampling == "by-length":
-            decline = {"dist": "Normal", "mu": 4 / span, "sigma": 2.5 / span}
-            parameters["age_decline"] = Parameter(decline, "the fall in log numbers with a year of age", REAL)
-            parameters["sigma_ages"] = Parameter({"median": 0.7, "sigma": 0.4}, "log sd of numbers about that fall")
+            # The oldest fish is about one in a thousand, and the gear often misses the youngest.
+            fall, dome = ({"dist": "Normal", "mu": mu, "sigma": 2.5} for mu in (6.0, 2.0))
+            parameters["age_fall"] = Parameter(fall, "the fall in log numbers from the first age to the last", REAL)
+            parameters["age_dome"] = Parameter(dome, "how far that fall is bent upwards", REAL)
+            parameters["sigma_ages"] = Parameter({"median": 0.5, "sigma": 0.5}, "log sd of numbers about that fall")
         return self.with_spreads(parameters)
 
     def curve(self, x: np.ndarray, values: Draws) -> np.ndarray:
@@ -147,17 +148,23 @@ class Growth(MeasuredFish):
         def classes(values: np.ndarray) -> np.ndarray:
             return ((values - lengths.min() + grain / 2) // width).astype(int)
 
-        shape = (len(inputs.coords["group"]), classes(lengths).max() + 1, age.max() + 1)
+        shape = (len(inputs.coords["group"]), classes(lengths).max() + 3, age.max() + 1)
         limits.enforce(int(np.prod(shape)), _MOST_CELLS, "cells of group, length and age", "Fit fewer groups at once.")
         counts, measured = np.zeros(shape), np.zeros(shape[:2])
         np.add.at(counts, (self.group, classes(self.y), age), 1)
         np.add.at(measured, (self.places(table), classes(lengths)), 1)
         cell = np.flatnonzero(np.broadcast_to(counts.any(axis=2, keepdims=True), shape))
         ages = self.x.min() + step * np.arange(shape[2])
+        lower = lengths.min() - grain / 2 + width * np.arange(shape[1])
+        is_counted = np.array([lower >= self._all_kept_from(place) - grain / 2 for place in range(shape[0])])
+        counted = np.flatnonzero(is_counted)
         data = {
+            "is_counted": (("group", "class"), 1.0 * is_counted),
+            "counted": ("counted_class", counted),
+            "counted_fish": ("counted_class", measured.ravel()[counted]),
             "ages": ("age", ages),
             "age_is_plus": ("age", (ages == ages[-1]) * self.is_plus.max()),
-            "centres": ("class", lengths.min() - grain / 2 + width * (np.arange(shape[1]) + 0.5)),
+            "centres": ("class", lower + width / 2),
             "class_width": width,
             "aged": (("group", "class"), counts.sum(axis=2)),
             "measured": (("group", "class"), measured),
@@ -165,7 +172,19 @@ class Growth(MeasuredFish):
             "cell_count": ("obs", counts.ravel()[cell]),
         }
         coords = inputs.coords | {"obs": range(len(cell)), "age": ages, "class": range(shape[1])}
-        return Inputs(coords, data, inputs.flags | {"has_unaged": self.has_unaged})
+        return Inputs(coords | {"counted_class": counted}, data, inputs.flags | {"has_counts": bool(len(counted))})
+
+    def _all_kept_from(self, place: int) -> float:
+        """The length above which a group's classes did not fill their quota, so that every fish caught is there."""
+        if self.has_unaged:
+            return -np.inf
+        for lengths in (self.y[self.group == place], self.y):
+            if found := quota(pd.Series(lengths), pd.Series(1, range(len(lengths)))):
+                width, most = found
+                return float(
+                    width * (np.flatnonzero(np.bincount((lengths / width + 1e-9).astype(int)) == most)[-1] + 1)
+                )
+        return np.inf
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
         if self.options.sampling == "by-length":

@@ -26,10 +26,13 @@ class AgedFish(Fish):
     class_width: Tensor
     aged: Tensor  # by group and class
     measured: Tensor
+    is_counted: Tensor  # whether the table holds every fish of the class that was caught
+    counted: Tensor  # the places of those classes
+    counted_fish: Tensor
     cell: Tensor  # the places of the cells whose class has aged fish
     cell_count: Tensor
     is_by_length: bool
-    has_unaged: bool
+    has_counts: bool
 
 
 class GrowthPriors(Priors):
@@ -40,7 +43,8 @@ class GrowthPriors(Priors):
     scatter_power: Unknown
     plus_length: Unknown
     plus_cv: Unknown
-    age_decline: Unknown
+    age_fall: Unknown
+    age_dome: Unknown
     sigma_ages: Unknown
 
 
@@ -74,7 +78,8 @@ def observe_by_length(d: AgedFish, p: GrowthPriors, mean: Tensor, sd: Tensor) ->
 
     `mean` and `sd` are of length, by group and age. Poisson counts with a fixed total are multinomial.
     """
-    trend = -p.age_decline() * (d.ages - d.ages[0])
+    place = (d.ages - d.ages[0]) / (d.ages[-1] - d.ages[0])
+    trend = place * (p.age_dome() * (1 - place) - p.age_fall())
     log_share = pm.Normal("log_age_share", trend, p.sigma_ages(), dims=("group", "age"))
     variance = (sd**2 + d.class_width**2 / 12)[:, None, :]
     misfit = (d.centres[:, None] - mean[:, None, :]) ** 2 / variance
@@ -82,11 +87,8 @@ def observe_by_length(d: AgedFish, p: GrowthPriors, mean: Tensor, sd: Tensor) ->
     of_class = joint.sum(axis=2)
     expected = (d.aged / of_class)[:, :, None] * joint
     pm.Poisson("ages_in_class", expected.ravel()[d.cell], observed=d.cell_count, dims="obs")
-    if d.has_unaged:  # then the lengths of all the fish are a sample of p(l)
-        shares = of_class / of_class.sum(axis=1, keepdims=True)
-        pm.Poisson(
-            "lengths",
-            d.measured.sum(axis=1, keepdims=True) * shares + 1e-9,
-            observed=d.measured,
-            dims=("group", "class"),
-        )
+    if d.has_counts:  # the classes in which every fish was measured are a sample of p(l)
+        shares = d.is_counted * of_class
+        total = (d.is_counted * d.measured).sum(axis=1) / (shares.sum(axis=1) + 1e-300)
+        mean = (total[:, None] * shares).ravel()[d.counted] + 1e-9
+        pm.Poisson("lengths", mean, observed=d.counted_fish, dims="counted_class")
