@@ -23,8 +23,9 @@ nav:
       - What does it hang on?: docs/notebooks/what-it-hangs-on.md
       - Does a published figure hold?: docs/notebooks/published-figure.md
       - From a folder of ages to advice: docs/notebooks/ages.md
+      - From sampled fish to a reference point: docs/notebooks/sampled-fish.md
       - From logbooks to advice: docs/logbooks-to-advice.md
-      - Coming from SAM, JABBA, SPiCT or FSA: docs/from-jabba-and-fsa.md
+      - Coming from SAM, JABBA, SPiCT, FSA or TropFishR: docs/from-jabba-and-fsa.md
       - The papers: reports/README.md
   - Methods:
       - docs/methods/catch-at-age.md
@@ -38,6 +39,9 @@ nav:
       - docs/methods/tagging.md
       - docs/methods/survey-yield.md
       - docs/methods/natural-mortality.md
+      - docs/methods/growth.md
+      - docs/methods/per-recruit.md
+      - docs/methods/length-spr.md
   - Use:
       - docs/tables.md
       - docs/lowestoft.md

@@ -11,6 +11,9 @@ from bayesfish.methods.suda import Suda as _Suda
 from bayesfish.methods.tagging import Tagging as _Tagging
 from bayesfish.methods.survey_yield import SurveyYield as _SurveyYield
 from bayesfish.methods.natural_mortality import NaturalMortality as _NaturalMortality
+from bayesfish.methods.growth import Growth as _Growth
+from bayesfish.methods.per_recruit import PerRecruit as _PerRecruit
+from bayesfish.methods.length_spr import LengthSPR as _LengthSPR
 from bayesfish.methods.base import Method as Method
 from bayesfish.study.file import Options as Options
 from bayesfish.core.estimates import Classical as Classical
@@ -81,10 +84,12 @@ class Production(_Production):
         status_of (default None): What priors.status is on: `depletion` (the default), `B_Bmsy` or
             `F_Fmsy`.
         status_year (default None): The year of priors.status. By default the last with a catch.
+        observations (default []): Further estimates of the stock's `biomass`, `F`, `Z` or `SPR`: each a
+            `quantity`, `year`, `value` and `cv`, or `from` an earlier fit.
         dynamics (default 'yearly'): `yearly`, or `continuous`, in which F is a process and the catch an
             observation.
-        steps_per_year (default None): Of continuous time. By default 8, or 12 or 24 if the catches'
-            periods need that.
+        steps_per_year (default None): Of continuous time. By default 2, or as many more as the catches'
+            periods need.
         reference_points (default 'deterministic'): `deterministic`, or in continuous time `stochastic`:
             those of the mean catch under process error.
         check_priors (default True): Whether to refuse a prior that the data make impossible, or that
@@ -115,6 +120,7 @@ class Production(_Production):
         p_lim: float = 0.0,
         status_of: Literal['depletion', 'B_Bmsy', 'F_Fmsy'] | None = None,
         status_year: int | None = None,
+        observations: list[Observation] = [],
         dynamics: Literal['yearly', 'continuous'] = 'yearly',
         steps_per_year: int | None = None,
         reference_points: Literal['deterministic', 'stochastic'] = 'deterministic',
@@ -490,7 +496,8 @@ class NaturalMortality(_NaturalMortality):
     """A prediction of one stock's M. Its result can be another study's prior.
 
     The table has a row for the stock, with any of max_age, Linf, k and temperature, and a row with M for each similar
-    species. The relations are from Hamel and Cope (2022), Then and others (2015), Hoenig (1983) and Pauly (1980).
+    species. Linf and k may be priors instead, as from a fit of growth. The relations are from Hamel and Cope (2022),
+    Then and others (2015), Hoenig (1983) and Pauly (1980).
 
         fit = bf.NaturalMortality({"max_age": [15]}).fit()
 
@@ -510,6 +517,107 @@ class NaturalMortality(_NaturalMortality):
         *,
         priors: dict[str, Any] | None = None,
         estimator: Literal['hamel-cope', 'then-age', 'then-growth', 'hoenig', 'pauly'] | None = None,
+        check_priors: bool = True,
+        **settings: Any,
+    ) -> None: ...
+
+class Growth(_Growth):
+    """Von Bertalanffy's growth, weight at length, or maturity, for all fish or by group.
+
+    The table has a row for each fish, with age and length, length and weight, or maturity and length or age. The fit
+    can be another study's prior.
+
+        fit = bf.Growth("data/simulated_fish.csv", by="sex").fit()
+
+    Options:
+        form (default 'length'): `length` at age, `weight` at length, or `maturity`.
+        by (default []): The column, or columns, whose groups each have a curve, such as `sex`.
+        sampling (default None): How fish were chosen for ageing: `random`, or `by-length` class. By
+            default the table shows which.
+        plus_group (default None): The age that holds all older fish too, if the table does not mark it.
+        maturity_by (default None): What maturity depends on. By default `length`, if the table has it.
+        first_mature (default None): Where maturity is in numbered stages, the first mature one, such as
+            3 or `III`.
+        mature (default []): Where maturity is in named stages, all of the mature ones.
+        check_priors (default True): Whether to refuse a prior that the data make impossible, or that
+            seems to be in other units.
+
+    `table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
+    Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        priors: dict[str, Any] | None = None,
+        form: Literal['length', 'weight', 'maturity'] = 'length',
+        by: list[str] = [],
+        sampling: Literal['random', 'by-length'] | None = None,
+        plus_group: float | None = None,
+        maturity_by: Literal['length', 'age'] | None = None,
+        first_mature: str | int | None = None,
+        mature: list[str | int] = [],
+        check_priors: bool = True,
+        **settings: Any,
+    ) -> None: ...
+
+class PerRecruit(_PerRecruit):
+    """Yield and spawning potential per recruit (Beverton and Holt 1957), with F0.1, F40% and the present F.
+
+    It has no table. Its priors come from earlier fits, or are given as numbers.
+
+        fit = bf.PerRecruit(priors={"from": [growth, maturity, mortality, catch_curve], "Lc": 30}).fit()
+
+    Options:
+        spr (default 0.4): The spawning potential ratio that `Fspr` leaves.
+        max_age (default None): The age at which all fish have died. By default there is none.
+        recruits (default 1.0): The number of fish at age 0 whose yield is given.
+        check_priors (default True): Whether to refuse a prior that the data make impossible, or that
+            seems to be in other units.
+
+    `table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
+    Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        priors: dict[str, Any] | None = None,
+        spr: float = 0.4,
+        max_age: float | None = None,
+        recruits: float = 1.0,
+        check_priors: bool = True,
+        **settings: Any,
+    ) -> None: ...
+
+class LengthSPR(_LengthSPR):
+    """The spawning potential ratio (SPR), F/M and selectivity, from the lengths of the catch alone.
+
+    The table has catch by length, or a row for each fish, for one year or many. The model is that of Hordyk and
+    others (2016). It needs priors for Linf and L50.
+
+        fit = bf.LengthSPR("data/simulated_fish.csv", priors={"Linf": bf.lognormal(60, cv=0.05), "L50": 33}).fit()
+
+    Options:
+        class_width (default None): Of the classes that single fish, or uneven classes, are grouped in.
+        lengths_are (default None): What a bare number says of its length class. By default `centres`,
+            and it is asked where that matters.
+        check_priors (default True): Whether to refuse a prior that the data make impossible, or that
+            seems to be in other units.
+
+    `table` is a path or a DataFrame. `priors` are by name: print the method to see them all.
+    Other keywords are keys of a study file, such as `index`, `where`, `units` and `columns`.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        priors: dict[str, Any] | None = None,
+        class_width: float | None = None,
+        lengths_are: Literal['centres', 'lower limits'] | None = None,
         check_priors: bool = True,
         **settings: Any,
     ) -> None: ...

@@ -20,6 +20,7 @@ QUICK = {
     "classical",
     "every_form",
     "layouts",
+    "life",
     "lowestoft",
     "meaning",
     "posteriors",

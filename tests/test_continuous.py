@@ -26,11 +26,15 @@ def stock(catch=CATCH, **settings):
     return bf.Production(catch, **{"index": INDEX, "dynamics": "continuous"} | settings)
 
 
-def test_a_precise_index_ties_no_wave_to_another_where_years_have_no_value():
-    waves = stock(index=INDEX[5:]).for_sampling().data["waves"][1]
-    for measure in (waves[5:12] - waves[5:12].mean(axis=0), np.diff(waves, axis=0)):
-        products = measure.T @ measure
-        assert products == approx(np.diag(products.diagonal()), abs=1e-3)
+def test_an_index_may_start_before_the_catches():
+    early = stock(CATCH[3:])
+    unknown = stock(CATCH.assign(catch=CATCH["catch"].mask(CATCH.index < 3)))
+    assert (
+        early.years.tolist() == CATCH["year"].tolist() and "earlier catches were taken as unknown" in early.remarks[0]
+    )
+    assert Kernel(early.for_sampling()).logp(start := Kernel(unknown.for_sampling()).start())[0] == approx(
+        Kernel(unknown.for_sampling()).logp(start)[0]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -73,26 +77,40 @@ def test_both_forms_give_the_density_of_the_equations():
         columns={"effort": "effort"},
         priors=priors,
         status_year=1990,
+        steps_per_year=8,
+        autocorrelated=True,
     )
     fast, plain, rng, dt = Kernel(method.for_sampling()), Kernel(method.model_spec()), np.random.default_rng(0), 1 / 8
     start = ((table["year"] - 1980 + (table["quarter"].fillna(1) - 1) / 4) * 8).astype(int)
     stop, fished = start + np.where(table["quarter"].isna(), 8, 2), table["effort"].notna()
+
+    lognormal = {name: prior for name, prior in method.priors.items() if name != "rho_proc"}
 
     def equations(v):
         """The density of the logarithms of the positive parameters."""
         log_P = np.append(np.log(v["psi"]), v["log_P"])
         P, F = np.exp(log_P[:-1]), v["F_first"] * np.exp(np.append(0, v["log_F_change"].cumsum()[:-1]))
         F *= np.tile(np.repeat(v["season_factor"], 2), 12)
-        drift = v["r"] * (1 - P) * np.minimum(P / 0.45, 1) - F - v["sigma_proc"] ** 2 / 2
+
+        def drift(P):
+            return v["r"] * (1 - P) * np.minimum(P / 0.45, 1) - F - v["sigma_proc"] ** 2 / 2
+
+        noise = (np.diff(log_P) - drift(P * np.exp(drift(P) * dt / 2)) * dt).reshape(12, 8)
+        errors, rho, middle = noise.sum(axis=1), v["rho_proc"], np.exp((log_P[1:] + log_P[:-1]) / 2)
+        # The years' errors are an AR(1) series, and each year's steps a Brownian bridge of 7 free values.
+        years = stats.multivariate_normal(cov=v["sigma_proc"] ** 2 * rho ** abs(np.subtract.outer(*[range(12)] * 2)))
+        within = v["sigma_proc"] * np.sqrt((1 - rho**2) * dt)
+        bridges = -((noise - errors[:, None] * dt) ** 2).sum() / within**2 / 2 - 12 * 7 * np.log(within)
         caught, effort = (
-            np.array([rate[a:b].sum() * dt for a, b in zip(start, stop, strict=True)]) for rate in (F * P * v["K"], F)
+            np.array([rate[a:b].sum() * dt for a, b in zip(start, stop, strict=True)])
+            for rate in (F * middle * v["K"], F)
         )
         seen = np.interp(8 * (np.arange(12) + 0.3), range(97), log_P) + np.log(v["q"] * v["K"])
         terms = [
-            *(stats.norm.logpdf(np.log(v[name]), *prior.arguments.values()) for name, prior in method.priors.items()),
+            *(stats.norm.logpdf(np.log(v[name]), *prior.arguments.values()) for name, prior in lognormal.items()),
             stats.norm.logpdf(v["log_season"], 0, 1.5),
             stats.norm.logpdf(v["log_F_change"], 0, v["sigma_F"] * dt**0.5),
-            stats.norm.logpdf(np.diff(log_P), drift * dt, v["sigma_proc"] * dt**0.5),
+            years.logpdf(errors) + bridges,
             stats.norm.logpdf(
                 np.log(table["catch"] / caught), 0, np.sqrt(v["sigma_catch"] ** 2 + np.log1p(table["catch_cv"] ** 2))
             ),
@@ -111,7 +129,7 @@ def test_both_forms_give_the_density_of_the_equations():
         gaps.append(
             plain.logp(point)[0]
             - equations(v)
-            - sum(logit_jacobian(point, plain, name) for name in ("log_q", "log_q_effort"))
+            - sum(logit_jacobian(point, plain, name) for name in ("log_q", "log_q_effort", "rho_proc"))
         )
     assert np.ptp(gaps) < 1e-6
 
@@ -126,7 +144,7 @@ def test_both_forms_give_the_density_of_the_equations():
             np.bincount(data["step_year"], parts["P_bridge"]) / np.sqrt(8),
             np.diff(np.bincount(data["step_span"], walk) / lengths) / np.sqrt((lengths[1:] + lengths[:-1]) / 3),
         ]
-        logs = [np.log(v[name]) for name in (*method.priors.keys() - {"status"}, "q", "q_effort")]
+        logs = [np.log(v[name]) for name in (*lognormal.keys() - {"status"}, "q", "q_effort")] + [v["rho_proc"]]
         return (
             np.hstack([*logs, v["log_P"], v["log_F_change"], parts["log_season_zerosum__"], *spare]),
             np.hstack(spare),
@@ -141,11 +159,11 @@ def test_both_forms_give_the_density_of_the_equations():
 
 
 def test_a_step_under_a_steep_curve_does_not_overshoot_k():
-    """Without fishing or noise, P^(1-m) approaches 1 at the rate r. Euler's own error is up to 0.0015."""
+    """Without fishing or noise, P^(1-m) approaches 1 at the rate r. A mild curve needs only two steps a year."""
     log_P = np.array([-1.0, -0.1, 0.1, 0.5])
-    for m in (0.5, 2.0, 100.0):
-        exact = np.log1p(np.expm1((1 - m) * log_P) * np.exp(-0.3 / 8)) / (1 - m)
-        assert next_step(log_P, 0.0, Process(0.3, 1.0, m, dt=1 / 8)) == approx(exact, abs=0.002 if m < 3 else 0.04)
+    for m, dt in ((0.5, 1 / 2), (2.0, 1 / 2), (100.0, 1 / 8)):
+        exact = np.log1p(np.expm1((1 - m) * log_P) * np.exp(-0.3 * dt)) / (1 - m)
+        assert next_step(log_P, 0.0, Process(0.3, 1.0, m, dt=dt)) == approx(exact, abs=0.002 if m < 3 else 0.04)
 
 
 def test_stochastic_reference_points_are_near_those_that_spict_prints_where_the_noise_is_small():
@@ -229,11 +247,12 @@ def test_a_scenario_may_change_the_dynamics():
         ),
         ({"catch": CATCH.assign(catch=0)}, "every catch is zero"),
         ({"catch": QUARTERS, "steps_per_year": 6}, "splits a catch's period"),
-        ({"index": INDEX.assign(year=INDEX["year"] - 1.5)}, "1978 and 1979 lie outside the series"),
+        ({"index": INDEX.assign(year=INDEX["year"] + 3.5)}, "1993 and 1994 lie outside the series"),
+        ({"autocorrelated": True, "reference_points": "stochastic"}, "are for independent process errors"),
         ({"timing": {"index": 1.25}}, "options.timing.index is 1.25"),
         ({"timing": {"indx": 0.25}}, "there is no index 'indx'. Did you mean 'index'"),
         ({"timing": {"index": 0.2}, "index": INDEX.assign(year=INDEX["year"] + 0.5)}, "already gives the times"),
-        ({"process_error": False}, "always has independent process error"),
+        ({"process_error": False}, "always has process error"),
         ({"reference_points": "stochastic", "dynamics": "yearly"}, "continuous"),
     ],
 )

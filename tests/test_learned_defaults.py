@@ -53,6 +53,17 @@ def test_catches_that_are_added_for_a_forecast_leave_the_prior_on_past_fishing_a
     assert hidden.given().recent_weight.tolist() == [*weights, 0, 0, 0, 0]
 
 
+def test_a_proposed_catch_changes_no_prior():
+    future = pd.DataFrame({"year": [2010, 2011, 2012], "catch": 0.001})
+    assert bf.Production(pd.concat([TABLE, future])).priors == bf.Production(TABLE).priors
+
+
+def test_a_collapsed_stock_whose_survey_began_after_its_fall_is_not_called_healthy():
+    table, truth, _ = schaefer([0.3] * 4 + [3.2] * 14 + [2.1] * 24, unseen=32, noise=0.35)
+    fit = bf.Production(table).fit()
+    assert truth < 0.1 and fit.series("B_Bmsy")[1, 0] < truth and fit.series("B_Bmsy")[0, 0] < 0.5
+
+
 def test_informative_data_outweigh_the_prior_on_past_fishing_and_draw_no_warning():
     """Two pulses of heavy fishing show the stock's size and growth. It has been fished lightly ever since."""
     table, *_ = schaefer([0.1] * 3 + ([1.8] * 3 + [0.1] * 9) * 2 + [0.2] * 20, 0, 0.03, r=0.5)

@@ -12,6 +12,7 @@ from tests.tables import study_of
 from tests.test_every_form import FORMS, Form
 
 TRAITS = pd.DataFrame({"max_age": [12], "Linf": [50], "k": [0.2]})
+FISH = simulated.sampled_fish(1, 80)
 STUDIES = {name: form for name, form in FORMS.items() if form.method != "production"} | {
     "production": Form("production", tables.STOCK, "", ()),
     "any shape": Form("production", tables.STOCK, "", (), ("options.shape=estimate",)),
@@ -19,6 +20,8 @@ STUDIES = {name: form for name, form in FORMS.items() if form.method != "product
     "continuous": Form("production", tables.STOCK, "", (), ("options.dynamics=continuous",)),
     "catch-at-age": Form("catch-at-age", simulated.aged_stock(1)[0], "", (), ("options.recruitment=ricker",)),
     "traits": Form("natural-mortality", TRAITS, "", ()),
+    **{form: Form("growth", FISH, "", (), (f"options.form={form}",)) for form in ("length", "weight", "maturity")},
+    "length-spr": Form("length-spr", tables.LENGTHS, "", (), ("priors.Linf=60", "priors.L50=30")),
     **{
         f"tows, {name}": Form("survey-yield", tables.TOWS, "", (), ("options.M=0.3", f"options.likelihood={name}"))
         for name in ("generalised-gamma", "tweedie")
@@ -52,7 +55,7 @@ def nearly_flat(parameter, usual):
 
 
 def test_every_method_is_among_the_studies():
-    assert {form.method for form in STUDIES.values()} == set(BUILT_IN)
+    assert {form.method for form in STUDIES.values()} == set(BUILT_IN) - {"per-recruit"}  # which is only priors
 
 
 @pytest.mark.parametrize("study", STUDIES)

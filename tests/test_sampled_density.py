@@ -11,6 +11,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from pytest import approx
 
 import bayesfish as bf
+from bayesfish.methods.simulated import sampled_fish
 from bayesfish.sampling.accelerator.tracing import trace
 from bayesfish.sampling.contents import building
 from bayesfish.sampling.engine import _to_sample
@@ -20,6 +21,8 @@ from tests.helpers import BASS, DATA, releases, stock_table
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
 M = {"M": bf.lognormal(0.3, cv=0.2)}
 STOCK = stock_table()[:8]
+FISH = sampled_fish(1, 40)
+SEEN = [{"quantity": name, "year": 1985, "value": 0.4, "cv": 0.3} for name in ("Z", "SPR")]
 RATIO, ROBUST = bf.lognormal(1, sigma=2), {"robust": True, "depletion_bounds": [0.1, 0.9]}
 TOWS = {"stratum": list("aaabbcc"), "density": [22, 5, 0, 3, 9, 0, 0], "area": [1, 1, 1, 4, 4, 9, 9]}
 YEARS = {"year": [2001] * 3 + [2002] * 3, "density": [22, 5, 0, 3, 9, 4], "area": [5] * 6}
@@ -63,6 +66,11 @@ FORMS = {
     "tows": (lambda: bf.SurveyYield(TOWS, priors=M), "M", "area"),
     "estimates": (lambda: bf.SurveyYield({"biomass": [90], "cv": [0.3]}, priors=M), "M", "log_sd"),
     "survey years": (lambda: bf.SurveyYield(YEARS, likelihood="generalised-gamma"), "sigma", "area"),
+    "growth": (lambda: bf.Growth(FISH, by="sex"), "k", "kind_age"),
+    "weight": (lambda: bf.Growth(FISH, form="weight"), "b", "x"),
+    "maturity": (lambda: bf.Growth(FISH, form="maturity"), "L50", "x"),
+    "length-spr": (lambda: bf.LengthSPR(LENGTHS, priors={"Linf": GROWTH["Linf"], "L50": 30}), "F_M", "sample_size"),
+    "observations": (lambda: bf.Production(STOCK, observations=SEEN, priors=M), "psi", "log_q_effect"),
     "natural mortality": (lambda: bf.NaturalMortality({"tmax": [20]}), "M", "scatter_prior_value"),
 }
 

@@ -11,6 +11,7 @@ from pytest import approx
 import bayesfish as bf
 from bayesfish.registry import BUILT_IN
 from tests.helpers import BASS, COMMAND, DATA
+from tests.tables import LENGTHS
 
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("shared_draws")]
 METHODS = {
@@ -21,6 +22,9 @@ METHODS = {
     "catch-curve": lambda: bf.from_study("morita_mortality"),
     "density": lambda: bf.Density(pd.read_csv(DATA / "simulated_longline.csv").query("1962 <= year <= 1965")),
     "natural-mortality": lambda: bf.NaturalMortality({"max_age": [5.5]}),
+    "growth": lambda: bf.Growth(DATA / "simulated_fish.csv"),
+    "per-recruit": lambda: bf.PerRecruit(priors={"Linf": 60, "k": 0.2, "M": bf.lognormal(0.3, cv=0.2), "Lc": 30}),
+    "length-spr": lambda: bf.LengthSPR(LENGTHS, priors={"Linf": bf.lognormal(60, cv=0.05), "L50": 33}),
     "suda": lambda: bf.from_study("morita_suda"),
     "tagging": lambda: bf.from_study("miyabe_case2"),
     "survey-yield": lambda: bf.from_study("simulated_survey"),

@@ -172,7 +172,12 @@ class Growth(MeasuredFish):
             "cell_count": ("obs", counts.ravel()[cell]),
         }
         coords = inputs.coords | {"obs": range(len(cell)), "age": ages, "class": range(shape[1])}
-        return Inputs(coords | {"counted_class": counted}, data, inputs.flags | {"has_counts": bool(len(counted))})
+        return Inputs(
+            coords | {"counted_class": counted},
+            data,
+            inputs.flags | {"has_counts": bool(len(counted))},
+            dict(self.estimates(self.x, self.y)),
+        )
 
     def _all_kept_from(self, place: int) -> float:
         """The length above which a group's classes did not fill their quota, so that every fish caught is there."""

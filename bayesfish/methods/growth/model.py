@@ -83,12 +83,12 @@ def observe_by_length(d: AgedFish, p: GrowthPriors, mean: Tensor, sd: Tensor) ->
     log_share = pm.Normal("log_age_share", trend, p.sigma_ages(), dims=("group", "age"))
     variance = (sd**2 + d.class_width**2 / 12)[:, None, :]
     misfit = (d.centres[:, None] - mean[:, None, :]) ** 2 / variance
-    joint = (pt.exp(-misfit / 2) + 1e-12) * (pt.exp(log_share)[:, None, :] / pt.sqrt(variance))
+    joint = (pt.exp(-misfit / 2) + 1e-100) * (pt.exp(log_share)[:, None, :] / pt.sqrt(variance))
     of_class = joint.sum(axis=2)
     expected = (d.aged / of_class)[:, :, None] * joint
     pm.Poisson("ages_in_class", expected.ravel()[d.cell], observed=d.cell_count, dims="obs")
     if d.has_counts:  # the classes in which every fish was measured are a sample of p(l)
         shares = d.is_counted * of_class
-        total = (d.is_counted * d.measured).sum(axis=1) / (shares.sum(axis=1) + 1e-300)
-        mean = (total[:, None] * shares).ravel()[d.counted] + 1e-9
+        total = (d.is_counted * d.measured).sum(axis=1) / (shares.sum(axis=1) + 1e-150)
+        mean = (total[:, None] * shares).ravel()[d.counted] + 1e-100
         pm.Poisson("lengths", mean, observed=d.counted_fish, dims="counted_class")

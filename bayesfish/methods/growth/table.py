@@ -13,7 +13,7 @@ from bayesfish.methods.catch_curve.length_table import class_limits
 from bayesfish.tables import Table, units, values
 from bayesfish.tables.account import rows_named
 from bayesfish.tables.kinds import vocabulary, words
-from bayesfish.tables.rows import check_one_thing
+from bayesfish.tables.rows import check_one_thing, partings, spare_of, summed_over
 
 MOST_FISH, MOST_GROUPS = 100_000, 60
 _MATURE = vocabulary("mature mat m yes y true t adult ripe running spawning spent gravid maduro madura oui si")
@@ -40,7 +40,9 @@ def read_fish(table: Table, along: str, measure: pd.Series, by: list[str]) -> pd
         table.refuse(None, f"fewer than five fish have both {along} and {measure.name}. Add more.")
     if by:
         limits.enforce(fish["group"].nunique(), MOST_GROUPS, "groups", "Choose another options.by.", table.name)
-    check_one_thing(table, "site")
+    for header in set(spare_of(table, "site")) - set(summed_over(table)):
+        table.ask(f"{header} names several places, whose fish may differ.", partings(table, header), [header])
+    check_one_thing(table)
     return _counted(table, fish, along)
 
 

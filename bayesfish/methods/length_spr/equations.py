@@ -1,6 +1,7 @@
 """A stock at equilibrium by length (Hordyk and others 2016), for NumPy's draws or a model's variables alike.
 
-Each recruit has one of 13 values of Linf. Of those that reach a class, the share that grow through it is
+Recruits are of several types, whose values of Linf are normally distributed.
+Of those that reach a class, the share that grow through it is
 
     ((Linf - upper edge) / (Linf - lower edge))^(Z/k),    Z/k = M/k (1 + F/M selectivity)
 
@@ -14,9 +15,7 @@ import numpy as np
 from bayesfish.methods.growth.curves import logistic
 from bayesfish.sampling.maths import Array, exp, expm1, log, maximum
 
-_SCORES = np.linspace(-2, 2, 13)[:, None]  # of Linf, in standard deviations, as in the R package LBSPR
-_RECRUITS = np.exp(-(_SCORES**2) / 2)
-LONGEST = 2  # standard deviations above Linf
+LONGEST = 3  # standard deviations above Linf
 _STRAYS = 1e-3  # the share of fish that may be of any length, so that one giant does not set Linf
 
 
@@ -24,11 +23,14 @@ class Biology(NamedTuple):
     Linf: Array
     cv_Linf: Array
     M_k: Array
+    scores: np.ndarray = np.linspace(-LONGEST, LONGEST, 15)  # each type's Linf, in standard deviations
 
     @property
     def sizes(self) -> Array:
         """Each type's Linf."""
-        return self.Linf[..., None, None, None] * maximum(1 + self.cv_Linf[..., None, None, None] * _SCORES, 0.01)
+        return self.Linf[..., None, None, None] * maximum(
+            1 + self.cv_Linf[..., None, None, None] * self.scores[:, None], 0.01
+        )
 
 
 def _centres(edges: Array) -> Array:
@@ -45,7 +47,7 @@ def numbers(edges: Array, fish: Biology, F_M: Array, selected: Array) -> Array:
     Z_k = (fish.M_k[..., None, None] * (1 + F_M[..., None] * selected))[..., None, :]
     left = log(maximum(1 - edges / fish.sizes, 1e-9))
     deaths = Z_k * (left[..., :-1] - left[..., 1:])
-    return _RECRUITS * exp(deaths - deaths.cumsum(axis=-1)) * -expm1(-deaths) / Z_k
+    return exp(deaths - deaths.cumsum(axis=-1) - fish.scores[:, None] ** 2 / 2) * -expm1(-deaths) / Z_k
 
 
 def catch_shares(edges: Array, alive: Array, selected: Array) -> Array:

@@ -10,13 +10,13 @@ def maximum_likelihood(
 ) -> dict[str, float]:
     """`classes` gives each class's place in `counts`, and `known` the biology and the starting values.
 
-    The package takes a class's mortality from the selectivity of the class below. That is kept, so that its users find
-    the number that they know.
+    The package cuts Linf off at two standard deviations, and takes a class's mortality from the selectivity of the
+    class below. Both are kept, so that its users find the number that they know.
     """
     from scipy.optimize import minimize
 
     Linf, cv, M_k, *maturity = (np.array(known[name]) for name in ("Linf", "cv_Linf", "M_k", "L50", "L95", "b"))
-    fish, step = Biology(Linf, cv, M_k), edges[-1] - edges[-2]
+    fish, step = Biology(Linf, cv, M_k, np.linspace(-2, 2, 13)), edges[-1] - edges[-2]
 
     def fishing(logs: np.ndarray, lag: float) -> tuple[np.ndarray, np.ndarray]:
         F_M, SL50, width = np.exp(logs)[:, None]

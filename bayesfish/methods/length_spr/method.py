@@ -78,7 +78,7 @@ class LengthSPR(Method):
             )
         self.years = np.unique(table["year"]) if "year" in table else np.zeros(1, int)
         limits.enforce(len(self.years), _MOST_YEARS, "years", "Choose some with data.years.", self._names["file"])
-        self._count(table, Linf.median, max(Linf.quantile(0.999) * (1 + LONGEST * 0.15), lengths[-1]))
+        self._count(table, Linf.median, max(Linf.quantile(0.999) * (1 + LONGEST * 0.12), lengths[-1]))
 
     def _count(self, table: pd.DataFrame, Linf: float, longest: float) -> None:
         """The model's classes run from 0 to the longest that a fish could be. `x` are those that are observed."""
@@ -166,11 +166,10 @@ class LengthSPR(Method):
         for year, counts in zip(self.years, self.counts, strict=True):
             found = maximum_likelihood(self.edges, classes, counts, known)
             result.estimates |= {name + f"[{year}]" * bool(self.dims): value for name, value in found.items()}
-        if (step := self.edges[-1] - self.edges[-2]) > known["Linf"] / 30:
-            result.remarks.append(
-                f"As in the R package, fish start to die a class later than they are caught. With classes {step:g} "
-                "wide that makes the classical SPR too high. The posterior does not have this lag."
-            )
+        result.remarks.append(
+            "As in the R package, the classical fit has no fish far above Linf, and lets fish die a class later than "
+            "they are caught. Both raise its SPR. The posterior has neither."
+        )
         return result
 
     def estimator(self) -> str:
