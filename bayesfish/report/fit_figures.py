@@ -117,9 +117,10 @@ def _predictions(fit: Posterior, figure: Any) -> None:
     if len(data.values) > 300 and not layout.ordered:  # too many to show one by one
         (axes,) = charts.panels(figure, 1)
         x, group = np.unique(layout.x, return_inverse=True)
-        charts.band(axes, x, fit.band(np.array([np.bincount(group, row) for row in scale(data.replicates)])))
-        charts.points(axes, x, np.bincount(group, scale(data.values)))
-        charts.label(axes, layout.x_label, f"{layout.y_label}, summed", from_zero=True)
+        count, how = (1, "summed") if layout.adds_up else (np.bincount(group), "mean")
+        charts.band(axes, x, fit.band(np.array([np.bincount(group, row) / count for row in scale(data.replicates)])))
+        charts.points(axes, x, np.bincount(group, scale(data.values)) / count)
+        charts.label(axes, layout.x_label, f"{layout.y_label}, {how}", from_zero=True)
         return
     for axes, rows in _each_panel(figure, data):
         x, predicted = np.asarray(layout.x)[rows], scale(fit.band(data.replicates[:, rows]))

@@ -16,7 +16,7 @@ CAPTION = "The data as they were read. A jump or a stray point may be a change o
 
 _KINDS = ("png", "svg", "pdf")
 _ALONG = ("age", "length", "date", "period", "pass", "year", "stratum")
-_GROUPS = ("site", "ages", "release_year", "year", "stratum")
+_GROUPS = ("group", "site", "ages", "release_year", "year", "stratum")
 _KEYS = {*_ALONG, *_GROUPS, "series", "timing", "duration", "se", "cv", "catch_cv", "plus", "area", "count_unit"}
 _NAMES = {"cpue": "Catch rate", "max_age": "Greatest age (years)", "Linf": "Linf (cm)", "k": "k (a year)"}
 _MOST_PANELS, _MOST_LINES = 12, 60
@@ -60,6 +60,8 @@ def _panels(table: pd.DataFrame, units: Mapping[str, str]) -> Iterator[Panel]:
             yield Panel(x, named(str(name), "index"), rows.loc[panel_rows.index].assign(y=panel_rows["index"]))
         return
     amounts = table.select_dtypes("number").drop(columns=list(_KEYS), errors="ignore")
+    if amounts.empty and along == "age" and "length" in table:  # the fish's own lengths
+        amounts = table[["length"]]
     if "effort" in amounts and amounts["effort"].nunique() < 2:
         amounts = amounts.drop(columns="effort")
     if {"catch", "effort"} <= set(amounts):

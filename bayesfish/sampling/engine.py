@@ -143,7 +143,7 @@ class _Attempts:
             return
         is_slow = not last.divergences or (len(last.faults) == 1 and last.r_hat > convergence.MAX_R_HAT)
         if plans and is_slow:  # the same chains, for longer
-            plans.insert(0, first.model_copy(update={"draws": plans[0].draws}))
+            plans.insert(0, first.model_copy(update={"draws": plans[-1].draws}))
         try:
             while last.faults and plans:
                 if time.monotonic() > deadline:

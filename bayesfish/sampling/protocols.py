@@ -21,6 +21,7 @@ class Layout:
     panels: Any = None  # a name for each observation's panel
     logged: bool = False  # the observed variable is the logarithm of what y_label names
     ordered: bool = True  # x is a sequence, so runs of residuals mean something
+    adds_up: bool = True  # many values at one x are shown by their sum, and otherwise by their mean
 
 
 @dataclass

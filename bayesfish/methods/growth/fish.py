@@ -168,7 +168,8 @@ class MeasuredFish(Method):
 
     def layout(self) -> Layout | None:
         panels = np.array(self.groups)[self.group] if self.groups else None
-        return Layout(self.x, self.axis(self.along), self.axis(self.measure), panels, self.measure == "weight", False)
+        labels = self.axis(self.along), self.axis(self.measure)
+        return Layout(self.x, *labels, panels, logged=self.measure == "weight", ordered=False, adds_up=False)
 
     def axis(self, name: str) -> str:
         return {"age": "Age (years)", "maturity": "Share mature"}.get(name) or self.labelled(name.capitalize(), name)

@@ -24,6 +24,7 @@ def _with_flat_prior(fitted: Any) -> Any:
         copy.copy(fitted),
         {name: {"sigma": 1e3} for name in ("fishing", "recent_B_Bmsy") if name in fitted.priors},
     )
+    stock.quantities = lambda: dict.fromkeys(STATUS, "")  # to summarise each year would double the time
     stock.priors, weak = copy.copy(stock.priors), stock.default_priors("weak")
     if "MSY" in stock.priors and stock.priors["MSY"].arguments.get("nu") == NU["MSY"]:
         r, K = weak["r"], weak["K"]
