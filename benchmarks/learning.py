@@ -191,15 +191,15 @@ class Stocks:
             )
         return found
 
-    def cost(self, errors: dict[str, np.ndarray]) -> float:
+    def cost(self, errors: dict[str, np.ndarray], is_strict: bool = True) -> float:
         held = pd.DataFrame({name: expit(errors[name][:, [0, -1]] * [20, -20]).prod(axis=1) for name in LEVELS})
         shortfall = (0.9 - held.groupby(self.known["is_survey"].to_numpy()).mean()).clip(lower=0).sum(axis=None)
         bias = sum(max(abs(np.nanmedian(errors[name][:, 2])) - np.log(MOST_BIAS), 0) for name in LEVELS)
         penalty = DANGER * dangerous(errors) + SHORTFALL * np.sum(shortfall) + bias
-        return float(sum(self.losses(errors).values()) + penalty)
+        return float(sum(self.losses(errors).values()) + (penalty if is_strict else dangerous(errors)))
 
     def learned(self, form: Form, usual: Learned | None = None) -> Learned:
-        """Given the `usual` priors, only those for psi and `fishing` are learned anew."""
+        """Given the `usual` priors, only those for psi and `fishing` are learned anew, with no further penalties."""
 
         def moments(values: pd.Series) -> tuple[float, float]:
             low, middle, high = np.log(values).quantile([0.25, 0.5, 0.75])
@@ -220,7 +220,7 @@ class Stocks:
             return Learned((a, b), (rest[0], rest[1]), *psi, rest[2], fall, *rest[6 if fall else 3 :])
 
         best = minimize(
-            lambda logs: self.cost(self.errors(of(logs), form)),
+            lambda logs: self.cost(self.errors(of(logs), form), not usual),
             start,
             method="COBYQA",
             bounds=np.transpose(limits),

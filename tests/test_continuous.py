@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
+from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import bayesfish as bf
@@ -92,10 +93,9 @@ def test_both_forms_give_the_density_of_the_equations():
         P, F = np.exp(log_P[:-1]), v["F_first"] * np.exp(np.append(0, v["log_F_change"].cumsum()[:-1]))
         F *= np.tile(np.repeat(v["season_factor"], 2), 12)
 
-        def drift(P):
-            return v["r"] * (1 - P) * np.minimum(P / 0.45, 1) - F - v["sigma_proc"] ** 2 / 2
-
-        noise = (np.diff(log_P) - drift(P * np.exp(drift(P) * dt / 2)) * dt).reshape(12, 8)
+        r = v["r"] * np.minimum(P / 0.45, 1)
+        net = r - F - v["sigma_proc"] ** 2 / 2  # the logistic curve's own rate
+        noise = (np.diff(log_P) - net * dt + np.log1p(r * P * np.expm1(net * dt) / net)).reshape(12, 8)
         errors, rho, middle = noise.sum(axis=1), v["rho_proc"], np.exp((log_P[1:] + log_P[:-1]) / 2)
         # The years' errors are an AR(1) series, and each year's steps a Brownian bridge of 7 free values.
         years = stats.multivariate_normal(cov=v["sigma_proc"] ** 2 * rho ** abs(np.subtract.outer(*[range(12)] * 2)))
@@ -158,12 +158,12 @@ def test_both_forms_give_the_density_of_the_equations():
     assert np.ptp(gaps) < 1e-4
 
 
-def test_a_step_under_a_steep_curve_does_not_overshoot_k():
-    """Without fishing or noise, P^(1-m) approaches 1 at the rate r. A mild curve needs only two steps a year."""
-    log_P = np.array([-1.0, -0.1, 0.1, 0.5])
-    for m, dt in ((0.5, 1 / 2), (2.0, 1 / 2), (100.0, 1 / 8)):
-        exact = np.log1p(np.expm1((1 - m) * log_P) * np.exp(-0.3 * dt)) / (1 - m)
-        assert next_step(log_P, 0.0, Process(0.3, 1.0, m, dt=dt)) == approx(exact, abs=0.002 if m < 3 else 0.04)
+@pytest.mark.parametrize(("r", "m"), [(0.3, 0.5), (0.3, 1.0), (5.0, 2.0), (0.3, 30.0)])
+@pytest.mark.parametrize("F", [0, 0.3, 2])
+def test_a_step_solves_the_equation_however_fast_or_steep_the_growth(r, m, F):
+    log_P, k = np.array([-3.0, -0.1, 0.1, 0.5]), m - 1 or 1e-9
+    exact = solve_ivp(lambda _, x: -r * np.expm1(k * x) / k - F, (0, 0.5), log_P, "Radau", rtol=1e-9, atol=1e-9)
+    assert next_step(log_P, F, Process(r, 1.0, m, dt=0.5)) == approx(exact.y[:, -1], abs=1e-6)
 
 
 def test_stochastic_reference_points_are_near_those_that_spict_prints_where_the_noise_is_small():

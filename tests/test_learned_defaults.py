@@ -142,8 +142,10 @@ def test_the_priors_on_fmsy_and_msy_are_those_of_r_and_k_in_the_pymc_model():
 def test_draws_from_the_prior_reflect_past_fishing_unless_a_truth_is_fixed():
     stock, rng = bf.Production(TABLE), np.random.default_rng(0)
     held = simulate_prior(stock, stock.inputs().coords, 2000, rng)["fishing"]
-    free = simulate_prior(stock, stock.inputs().coords, 50_000, rng, {"sigma_obs": np.array([0.1])})["fishing"]
-    expected = weighted_quantiles(free, stats.t(*stock.priors["fishing"].arguments.values()).logpdf(np.log(free)))
+    free = simulate_prior(stock, stock.inputs().coords, 50_000, rng, {"sigma_obs": np.array([0.1])})
+    names = ("fishing", "recent_B_Bmsy")
+    logs = sum(stats.t(*stock.priors[name].arguments.values()).logpdf(np.log(free[name])) for name in names)
+    expected = weighted_quantiles(free := free["fishing"], logs)
     assert np.quantile(held, [0.5, 0.1, 0.9]) == approx(expected, rel=0.1) and np.median(free) < np.median(held) / 2
 
 

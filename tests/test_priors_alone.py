@@ -29,6 +29,8 @@ STUDIES = {name: form for name, form in FORMS.items() if form.method != "product
 }
 # One of each pair has a prior, and the other follows from it.
 REPLACES = {"r": {"Fmsy"}, "K": {"MSY"}, "Fmsy": {"r"}, "MSY": {"K"}, "mean": {"level", "spread"}}
+# Priors that stand for data: they replace the table's cells, or set the classes of length.
+INPUTS = {"natural-mortality": ("Linf", "k"), "length-spr": ("Linf", "L50")}
 # Where the sampler starts and scales from, and the terms of a prior on the stock's size.
 OF_THE_PRIORS = ("typical_r", "typical_K", "K_weight", "q_weight", "widened_mu", "widened_sigma", "widened_nu")
 
@@ -65,6 +67,8 @@ def test_a_flat_prior_and_a_restated_default_leave_the_rest_of_the_model_alone(s
     for name, parameter in base.parameter_table.items():
         usual = base.priors.get(name)
         if name == "m" and usual.is_fixed:  # options.shape gives it
+            continue
+        if name in INPUTS.get(form.method, ()):
             continue
         for prior in filter(None, (nearly_flat(parameter, usual), usual and usual.spec)):
             changed = base.with_priors(base.study.priors | {name: prior})

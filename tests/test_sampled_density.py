@@ -42,7 +42,7 @@ CELLS = {
 FORMS = {
     "production": (lambda: bf.Production(STOCK), "psi", "log_q_effect"),
     "no process error": (lambda: bf.Production(STOCK, process_error=False, defaults="weak"), "psi", "catch"),
-    "continuous": (lambda: bf.Production(STOCK, dynamics="continuous"), "sigma_catch", "log_q_effect"),
+    "continuous": (lambda: bf.Production(STOCK, dynamics="continuous"), "sigma_catch", "recent_weight"),
     "ratios and bounds": (lambda: bf.Production(STOCK, priors={"alpha": RATIO}, **ROBUST), "psi", "log_q_effect"),
     "equilibrium": (lambda: bf.Equilibrium(DATA / "yeh_liu_albacore.csv", shape="estimate"), "sigma", "effort"),
     "leslie": (lambda: bf.Depletion(BASS), "q", "noise"),

@@ -1,5 +1,6 @@
 """Functions of NumPy's draws or of a model's variables alike, so that an equation is written once for both."""
 
+import math
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Union
@@ -37,4 +38,6 @@ def sums_by(groups: Array, count: Number, values: Array) -> Array:
     """Along the last axis, the sum of the values in each of `count` groups."""
     if is_symbolic(values):
         return import_module("pytensor.tensor").zeros((count,))[groups].inc(values)
-    return np.apply_along_axis(lambda row: np.bincount(groups, row, int(count)), -1, values)
+    starts = np.arange(0, (size := math.prod(values.shape[:-1]) * int(count)), int(count) or 1)
+    places = np.add.outer(starts, groups).ravel()
+    return np.bincount(places, values.ravel(), size).reshape(*values.shape[:-1], int(count))

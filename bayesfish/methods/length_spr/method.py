@@ -71,14 +71,16 @@ class LengthSPR(Method):
         if len(lengths) < 5:
             self.refuse(None, "fewer than five length classes have fish. Add more, or set a finer options.class_width.")
         mean = np.average(table["length"], weights=table["catch"])
-        if not mean < Linf.quantile(0.9) < 4 * lengths[-1] or not Linf.median / 9 < self.L50 < Linf.median:
+        if not mean < Linf.median < 4 * lengths[-1] or not Linf.median / 9 < self.L50 < Linf.median:
             raise InputError(
                 f"Linf is {number(Linf.median)} and L50 {number(self.L50)}, but the lengths run from {lengths[0]:g} "
                 f"to {lengths[-1]:g}{self.suffix('length')}. Give the priors in their unit, with L50 below Linf."
             )
         self.years = np.unique(table["year"]) if "year" in table else np.zeros(1, int)
         limits.enforce(len(self.years), _MOST_YEARS, "years", "Choose some with data.years.", self._names["file"])
-        self._count(table, Linf.median, max(Linf.quantile(0.999) * (1 + LONGEST * 0.12), lengths[-1]))
+        self._count(
+            table, Linf.median, max(min(Linf.quantile(0.999), 2 * Linf.median) * (1 + LONGEST * 0.12), lengths[-1])
+        )
 
     def _count(self, table: pd.DataFrame, Linf: float, longest: float) -> None:
         """The model's classes run from 0 to the longest that a fish could be. `x` are those that are observed."""

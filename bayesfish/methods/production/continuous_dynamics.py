@@ -7,28 +7,26 @@ d log F = sigma_F dV, and F is multiplied by its season's factor
 log catch ~ Normal(log of the integral of F B over its period, sigma_catch)
 log effort ~ Normal(log of q_effort times the integral of F over its period, sigma_effort)
 
-A step takes its growth and its catch from the stock at its middle. With autocorrelation, the share rho_proc of each
+A step's catch comes from the stock at its middle. With autocorrelation, the share rho_proc of each
 year's process error carries over into the next, and is spread evenly through it.
 """
 
 import numpy as np
 
 from bayesfish.methods.production import stationary
-from bayesfish.methods.production.dynamics import History, Process, error_after, growth, reference_points
+from bayesfish.methods.production.dynamics import History, Process, error_after, growth, limited, reference_points
 from bayesfish.methods.production.fields import ContinuousData
-from bayesfish.methods.production.guards import LOG_P_RANGE, no_overshoot
-from bayesfish.sampling.maths import Array, Number, exp, log, sums_by
+from bayesfish.methods.production.guards import LOG_P_RANGE, off_zero
+from bayesfish.sampling.maths import Array, Number, exp, expm1, log, log1p, sums_by
 
 SEASON_SD = 1.5  # of the prior for the logarithms of the seasons' factors
 
 
 def next_step(log_P: Array, F: Array, s: Process) -> Array:
-    """Log P a step on, before the noise."""
-
-    def after(dt: Number, at: Array) -> Array:
-        return log_P + no_overshoot(growth(at, s.r, s.m, s.p_lim) * dt, log_P) - (F + s.sigma**2 / 2) * dt
-
-    return after(s.dt, after(s.dt / 2, log_P))
+    """Log P a step on, before the noise. Under a steady F, P^(1-m) is linear in itself, so this is exact."""
+    r, k, loss = limited(s.r, log_P, s.p_lim), off_zero(s.m - 1), F + s.sigma**2 / 2
+    rate = off_zero(r - k * loss)  # at which P^(1-m) settles
+    return log_P - log1p(k * (growth(log_P, r, s.m) - loss) * expm1(-rate * s.dt) / rate) / k
 
 
 def caught(F: Array, log_B: Array, next_log_B: Array) -> Array:

@@ -53,8 +53,11 @@ def step_length(d: StockData) -> Number:
 
 def growth(log_P: Number, r: Number, m: Number, p_lim: Number = 0.0) -> Array:
     """A year's production over the biomass, r/(m-1) (1 - P^(m-1)). Below p_lim it falls in proportion to P."""
-    full = -r * box_cox(log_P, m - 1)
-    return full * minimum(exp(log_P) / p_lim, 1) if is_symbolic(p_lim) or np.any(p_lim) else full
+    return -limited(r, log_P, p_lim) * box_cox(log_P, m - 1)
+
+
+def limited(r: Number, log_P: Number, p_lim: Number) -> Number:
+    return r * minimum(exp(log_P) / p_lim, 1) if is_symbolic(p_lim) or np.any(p_lim) else r
 
 
 def surplus(P: Array, r: Number, m: Number, p_lim: Number = 0.0) -> Array:

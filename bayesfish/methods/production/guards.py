@@ -32,11 +32,6 @@ def floored_log(P: Array) -> Array:
     return log(where(P > FLOOR, P, FLOOR**2 / (2 * FLOOR - minimum(P, FLOOR))))
 
 
-def no_overshoot(grown: Array, log_P: Array) -> Array:
-    """In continuous time crowding takes a stock down to K and no further, though a steep curve's step would."""
-    return maximum(grown, -maximum(log_P, 0))
-
-
 def within_bounds(log_P: Array, low: Number, high: Number) -> Array:
     """A log density. Log P beyond a bound counts as a normal deviation, with JABBA's precision of 1,000."""
     return -500 * ((maximum(log(low) - log_P, 0) + maximum(log_P - log(high), 0)) ** 2).sum(axis=-1)

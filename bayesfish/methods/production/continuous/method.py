@@ -193,7 +193,7 @@ class Continuous(Production):
     def tuning(self) -> Tuning:
         """A free shape widens the posterior: its far ends need smaller steps, and more draws."""
         is_wide = "m" in self.priors and not self.priors["m"].is_fixed
-        first = {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1500, "target_accept": 0.97}
+        first = {"draws": 2500, "target_accept": 0.99} if is_wide else {"draws": 1250, "target_accept": 0.97}
         return Tuning(first | {"tune": 250}, low_rank="never")
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
