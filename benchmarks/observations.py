@@ -21,6 +21,7 @@ from benchmarks.measure import Rows, kept_results
 
 SHORT = {"chains": 2, "draws": 500, "tune": 200, "target_accept": 0.9}
 KINDS = {"none": (), "biomass": ("biomass",), "Z": ("Z",), "SPR": ("SPR",), "all three": ("biomass", "Z", "SPR")}
+KINDS["biomass, and a prior on Fmsy from M"] = ("biomass",)
 
 
 def observed(fishery: Fishery, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
@@ -43,6 +44,8 @@ def one_stock(task: tuple[str, str, int]) -> dict[str, Any]:
     seen, M = observed(fishery, rng), bf.lognormal(fishery.life.M * rng.lognormal(0, 0.31), sigma=0.31)
     for name, kinds in KINDS.items():
         observations, priors = [seen[kind] | {"quantity": kind} for kind in kinds], {"M": M} if "Z" in kinds else {}
+        if "Fmsy" in name:  # by Zhou and others (2012)
+            priors = {"Fmsy": bf.lognormal(0.87 * M.median, sigma=0.5)}
         stock = bf.Production(fishery.table(), observations=observations, priors=priors, sampler=SHORT)
         fit = fit_method(stock, predict=False)
         found[name] = {key: (fit.series(key)[:, 0] / truth).tolist() for key, truth in fishery.truths().items()}

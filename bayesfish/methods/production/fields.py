@@ -36,7 +36,8 @@ class StockData(Data):
     typical_log_q: Array
     typical_r: Array
     typical_K: Array
-    K_weight: Array  # these five are stated_size.py's
+    K_weight: Array  # these six are stated_size.py's
+    seen_size_weight: Array
     q_weight: Array
     widened_mu: Array
     widened_sigma: Array

@@ -107,14 +107,17 @@ def report(d: StockData, p: StockPriors, past: History) -> None:
 
 def use_other_evidence(d: StockData, p: StockPriors) -> None:
     """Further observations, and a size that the study's priors state."""
+    seen = 0
     if d.has_observations:
         model, names = pm.modelcontext(None), ("biomass_ratio", "F_ratio", "M", "SPR_msy")
         B = model["biomass"][: d.lengths["year"]]
         F = model["F"] if isinstance(d, ContinuousData) else model.named_vars.get("true_catch", d.catch) / B
         mean = observations.expected(d, B, F, model["Fmsy"], {name: p[name]() for name in names if p[name]})
         pm.Normal("observations", mean, d.seen_sd, observed=d.seen_data, dims="seen")
+        seen = (d.seen_size_weight * observations.log_sizes(d, B, F)).sum() if d.is_size_stated else 0
     if d.is_size_stated:
-        pm.Potential("stated_size", stated_size.log_correction(d, p.fishing(), p.K(), p.q() if d.has_index else None))
+        q = p.q() if d.has_index else None
+        pm.Potential("stated_size", stated_size.log_correction(d, p.fishing(), p.K(), q, seen))
 
 
 # The indices.

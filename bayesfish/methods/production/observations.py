@@ -26,7 +26,7 @@ from bayesfish.sampling.maths import Array, Number, log
 from bayesfish.storage.netcdf import read_fit
 from bayesfish.study import file as study
 from bayesfish.study.families import UNIT
-from bayesfish.study.priors import Parameter
+from bayesfish.study.priors import Parameter, Prior
 from bayesfish.tables.settings import Section
 from bayesfish.tables.units import weight_ratio
 
@@ -123,6 +123,32 @@ def inputs(seen: list[Observation], years: np.ndarray, unit: str | None) -> Inpu
         "seen_sd": ("seen", np.where(kinds[3], cv / rest, np.sqrt(np.log1p(cv**2)))),
     }
     return Inputs({"kind": KINDS, "seen": range(len(seen))}, data)
+
+
+def sizes(seen: list[Observation], priors: Mapping[str, Prior], unit: str | None) -> np.ndarray:
+    """For each, the log of the B or F that it states, and its precision as a measure of the stock's size.
+
+    A higher F means a smaller stock, so that precision is signed. An SPR says nothing of the size.
+    """
+    found = []
+    for one in seen:
+        is_biomass, value, sd = one.quantity == "biomass", _value(one, unit), math.sqrt(math.log1p(one.cv**2))
+        if one.quantity == "Z":
+            error = math.hypot(sd * value, priors["M"].median and priors["M"].log_sd * priors["M"].median)
+            value = max(value - priors["M"].median, error)
+            sd = error / value
+        if one.quantity == "SPR":
+            found.append((0.0, 0.0))
+            continue
+        ratio = priors["biomass_ratio" if is_biomass else "F_ratio"]
+        sharing = sum((other.quantity == "biomass") == is_biomass for other in seen if other.quantity != "SPR")
+        found.append((math.log(value / ratio.median), (1 if is_biomass else -1) / (sd**2 + sharing * ratio.log_sd**2)))
+    return np.reshape(found, (-1, 2)).T
+
+
+def log_sizes(d: StockData, B: Array, F: Array) -> Array:
+    """The model's own values of those, from B and F by year."""
+    return log((d.seen_weight * (d.seen_kind[0][:, None] * (B - F) + F)).sum(axis=-1) + 1e-12)
 
 
 def expected(d: StockData, B: Array, F: Array, Fmsy: Array, known: Mapping[str, Number]) -> Array:

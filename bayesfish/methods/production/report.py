@@ -59,7 +59,10 @@ def _assumption(stock: ProductionData) -> str:
         return ""
     prior, years = stock.priors["fishing"], stock.recent_span()
     if stated_size.log_sd(stock) < prior.log_sd / 2:
-        return " This takes the stock's size from the study's priors on K or q."
+        source = "observations" if stock.options.observations else "priors on K or q"
+        rests = " Its status then rests on the default prior for Fmsy: give one for this species."
+        is_default = not {"r", "Fmsy"} & stock.study.priors.keys()
+        return f" This takes the stock's size from the study's {source}.{rests * is_default}"
     if prior.spec != stock.default_priors(stock.options.defaults)["fishing"]:
         return f" This assumes a mean F/Fmsy {years} of about {number(prior.median)}, by priors.fishing."
     if stock.options.defaults == "lightly-fished":
