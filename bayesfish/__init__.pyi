@@ -120,7 +120,7 @@ class Production(_Production):
         p_lim: float = 0.0,
         status_of: Literal['depletion', 'B_Bmsy', 'F_Fmsy'] | None = None,
         status_year: int | None = None,
-        observations: list[Observation] = [],
+        observations: list[Any] = [],
         dynamics: Literal['yearly', 'continuous'] = 'yearly',
         steps_per_year: int | None = None,
         reference_points: Literal['deterministic', 'stochastic'] = 'deterministic',

@@ -110,6 +110,9 @@ def rows(settings: Namespace) -> Rows:
         row = {"design": name, "converged": f"{found.pop('converged').sum():.0f} of {len(runs)}"}
         classical = np.nanmedian(found.pop("classical"))
         for quantity, (median, lower, upper) in ((key, values.T) for key, values in found.items()):
-            held, width = np.mean((lower <= 1) & (upper >= 1)), np.median(np.where(lower > 0, upper / lower.clip(1e-9), np.inf))
+            held, width = (
+                np.mean((lower <= 1) & (upper >= 1)),
+                np.median(np.where(lower > 0, upper / lower.clip(1e-9), np.inf)),
+            )
             row[quantity] = f"{np.median(median):.2f}, {held:.0%}, {width:.3g}"
         yield row | {"the first, classically": f"{classical:.2f}"}

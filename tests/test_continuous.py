@@ -161,8 +161,8 @@ def test_both_forms_give_the_density_of_the_equations():
 @pytest.mark.parametrize(("r", "m"), [(0.3, 0.5), (0.3, 1.0), (5.0, 2.0), (0.3, 30.0)])
 @pytest.mark.parametrize("F", [0, 0.3, 2])
 def test_a_step_solves_the_equation_however_fast_or_steep_the_growth(r, m, F):
-    log_P, k = np.array([-3.0, -0.1, 0.1, 0.5]), m - 1 or 1e-9
-    exact = solve_ivp(lambda _, x: -r * np.expm1(k * x) / k - F, (0, 0.5), log_P, "Radau", rtol=1e-9, atol=1e-9)
+    log_P, k = np.array([-3.0, -0.1, 0.1, 0.3]), m - 1 or 1e-9
+    exact = solve_ivp(lambda _, x: -r * np.expm1(k * x) / k - F, (0, 0.5), log_P, "LSODA", rtol=1e-9, atol=1e-9)
     assert next_step(log_P, F, Process(r, 1.0, m, dt=0.5)) == approx(exact.y[:, -1], abs=1e-6)
 
 

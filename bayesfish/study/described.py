@@ -25,6 +25,8 @@ def _written(kind: Any) -> str:
         return " | ".join(dict.fromkeys(map(_written, parts)))
     if origin:
         return f"{origin.__name__}[{', '.join(map(_written, parts))}]"
+    if isinstance(kind, type) and issubclass(kind, BaseModel):  # which users write as a table of its keys
+        return "Any"
     return "None" if kind is NoneType else getattr(kind, "__name__", "Any")
 
 

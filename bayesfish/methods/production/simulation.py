@@ -57,8 +57,8 @@ def observed(
     if prior := stock.priors.get("fishing"):  # which thins the draws that the other priors give
         drawn |= {"fishing": past.fishing(d), KEPT: prior.relative_density(past.fishing(d))}
     if prior := stock.priors.get("recent_B_Bmsy"):
-        drawn["recent_B_Bmsy"] = past.recent_B_Bmsy(d)
-        drawn[KEPT] = drawn.get(KEPT, 1) * prior.relative_density(drawn["recent_B_Bmsy"])
+        drawn["recent_B_Bmsy"] = status = past.recent_B_Bmsy(d)
+        drawn[KEPT] = drawn.get(KEPT, 1) * prior.relative_density(status)
     if d.is_size_stated and not d.has_observations:  # of which draws from the prior know nothing
         weights = drawn[KEPT] * np.exp(stated_size.log_correction(d, drawn["fishing"], s.K, drawn.get("q")))
         drawn[KEPT] = weights / np.nanmax(weights, initial=1)
