@@ -30,15 +30,16 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
         hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
 
         def head(sheet: str) -> list[list[Any]] | None:
-            return (
-                None
-                if marks_of(sheet).is_sparse()
-                else book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(nrows=40)
-            )
+            if marks_of(sheet).is_sparse():
+                return None
+            return book.get_sheet_by_name(sheet, load_merged_cells=False).to_python(nrows=40)
 
         sheet = _choose_sheet(name, book.sheet_names, hidden, wanted, head, key)
         _check_extent(name, sheet, marks := marks_of(sheet))
-        table = book.get_sheet_by_name(sheet, load_merged_cells=True)
+        try:
+            merged = (table := book.get_sheet_by_name(sheet, load_merged_cells=True)).merged_cell_ranges
+        except MergedCellsNotSupported:  # OpenDocument
+            table, merged = book.get_sheet_by_name(sheet, load_merged_cells=False), []
         limits.enforce(table.total_width, limits.COLUMNS, "columns", "Keep only the columns needed.", name)
         rows = table.to_python(skip_empty_area=False, preserve_errors=True)
     except InputError:
@@ -50,10 +51,6 @@ def read_sheet(name: str, content: bytes, wanted: str | int | None, account: Acc
     account.facts.append(f"Read sheet {sheet!r} of the workbook.")
     if hidden and wanted is None:
         account.notes.append(f"Hidden sheets were passed over: {listing(map(repr, hidden))}.")
-    try:
-        merged = table.merged_cell_ranges
-    except MergedCellsNotSupported:  # OpenDocument
-        merged = []
     _restore(rows, marks, merged)
     return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
 
