@@ -1,6 +1,7 @@
 """Catch-at-age's tables, VPA and reference points, against closed forms. All stocks are simulated."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,45 @@ def test_wide_tables_in_a_folder_or_a_workbook_give_the_same_model(tmp_path):
     same(bf.CatchAtAge(tmp_path / "stock", **AGES))
     biology = TABLE.query("year == 1995")[["age", "M", "weight", "maturity"]]
     same(bf.CatchAtAge(sheets["catch"], index=surveys, biology=biology, **AGES))
+
+
+def wide_folder(folder, catch):
+    sheets = {name: wide(TABLE, name) for name in ("M", "weight", "maturity")}
+    for name, table in (sheets | {"catch": catch}).items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
+@pytest.mark.parametrize("header", ["+gp", "plusgroup", "Older"])
+def test_a_plus_group_with_no_number_follows_the_age_before_it(tmp_path, header):
+    catch = wide(TABLE, "catch").rename(columns={7: header})
+    same(bf.CatchAtAge(wide_folder(tmp_path, catch), index=INDEX, **AGES))
+    assert bf.CatchCurve(catch).tables["file"]["age"].iloc[-1] == "7+"
+
+
+@pytest.mark.parametrize(("age", "header"), [(4, "agr 4"), (7, "7gp")])
+def test_a_mistyped_age_is_asked_about_and_the_answer_reads_it(tmp_path, age, header):
+    folder = wide_folder(tmp_path, wide(TABLE, "catch").rename(columns={age: header}))
+    for method, file in ((bf.CatchAtAge, folder), (bf.CatchCurve, folder / "catch.csv")):
+        with pytest.raises(bf.InputError, match=f"{header} stands with the ages"):
+            method(file)
+    same(bf.CatchAtAge(folder, index=INDEX, rename={header: str(age)}, **AGES))
+
+
+def test_a_mistyped_length_class_is_asked_about():
+    counts = pd.DataFrame([[2020, 900, 640, 470, 350, 240]], columns=["year", "20", "22", "24", "2G", "28"])
+    read = partial(bf.CatchCurve, counts, form="lengths", priors={"Linf": 60, "k": 0.2})
+    with pytest.raises(bf.InputError, match="2G stands with the lengths"):
+        read()
+    assert list(read(rename={"2G": "26"}).tables["file"]["catch"]) == [900, 640, 470, 350, 240]
+
+
+def test_a_studys_answers_reach_the_tables_of_a_folder(tmp_path):
+    cod = wide(TABLE, "catch").assign(SOP=np.linspace(95, 104, 30), species="cod")
+    folder = wide_folder(tmp_path, pd.concat([cod, cod.assign(species="ling")]))
+    same(bf.CatchAtAge(folder, index=INDEX, where={"species": "cod"}, ignore=["SOP"], **AGES))
+    with pytest.raises(bf.InputError, match="kind"):
+        bf.CatchAtAge(folder, index=INDEX, where={"species": "cod", "kind": "a"}, ignore=["SOP"], **AGES)
 
 
 def test_old_copies_beside_the_usual_names_are_left_out_and_named(tmp_path):

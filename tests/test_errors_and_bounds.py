@@ -60,7 +60,8 @@ def test_an_index_has_a_shared_robust_error_times_its_rows_factor_and_the_stock_
 def test_a_catch_has_its_factor_in_either_dynamics():
     table = CATCH.assign(catch_sd_factor=FACTORS)
     v = at_a_point(stock(table, dynamics="continuous", steps_per_year=1, robust=True, priors={"beta": 0.5}))
-    mean, scale = np.log(v["F"] * v["biomass"][:-1]), 0.5 * v["sigma_F"] * FACTORS
+    middle = np.sqrt(v["biomass"][:-1] * v["biomass"][1:])
+    mean, scale = np.log(v["F"] * middle), 0.5 * v["sigma_F"] * FACTORS
     assert v["log log_catch"] == approx(stats.t(4, mean, scale).logpdf(np.log(CATCH["catch"])))
     with building():
         drawn = pm.draw(stock(table, catch_cv=0.1).build()["true_catch"], 2000, random_seed=0)

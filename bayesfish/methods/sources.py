@@ -40,7 +40,9 @@ def open_tables(
             source = source.file
         columns, place = study.columns | settings.pop("columns", {}), "data" if key == "file" else f"data.{key}"
         table = tables[key] = read_table(source, ReadSettings(**shared | settings), columns, len(sources) > 1, place)
-        table.name = Path(str(data.file)).name if key in gathered else table.name
+        if key in gathered:
+            table.name = Path(str(data.file)).name
+            table.account.applied |= source.attrs.get("applied", set())  # in the files that it was made from
         _check_applied([table], settings.get("where", ()), settings.get("ignore", ()))
     if not isinstance(sources["file"], Table):
         _check_applied(list(tables.values()), data.where, data.ignore or ())

@@ -46,7 +46,8 @@ def read_table(
         stated.reshape(table, settings.layout)
     if settings.missing:
         _blank(table, settings.missing)
-    _rename(table, {name_key(name): to for name, to in settings.rename.items() if name != to})
+    if renamed := {name_key(name): to for name, to in settings.rename.items() if name != to}:
+        _rename(table, renamed)
     table.account.units |= {
         header: unit for name, unit in settings.column_units.items() if (header := table.header(name))
     }
@@ -97,7 +98,8 @@ def _blank(table: Table, codes: list[Value]) -> None:
 
 
 def _rename(table: Table, names: dict[str, str]) -> None:
-    for header in table.cells if names else ():
+    table.cells = table.cells.set_axis(layout.distinct([names.get(name_key(h), h) for h in table.cells]), axis=1)
+    for header in table.cells:
         if each(table.cells[header], lambda cell: name_key(cell) in names).any():
             table.put(header, table.cells[header].astype(object).map(lambda cell: names.get(name_key(cell), cell)))
 

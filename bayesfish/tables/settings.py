@@ -49,7 +49,7 @@ class ReadSettings(Section):
     sum_over: OneOrMore[str] = []
     errors: Literal["log", "natural", "cv", "percent"] | None = None
     order: Literal["file", "sorted"] | None = None
-    rename: dict[str, str] = {}  # names in any column, and what each is to be read as
+    rename: dict[str, str] = {}  # headers, or names in any column, and what each is to be read as
     column_units: dict[str, str] = {}
     keep_extremes: bool = False
     least_catch: PositiveFloat | None = None  # what a catch of zero stands for, where its logarithm is needed

@@ -55,6 +55,7 @@ _UNUSED = {
     "fnew",
 }
 _BY_KIND = {"catch numbers": "catch", "landings": "landings", "natural mortality": "M", "maturity": "maturity"}
+_OF_ONE_FILE = {"header_row", "layout", "skip_rows", "is_catch"}
 _TABLES, _WORKBOOKS = (".csv", ".tsv"), (".xlsx", ".xls", ".ods")
 
 
@@ -91,7 +92,8 @@ def _files(path: Path, settings: ReadSettings) -> Iterator[_Found]:
         roles = {} if settings.sheet else {sheet: _role_of(sheet) for sheet in sheet_names(path)}
         for sheet, role in roles.items() if sum(map(bool, roles.values())) > 1 else ():
             if role:
-                yield _Found(role, f"sheet {sheet!r}", read_table(path, settings.model_copy(update={"sheet": sheet})))
+                table = read_table(path, settings.model_copy(update={"sheet": sheet}), optional_where=True)
+                yield _Found(role, f"sheet {sheet!r}", table)
         return
     if path.is_dir():
         files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] not in ".~")
@@ -196,7 +198,7 @@ def _without_copies(every: list[_Found], remarks: list[str]) -> Iterator[_Found]
 
 def gather(data: Data, remarks: list[str]) -> dict[str, pd.DataFrame]:
     path = Path(data.file or "").expanduser()
-    settings = ReadSettings(**{name: getattr(data, name) for name in ("encoding", "decimal", "sheet", "missing")})
+    settings = ReadSettings(**{name: getattr(data, name) for name in ReadSettings.model_fields.keys() - _OF_ONE_FILE})
     every = list(_without_copies(list(_files(path, settings)), remarks)) if data.file and path.exists() else []
     if not (every or (data.file and path.is_dir())):
         return {}
@@ -223,6 +225,8 @@ def gather(data: Data, remarks: list[str]) -> dict[str, pd.DataFrame]:
     if landings is not None:
         stock["reported_landings"] = stock["year"].map(landings.sum(axis=1, min_count=1))
     _check_weights(grids, {role: found.name for role, found in by_role.items()})
+    tables = [found.content for found in every if isinstance(found.content, Table)]
+    stock.attrs["applied"] = {name for table in tables for name in table.account.applied}
     surveys = [_surveys(found, remarks) for found in every if found.role == "index"]
     return {"file": stock} | ({"index": pd.concat(surveys, ignore_index=True)} if surveys else {})
 

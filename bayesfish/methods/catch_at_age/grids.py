@@ -6,21 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.tables import Table, units
+from bayesfish.tables.classes import age_columns, ask_of_classes
 from bayesfish.tables.rows import check_one_thing, one_row_each
-from bayesfish.tables.values import is_missing, to_age
-
-
-def age_columns(table: Table) -> dict[str, tuple[float, bool]]:
-    """The headers that are ages, each with whether it is a plus group."""
-    found = {}
-    for header in (header for header in table.spare() if not is_missing(header)):
-        try:
-            found[header] = to_age(header)
-        except ValueError:
-            continue
-    if len({age for age, _ in found.values()}) < len(found):
-        table.refuse(None, f"two columns are headed by the same age. Leave one out with {table.key('ignore')}.")
-    return found
 
 
 def long_form(
@@ -39,8 +26,11 @@ def long_form(
         table.used.setdefault(value, fields[0])
         keys, columns = keys | {"age": ages}, {value: (np.nan, False)}
     else:
+        if len({age for age, _ in columns.values()}) < len(columns):
+            table.refuse(None, f"two columns are headed by the same age. Leave one out with {table.key('ignore')}.")
         table.used |= dict.fromkeys(columns, "its value at that age")
         table.find("total")
+        ask_of_classes(table, columns, "age")
     if summed:
         same = [header for name, header in beside.items() if name != "effort"]
         rows = one_row_each(table, keys, list(columns), beside.get("effort"), same)[list(keys)]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.core.text import listing
-from bayesfish.methods.catch_at_age.grids import age_columns, long_form
+from bayesfish.methods.catch_at_age.grids import long_form
 from bayesfish.tables import Table, units
 from bayesfish.tables.account import spans
+from bayesfish.tables.classes import age_columns
 from bayesfish.tables.values import label, to_age
 
 BIOLOGY = ("M", "maturity", "catch_weight", "stock_weight", "F_before", "M_before")

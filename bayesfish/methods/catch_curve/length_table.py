@@ -11,6 +11,7 @@ from bayesfish.core import limits
 from bayesfish.methods.catch_curve import oldest
 from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, stated, values
+from bayesfish.tables.classes import ask_of_classes
 from bayesfish.tables.dates import names_a_time
 from bayesfish.tables.kinds import names_a_total, vocabulary, words
 from bayesfish.tables.layout import year_of
@@ -89,6 +90,7 @@ def to_a_list(table: Table) -> list[str]:
     ends = _limit_columns(table)
     if not (ends or table.matches("length")):
         if len(classes := list(filter(_is_class, table.cells))) > 2:
+            ask_of_classes(table, classes, "length")
             _stack(table, classes, "length", "catch at that length")
         elif all(map(year_of, table.cells)):
             first, last = table.cells.columns[[0, -1]]

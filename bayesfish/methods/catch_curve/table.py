@@ -12,6 +12,7 @@ from bayesfish.methods.catch_curve.age_length_key import AgeLengthKey
 from bayesfish.methods.catch_curve.counts import count_column
 from bayesfish.tables import Table, order, units
 from bayesfish.tables.account import spans
+from bayesfish.tables.classes import age_columns, ask_of_classes
 from bayesfish.tables.kinds import numbered_family, vocabulary, words
 from bayesfish.tables.layout import year_of
 from bayesfish.tables.lowestoft import LOWESTOFT
@@ -146,12 +147,7 @@ def _count_fish(table: Table, frame: pd.DataFrame, effort: str | None) -> pd.Dat
 def _from_matrix(
     table: Table, years: dict[str, pd.Series], effort: str | None, span: Span, key: AgeLengthKey | None
 ) -> pd.DataFrame:
-    columns = {}
-    for header in (header for header in table.cells if not is_missing(header)):
-        try:
-            columns[header] = _age(header)
-        except ValueError:
-            continue
+    columns = age_columns(table, _age)
     codes = _codes(table, pd.Series([age for age, _ in columns.values()], [-1] * len(columns), float), span)
     unaged = [header for header, (age, _) in columns.items() if age in codes]
     table.used |= dict.fromkeys(unaged, "fish that were not aged")
@@ -169,6 +165,8 @@ def _from_matrix(
     _doubt_ages(table, {header: age for header, (age, _) in columns.items()}, span)
     total = table.find("total")
     table.optional("raising")
+    if not table.matches("length"):  # a key's last column may be the fish that were measured
+        ask_of_classes(table, columns, "age")
     if (
         key
         and table.matches("length")
