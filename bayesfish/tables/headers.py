@@ -59,7 +59,7 @@ _SPELLINGS = {
     "M": "m, natural mortality, nm, natmor, mortalite naturelle, mortalidad natural",
     "maturity": "maturity, mature, maturity stage, mat stage, gonad stage, mat, mo, matprop, "
     "proportion mature, prop mature, maturite, madurez",
-    "weight": "weight, mean weight, total weight, body weight, mass, wt, wgt, poids, peso",
+    "weight": "weight, mean weight, total weight, body weight, mass, wt, wgt, wght, poids, peso",
     "catch_weight": "catch weight, catch wt, cw, weca",
     "stock_weight": "stock weight, stock wt, sw",
     "F_before": "f before, f before spawning, pf, fprop, prop f, harvest spwn",
