@@ -55,7 +55,8 @@ def forecast(back: int, stock: bf.Method) -> dict[str, Any]:
 
 def _results(settings: Namespace, process: str, back: int) -> list[dict[str, Any]]:
     data, priors = (shared(settings, f"public/european_stocks{end}.csv") for end in ("", "_info"))
-    content = {"method": "production", "data": {"file": str(data)}, "options": PROCESSES[process]}
+    options = {"shape": "schaefer"} | PROCESSES[process]  # for which the stocks' ranges of r were given
+    content = {"method": "production", "data": {"file": str(data)}, "options": options}
     study = make_study(content | {"sampler": {} if process == "default" else SHORT})
     stocks = {
         name: stock.portable()

@@ -94,3 +94,11 @@ def test_a_tight_prior_on_the_size_wins_over_the_prior_on_past_fishing(prior):
     assert usual.loc["K", "median"] == pytest.approx(10_000, rel=0.2)
     assert usual.loc["F_Fmsy", "lower"] < 1 / 6 < usual.loc["F_Fmsy", "upper"]
     assert usual.loc["F_Fmsy", "median"] == pytest.approx(flat.loc["F_Fmsy", "median"], rel=0.2)
+
+
+def test_a_prior_on_r_says_what_it_means_unless_the_shape_is_stated():
+    def remarks(**options):
+        return " ".join(bf.Production(tables.STOCK, priors={"r": bf.lognormal(0.3, cv=0.5)}, **options).remarks)
+
+    assert "Fmsy is r/1.2" in remarks()
+    assert not remarks(shape=1.2) and not remarks(defaults="weak")

@@ -73,6 +73,11 @@ class ProductionData(Method):
         options.autocorrelated &= options.process_error
         if options.shape is None:
             options.shape = "schaefer" if options.defaults == "weak" else defaults.SHAPE
+            if "r" in given and options.defaults != "weak":
+                self.remarks.append(
+                    f"With the default shape, Fmsy is r/{defaults.SHAPE}. If your r is Schaefer's, as most published "
+                    "ones are, give half of it as priors.Fmsy instead."
+                )
 
     def _check_dynamics(self) -> None:
         options = self.options
