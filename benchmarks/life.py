@@ -37,6 +37,13 @@ def aged_by_length(seed: int, keep_unaged: bool = False) -> pd.DataFrame:
     return fish.assign(age=fish["age"].where(is_aged)) if keep_unaged else fish[is_aged]
 
 
+def with_year_classes(seed: int) -> pd.DataFrame:
+    """Of 3,000 fish. Each year class is larger or smaller than the curve, with a CV of 4%."""
+    fish = sampled_fish(seed, 3000)[["age", "length (cm)"]]
+    fish["length (cm)"] *= np.random.default_rng([2, seed]).normal(1, 0.04, 100)[fish["age"].astype(int)]
+    return fish
+
+
 def growth(table: Callable[[int], pd.DataFrame], seed: int) -> Ratios:
     return ratios(fit_method(bf.Growth(table(seed)), predict=False), Linf=60, k=0.2)
 
@@ -93,6 +100,7 @@ def length_spr(seed: int, **stock: float) -> Ratios:
 
 DESIGNS: dict[str, Callable[[int], Ratios]] = {
     "growth, at random": partial(growth, partial(sampled_fish, count=250)),
+    "growth, year classes differ": partial(growth, with_year_classes),
     "growth, by length class": partial(growth, aged_by_length),
     "growth, by length class, with the unaged fish": partial(growth, partial(aged_by_length, keep_unaged=True)),
     "from sampled fish to F40%": chain,

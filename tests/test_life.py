@@ -53,6 +53,20 @@ def test_fish_aged_by_length_class_are_known_as_such_and_give_the_true_curve():
     assert fit.classical.intervals["Linf"][0] > 60
 
 
+def test_year_classes_that_differ_widen_the_curves_intervals():
+    fit = bf.Growth(life.with_year_classes(1)).fit()
+    assert_recovers(fit, 0.4, Linf=60, k=0.2, sigma_curve=0.04)
+    assert np.ptp(fit.series("Linf")[1:]) > 2 * np.ptp(fit.classical.intervals["Linf"])
+
+
+def test_lengths_that_do_not_level_off_leave_linf_in_doubt():
+    rng = np.random.default_rng(0)
+    ages = rng.integers(1, 12, 1500)
+    lengths = rng.normal(140 + 20 * ages + ages**2, np.maximum(25, 5 * ages))
+    _, lower, upper = bf.Growth({"age": ages, "length": lengths}).fit().series("Linf")
+    assert lower > lengths[ages == 11].mean() and upper > 1.8 * lower
+
+
 def test_a_small_group_borrows_from_the_others_and_differences_are_found():
     lakes = [sampled_fish(seed, count).assign(lake=f"L{seed}") for seed, count in enumerate((150, 150, 150, 6))]
     lakes[0][WEIGHT] *= 1.2

@@ -4,17 +4,15 @@ import math
 
 from bayesfish.sampling.maths import Array, Number, exp, expm1, maximum, minimum
 
-LEAST_SIZE = 0.1  # of Linf: younger fish scatter as much as those of this size
-
 
 def length_at(age: Number, Linf: Number, k: Number, t0: Number) -> Array:
     """Von Bertalanffy's."""
     return -Linf * expm1(-k * (age - t0))
 
 
-def length_sd(mean: Array, Linf: Number, cv_Linf: Number, power: Number) -> Array:
-    """With a power of 1 the CV is the same at every age, and with 0 the sd is."""
-    return cv_Linf * Linf * maximum(mean / Linf, LEAST_SIZE) ** power
+def length_sd(mean: Array, shortest: Number, Linf: Number, cv_Linf: Number, power: Number) -> Array:
+    """With a power of 1 the CV is the same at every age, and with 0 the sd is. A curve can run below any fish."""
+    return cv_Linf * Linf * (maximum(mean, shortest) / Linf) ** power
 
 
 def logistic(x: Number, x50: Number, x95: Number) -> Array:

@@ -123,7 +123,7 @@ class MeasuredFish(Method):
         return self.differences(draws, self.pooled)
 
     def tuning(self) -> Tuning:
-        return Tuning({"target_accept": 0.97} if self.groups else {})
+        return Tuning({"target_accept": 0.97} if self.groups or self.measure == "length" else {})
 
     def with_groups(self, truth: Draws, rng: np.random.Generator) -> Draws:
         """Draws of the priors, with each group's values drawn about the typical ones."""

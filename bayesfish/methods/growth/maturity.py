@@ -13,6 +13,7 @@ from bayesfish.methods.growth import table as reader
 from bayesfish.methods.growth.curves import logistic
 from bayesfish.methods.growth.method import Growth
 from bayesfish.methods.hooks.model import model_in
+from bayesfish.sampling.graph import Inputs
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
 
@@ -40,6 +41,8 @@ class Maturity(Growth):
             self.refuse(None, f"every fish is {kind}, so nothing shows when they mature. Add fish of other sizes.")
         if self.x[self.y == 1].mean() <= self.x[self.y == 0].mean():
             self.refuse(None, f"maturity does not rise with {self.along}. State the mature codes as options.mature.")
+        self.alike = pd.DataFrame({"obs_group": self.group, "x": self.x, "y": self.y}).groupby(["obs_group", "x"])["y"]
+        self.tally = self.alike.agg(y="sum", fish="size").reset_index()
 
     def parameters(self) -> dict[str, Parameter]:
         middle = (self.x[self.y == 1].mean() + self.x[self.y == 0].mean()) / 2
@@ -73,6 +76,12 @@ class Maturity(Growth):
     def estimator(self) -> str:
         return "logistic regression, with delta-method intervals"
 
+    def inputs(self) -> Inputs:
+        inputs = super().inputs()
+        inputs.coords["obs"] = range(len(self.tally))
+        inputs.data = {name: ("obs", column.to_numpy()) for name, column in self.tally.items()}
+        return inputs
+
     def derive(self, draws: Draws) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         derived = {self.most: ((), draws[self.half] + draws["width"])} | self.differences(draws, [self.half])
         if self.groups:
@@ -80,11 +89,13 @@ class Maturity(Growth):
         return derived
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        shares = self.curve(self.x, self.by_fish(truth := self.with_groups(truth, rng), self.group))
-        return truth | {"mature": 1.0 * (rng.random(shares.shape) < shares)}
+        group, x, _, fish = (column.to_numpy() for _, column in self.tally.items())
+        shares = self.curve(x, self.by_fish(truth := self.with_groups(truth, rng), group))
+        return truth | {"mature": 1.0 * rng.binomial(fish, shares)}
 
     def as_observed(self, simulated: Draws) -> Self:
-        return self.with_tables({"file": self.fish.assign(maturity=simulated["mature"])})
+        is_mature = self.alike.cumcount().to_numpy() < simulated["mature"][self.alike.ngroup()]
+        return self.with_tables({"file": self.fish.assign(maturity=1.0 * is_mature)})
 
     def quantities(self) -> dict[str, str]:
         said = f"the {self.along} at which {{}} are mature"

@@ -1,5 +1,6 @@
 """The growth method, in its usual form: length at age."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayesfish.methods.growth import table as reader
 from bayesfish.methods.growth.curves import length_at, length_sd
 from bayesfish.methods.growth.fish import MeasuredFish
 from bayesfish.methods.hooks.model import model_in
-from bayesfish.sampling.graph import Inputs
+from bayesfish.sampling.graph import Inputs, ModelSpec
 from bayesfish.study.families import REAL
 from bayesfish.study.priors import Parameter
 from bayesfish.tables import Table
@@ -87,7 +88,10 @@ class Growth(MeasuredFish):
             ),
             "cv_Linf": Parameter({"median": 0.1, "sigma": 0.7}, "CV of length among the oldest fish"),
             "scatter_power": Parameter(
-                {"dist": "Normal", "mu": 0.8, "sigma": 0.3}, "sd grows as this power of length", REAL
+                {"dist": "Uniform", "lower": 0, "upper": 1.5}, "sd grows as this power of length", REAL
+            ),
+            "sigma_curve": Parameter(
+                {"dist": "HalfNormal", "sigma": 0.04}, "CV of an age's mean length about the curve"
             ),
         }
         if self.options.sampling == "by-length" and self.is_plus.any():
@@ -126,15 +130,44 @@ class Growth(MeasuredFish):
     def estimator(self) -> str:
         return "least squares, with Student's intervals"
 
+    def _age_grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced ages, and each fish's place among them."""
+        step = 1.0 if np.allclose(self.x - self.x[0], np.round(self.x - self.x[0])) else np.ptp(self.x) / _CLASSES
+        place = np.round((self.x - self.x.min()) / step).astype(int)
+        return self.x.min() + step * np.arange(place.max() + 1), place
+
     def inputs(self) -> Inputs:
         inputs = super().inputs()
         if self.options.form == "length":
-            kinds, place = np.unique(np.column_stack([self.group, self.x]), axis=0, return_inverse=True)
+            inputs.coords["age"], place = self._age_grid()
+            kinds, kind = np.unique(np.column_stack([self.group, self.x, place]), axis=0, return_inverse=True)
             inputs.coords["kind"] = range(len(kinds))
-            inputs.data |= {"kind_group": ("kind", kinds[:, 0].astype(int)), "kind_age": ("kind", kinds[:, 1])}
-            inputs.data["obs_kind"] = ("obs", place.ravel())
+            inputs.data |= {
+                "kind_group": ("kind", kinds[:, 0].astype(int)),
+                "kind_age": ("kind", kinds[:, 1]),
+                "kind_place": ("kind", kinds[:, 2].astype(int)),
+                "obs_kind": ("obs", kind.ravel()),
+                "ages": ("age", inputs.coords["age"]),
+                "shortest": self.y.min(),
+            }
             inputs.flags["is_by_length"] = self.options.sampling == "by-length"
         return self._in_cells(inputs) if self.options.sampling == "by-length" else inputs
+
+    def for_sampling(self) -> ModelSpec:
+        spec = self.model_spec()
+        if self.options.form != "length":
+            return spec
+        data = {name: (("group", "age"), values) for name, values in self._rough_means().items()}
+        return replace(spec, define=model_in("growth.fast"), inputs=replace(spec.inputs, data=spec.inputs.data | data))
+
+    def _rough_means(self) -> dict[str, np.ndarray]:
+        ages, place = self._age_grid()
+        counts, sums = np.zeros((2, self.group.max() + 1, len(ages)))
+        np.add.at(counts, (self.group, place), 1 - self.is_plus)
+        np.add.at(sums, (self.group, place), self.y * (1 - self.is_plus))
+        means = sums / counts.clip(1)
+        cv = np.std((self.y / means.clip(self.y.min())[self.group, place])[self.is_plus == 0]).clip(0.03)
+        return {"rough_mean": means, "rough_precision": counts / (cv * means.clip(self.y.min())) ** 2}
 
     def _in_cells(self, inputs: Inputs) -> Inputs:
         """Classes are a whole number of the steps in which fish were measured."""
@@ -142,8 +175,7 @@ class Growth(MeasuredFish):
         lengths = table["length"].to_numpy(float)
         grain = np.diff(np.unique(lengths)).min(initial=np.ptp(lengths) or 1)
         width = grain * np.ceil(np.ptp(lengths) / _CLASSES / grain - 1e-9).clip(1)
-        step = 1.0 if np.allclose(self.x - self.x[0], np.round(self.x - self.x[0])) else np.ptp(self.x) / _CLASSES
-        age = np.round((self.x - self.x.min()) / step).astype(int)
+        ages, age = self._age_grid()
 
         def classes(values: np.ndarray) -> np.ndarray:
             return ((values - lengths.min() + grain / 2) // width).astype(int)
@@ -154,7 +186,6 @@ class Growth(MeasuredFish):
         np.add.at(counts, (self.group, classes(self.y), age), 1)
         np.add.at(measured, (self.places(table), classes(lengths)), 1)
         cell = np.flatnonzero(np.broadcast_to(counts.any(axis=2, keepdims=True), shape))
-        ages = self.x.min() + step * np.arange(shape[2])
         lower = lengths.min() - grain / 2 + width * np.arange(shape[1])
         is_counted = np.array([lower >= self._all_kept_from(place) - grain / 2 for place in range(shape[0])])
         counted = np.flatnonzero(is_counted)
@@ -162,16 +193,17 @@ class Growth(MeasuredFish):
             "is_counted": (("group", "class"), 1.0 * is_counted),
             "counted": ("counted_class", counted),
             "counted_fish": ("counted_class", measured.ravel()[counted]),
-            "ages": ("age", ages),
             "age_is_plus": ("age", (ages == ages[-1]) * self.is_plus.max()),
             "centres": ("class", lower + width / 2),
+            "shortest": lengths.min(),
+            "ages": ("age", ages),
             "class_width": width,
             "aged": (("group", "class"), counts.sum(axis=2)),
             "measured": (("group", "class"), measured),
             "cell": ("obs", cell),
             "cell_count": ("obs", counts.ravel()[cell]),
         }
-        coords = inputs.coords | {"obs": range(len(cell)), "age": ages, "class": range(shape[1])}
+        coords = inputs.coords | {"obs": range(len(cell)), "class": range(shape[1])}
         return Inputs(
             coords | {"counted_class": counted},
             data,
@@ -195,8 +227,12 @@ class Growth(MeasuredFish):
         if self.options.sampling == "by-length":
             return self.with_groups(truth, rng)
         values = self.by_fish(truth := self.with_groups(truth, rng), self.group)
-        mean = self.curve(self.x, values)
-        lengths = rng.normal(mean, length_sd(mean, values["Linf"], values["cv_Linf"], values["scatter_power"]))
+        ages, place = self._age_grid()
+        off_curve = rng.standard_normal((len(values["k"]), self.group.max() + 1, len(ages)))
+        mean = self.curve(self.x, values) * (1 + values["sigma_curve"] * off_curve[:, self.group, place])
+        lengths = rng.normal(
+            mean, length_sd(mean, self.y.min(), values["Linf"], values["cv_Linf"], values["scatter_power"])
+        )
         return truth | {"length": lengths}
 
     def as_observed(self, simulated: Draws) -> Self:

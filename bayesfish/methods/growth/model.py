@@ -1,5 +1,7 @@
 """Length at age. The other forms' models share its groups."""
 
+from collections.abc import Callable
+
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
@@ -19,7 +21,9 @@ class AgedFish(Fish):
 
     kind_group: Tensor  # fish of one group and age are of one kind
     kind_age: Tensor
+    kind_place: Tensor  # of the nearest of `ages`
     obs_kind: Tensor
+    shortest: Tensor
     ages: Tensor
     age_is_plus: Tensor
     centres: Tensor  # of the classes of length
@@ -41,6 +45,7 @@ class GrowthPriors(Priors):
     t0: Unknown
     cv_Linf: Unknown
     scatter_power: Unknown
+    sigma_curve: Unknown
     plus_length: Unknown
     plus_cv: Unknown
     age_fall: Unknown
@@ -59,17 +64,25 @@ def by_group(p: Priors, name: str, typical: Tensor) -> Tensor:
 
 @with_fields
 def define(d: AgedFish, p: GrowthPriors) -> None:
+    lengths(d, p, lambda _curve, sigma: pm.Normal("off_curve", 0, sigma, dims=("group", "age")))
+
+
+def lengths(d: AgedFish, p: GrowthPriors, off_curve: Callable[[Tensor, Tensor], Tensor]) -> None:
+    """Each age's mean is off the curve by a share of its own, since year classes differ and no curve is exact."""
     Linf, k, t0 = (by_group(p, name, p[name]()) for name in ("Linf", "k", "t0"))
+    curve = length_at(d.ages, Linf[:, None], k[:, None], t0[:, None])
+    factor = 1 + off_curve(curve, p.sigma_curve())
     if d.is_by_length:
-        mean = length_at(d.ages, Linf[:, None], k[:, None], t0[:, None])
-        sd = length_sd(mean, Linf[:, None], p.cv_Linf(), p.scatter_power())
+        mean = curve * factor
+        sd = length_sd(mean, d.shortest, Linf[:, None], p.cv_Linf(), p.scatter_power())
         if p.plus_length:  # whose fish are of many ages, and say nothing of the curve
             mean = pt.where(d.age_is_plus, p.plus_length()[:, None], mean)
             sd = pt.where(d.age_is_plus, p.plus_cv() * mean, sd)
         observe_by_length(d, p, mean, sd)
     else:
         mean = length_at(d.kind_age, Linf[d.kind_group], k[d.kind_group], t0[d.kind_group])
-        sd = length_sd(mean, Linf[d.kind_group], p.cv_Linf(), p.scatter_power())
+        mean *= factor[d.kind_group, d.kind_place]
+        sd = length_sd(mean, d.shortest, Linf[d.kind_group], p.cv_Linf(), p.scatter_power())
         pm.Normal("length", mean[d.obs_kind], sd[d.obs_kind], observed=d.y, dims="obs")
 
 
