@@ -38,6 +38,14 @@ def test_a_key_gives_the_catchs_mortality_where_the_aged_fish_alone_do_not(tmp_p
     assert_same(bf.from_study(tmp_path / "out"), fit.method)
 
 
+def test_one_old_fish_is_no_plus_group_but_a_pile_of_them_is():
+    fish = measured_fish(np.random.default_rng(1)).query("not age > 12")
+    method = bf.CatchCurve(pd.concat([fish, pd.DataFrame({"length": [75], "age": [28]})]))
+    assert method.tables["file"]["age"].iloc[-1] == "28" and not method.warnings
+    uneven = {"age": range(5, 14), "catch": [1000, 400, 900, 60, 500, 90, 200, 100, 600]}
+    assert bf.CatchCurve(uneven).tables["file"]["age"].iloc[-1] == "13+"
+
+
 def test_the_keys_standard_errors_are_those_of_repeated_samples():
     rng = np.random.default_rng(2)
     found = [composition(bf.CatchCurve(measured_fish(rng, 1500), class_width=2).tables["file"])[:4] for _ in range(80)]

@@ -21,11 +21,12 @@ def codes_among(ages: pd.Series) -> tuple[list[float], float | None]:
     return [*distinct[distinct < 0], *(age for age in beyond if age in _CODES)], next(iter(odd), None)
 
 
-def chance_of_last(totals: pd.Series, least: float | None = None) -> tuple[float, float]:
+def chance_of_last(totals: pd.Series, least: float | None = None, unit: float = 0) -> tuple[float, float]:
     """The chance of so many fish at the last age if it were one age, and how many times the expected number it has.
 
     The chance is 1 unless a plus group, which holds 1/(1 - S) times that number, explains them better. Of other
-    classes than ages, give the `least` number of times that would show pooling.
+    classes than ages, give the `least` number of times that would show pooling. If the totals were raised from a
+    sample, `unit` is how many of the last age one sampled fish stands for.
     """
     from scipy.special import stdtr
 
@@ -45,12 +46,15 @@ def chance_of_last(totals: pd.Series, least: float | None = None) -> tuple[float
     scatter = max(np.sum((np.log(limb) - line.intercept - line.slope * ages) ** 2) / line.freedom, 0.05**2)
     leverage = 1 + 1 / len(ages) + (at[1] - ages.mean()) ** 2 / np.sum((ages - ages.mean()) ** 2)
     # Counts of a few fish scatter more than the larger ones before them, and none at all would not be listed.
-    counting = 1 / np.sqrt(expected * totals.iloc[-1]) if not (totals % 1).any() else 0
-    if excess < (np.log(least) if least else -np.log(-np.expm1(line.slope)) / 2) or (counting and totals.iloc[-1] < 5):
+    unit = unit or float(not (totals % 1).any())
+    counting = unit / np.sqrt(expected * totals.iloc[-1])
+    if excess < (np.log(least) if least else -np.log(-np.expm1(line.slope)) / 2) or totals.iloc[-1] < 5 * unit:
         return 1.0, 1.0
     variance = scatter * leverage + counting
     freedom = line.freedom * (variance / (scatter * leverage)) ** 2  # Satterthwaite's: the counting part is known
-    return float(stdtr(freedom, -excess / np.sqrt(variance))), float(np.exp(excess))
+    # Where year classes vary much the line says little, but one age seldom has twice the fish of the three before it.
+    most = 0.02 if not least and totals.iloc[-1] > 2 * totals.iloc[-4:-1].max() else 1.0
+    return min(float(stdtr(freedom, -excess / np.sqrt(variance))), most), float(np.exp(excess))
 
 
 def is_plus_group(table: Table, last: str, chance: float, times: float, option: str) -> bool:

@@ -74,7 +74,8 @@ def _unmarked_plus_group(table: Table, frame: pd.DataFrame, span: Span) -> float
     if LOWESTOFT in table.account.facts:
         table.note(f"Age {last:g} is the last of a Lowestoft file, so it was taken as a plus group.")
         return float(last)
-    chance, times = oldest.chance_of_last(frame.groupby("age")["catch"].sum())
+    unit = frame["count_unit"][frame["age"] == last].mean() if "count_unit" in frame else 0
+    chance, times = oldest.chance_of_last(frame.groupby("age")["catch"].sum(), unit=unit)
     return float(last) if oldest.is_plus_group(table, f"Age {last:g}", chance, times, "options.ages") else None
 
 

@@ -77,7 +77,8 @@ class ReportHooks:
 
     def labelled(self, text: str, kind: str = "catch") -> str:
         """An axis label with the units of the catch, effort or index."""
-        return f"{text} ({self.units.get(kind, f'units of the {kind}')})"
+        unit = self.units.get(kind) or f"units of the {kind}" * (not text.casefold().startswith(kind))
+        return f"{text} ({unit})" if unit else text
 
     def suffix(self, kind: str = "catch") -> str:
         """The units of the catch, effort or index, to follow a number."""
