@@ -71,7 +71,7 @@ def test_a_plus_group_with_no_number_follows_the_age_before_it(tmp_path, header)
     assert bf.CatchCurve(catch).tables["file"]["age"].iloc[-1] == "7+"
 
 
-@pytest.mark.parametrize(("age", "header"), [(4, "agr 4"), (7, "7gp")])
+@pytest.mark.parametrize(("age", "header"), [(1, "YOY"), (4, "agr 4"), (7, "7gp")])
 def test_a_mistyped_age_is_asked_about_and_the_answer_reads_it(tmp_path, age, header):
     folder = wide_folder(tmp_path, wide(TABLE, "catch").rename(columns={age: header}))
     for method, file in ((bf.CatchAtAge, folder), (bf.CatchCurve, folder / "catch.csv")):

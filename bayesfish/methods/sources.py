@@ -42,7 +42,7 @@ def open_tables(
         table = tables[key] = read_table(source, ReadSettings(**shared | settings), columns, len(sources) > 1, place)
         if key in gathered:
             table.name = Path(str(data.file)).name
-            table.account.applied |= source.attrs.get("applied", set())  # in the files that it was made from
+            table.account.applied |= gathered[key].attrs.get("applied", set())  # in the files that it was made from
         _check_applied([table], settings.get("where", ()), settings.get("ignore", ()))
     if not isinstance(sources["file"], Table):
         _check_applied(list(tables.values()), data.where, data.ignore or ())

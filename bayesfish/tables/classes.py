@@ -26,12 +26,12 @@ def age_columns(table: Table, read: Callable[[Any], Age] = to_age) -> dict[str, 
 
 
 def ask_of_classes(table: Table, classes: Collection[str], kind: str) -> None:
-    """A column of numbers among the classes, or next after them, may be one more."""
+    """A column of numbers among the classes, or beside them, may be one more. The first column names the rows."""
     headers, unread = list(table.cells), set(table.others()) - set(classes)
     places = [headers.index(header) for header in classes]
-    for header in filter(unread.__contains__, headers[min(places) : max(places) + 2]):
+    for header in filter(unread.__contains__, headers[max(min(places) - 1, 1) : max(places) + 2]):
         is_other = names_a_total(header) or role_of(header) or kind_of(header) or MEASURES & set(words(header))
-        if headers.index(header) < max(places) or not is_other:
+        if min(places) < headers.index(header) < max(places) or not is_other:
             renamed = table.setting("rename", table.settings.rename | {header: f"its {kind}"})
             evidence = f"{header} stands with the {kind}s, but is not written as one, and would not be used."
             table.ask(evidence, {renamed: "it is one; end a plus group with +"}, [header])
