@@ -565,9 +565,9 @@ class Growth(_Growth):
 class PerRecruit(_PerRecruit):
     """Yield and spawning potential per recruit (Beverton and Holt 1957), with F0.1, F40% and the present F.
 
-    It has no table. Its priors come from earlier fits, or are given as numbers.
+    It has no table. Its priors come from earlier fits, as with "from": [growth, mortality], or are given directly.
 
-        fit = bf.PerRecruit(priors={"from": [growth, maturity, mortality, catch_curve], "Lc": 30}).fit()
+        fit = bf.PerRecruit(priors={"Linf": 60, "k": 0.2, "M": bf.lognormal(0.25, cv=0.3), "Lc": 30}).fit()
 
     Options:
         spr (default 0.4): The spawning potential ratio that `Fspr` leaves.

@@ -18,6 +18,7 @@ PARTS = {
     "halves": "whether the density index's intervals hold between random halves of the Pacific squares",
     "stocks": "124 European stocks in one batch",
     "learning": "production's default priors, learned from assessed stocks and cross-validated",
+    "collapse": "production's status of European stocks, against what ICES's figures imply",
     "management": "production's defaults on age-structured stocks, and 20 years of its advice",
     "ages": "catch-at-age beside SAM, on simulated stocks, and 20 years of its advice",
     "observations": "how far a survey's biomass, a Z or an SPR narrows production's status",

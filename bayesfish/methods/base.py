@@ -158,8 +158,6 @@ class Method(ModelHooks, ReportHooks):
         for table in found if not self.study.data.as_is else ():
             complete(table, self.fields or ())
         self.tables = self.edit(self.read(self._found), self.study.data)
-        for table in found:
-            question(table)
         headed = {what: name for table in found for what, name in table.units().items()}
         self.units = {k: headed[k] for k in ("catch", "effort", "index") if headed.get(k)}
         for kind, unit_of in (
@@ -168,6 +166,8 @@ class Method(ModelHooks, ReportHooks):
             stated = (unit_of(table, h) for table in found for h, role in table.used.items() if kind in role)
             self.units |= {kind: unit[0]} if (unit := next(filter(None, stated), None)) else {}
         self.units |= self.study.data.units
+        for table in found:
+            question(table)
         self._share_length_unit()
 
     def _share_length_unit(self) -> None:
