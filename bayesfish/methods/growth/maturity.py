@@ -41,8 +41,8 @@ class Maturity(Growth):
             self.refuse(None, f"every fish is {kind}, so nothing shows when they mature. Add fish of other sizes.")
         if self.x[self.y == 1].mean() <= self.x[self.y == 0].mean():
             self.refuse(None, f"maturity does not rise with {self.along}. State the mature codes as options.mature.")
-        self.alike = pd.DataFrame({"obs_group": self.group, "x": self.x, "y": self.y}).groupby(["obs_group", "x"])["y"]
-        self.tally = self.alike.agg(y="sum", fish="size").reset_index()
+        fish = pd.DataFrame({"obs_group": self.group, "x": self.x, "y": self.y})
+        self.tally = fish.groupby(["obs_group", "x"])["y"].agg(y="sum", fish="size").reset_index()
 
     def parameters(self) -> dict[str, Parameter]:
         middle = (self.x[self.y == 1].mean() + self.x[self.y == 0].mean()) / 2
@@ -89,12 +89,13 @@ class Maturity(Growth):
         return derived
 
     def simulate(self, truth: Draws, rng: np.random.Generator) -> Draws:
-        group, x, _, fish = (column.to_numpy() for _, column in self.tally.items())
+        group, x, fish = (self.tally[name].to_numpy() for name in ("obs_group", "x", "fish"))
         shares = self.curve(x, self.by_fish(truth := self.with_groups(truth, rng), group))
         return truth | {"mature": 1.0 * rng.binomial(fish, shares)}
 
     def as_observed(self, simulated: Draws) -> Self:
-        is_mature = self.alike.cumcount().to_numpy() < simulated["mature"][self.alike.ngroup()]
+        alike = pd.Series(self.y).groupby([self.group, self.x])  # in the order of the tally
+        is_mature = alike.cumcount().to_numpy() < simulated["mature"][alike.ngroup()]
         return self.with_tables({"file": self.fish.assign(maturity=1.0 * is_mature)})
 
     def quantities(self) -> dict[str, str]:

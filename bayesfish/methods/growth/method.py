@@ -138,20 +138,24 @@ class Growth(MeasuredFish):
 
     def inputs(self) -> Inputs:
         inputs = super().inputs()
-        if self.options.form == "length":
-            inputs.coords["age"], place = self._age_grid()
-            kinds, kind = np.unique(np.column_stack([self.group, self.x, place]), axis=0, return_inverse=True)
-            inputs.coords["kind"] = range(len(kinds))
-            inputs.data |= {
-                "kind_group": ("kind", kinds[:, 0].astype(int)),
-                "kind_age": ("kind", kinds[:, 1]),
-                "kind_place": ("kind", kinds[:, 2].astype(int)),
-                "obs_kind": ("obs", kind.ravel()),
-                "ages": ("age", inputs.coords["age"]),
-                "shortest": self.y.min(),
-            }
-            inputs.flags["is_by_length"] = self.options.sampling == "by-length"
-        return self._in_cells(inputs) if self.options.sampling == "by-length" else inputs
+        if self.options.form != "length":
+            return inputs
+        ages, place = self._age_grid()
+        inputs.coords["age"] = ages
+        inputs.flags["is_by_length"] = self.options.sampling == "by-length"
+        if inputs.flags["is_by_length"]:
+            return self._in_cells(inputs, ages, place)
+        kinds, kind = np.unique(np.column_stack([self.group, self.x, place]), axis=0, return_inverse=True)
+        inputs.coords["kind"] = range(len(kinds))
+        inputs.data |= {
+            "kind_group": ("kind", kinds[:, 0].astype(int)),
+            "kind_age": ("kind", kinds[:, 1]),
+            "kind_place": ("kind", kinds[:, 2].astype(int)),
+            "obs_kind": ("obs", kind.ravel()),
+            "ages": ("age", ages),
+            "shortest": self.y.min(),
+        }
+        return inputs
 
     def for_sampling(self) -> ModelSpec:
         spec = self.model_spec()
@@ -169,13 +173,12 @@ class Growth(MeasuredFish):
         cv = np.std((self.y / means.clip(self.y.min())[self.group, place])[self.is_plus == 0]).clip(0.03)
         return {"rough_mean": means, "rough_precision": counts / (cv * means.clip(self.y.min())) ** 2}
 
-    def _in_cells(self, inputs: Inputs) -> Inputs:
+    def _in_cells(self, inputs: Inputs, ages: np.ndarray, age: np.ndarray) -> Inputs:
         """Classes are a whole number of the steps in which fish were measured."""
         table = self.tables["file"][self.places(self.tables["file"]) >= 0]
         lengths = table["length"].to_numpy(float)
         grain = np.diff(np.unique(lengths)).min(initial=np.ptp(lengths) or 1)
         width = grain * np.ceil(np.ptp(lengths) / _CLASSES / grain - 1e-9).clip(1)
-        ages, age = self._age_grid()
 
         def classes(values: np.ndarray) -> np.ndarray:
             return ((values - lengths.min() + grain / 2) // width).astype(int)
