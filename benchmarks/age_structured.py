@@ -132,7 +132,8 @@ class Fishery:
         table["catch"] = (pooled(N * (1 - life.M / Z) * -np.expm1(-Z)) * noise[:, 0]).ravel()
         for name, values in (("weight", life.weight), ("maturity", life.adult)):
             table[name] = (pooled(N * values) / pooled(N)).ravel()
-        return table, index, {"M": life.M, "plus_group": plus, "fbar": (plus - 2, plus - 1)}
+        closed = [row["year"] for row in self.rows if not row["catch"]]
+        return table, index, {"M": life.M, "plus_group": plus, "fbar": (plus - 2, plus - 1), "closed_years": closed}
 
     def truths(self) -> dict[str, float]:
         return {name: self.rows[-1][name] for name in ("B_Bmsy", "F_Fmsy")} | {"MSY": self.life.MSY}

@@ -32,7 +32,7 @@ DESIGNS: dict[str, tuple[dict[str, float], dict[str, Any]]] = {  # the stock, an
     "selectivity shifts by a year": ({"shift": 1}, {}),
     "M is 0.26, and is taken as 0.2": ({"true_M": 0.26}, {}),
     "survey errors have correlation 0.5": ({"rho": 0.5}, {}),
-    "the same, with `correlated`": ({"rho": 0.5}, {"correlated": ["spring", "autumn"]}),
+    "the same, with `correlated`": ({"rho": 0.5}, {"correlated": True}),
 }
 
 

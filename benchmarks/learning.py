@@ -12,7 +12,7 @@ beyond 15%, and 95% intervals that hold under 90%. A loss of 1 is that of a gues
 """
 
 from argparse import Namespace
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,7 @@ WIDE = {  # MSY is over the mean catch
     "m": {"median": 1.3, "sigma": 0.3},
     "sigma_catch": {"median": 0.13, "sigma": 0.6},
 }
+WIDE_STATUS = (1.79, 0.73, 1.57)  # `recent_B_Bmsy`, as in `Learned`
 OPTIONS = {
     "yearly": {"shape": "estimate", "autocorrelated": True, "q_drift": True},
     "continuous": {"dynamics": "continuous", "autocorrelated": True, "q_drift": True},
@@ -57,12 +58,13 @@ class Form:
 
     shape: float = defaults.SHAPE
     most_rho: float = defaults.MOST_RHO
-    uses_fall: bool = True
+    fall_informs: tuple[str, ...] = ("MSY", "status")
 
 
 FORMS = {
     "as shipped": Form(),
-    "without the catch's fall": Form(uses_fall=False),
+    "without the catch's fall": Form(fall_informs=()),
+    "with the catch's fall on the status alone": Form(fall_informs=("status",)),
     "Fox": Form(shape=1.0),
     "Schaefer": Form(shape=2.0),
     "nearly independent errors": Form(most_rho=0.2),
@@ -79,12 +81,18 @@ def with_survey(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(stocks, ignore_index=True)
 
 
+def status_prior(numbers: tuple[float, float, float], share: Any) -> tuple[Any, float, float]:
+    return numbers[0] * share ** numbers[1], numbers[2], defaults.NU["recent_B_Bmsy"]
+
+
 def wide_draws(dynamics: str, folder: Path | None, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     file = folder / f"{dynamics}-{rows['stock'].iloc[0]}.npz" if folder else None
     if file and file.exists():
         return dict(np.load(file))
     scale, priors = rows["catch"].mean(), dict(WIDE)
     priors["MSY"] = WIDE["MSY"] | {"median": WIDE["MSY"]["median"] * scale}
+    median, sigma, nu = status_prior(WIDE_STATUS, defaults.share_of_peak(rows["catch"].to_numpy()))
+    priors["recent_B_Bmsy"] = {"median": median, "sigma": sigma, "nu": nu}
     priors["rho_proc"] = bf.distribution("Uniform", lower=0, upper=0.95)
     del priors["sigma_catch" if dynamics == "yearly" else "m"]
     sampler = SAMPLERS[dynamics] | {"chains": 2, "tune": 250}
@@ -134,9 +142,10 @@ class Stocks:
     """Their assessments, and the logarithms of their draws as (stock, draw)."""
 
     def __init__(self, known: pd.DataFrame, logs: dict[str, np.ndarray]) -> None:
-        self.known, self.logs = known, logs
+        self.known, self.logs, self.share = known, logs, known[["share"]].to_numpy()
         self.order = {name: logs[name].argsort(axis=1) for name in LEVELS | FOR_ADVICE}
         self.wide = sum(log_density(logs[name], **spec) for name, spec in WIDE.items() if name in logs)
+        self.wide += log_density(logs["B_Bmsy"], *status_prior(WIDE_STATUS, self.share))
 
     @classmethod
     def of(cls, known: pd.DataFrame, fits: list[dict[str, np.ndarray]]) -> "Stocks":
@@ -152,7 +161,7 @@ class Stocks:
         psi = np.where(self.known[["is_new"]], own.psi_new, own.psi_fished)
         priors = {
             "fishing": (*own.fishing, defaults.NU["fishing"]),
-            "MSY": (*own.MSY, defaults.NU["MSY"]),
+            "MSY": (own.MSY[0] * self.share ** own.MSY[1], own.MSY[2], defaults.NU["MSY"]),
             "Fmsy": (own.Fmsy, defaults.FMSY[1]),
             "sigma_proc": (own.sigma_proc, 0.5),
             "sigma_catch": (own.sigma_catch, 0.5),
@@ -160,12 +169,7 @@ class Stocks:
             "m": (form.shape, 0.15),  # a narrow prior stands in for a fixed shape
         }
         if own.recent_B_Bmsy:
-            at_peak, power, scale = own.recent_B_Bmsy
-            priors["B_Bmsy"] = (
-                at_peak * self.known[["share"]].to_numpy() ** power,
-                scale,
-                defaults.NU["recent_B_Bmsy"],
-            )
+            priors["B_Bmsy"] = status_prior(own.recent_B_Bmsy, self.share)
         logs = sum(log_density(self.logs[name], *prior) for name, prior in priors.items() if name in self.logs)
         logs = logs - self.wide - np.float32(100) * (self.logs["rho_proc"] > np.log(form.most_rho))
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -199,7 +203,7 @@ class Stocks:
         return float(sum(self.losses(errors).values()) + (penalty if is_strict else dangerous(errors)))
 
     def learned(self, form: Form, usual: Learned | None = None) -> Learned:
-        """Given the `usual` priors, only those for psi and `fishing` are learned anew, with no further penalties."""
+        """Given the `usual` priors, only psi's, MSY's and `fishing` are learned anew, with no further penalties."""
 
         def moments(values: pd.Series) -> tuple[float, float]:
             low, middle, high = np.log(values).quantile([0.25, 0.5, 0.75])
@@ -207,17 +211,30 @@ class Stocks:
 
         psi = [moments(self.known["psi"][self.known["is_new"] == is_new]) for is_new in (True, False)]
         # Each number's start and limits. Beyond those, too few of the wide draws would carry the weight.
-        searched = [(2.5, 0.1, 8), (0.9, 0.4, 1.8), (1.8, 0.5, 10), (1.3, 0.4, 1.8), (0.2, 0.1, 0.35)]
-        searched += [(1.5, 0.2, 5), (1.3, 0.4, 2.5), (1.4, 0.7, 3)] * form.uses_fall  # the second is exp(power)
-        searched += [(0.13, 0.06, 0.25), (0.13, 0.06, 0.25)] * ("sigma_catch" in self.logs)
-        start, *limits = np.log([(0.5, 0.1, 3), (0.8, 0.4, 1)] if usual else searched).T
+        # A power is searched for as its exponential.
+        searched = {"fishing": (0.5, 0.1, 3) if usual else (4, 0.1, 8), "fishing scale": (0.7, 0.4, 1.8)}
+        searched |= {"MSY": (2, 0.5, 10), "MSY scale": (1.3, 0.4, 1.8)}
+        if not usual:
+            searched["sigma_proc"] = (0.2, 0.1, 0.35)
+            if "MSY" in form.fall_informs:
+                searched["MSY power"] = (1.7, 0.4, 2.5)
+            if "status" in form.fall_informs:
+                searched |= {"status": (1.8, 0.2, 5), "status power": (2, 0.4, 2.5), "status scale": (1.6, 0.7, 3)}
+            if "sigma_catch" in self.logs:
+                searched |= dict.fromkeys(("Fmsy", "sigma_catch"), (0.13, 0.06, 0.25))
+        start, *limits = np.log(list(searched.values())).T
 
         def of(logs: np.ndarray) -> Learned:
-            a, b, *rest = np.exp(logs).tolist()
-            if usual:
-                return replace(usual, fishing=(a, b), psi_new=psi[0], psi_fished=psi[1], recent_B_Bmsy=None)
-            fall = (rest[3], float(logs[6]), rest[5]) if form.uses_fall else None
-            return Learned((a, b), (rest[0], rest[1]), *psi, rest[2], fall, *rest[6 if fall else 3 :])
+            found = dict(zip(searched, np.exp(logs).tolist(), strict=True))
+            MSY, status = (
+                (found[name], np.log(found.get(f"{name} power", 1)), found[f"{name} scale"]) if name in found else None
+                for name in ("MSY", "status")
+            )
+            rest = {
+                name: found.get(name) or getattr(usual, name, None) for name in ("sigma_proc", "Fmsy", "sigma_catch")
+            }
+            rest = {name: value for name, value in rest.items() if value}
+            return Learned((found["fishing"], found["fishing scale"]), MSY, *psi, recent_B_Bmsy=status, **rest)
 
         best = minimize(
             lambda logs: self.cost(self.errors(of(logs), form), not usual),
@@ -256,9 +273,10 @@ def rows(settings: Namespace) -> Rows:
     known, tables = assessments(table), [own for _, own in table.groupby("stock", sort=False)]
     for dynamics in (name for name in OPTIONS if wanted(name, settings)):
         stocks = Stocks.of(known, Runner().map(partial(wide_draws, dynamics, settings.resume), tables, "Stocks"))
-        usual, light = stocks.learned(Form()), stocks.among(stocks.known["is_light"])
+        forms = FORMS if dynamics == "yearly" else {"as shipped": Form(fall_informs=("status",))}
+        usual, light = stocks.learned(forms["as shipped"]), stocks.among(stocks.known["is_light"])
         for kind, learned in (("assessed", usual), ("lightly-fished", light.learned(Form(), usual))):
             numbers = {name: value and np.round(value, 2).tolist() for name, value in asdict(learned).items()}
             yield {"dynamics": dynamics, "defaults": kind} | numbers
-        for name in list(FORMS)[: None if dynamics == "yearly" else 1]:
-            yield from ({"dynamics": dynamics, "form": name} | row for row in stocks.cross_validated(FORMS[name]))
+        for name, form in forms.items():
+            yield from ({"dynamics": dynamics, "form": name} | row for row in stocks.cross_validated(form))

@@ -15,8 +15,10 @@ from scipy import stats
 import bayesfish as bf
 from bayesfish.assessed import Outlook
 from bayesfish.methods import simulated
+from bayesfish.methods.catch_at_age import equations
 from bayesfish.methods.catch_at_age.fast.proposal import Proposal
 from bayesfish.methods.catch_at_age.projector import Cohorts
+from benchmarks.age_structured import HISTORIES, LIVES, Fishery
 from tests.test_catch_at_age import AGES, COD, INDEX, TABLE, TRUTH
 
 
@@ -58,7 +60,7 @@ def test_the_options_together_find_the_correlation_the_curve_and_the_stock():
         table.query("year < 2024 and year != 2005"),
         index=pd.concat([index, biomass]),
         **AGES,
-        correlated=["spring"],
+        correlated=["spring", "survival"],
         robust=True,
         recruitment="beverton-holt",
         shared_F=[[5, 6, 7]],
@@ -85,6 +87,33 @@ def test_the_built_model_is_generative():
         prior = pm.sample_prior_predictive(400, method.build(), random_seed=0).prior
     steps = np.log(prior["F"]).diff("state_year") / prior["sigma_F"]
     assert float(steps.std()) == approx(1, rel=0.03) and prior["SSB"].dims[2:] == ("state_year",)
+    apart, rho = np.log(prior["recruits"] / prior["R_median"]), prior["rho_recruits"]
+    shocks = ((apart - rho * apart.shift(state_year=1)) / prior["sigma_recruits"]).isel(state_year=slice(2, None))
+    assert float(shocks.std()) == approx(1, rel=0.06)
+
+
+def test_the_density_of_the_numbers_is_the_multivariate_normal_that_the_manual_states():
+    method = bf.CatchAtAge(TABLE.query("year > 2019"), plus_group=4, fbar=(2, 3), correlated=["survival"])
+    d, rng = method.given, np.random.default_rng(0)
+    p = {"sigma_recruits": 0.6, "rho_recruits": 0.7, "sigma_survival": 0.2, "rho_survival": 0.4}
+    errors = rng.normal(0, 0.3, (5, 4))
+    mean, sd = equations.N_spreads(d, p).given_those_before(errors)
+    apart = np.abs(np.subtract.outer(range(4), range(4)))
+    expected = stats.multivariate_normal(cov=0.36 / 0.51 * 0.7**apart).logpdf(errors[1:, 0])
+    expected += stats.multivariate_normal(cov=0.04 * 0.4 ** apart[1:, 1:]).logpdf(errors[1:, 1:]).sum()
+    assert stats.norm(mean, sd).logpdf(errors)[1:].sum() == approx(expected)
+
+
+def test_a_closure_leaves_no_fishing_and_the_stock_is_still_found():
+    fishery = Fishery(LIVES["medium-lived"], HISTORIES["long overfished"], np.random.default_rng(0))
+    for _ in range(5):
+        fishery.take(0)
+    table, index, options = fishery.by_age(0)
+    fit = bf.CatchAtAge(table, index=index, **options).fit(seed=1)
+    _, lower, upper = fit.series("SSB")[:, -1]
+    assert lower < fishery.life.spawning(fishery.cohorts[-1][0]) < upper and fit.series("Fbar")[2, -1] < 0.005
+    assert (advice := bf.advise(fit)).year == 2026 and advice.catch > 0
+    assert np.isfinite(fit.method.residuals(fit)["residual"]).all()
 
 
 def test_an_extension_reaches_the_posterior(fit):

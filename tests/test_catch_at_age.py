@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import bayesfish as bf
 from bayesfish.methods import simulated
-from bayesfish.methods.catch_at_age import recruitment
+from bayesfish.methods.catch_at_age import recruitment, reference
 from bayesfish.methods.catch_at_age.vpa import back_calculate
 from tests.helpers import DATA
 
@@ -183,11 +183,12 @@ def knife_edged(F=0.3, **options):
     """Every age is fished and weighs the same, so that yield per recruit is F/Z."""
     method = bf.CatchAtAge(TABLE.assign(weight=1.0, maturity=1.0), index=INDEX, **AGES, **options)
     draws = {"N": np.full((3, 30, 7), 1000.0), "F": np.full((3, 30, 7), F), "sigma_recruits": np.full(3, 1e-3)}
-    draws |= {"R_max": np.full(3, 5000.0), "SSB_scale": np.full(3, 4000.0)}
+    draws |= {"R_max": np.full(3, 5000.0), "SSB_scale": np.full(3, 4000.0), "rho_recruits": np.zeros(3)}
     return {name: values[0] for name, (_, values) in method.derive(draws).items()}
 
 
-def test_reference_points_agree_with_closed_forms():
+def test_reference_points_agree_with_closed_forms(monkeypatch):
+    monkeypatch.setattr(reference, "F_ERROR", 0)
     found = knife_edged(recruitment="beverton-holt", Blim=1.0)
     assert found["F01"] == approx(0.2 * (10**0.5 - 1), rel=0.02)
     assert found["Fspr"] == approx(
@@ -201,6 +202,49 @@ def test_reference_points_agree_with_closed_forms():
     assert [found[name] for name in ("Fmsy", "MSY", "Bmsy")] == approx([best.x, -best.fun, SSB(best.x)], rel=0.02)
     capped = knife_edged(recruitment="beverton-holt", Blim=SSB(0.25))
     assert capped["Fmsy"] == capped["Fp05"] == approx(0.25, rel=0.02) and best.x > 0.3
+
+
+@pytest.mark.parametrize(("M", "sigma", "rho"), [(0.05, 0.6, 0.5), (0.2, 0.5, 0.3), (0.5, 0.1, 0)])
+def test_a_simulated_stock_at_fp05_is_under_blim_about_one_year_in_twenty(M, sigma, rho):
+    """At the lowest M nearly all spawners are in the plus group, and at the highest the risk is from errors in F."""
+    table, Blim = TABLE.assign(weight=1.0, maturity=1.0, M=M), 1800 / M
+    method = bf.CatchAtAge(table, index=INDEX, **AGES, recruitment="beverton-holt", Blim=Blim)
+    values = {"sigma_recruits": sigma * np.sqrt(1 - rho**2), "rho_recruits": rho, "R_max": 3000, "SSB_scale": Blim / 4}
+    draws = {"N": np.full((1, 30, 7), 1000.0), "F": np.full((1, 30, 7), 0.3)}
+    F = method.derive(draws | {name: np.array([value]) for name, value in values.items()})["Fp05"][1]
+    rng, SSB, luck, miss = np.random.default_rng(0), np.full((2, 20_000), Blim), 0, 0
+    for _ in range(200):  # at a tenth under Fp05, and a tenth over
+        luck, miss = (
+            rho * luck + rng.normal(0, values["sigma_recruits"], 20_000),
+            rng.normal(0.423 * miss, 0.212, 20_000),
+        )
+        survivors = SSB * np.exp(-M - F * np.array([[0.9], [1.1]]) * np.exp(miss - 0.03))
+        SSB = survivors + 3000 * SSB / (Blim / 4 + SSB) * np.exp(luck)
+    assert np.mean(SSB[0] < Blim) < 0.05 < np.mean(SSB[1] < Blim)
+
+
+def closed(years, **columns):
+    return TABLE.assign(catch=TABLE["catch"].mask(TABLE["year"].isin(years), 0), **columns)
+
+
+def test_recent_years_of_zeros_are_asked_about_and_each_answer_is_followed():
+    read = partial(bf.CatchAtAge, closed([2022, 2023, 2024]), index=INDEX, **AGES)
+    with pytest.raises(bf.InputError, match=r"(?s)0 at every age in 2022 to 2024.*closed_years = \[2022, 2023, 2024\]"):
+        read()
+    assert read(closed_years=[2022, 2023, 2024]).catch[-4:] == approx([bf.CatchAtAge(COD).catch[-4], 0, 0, 0], rel=0.01)
+    assert read(closed_years=[]).years[-1] == 2021
+    with pytest.raises(bf.InputError, match="2021, when there was a catch"):
+        read(closed_years=[2021])
+
+
+def test_landings_tell_a_closure_from_a_year_that_was_not_sampled():
+    table = closed([2021, 2022], reported_landings=np.where(TABLE["year"] == 2022, 0, 20_000))
+    assert bf.CatchAtAge(table, index=INDEX, **AGES).catch[-4:-2] == approx([np.nan, 0], nan_ok=True)
+
+
+def test_an_early_year_of_zeros_or_the_last_alone_was_not_sampled():
+    method = bf.CatchAtAge(closed([2001, 2024]), index=INDEX, **AGES)
+    assert not method.closed_years and "2001 and 2024, which was taken as not sampled" in " ".join(method.remarks)
 
 
 def test_a_lightly_fished_stocks_lowest_ssb_is_not_its_limit():

@@ -63,6 +63,7 @@ class AssessedAges(AgedStock, Assessed):
         stock = Cohorts(
             **{name: draws[name] for name in ("Bmsy", "Fmsy", "Blim", "Btrigger", "sigma_survival")},
             **in_year(year),
+            rho_survival=draws.get("rho_survival", np.zeros(len(SSB))),
             biomass=SSB[:, year],
             K=draws["SSB_unfished"],
             most_yield=draws["MSY"],

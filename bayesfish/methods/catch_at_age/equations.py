@@ -22,6 +22,7 @@ class AgedData(Data):
     M_before: Array
     F_of_age: Array  # which of the F's each age has
     is_fished: Array
+    open_share: Array  # of each year's F: 1, or next to nothing if the fishery was closed
     fbar_weight: Array
     first_log_F: Array  # rough values, for the wide priors
     first_log_N: Array
@@ -29,6 +30,8 @@ class AgedData(Data):
     is_first_year: Array
     parent_year: Array  # of each year's recruits; negative if that is before the table
     is_recruit: Array
+    follows_last_year: Array  # 1 where the error in N is correlated with that of the year before
+    follows_last_age: Array  # or of the age before
     catch_cell: Array
     part_cell: Array  # a survey's value is a weighted sum of parts: one age, a plus group, or a biomass
     part_weight: Array
@@ -55,12 +58,15 @@ class AgedPriors(Priors):
     sigma_F: Unknown
     rho_F: Unknown
     sigma_recruits: Unknown
+    rho_recruits: Unknown
     sigma_survival: Unknown
+    rho_survival: Unknown
     sigma_catch: Unknown
     sigma_index: Unknown
     rho_obs: Unknown
     nu: Unknown
     M_scale: Unknown
+    R_median: Unknown
     R_max: Unknown
     SSB_scale: Unknown
 
@@ -75,7 +81,8 @@ class Rates(NamedTuple):
 
 
 def rates(d: AgedData, log_F: Array, M_scale: Any = None) -> Rates:
-    return Rates(exp(log_F)[..., d.F_of_age] * d.is_fished, d.M if M_scale is None else d.M * M_scale[..., None, None])
+    F = exp(log_F)[..., d.F_of_age] * d.is_fished * d.open_share[:, None]
+    return Rates(F, d.M if M_scale is None else d.M * M_scale[..., None, None])
 
 
 def spawners_of(d: AgedData, r: Rates) -> Array:
@@ -118,35 +125,55 @@ def F_sd(d: AgedData, sigma_F: Number) -> Array:
 
 
 class Cohorts(NamedTuple):
-    """What the numbers at age follow from. The last four are for a relation of recruits to their parents."""
+    """What the numbers at age follow from. `R_level` is R_median, or else a curve's R_max, with the last three."""
 
     recruitment: str
     first_log_N: Array
     Z: Array
+    R_level: Any = None
+    SSB_scale: Any = None
     spawners: Any = None
     parent_year: Any = None
-    R_max: Any = None
-    SSB_scale: Any = None
+
+
+def cohorts_of(d: AgedData, r: Rates, values: Mapping[str, Array]) -> Cohorts:
+    curve = (values["SSB_scale"], spawners_of(d, r), d.parent_year) if "R_max" in values else ()
+    return Cohorts(d.recruitment, d.first_log_N, r.Z, values.get("R_max", values.get("R_median")), *curve)
 
 
 def N_errors(log_N: Array, c: Cohorts) -> Array:
-    """Log N, less what the years before lead to. Recruits whose parents are not known follow last year's."""
+    """Log N, less what the years before lead to. With no level or parents to go by, recruits follow last year's."""
     recruits = log_N[..., :-1, 0]
-    if c.R_max is not None:
+    if c.SSB_scale is not None:
         SSB = (exp(log_N) * c.spawners).sum(axis=-1)[..., c.parent_year[1:]]
-        born = log_recruits(c.recruitment, SSB, c.R_max[..., None], c.SSB_scale[..., None])
+        born = log_recruits(c.recruitment, SSB, c.R_level[..., None], c.SSB_scale[..., None])
         recruits = where(c.parent_year[1:] < 0, recruits, born)
+    elif c.R_level is not None:
+        recruits = 0 * recruits + log(c.R_level)[..., None]
     later = joined([recruits[..., None], log_survivors(log_N, c.Z)[..., :-1, :]])
     return log_N - joined([0 * log_N[..., :1, :] + c.first_log_N, later], -2)
 
 
-def cohorts_of(d: AgedData, r: Rates, values: Mapping[str, Array]) -> Cohorts:
-    relation = (spawners_of(d, r), d.parent_year, values["R_max"], values["SSB_scale"]) if "R_max" in values else ()
-    return Cohorts(d.recruitment, d.first_log_N, r.Z, *relation)
+class Spreads(NamedTuple):
+    """Of the errors in N. Recruits' are correlated between years, and survivors' between ages."""
+
+    sd: Array
+    year_rho: Array
+    age_rho: Array
+
+    def given_those_before(self, errors: Array) -> tuple[Array, Array]:
+        """Each error's mean and sd."""
+        from_year, sd_by_year = given_the_one_before(errors, self.sd, self.year_rho, axis=-2)
+        from_age, sd_by_age = given_the_one_before(errors, self.sd, self.age_rho)
+        return from_year + from_age, sd_by_year * sd_by_age / self.sd
 
 
-def N_sd(d: AgedData, sigma_recruits: Number, sigma_survival: Number) -> Array:
-    return where(d.is_first_year[:, None], FIRST_N_SD, where(d.is_recruit, sigma_recruits, sigma_survival))
+def N_spreads(d: AgedData, p: Mapping[str, Number]) -> Spreads:
+    """`sigma_recruits` is the sd of the part that is new each year."""
+    year_rho, age_rho = p.get("rho_recruits", 0.0), p.get("rho_survival", 0.0)
+    sd = where(d.is_recruit, p["sigma_recruits"] / sqrt(1 - year_rho**2), p["sigma_survival"])
+    sd = where(d.is_first_year[:, None], FIRST_N_SD, sd)
+    return Spreads(sd, year_rho * d.follows_last_year, age_rho * d.follows_last_age)
 
 
 def _at(values: Array, cells: Array) -> Array:
@@ -165,7 +192,7 @@ def expected(d: AgedData, log_N: Array, r: Rates, log_q: Any) -> Array:
     return joined(parts)
 
 
-def given_the_age_before(errors: Array, sd: Array, rho: Array) -> tuple[Array, Array]:
-    """The mean and sd of each error along the last axis, where `rho` is its correlation with the one before."""
-    z = errors / sd
-    return rho * sd * joined([0 * z[..., :1], z[..., :-1]]), sd * sqrt(1 - rho**2)
+def given_the_one_before(errors: Array, sd: Array, rho: Array, axis: int = -1) -> tuple[Array, Array]:
+    """The mean and sd of each error, where `rho` is its correlation with the one before it along the axis."""
+    z = (errors / sd).swapaxes(axis, -1)
+    return rho * sd * joined([0 * z[..., :1], z[..., :-1]]).swapaxes(axis, -1), sd * sqrt(1 - rho**2)

@@ -5,12 +5,13 @@ import pandas as pd
 
 from bayesfish.core.errors import InputError
 from bayesfish.methods.catch_at_age.options import Groups
-from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT, AgedStock
+from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT, SURVIVAL, AgedStock
 from bayesfish.methods.catch_at_age.table import SSB
 from bayesfish.sampling.graph import Inputs
 from bayesfish.tables.account import spans
 
 ROUGH_F = 0.3
+CLOSED = 0.001  # the share of F that is left in a closed year. With none, selectivity would be lost
 
 
 def _grouped(ages: np.ndarray, groups: Groups, setting: str, rest_share: bool = False) -> dict[int, str]:
@@ -87,7 +88,7 @@ def model_inputs(stock: AgedStock) -> Inputs:
     abundance = np.bincount(part_of, part_weight * np.exp(log_N).ravel()[part_cell], len(surveyed))
     rough_log_q = np.append(log_value[surveyed.index] - np.log(abundance), np.log(ROUGH_F) - log_value[is_effort])
     is_seen = (rows["value"] > 0).to_numpy()
-    correlated = [name for name in stock.series if options.correlated is True or name in (options.correlated or ())]
+    correlated = [name for name in stock.series if stock.is_correlated(name)]
     before = rows.shift()
     follows = (rows[["series", "year"]] == before[["series", "year"]]).all(axis=1) & (rows["age"] == before["age"] + 1)
     correlated = [name for name in correlated if follows[rows["series"] == name].any()]
@@ -95,6 +96,9 @@ def model_inputs(stock: AgedStock) -> Inputs:
     first_F = np.where(stock.numbers > 0, stock.numbers, np.nan)[:, stock.is_fished] / np.exp(log_N[:, stock.is_fished])
     first_log_F = np.log(pd.DataFrame(first_F).bfill().iloc[0].groupby(F_of_age[stock.is_fished]).mean().to_numpy())
 
+    places = np.arange(len(stock.state_years))
+    has_memory = (places > max(ages[0], 1)) & (options.recruitment != "random-walk")
+    survivors = (ages > ages[1]) & stock.is_correlated(SURVIVAL)
     by_year_and_age = {name: biology[name] for name in ("M", "catch_weight", "F_before", "M_before")}
     coords = {
         "year": stock.years,
@@ -117,7 +121,10 @@ def model_inputs(stock: AgedStock) -> Inputs:
         "first_log_N": ("age", log_N[0]),
         "typical_log_q": ("catchability", np.bincount(q, rough_log_q) / np.bincount(q) if len(q) else np.zeros(0)),
         "is_first_year": ("state_year", (stock.state_years == stock.years[0]).astype(int)),
-        "parent_year": ("state_year", np.arange(len(stock.state_years)) - ages[0]),
+        "open_share": ("state_year", np.where(np.isin(stock.state_years, stock.closed_years), CLOSED, 1.0)),
+        "parent_year": ("state_year", places - ages[0]),
+        "follows_last_year": (("state_year", "age"), np.outer(has_memory, ages == ages[0]).astype(float)),
+        "follows_last_age": (("state_year", "age"), np.outer(places > 0, survivors).astype(float)),
         "is_recruit": ("age", (ages == ages[0]).astype(int)),
         "catch_cell": ("catch_value", cell[is_catch]),
         "part_cell": ("part", part_cell),

@@ -11,7 +11,7 @@ from bayesfish.methods.base import Draws, Tables, Tuning
 from bayesfish.methods.catch_at_age import equations, report, simulation
 from bayesfish.methods.catch_at_age.assessed import AssessedAges
 from bayesfish.methods.catch_at_age.inputs import rough_log_N
-from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT
+from bayesfish.methods.catch_at_age.stock import CATCH, EFFORT, SURVIVAL
 from bayesfish.methods.catch_at_age.vpa import tuned_vpa
 from bayesfish.methods.hooks.model import model_in
 from bayesfish.sampling.graph import arrays_of
@@ -20,7 +20,7 @@ from bayesfish.study.priors import Parameter
 
 
 class CatchAtAge(AssessedAges):
-    """A state-space model of cohorts, fitted to catches at age and surveys. It is SAM's (Nielsen and Berg 2014).
+    """A state-space model of cohorts, fitted to catches at age and surveys. It follows Nielsen and Berg (2014).
 
     The table is a folder of Lowestoft files, their index file, or a table of catches by year and age.
 
@@ -38,6 +38,9 @@ class CatchAtAge(AssessedAges):
         def spread(median: float, meaning: str, *dims: str) -> Parameter:
             return Parameter({"median": median, "sigma": 0.5}, f"{meaning} (log sd)", dims=dims)
 
+        def correlation(meaning: str, *dims: str) -> Parameter:
+            return Parameter({"dist": "Beta", "alpha": 2, "beta": 2}, f"correlation of {meaning}", UNIT, dims)
+
         coords = self.inputs().coords
         parameters = {
             "sigma_recruits": spread(0.7, "error in each year's recruits"),
@@ -52,13 +55,18 @@ class CatchAtAge(AssessedAges):
         if coords["index_ages"]:
             parameters["sigma_index"] = spread(0.4, "error of a survey, or of the effort", "index_ages")
         if coords["correlated_series"]:
-            usual, meaning = {"dist": "Beta", "alpha": 2, "beta": 2}, "correlation of a series' errors between ages"
-            parameters["rho_obs"] = Parameter(usual, meaning, UNIT, ("correlated_series",))
+            parameters["rho_obs"] = correlation("a series' errors between ages", "correlated_series")
+        if self.is_correlated(SURVIVAL):
+            parameters["rho_survival"] = correlation("the errors in survival between ages")
         if self.options.robust:
             parameters["nu"] = Parameter(4.0, "degrees of freedom of the robust errors")
-        if self.options.recruitment != "random-walk":
-            N = np.exp(rough_log_N(self))
-            recruits, SSB = np.median(N[:, 0]), np.median((N * self.given.spawning_weight).sum(axis=1))
+        N, relation = np.exp(rough_log_N(self)), self.options.recruitment
+        recruits, SSB = np.median(N[:, 0]), np.median((N * self.given.spawning_weight).sum(axis=1))
+        if relation != "random-walk":
+            parameters["rho_recruits"] = correlation("the recruits' error with the next year's")
+        if relation == "autoregressive":
+            parameters["R_median"] = Parameter({"median": recruits, "sigma": 3.0}, "recruits in a median year")
+        elif relation != "random-walk":
             parameters["R_max"] = Parameter({"median": 1.5 * recruits, "sigma": 1.0}, "the most that the curve gives")
             parameters["SSB_scale"] = Parameter({"median": SSB / 2, "sigma": 1.0}, "the SSB at the curve's bend")
         return parameters
@@ -99,8 +107,8 @@ class CatchAtAge(AssessedAges):
         found: dict[str, dict[str, Any]] = {}
         if "M_scale" not in self.priors:
             found = {f"M {way}": {"priors.M_scale": scale} for way, scale in (("lower", 0.75), ("higher", 1.25))}
-        if not self.options.correlated and (self.values["kind"][self.values["series"] != CATCH] == "").any():
-            found["correlated survey errors"] = {"options.correlated": self.surveys}
+        if not self.options.correlated:
+            found["correlated errors"] = {"options.correlated": True}
         return found
 
     def drawn_tables(self) -> Tables:

@@ -7,15 +7,17 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from bayesfish.methods import densities
 from bayesfish.methods.catch_at_age import equations, simulation
-from bayesfish.methods.catch_at_age.equations import AgedData, AgedPriors, Rates
+from bayesfish.methods.catch_at_age.equations import AgedData, AgedPriors, Cohorts, Rates, Spreads
 from bayesfish.sampling.fields import with_fields
+
+_OF_COHORTS = ("sigma_recruits", "rho_recruits", "sigma_survival", "rho_survival", "R_median", "R_max", "SSB_scale")
 
 
 @with_fields
 def define(d: AgedData, p: AgedPriors) -> None:
     log_F = random_walk(d, p.sigma_F(), p.rho_F())
     r = equations.rates(d, log_F, p.M_scale() if p.M_scale else None)
-    log_N = cohorts(d, r, p.sigma_recruits(), p.sigma_survival(), *([p.R_max(), p.SSB_scale()] if p.R_max else []))
+    log_N = cohorts(d, r, {name: p[name]() for name in _OF_COHORTS if p[name]})
     pm.Deterministic("F", r.F, dims=("state_year", "age"))
     pm.Deterministic("N", pt.exp(log_N), dims=("state_year", "age"))
 
@@ -31,7 +33,7 @@ def observe(d: AgedData, p: AgedPriors, expected: Tensor, sigma: Tensor) -> None
     mean, sd = expected[d.seen], sigma[d.seen]
     if p.rho_obs:
         rho = (p.rho_obs()[d.rho_of] * d.follows)[d.seen]
-        carried, sd = equations.given_the_age_before(d.log_observed_data - mean, sd, rho)
+        carried, sd = equations.given_the_one_before(d.log_observed_data - mean, sd, rho)
         mean += carried
     if p.nu:
         pm.StudentT("log_observed", nu=p.nu(), mu=mean, sigma=sd, observed=d.log_observed_data, dims="obs")
@@ -70,24 +72,26 @@ def random_walk(d: AgedData, sigma: Tensor, rho: Tensor) -> Tensor:
     )
 
 
-def cohorts(d: AgedData, r: Rates, sigma_recruits: Tensor, sigma_survival: Tensor, *relation: Tensor) -> Tensor:
+def cohorts(d: AgedData, r: Rates, parameters: dict[str, Tensor]) -> Tensor:
     """Log N. Each year's recruits and survivors are lognormal about what the years before lead to."""
-    spawners = equations.spawners_of(d, r)
+    inputs = [*equations.N_spreads(d, parameters), *equations.cohorts_of(d, r, parameters)[1:]]
+    inputs = [part for part in inputs if part is not None]
+    shapes = ["(y,a)"] * 3 + ["(a)", "(y,a)", "()", "()", "(y,a)", "(y)"]  # of the fields of Spreads and Cohorts
 
-    def logp(log_N: Tensor, sd: Tensor, *given: Tensor) -> Tensor:
-        return _normal(equations.N_errors(log_N, equations.Cohorts(d.recruitment, *given)), sd)
+    def logp(log_N: Tensor, *given: Tensor) -> Tensor:
+        errors = equations.N_errors(log_N, Cohorts(d.recruitment, *given[3:]))
+        carried, sd = Spreads(*given[:3]).given_those_before(errors)
+        return _normal(errors - carried, sd)
 
-    def random(sd: np.ndarray, *given: np.ndarray, rng: np.random.Generator, size: tuple) -> np.ndarray:
-        errors = sd * rng.standard_normal(np.broadcast_shapes((*(size or ()), 1, 1), sd.shape))
-        return simulation.draw_log_N(errors, equations.Cohorts(d.recruitment, *given))
+    def random(*given: np.ndarray, rng: np.random.Generator, size: tuple) -> np.ndarray:
+        return simulation.draw_log_N(Spreads(*given[:3]), Cohorts(d.recruitment, *given[3:]), size or (), rng)
 
     return pm.CustomDist(
         "log_N",
-        equations.N_sd(d, sigma_recruits, sigma_survival),
-        *(d.first_log_N, r.Z, *([spawners, d.parent_year, *relation] if relation else [])),
+        *inputs,
         logp=logp,
         random=random,
-        support_point=lambda _value, _size, sd, first, *_: first + 0 * sd,
-        signature="(y,a),(a),(y,a)" + ",(y,a),(y),(),()" * bool(relation) + "->(y,a)",
+        support_point=lambda _value, _size, *given: given[3] + 0 * given[0],
+        signature=",".join(shapes[: len(inputs)]) + "->(y,a)",
         dims=("state_year", "N_age"),
     )

@@ -23,6 +23,8 @@ class Options(study.Options):
     """The weight of a fish at each age from the first, in place of a table. The last holds for older ages."""
     timing: dict[str, _Share] | _Share | None = None
     """The part of the year that has gone when a survey is made: one for all, or by name, in place of a column."""
+    closed_years: list[int] | None = None
+    """The years in which nobody fished. Any other year whose catch is 0 at every age was not sampled."""
     shared_F: Groups | None = None
     """Groups of ages with one F, as in `[[7, 8]]`. By default the last two."""
     shared_q: dict[str, Groups] = {}
@@ -31,11 +33,13 @@ class Options(study.Options):
     """For `catch` or a survey by name, groups of ages with one error. Ages in no group share one more. By default a
     survey has one, and the catch has three: for the first age, the last two, and those between."""
     correlated: bool | list[str] = False
-    """Whether a year's errors are correlated between ages: for `catch` and surveys by name, or if true for all."""
+    """Whose errors in a year are correlated between ages: any of `catch`, `survival` and the surveys by name. True is
+    for the surveys and survival, which should go together."""
     robust: bool = False
     """Student's t errors, with `priors.nu` degrees of freedom."""
-    recruitment: Literal["random-walk", "beverton-holt", "ricker", "hockey-stick"] = "random-walk"
-    """`random-walk`, or a relation to the spawning stock: `beverton-holt`, `ricker` or `hockey-stick`."""
+    recruitment: Literal["autoregressive", "random-walk", "beverton-holt", "ricker", "hockey-stick"] = "autoregressive"
+    """`autoregressive` about a median, SAM's `random-walk`, or a relation to the spawning stock: `beverton-holt`,
+    `ricker` or `hockey-stick`."""
     Fmsy: study.PositiveFloat | None = None
     """The agreed Fmsy, in place of the estimate."""
     Blim: study.PositiveFloat | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from bayesfish.assessed import Outlook, Projector, Rule
 from bayesfish.methods.catch_at_age.equations import log_survivors
 from bayesfish.methods.catch_at_age.recruitment import Curves
+from bayesfish.methods.catch_at_age.simulation import correlated
 from bayesfish.methods.recruit import Life
 
 _MOST_F = 5.0
@@ -24,6 +25,7 @@ class Cohorts(Projector):
     parents: np.ndarray  # the SSB of as many years before this as a recruit is old
     error: np.ndarray  # of the last recruits, about the curve
     sigma_survival: np.ndarray
+    rho_survival: np.ndarray
     noise: np.ndarray  # 1, or 0 for no process error
     most_yield: np.ndarray
     Blim: np.ndarray
@@ -64,6 +66,7 @@ class Cohorts(Projector):
         (Z, spawning, caught), curves = self.life.of_a_fish(F), Curves(*self.curves.T)
         # Other draws' shocks, which are independent of this one's, serve for survival.
         others = np.column_stack([np.roll(shocks, age) for age in range(1, Z.shape[1])])
+        others = correlated(others, self.rho_survival[:, None])
         survivors = np.exp(log_survivors(np.log(self.N), Z) + (self.noise * self.sigma_survival)[:, None] * others)
         SSB = np.column_stack([self.parents, (self.N * spawning).sum(axis=-1)])
         parent = SSB[:, 1] if self.parents.shape[1] else (survivors * spawning[:, 1:]).sum(axis=-1)

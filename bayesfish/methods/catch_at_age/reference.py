@@ -8,10 +8,12 @@ import numpy as np
 from bayesfish.methods.catch_at_age.equations import AgedData, Rates, mean_F
 from bayesfish.methods.catch_at_age.options import Options
 from bayesfish.methods.catch_at_age.recruitment import FORMS, Curves, drawn_curves
+from bayesfish.methods.catch_at_age.stock import RECENT_YEARS
 from bayesfish.methods.recruit import RATES, Life, first_below, per_recruit_points
 from bayesfish.sampling.target import Draws
 
-RECENT_YEARS, RISK, TRIGGER_OVER_LIMIT = 5, 0.05, 1.4
+RISK, TRIGGER_OVER_LIMIT = 0.05, 1.4
+F_ERROR, F_ERROR_RHO = 0.212, 0.423  # ICES's usual error in the F that advice gives: a year's log sd, and its memory
 # Where F has seldom been over half of F40%, the lowest SSB seen is no limit. Blim is then capped.
 LIGHT_SPR, HIGHEST_LIMIT = 0.4, 0.25  # the cap is a share of the unfished SSB
 FEWEST_PARENTS = 10  # years whose recruits have a known SSB. With fewer there are only the per-recruit points
@@ -44,7 +46,8 @@ class Equilibrium:
         )
         if "R_max" in draws:
             form = np.full(len(SSB), list(FORMS).index(d.recruitment))
-            curves = Curves(form, draws["R_max"], draws["SSB_scale"], draws["sigma_recruits"], 0.0 * form)
+            sigma, rho = draws["sigma_recruits"], draws["rho_recruits"]
+            curves = Curves(form, draws["R_max"], draws["SSB_scale"], sigma / np.sqrt(1 - rho**2), rho)
         # The stock is there, so with no fishing it at least replaces itself.
         least = 1.05 * curves.SSB_scale / unfished / np.exp(curves.sigma**2 / 2)
         self.curves = curves._replace(R_max=np.maximum(curves.R_max, least))
@@ -66,15 +69,28 @@ class Equilibrium:
         SSB = self.curves.balanced(by_age.sum(axis=-1))
         return SSB, SSB * caught / by_age.sum(axis=-1)
 
+    @np.errstate(all="ignore")  # at rates that leave no stock
     def _safe_F(self, SSB: np.ndarray) -> np.ndarray:
-        """At which good and bad years of recruits put SSB under Blim one year in twenty. SSB is taken as lognormal."""
-        shares = self._per_recruit[0] / self._per_recruit[0].sum(axis=-1, keepdims=True)
-        carried, overlap = np.zeros((2, *SSB.shape))
-        for share in np.moveaxis(shares, -1, 0):  # the sum over pairs of ages of share x share x rho^distance
-            overlap += share * (share + 2 * carried)
-            carried = self.curves.rho * (carried + share)
-        sd = np.sqrt(np.log1p(np.expm1(self.curves.sigma**2) * overlap))
-        return first_below(SSB * np.exp(NormalDist().inv_cdf(RISK) * sd - sd**2 / 2) - self.Blim)
+        """At which SSB is under Blim one year in twenty, through poor recruits and F that misses its target.
+
+        SSB is taken as lognormal. It is a moving average of both kinds of error, so it varies less the more cohorts it
+        holds, and more where a fall in SSB lowers the next recruits.
+        """
+        by_age, curves = self._per_recruit[0], self.curves
+        spawners, oldest_Z = by_age.sum(axis=-1), self.life.M[:, -1] + RATES[:, None] * self.life.selectivity[:, -1]
+        squares = (by_age / spawners[..., None]) ** 2
+        one_over_cohorts = squares[..., :-1].sum(axis=-1) + squares[..., -1] * np.tanh(oldest_Z / 2)
+        kept = (1 - one_over_cohorts) / (1 + one_over_cohorts)  # from one year to the next
+
+        def averaged(variance: np.ndarray, rho: np.ndarray | float) -> np.ndarray:
+            return variance * one_over_cohorts * (1 + kept * rho) / (1 - kept * rho)
+
+        effect_of_F = RATES[:, None] * np.gradient(np.log(spawners), RATES, axis=0)
+        variance = np.log1p(averaged(np.expm1(curves.sigma**2), curves.rho))
+        variance += averaged((effect_of_F * F_ERROR) ** 2 / (1 - F_ERROR_RHO**2), F_ERROR_RHO)
+        effect_of_SSB = np.nan_to_num((curves.log_median(1.01 * SSB) - curves.log_median(SSB)) / np.log(1.01))
+        variance /= 1 - effect_of_SSB.clip(0, 0.95) ** 2
+        return first_below(SSB * np.exp(NormalDist().inv_cdf(RISK) * np.sqrt(variance) - variance / 2) - self.Blim)
 
     def points(self) -> Draws:
         (by_age, caught), options = self._per_recruit, self.options

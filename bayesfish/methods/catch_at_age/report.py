@@ -59,8 +59,7 @@ def findings(stock: AgedStock, fit: Fit) -> list[str]:
     recruits = fit.series("recruits")[0]
     if len(recruits) > 10 and recruits[-2:].max() > recruits[:-2].max():
         found.append(
-            "The newest recruits are the most on record, but have been seen only once or twice. A forecast rests on "
-            "them. With options.recruitment they are drawn towards the usual number."
+            "A forecast rests on the newest recruits, which are the most on record but were seen only once or twice."
         )
     if len(stock.state_years) > len(stock.years):
         year = stock.state_years[-1]

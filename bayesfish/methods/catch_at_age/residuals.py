@@ -21,19 +21,20 @@ def standard_errors(d: AgedData, p: Draws, log_N: np.ndarray, log_F: np.ndarray,
     from scipy.special import ndtri, stdtr
 
     def whitened(errors: np.ndarray, sd: Any, rho: Any) -> np.ndarray:
-        carried, left = equations.given_the_age_before(errors, sd, rho)
+        carried, left = equations.given_the_one_before(errors, sd, rho)
         return np.asarray((errors - carried) / left)
 
     r = equations.rates(d, log_F, p.get("M_scale"))
     rho_F = p["rho_F"] * (np.arange(d.lengths["F_age"]) > 0)
     steps = whitened(equations.F_errors(log_F, d.first_log_F), equations.F_sd(d, p["sigma_F"]), rho_F)
-    N_sd = equations.N_sd(d, p["sigma_recruits"], p["sigma_survival"])
+    N_errors = equations.N_errors(log_N, equations.cohorts_of(d, r, p))
+    N_carried, N_sd = equations.N_spreads(d, p).given_those_before(N_errors)
     sigma = np.append(p["sigma_catch"], p.get("sigma_index", ()))[d.sigma_of]
     rho = p["rho_obs"][d.rho_of] * d.follows if "rho_obs" in p else 0 * sigma
     seen = whitened(d.log_observed_data - equations.expected(d, log_N, r, log_q)[:, d.seen], sigma[d.seen], rho[d.seen])
     return [
         steps,
-        equations.N_errors(log_N, equations.cohorts_of(d, r, p)) / N_sd,
+        (N_errors - N_carried) / N_sd,
         (log_q - d.typical_log_q) / equations.Q_SD,
         ndtri(stdtr(p["nu"], seen)) if "nu" in p else seen,
     ]
@@ -44,7 +45,11 @@ def _states(fit: Fit) -> list[np.ndarray]:
     d, N = fit.method.given, fit.values("N")
     fished = np.flatnonzero(d.is_fished)
     F = fit.values("F")[..., fished[np.unique(d.F_of_age[fished], return_index=True)[1]]]
-    return [np.log(N), np.log(F), fit.values("log_q") if "log_q" in fit else np.zeros((len(N), 0))]
+    return [
+        np.log(N),
+        np.log(F / d.open_share[:, None]),
+        fit.values("log_q") if "log_q" in fit else np.zeros((len(N), 0)),
+    ]
 
 
 def one_step_residuals(fit: Fit) -> pd.DataFrame:

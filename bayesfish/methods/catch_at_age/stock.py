@@ -17,8 +17,10 @@ from bayesfish.tables import Table
 from bayesfish.tables.account import spans
 
 CATCH, EFFORT = "catch", "effort"  # the names of those series
+SURVIVAL = "survival"  # as `options.correlated` names it
 FEWEST_YEARS, FEWEST_AGES, MOST_AGES = 4, 3, 60
 PLENTY = 30  # times the least catch at an age
+RECENT_YEARS = 5  # that the reference points and the advice rest on
 MOST_YEARS_AHEAD = 3  # of a survey, after the last catch
 
 
@@ -63,12 +65,17 @@ class AgedStock(Method):
     def droppable(self) -> list[str]:
         return self.surveys if len(self.surveys) > 1 else []
 
+    def is_correlated(self, name: str) -> bool:
+        chosen = self.options.correlated
+        return chosen and name != CATCH if isinstance(chosen, bool) else name in chosen
+
     def prepare(self) -> None:
         table = self.tables["file"]
         caught = table[table["catch"] > 0]
         if caught["year"].nunique() < FEWEST_YEARS or caught["age"].nunique() < FEWEST_AGES:
             self.refuse(None, f"it needs catches in at least {FEWEST_YEARS} years and at {FEWEST_AGES} ages. Add more.")
-        self.years = np.arange(caught["year"].min(), caught["year"].max() + 1)
+        self.closed_years = self._closed_years(table, caught["year"])
+        self.years = np.arange(caught["year"].min(), max([caught["year"].max(), *self.closed_years]) + 1)
         limits.enforce(len(self.years), limits.YEARS, "years", "Check the year column.", self._names["file"])
         limits.enforce(int(np.ptp(table["age"])), MOST_AGES, "ages", "Pool the oldest.", self._names["file"])
         index = self.tables.get("index", pd.DataFrame(columns=["series", "year", "age", "index", "timing"]))
@@ -83,9 +90,32 @@ class AgedStock(Method):
         self.values = self._with_limits(pd.concat([part for part in parts if len(part)], ignore_index=True))
         self.series = list(self.values["series"].unique())
         self.surveys = [name for name in self.series if name not in (CATCH, EFFORT)]
-        for name in ("timing", "shared_q", "shared_sigma", "correlated"):
+        for name in ("timing", "shared_q", "shared_sigma"):
             self._check_names(f"options.{name}", getattr(self.options, name), self.series)
+        self._check_names("options.correlated", self.options.correlated, [*self.series, SURVIVAL])
         self._check_landings(table)
+
+    def _closed_years(self, table: pd.DataFrame, fished: pd.Series) -> list[int]:
+        """Tables write 0 at every age for a closure, but also for a year that was not sampled, or is not yet over."""
+        most = table[table["year"] > fished.min()].groupby("year").max()
+        empty, stated = most[most["catch"] == 0], self.options.closed_years
+        if stated is not None:
+            if both := sorted(set(stated) & set(fished)):
+                raise InputError(f"options.closed_years has {spans(both)}, when there was a catch. Correct it.")
+            return [year for year in stated if year in most.index]
+        landed = empty.get("reported_landings", pd.Series(np.nan, empty.index))
+        closed, unknown = (landed.index[flags].tolist() for flags in (landed == 0, landed.isna()))
+        if any(most.index[-1] - RECENT_YEARS <= year < most.index[-1] for year in unknown):
+            self.ask(
+                f"the catch is 0 at every age in {spans(unknown)}.",
+                {
+                    f"options.closed_years = {sorted(closed + unknown)}": "nobody fished",
+                    f"options.closed_years = {closed}": "the catch was not sampled",
+                },
+            )
+        if closed:
+            self.remarks.append(f"Nothing was landed in {spans(closed)}, so the fishery was taken as closed.")
+        return closed
 
     def _grids(self, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """For all of the table's ages. A gap in the biology takes the nearest year's value."""
@@ -160,7 +190,7 @@ class AgedStock(Method):
             for name, grid in grids.items()
         }
         landed = np.nansum(self.numbers * self.biology["catch_weight"], axis=1)[: len(self.years)]
-        self.catch = np.where(landed > 0, landed, np.nan)
+        self.catch = np.where((landed > 0) | np.isin(self.years, self.closed_years), landed, np.nan)
         self.is_fished = (self.numbers > 0).any(axis=0)
         self._blank_ages_not_read()
 
@@ -180,13 +210,14 @@ class AgedStock(Method):
     def _catches(self) -> pd.DataFrame:
         years, ages = np.meshgrid(self.state_years, self.ages, indexing="ij")
         rows = {"year": years.ravel(), "age": ages.ravel(), "last_age": ages.ravel(), "value": self.numbers.ravel()}
-        return pd.DataFrame(rows).assign(series=CATCH, kind="", timing=0.0).dropna()
+        every = pd.DataFrame(rows).assign(series=CATCH, kind="", timing=0.0).dropna()
+        return every[~every["year"].isin(self.closed_years)]
 
     def _surveys(self, index: pd.DataFrame) -> pd.DataFrame:
         """A survey's oldest ages are pooled as the catch's are. `kind` marks a biomass."""
         if index.empty:
             return index
-        if taken := {CATCH, EFFORT} & set(index["series"]):
+        if taken := {CATCH, EFFORT, SURVIVAL} & set(index["series"]):
             self.refuse(None, f"a survey cannot be named {listing(taken)}. Give it another name.", "index")
         ages, (first, plus), timing = ages_of(index["age"]), self.ages[[0, -1]], self.options.timing
         stated = index["series"].map(timing) if isinstance(timing, dict) else pd.Series(timing, index.index, float)
@@ -229,7 +260,10 @@ class AgedStock(Method):
             by_year.transform("any") | (rows.groupby(["series", "year"])["age"].transform("size") < 3)
         )
         for name, empty in rows[~by_year.transform("any") & ~is_sampled].groupby("series"):
-            self.remarks.append(f"{name} has only zeros in {spans(empty['year'])}, which was taken as not sampled.")
+            closure = " If nobody fished, set options.closed_years." * (name == CATCH)
+            self.remarks.append(
+                f"{name} has only zeros in {spans(empty['year'])}, which was taken as not sampled.{closure}"
+            )
         return rows.assign(limit=by_age.transform("min"))[is_sampled].reset_index(drop=True)
 
     def _check_landings(self, table: pd.DataFrame) -> None:

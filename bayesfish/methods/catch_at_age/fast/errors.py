@@ -11,8 +11,11 @@ from bayesfish.methods.catch_at_age.fast.normal import Linearised, slopes
 from bayesfish.sampling.target import Draws, Target
 from bayesfish.study.priors import Prior
 
-_BORDER = ("log_q", "M_scale", "R_max", "SSB_scale")  # they shift the errors' means, as the states do
-_SPREADS = ("sigma_F", "rho_F", "sigma_recruits", "sigma_survival", "sigma_catch", "sigma_index", "rho_obs")
+_BORDER = ("log_q", "M_scale", "R_median", "R_max", "SSB_scale")  # they shift the errors' means, as the states do
+_SPREADS = (
+    *("sigma_F", "sigma_recruits", "sigma_survival", "sigma_catch", "sigma_index"),
+    *("rho_F", "rho_recruits", "rho_survival", "rho_obs"),
+)
 
 
 def _natural(free: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -62,10 +65,15 @@ class Errors:
             int
         )
         self._values = slice(yearly.size, yearly.size + len(of_values))
-        self._is_linked = np.zeros(len(self.years), bool)
-        self._is_linked[: len(years) * F_count] = np.tile(np.arange(F_count) > 0, len(years))
-        self._is_linked[self._values] = d.follows > 0
-        self._F_links, self._rho_of = len(years) * (F_count - 1), d.rho_of[d.follows > 0]
+        steps = np.flatnonzero(np.tile(np.arange(F_count) > 0, len(years)))
+        linked = [  # each kind of correlated error, and how far back in the vector its partner is
+            (steps, 1),
+            (len(years) * F_count + np.flatnonzero(d.follows_last_year), ages),
+            (len(years) * F_count + np.flatnonzero(d.follows_last_age), 1),
+            (yearly.size + np.flatnonzero(d.follows), 1),
+        ]
+        self._links = np.hstack([[places, places - back] for places, back in linked])
+        self._F_links, self._rho_of = len(steps), d.rho_of[d.follows > 0]
         self._observed, self._weights = np.zeros(len(of_values)), np.ones(len(of_values))
         self._observed[d.seen], self._observed[d.unseen] = d.log_observed_data, np.log(d.detection_limit)
         self._ranges = {name: prior.range for name, prior in priors.items()}
@@ -100,14 +108,20 @@ class Errors:
     def spreads(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each error's sd, and the correlations of those that are linked."""
         d, p = self.d, self._parameters(_SPREADS, v, len(self.states))
+        N = equations.N_spreads(d, p)
         sds = [
             equations.F_sd(d, p["sigma_F"]).repeat(d.lengths["F_age"]),
-            equations.N_sd(d, p["sigma_recruits"], p["sigma_survival"]).ravel(),
+            N.sd.ravel(),
             np.append(p["sigma_catch"], p.get("sigma_index", ()))[d.sigma_of] * self._weights,
             self._border_sd,
         ]
-        rho = np.full(self._F_links, p["rho_F"])
-        return np.concatenate(sds), np.append(rho, p["rho_obs"][self._rho_of]) if "rho_obs" in p else rho
+        rhos = [
+            np.full(self._F_links, p["rho_F"]),
+            N.year_rho[d.follows_last_year > 0],
+            N.age_rho[d.follows_last_age > 0],
+            p["rho_obs"][self._rho_of] if "rho_obs" in p else [],
+        ]
+        return np.concatenate(sds), np.concatenate(rhos)
 
     def linearised(self, draws: np.ndarray, v: np.ndarray) -> Linearised:
         """About the mean of some draws of the states, and through their mean errors."""
@@ -131,4 +145,4 @@ class Errors:
             )
             pull = np.mean((nu + 1) * seen / (nu + seen**2), axis=0)
             self._weights[d.seen], among[d.seen] = precision**-0.5, sd[d.seen] * pull / precision
-        return Linearised(J, mean - J @ x, int(np.prod(self.shape)), self._is_linked)
+        return Linearised(J, mean - J @ x, int(np.prod(self.shape)), self._links)

@@ -1,9 +1,9 @@
 """The normal distribution that the states x nearly have, given the variances v.
 
-The model's errors e(x) are nearly linear, e = e0 + J x, and normal with a precision P(v) that has three diagonals. So x
-has precision Q = J'PJ and mean -Q^-1 J'P e0. With the states in order of year, Q is banded, but for a border of
-parameters that touch every year. Its Cholesky factor L then takes a time in proportion to the years, and
-x = mean + L^-T z turns standard normals z into states.
+The model's errors e(x) are nearly linear, e = e0 + J x. They are normal, with a precision P(v) that links each to two
+others at most. So x has precision Q = J'PJ and mean -Q^-1 J'P e0. With the states in order of year, Q is banded, but
+for a border of parameters that touch every year. Its Cholesky factor L then takes a time in proportion to the years,
+and x = mean + L^-T z turns standard normals z into states.
 """
 
 from collections.abc import Callable
@@ -65,15 +65,15 @@ def slopes(
 
 
 class Linearised:
-    """Q and J'P e0 are both linear in P's diagonals, so one sparse product gives them for any variances."""
+    """Q and J'P e0 are both linear in P's entries, so one sparse product gives them for any variances."""
 
-    def __init__(self, J: sparse.csr_array, e0: np.ndarray, banded: int, is_linked: np.ndarray) -> None:
-        """`is_linked` marks the errors that are correlated with the one before."""
-        self.banded, self.border, self.linked = banded, J.shape[1] - banded, np.flatnonzero(is_linked)
+    def __init__(self, J: sparse.csr_array, e0: np.ndarray, banded: int, links: np.ndarray) -> None:
+        """`links` has two rows: the errors that are correlated with an earlier one, and those earlier ones."""
+        self.banded, self.border, (self.linked, self.earlier) = banded, J.shape[1] - banded, links
         A = sparse.hstack([J, -e0[:, None]], format="csr")  # its last column makes J'P e0 one more border
         rows, count = np.arange(len(e0)), len(e0) + len(self.linked)
-        left = A[np.concatenate([rows, self.linked, self.linked - 1])].tocoo()
-        right = A[np.concatenate([rows, self.linked - 1, self.linked])]
+        left = A[np.concatenate([rows, self.linked, self.earlier])].tocoo()
+        right = A[np.concatenate([rows, self.earlier, self.linked])]
         partners = right[left.row].tocoo()  # each entry of a row on the left meets each of that row on the right
         i, j, values = left.col[partners.row], partners.col, left.data[partners.row] * partners.data
         weight = np.where(left.row < count, left.row, left.row - len(self.linked))[partners.row]
@@ -85,12 +85,12 @@ class Linearised:
 
     def factor(self, sd: np.ndarray, rho: np.ndarray) -> Factor | None:
         """`rho` is of the linked errors. None if Q is too near to singular."""
-        linked, n, k = self.linked, self.banded, self.border
+        linked, earlier, n, k = self.linked, self.earlier, self.banded, self.border
         diagonal, extra = sd**-2, rho**2 / (1 - rho**2)
         scaled = diagonal.copy()
         scaled[linked] += diagonal[linked] * extra
-        scaled[linked - 1] += diagonal[linked - 1] * extra
-        beside = -rho / (1 - rho**2) / (sd[linked] * sd[linked - 1])
+        scaled[earlier] += diagonal[earlier] * extra
+        beside = -rho / (1 - rho**2) / (sd[linked] * sd[earlier])
         entries = self.terms @ np.concatenate([scaled, beside])
         band, failed = lapack.dpbtrf(entries[: n * self.width].reshape(n, -1).T, lower=1, overwrite_ab=1)
         if failed:
