@@ -1,7 +1,8 @@
-"""Catch-at-age: its time beside SAM's, its intervals on simulated stocks, and 20 years of its advice.
+"""Catch-at-age: its time beside SAM's, its intervals on simulated and real stocks, and 20 years of its advice.
 
-`--only` chooses among `speed`, `years`, `intervals` and `advice`. SAM's seconds are read from the stocks' sam.csv, so
-make that on this machine. The simulations use short chains, and every fit counts, converged or not.
+`--only` chooses among `speed`, `years`, `intervals`, `peels` and `advice`. SAM's seconds are read from the stocks'
+sam.csv, so make that on this machine. The
+simulations and peels use short chains, and every fit counts, converged or not.
 """
 
 import time
@@ -34,6 +35,23 @@ DESIGNS: dict[str, tuple[dict[str, float], dict[str, Any]]] = {  # the stock, an
     "survey errors have correlation 0.5": ({"rho": 0.5}, {}),
     "the same, with `correlated`": ({"rho": 0.5}, {"correlated": True}),
 }
+PEELS = (3, 6, 9)
+MODELS: dict[str, dict[str, Any]] = {
+    "the defaults": {},
+    "recruits in a random walk": {"recruitment": "random-walk"},
+    "`correlated`, for the surveys alone": {"correlated": None},
+    "`correlated`": {"correlated": True},
+}
+
+
+def real_stocks(settings: Namespace) -> dict[str, Any]:
+    folder = settings.data / "public" / "aged"
+    return {
+        row.stock: partial(
+            bf.CatchAtAge, folder / row.stock, plus_group=row.plus_group, fbar=(row.fbar_from, row.fbar_to)
+        )
+        for row in pd.read_csv(folder / "stocks.csv").itertuples()
+    }
 
 
 def timed(method: Any, seed: int) -> tuple[float, Any]:
@@ -44,14 +62,11 @@ def timed(method: Any, seed: int) -> tuple[float, Any]:
 
 def speed(settings: Namespace) -> Rows:
     """From the files to the summary, with a warm cache."""
-    folder = settings.data / "public" / "aged"
-    theirs = pd.read_csv(folder / "sam.csv").groupby("stock")["seconds"].first()
-    for stock in pd.read_csv(folder / "stocks.csv").itertuples():
-        ages = {"plus_group": stock.plus_group, "fbar": (stock.fbar_from, stock.fbar_to)}
-        method = partial(bf.CatchAtAge, folder / stock.stock, **ages)
+    theirs = pd.read_csv(settings.data / "public/aged/sam.csv").groupby("stock")["seconds"].first()
+    for name, method in real_stocks(settings).items():
         fit_method(method(sampler={"draws": 20, "tune": 20}), predict=False)
         seconds, fits = zip(*(timed(method, seed + 1) for seed in range(settings.repeats)), strict=True)
-        row = {"stock": stock.stock, "seconds": np.median(seconds), "SAM": theirs.get(stock.stock, np.nan)}
+        row = {"stock": name, "seconds": np.median(seconds), "SAM": theirs.get(name, np.nan)}
         yield row | {"ratio": row["seconds"] / row["SAM"], "converged": all(fit.converged for fit in fits)}
 
 
@@ -78,6 +93,32 @@ def intervals(settings: Namespace) -> Rows:
             median, lower, upper = np.transpose([run[name] for run in runs])
             scores = {"bias": f"{np.median(median) - 1:+.0%}", "held": f"{np.mean((lower <= 1) & (upper >= 1)):.0%}"}
             yield {"design": design, "quantity": name, **scores, "upper over lower": np.median(upper / lower)}
+
+
+def revised(options: dict[str, Any], method: Any) -> dict[str, Any]:
+    """Each peel's last estimates, over the medians that the whole series gives for that year."""
+    options = {name: value or method().surveys for name, value in options.items()}
+    stock = method(**options, sampler=SHORT | {"time_limit": 8})
+    whole, *peeled = (fit_method(one, predict=False) for one in (stock, *map(stock.peeled, PEELS)))
+    return {
+        name: [
+            (series[:, -1] / whole.series(name)[0, series.shape[1] - 1]).tolist()
+            for series in (fit.series(name) for fit in peeled)
+        ]
+        for name in ("SSB", "Fbar", "recruits")
+    }
+
+
+def peels(settings: Namespace) -> Rows:
+    """A cell has the mean absolute log error, the coverage, and upper over lower limit."""
+    for place, (model, options) in enumerate(MODELS.items()):
+        file = settings.resume / f"peels-{place}.jsonl" if settings.resume else None
+        runs, row = kept_results(Runner(), partial(revised, options), real_stocks(settings), file), {"model": model}
+        for name in runs[0]:
+            median, lower, upper = np.concatenate([run[name] for run in runs]).T
+            error, held = np.abs(np.log(median)).mean(), np.mean((lower <= 1) & (upper >= 1))
+            row[name] = f"{error:.2f}, {held:.0%}, {np.median(upper / lower):.1f}"
+        yield row
 
 
 def managed(task: tuple[str, str, int]) -> dict[str, Any]:
@@ -108,6 +149,6 @@ def advice(settings: Namespace) -> Rows:
 
 def rows(settings: Namespace) -> Rows:
     warnings.simplefilter("ignore", bf.ConvergenceWarning)
-    parts = {"speed": speed, "years": lambda _: years(), "intervals": intervals, "advice": advice}
+    parts = {"speed": speed, "years": lambda _: years(), "intervals": intervals, "peels": peels, "advice": advice}
     for name in filter(partial(wanted, settings=settings), parts):
         yield from parts[name](settings)

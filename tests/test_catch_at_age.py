@@ -179,9 +179,9 @@ def test_tuning_finds_the_last_years_f_from_an_exact_survey():
     assert found["Fbar[2012]"] == approx(0.3, rel=0.03) and found["recruits[2005]"] == approx(N[4, 0], rel=0.01)
 
 
-def knife_edged(F=0.3, **options):
+def knife_edged(F=0.3, table=TABLE, **options):
     """Every age is fished and weighs the same, so that yield per recruit is F/Z."""
-    method = bf.CatchAtAge(TABLE.assign(weight=1.0, maturity=1.0), index=INDEX, **AGES, **options)
+    method = bf.CatchAtAge(table.assign(weight=1.0, maturity=1.0), index=INDEX, **AGES, **options)
     draws = {"N": np.full((3, 30, 7), 1000.0), "F": np.full((3, 30, 7), F), "sigma_recruits": np.full(3, 1e-3)}
     draws |= {"R_max": np.full(3, 5000.0), "SSB_scale": np.full(3, 4000.0), "rho_recruits": np.zeros(3)}
     return {name: values[0] for name, (_, values) in method.derive(draws).items()}
@@ -223,6 +223,25 @@ def test_a_simulated_stock_at_fp05_is_under_blim_about_one_year_in_twenty(M, sig
     assert np.mean(SSB[0] < Blim) < 0.05 < np.mean(SSB[1] < Blim)
 
 
+def test_fmsy_gives_the_most_landings_and_discards_are_no_yield():
+    table = TABLE.assign(landed_share=1.0 * (TABLE["age"] > 2), landed_weight=np.where(TABLE["age"] > 2, 1.2, np.nan))
+    found = knife_edged(table=table, recruitment="beverton-holt", Blim=1.0)
+
+    def landings(F):
+        recruits = 5000 - 4000 * -np.expm1(-0.2 - F)
+        return 1.2 * recruits * np.exp(-2 * (0.2 + F)) * F / (F + 0.2)
+
+    best = optimize.minimize_scalar(lambda F: -landings(F), bounds=(0, 2))
+    assert [found["Fmsy"], found["MSY"]] == approx([best.x, -best.fun], rel=0.02)
+
+
+def test_sams_files_of_landings_are_read(tmp_path):
+    folder = shutil.copytree(COD, tmp_path / "cod")
+    (folder / "lf.dat").write_text("landed\n1 2\n1995 2024\n1 7\n2\n0 0.5 1 1 1 1 1\n")
+    (folder / "lw.dat").write_text("weights\n1 3\n1995 2024\n1 7\n2\nNA 0.8 1.4 2.3 3.3 4.2 5.1\n")
+    assert bf.CatchAtAge(folder, **AGES).given.yield_weight[-1] == approx([0, 0.4, 1.4, 2.3, 3.3, 4.2, 5.1])
+
+
 def closed(years, **columns):
     return TABLE.assign(catch=TABLE["catch"].mask(TABLE["year"].isin(years), 0), **columns)
 
@@ -232,7 +251,7 @@ def test_recent_years_of_zeros_are_asked_about_and_each_answer_is_followed():
     with pytest.raises(bf.InputError, match=r"(?s)0 at every age in 2022 to 2024.*closed_years = \[2022, 2023, 2024\]"):
         read()
     assert read(closed_years=[2022, 2023, 2024]).catch[-4:] == approx([bf.CatchAtAge(COD).catch[-4], 0, 0, 0], rel=0.01)
-    assert read(closed_years=[]).years[-1] == 2021
+    assert read(closed_years=[]).years[-1] == 2021 and read(closed_years=[2022, 2023, 2024]).peeled(2).years[-1] == 2022
     with pytest.raises(bf.InputError, match="2021, when there was a catch"):
         read(closed_years=[2021])
 

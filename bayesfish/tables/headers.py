@@ -62,6 +62,8 @@ _SPELLINGS = {
     "weight": "weight, mean weight, total weight, body weight, mass, wt, wgt, wght, poids, peso",
     "catch_weight": "catch weight, catch wt, cw, weca",
     "stock_weight": "stock weight, stock wt, sw",
+    "landed_share": "landed share, landing fraction, landings fraction, land frac, lf",
+    "landed_weight": "landed weight, landing weight, landings weight, landings wt, lw",
     "F_before": "f before, f before spawning, pf, fprop, prop f, harvest spwn",
     "M_before": "m before, m before spawning, pm, mprop, prop m, m spwn",
     "temperature": "temperature, temp, sst, temperatura, water temp, water temperature, mean temp, mean temperature",

@@ -15,7 +15,7 @@ from bayesfish.methods.catch_at_age import residuals
 from bayesfish.methods.catch_at_age.equations import AgedData, Rates
 from bayesfish.methods.catch_at_age.inputs import model_inputs
 from bayesfish.methods.catch_at_age.projector import Cohorts
-from bayesfish.methods.catch_at_age.reference import FEWEST_PARENTS, Equilibrium
+from bayesfish.methods.catch_at_age.reference import FEWEST_PARENTS, Equilibrium, recent_life
 from bayesfish.methods.catch_at_age.simulation import correlated
 from bayesfish.methods.catch_at_age.stock import AgedStock
 from bayesfish.sampling.graph import Inputs
@@ -55,6 +55,7 @@ class AssessedAges(AgedStock, Assessed):
                 "Add years, or set options.recruitment with priors on R_max and SSB_scale."
             )
         curves, SSB, age = balance.curves, draws["SSB"], self.ages[0]
+        life = recent_life(self.given, self.rates_of(draws), self.given.catch_weight)
 
         def in_year(year: int) -> dict[str, Any]:
             error = np.log(draws["recruits"][:, year]) - curves.log_median(SSB[:, year - age])
@@ -68,15 +69,15 @@ class AssessedAges(AgedStock, Assessed):
             K=draws["SSB_unfished"],
             most_yield=draws["MSY"],
             F_now=draws["Fbar"][:, -1],
-            life=balance.life,
+            life=life,
             curves=np.column_stack(curves),
             noise=np.full(len(SSB), float(process_error)),
         )
         if len(self.state_years) > len(self.years):  # a survey has seen the next year
-            spawning = balance.life.of_a_fish(stock.F_now)[1]
+            spawning = life.of_a_fish(stock.F_now)[1]
             return replace(stock, **in_year(year + 1), biomass=(draws["N"][:, year + 1] * spawning).sum(axis=-1))
-        last = replace(stock, life=replace(balance.life, selectivity=draws["F"][:, year] / stock.F_now[:, None]))
-        return replace(last.year(("F_now", 1.0), rng.standard_normal(len(SSB)))[2], life=balance.life)
+        last = replace(stock, life=replace(life, selectivity=draws["F"][:, year] / stock.F_now[:, None]))
+        return replace(last.year(("F_now", 1.0), rng.standard_normal(len(SSB)))[2], life=life)
 
     def first_advice_year(self) -> int:
         """Ages take a year to read, so there is always an interim year."""
@@ -89,7 +90,8 @@ class AssessedAges(AgedStock, Assessed):
         if "index" in self.tables:
             index = self.tables["index"]
             tables["index"] = index[index["year"] <= last + self._leads(index)]
-        return self.with_tables({key: table for key, table in tables.items() if len(table)})
+        closed = [year for year in self.closed_years if year <= last]
+        return self.with_tables({key: table for key, table in tables.items() if len(table)}, closed_years=closed)
 
     @cached_property
     def _surveyed(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ class AgedData(Data):
     M: Array
     spawning_weight: Array  # maturity times the weight in the stock
     catch_weight: Array
+    yield_weight: Array  # what is landed, for each fish that is caught
     F_before: Array  # the shares of F and M before spawning
     M_before: Array
     F_of_age: Array  # which of the F's each age has

@@ -113,7 +113,7 @@ def _draw_yield(fit: Fit, figure: Any) -> None:
     stock, balance = fit.method, fit.method.equilibrium(posterior_of(fit))
     point = "Fmsy" if balance.has_curves else "F01"
     shown = min(1.5, 4 * fit.series(point)[0, 0]) >= RATES
-    by_age, caught = balance.life.per_recruit(RATES[:, None])
+    by_age, caught = balance.per_recruit
     curves = {"SSB per recruit": by_age.sum(axis=-1), "Yield per recruit": caught}
     curves |= dict(zip(("Long-run SSB", "Long-run yield"), balance.at(), strict=True)) if balance.has_curves else {}
     for axes, (label, values) in zip(charts.panels(figure, len(curves), 2, height=2.6), curves.items(), strict=True):

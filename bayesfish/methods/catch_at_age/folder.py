@@ -33,27 +33,12 @@ _NAMES = {
     "F_before": "pf fprop",
     "M_before": "pm mprop",
     "weight": "weights",
+    "landed_share": "lf",
+    "landed_weight": "lw",
     "index": "survey surveys tuning indices cpue",
 }
-# Landings and discards apart, and an old VPA's F.
-_UNUSED = {
-    "lf",
-    "lw",
-    "dw",
-    "ln",
-    "dn",
-    "fo",
-    "fn",
-    "ld",
-    "di",
-    "weland",
-    "wedis",
-    "lanum",
-    "disnum",
-    "diston",
-    "fold",
-    "fnew",
-}
+# The rest of the files for landings and discards apart, and an old VPA's F.
+_UNUSED = {"dw", "ln", "dn", "fo", "fn", "ld", "di", "weland", "wedis", "lanum", "disnum", "diston", "fold", "fnew"}
 _BY_KIND = {"catch numbers": "catch", "landings": "landings", "natural mortality": "M", "maturity": "maturity"}
 _OF_ONE_FILE = {"header_row", "layout", "skip_rows", "is_catch"}
 _TABLES, _WORKBOOKS = (".csv", ".tsv"), (".xlsx", ".xls", ".ods")

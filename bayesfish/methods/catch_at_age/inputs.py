@@ -114,6 +114,7 @@ def model_inputs(stock: AgedStock) -> Inputs:
     data = {
         **{name: (("state_year", "age"), grid) for name, grid in by_year_and_age.items()},
         "spawning_weight": (("state_year", "age"), spawning_weight),
+        "yield_weight": (("state_year", "age"), biology["landed_share"] * biology["landed_weight"]),
         "F_of_age": ("age", F_of_age),
         "is_fished": ("age", stock.is_fished.astype(float)),
         "fbar_weight": ("age", (in_fbar := (ages >= options.fbar[0]) & (ages <= options.fbar[1])) / in_fbar.sum()),

@@ -38,17 +38,16 @@ class CatchAtAge(AssessedAges):
         def spread(median: float, meaning: str, *dims: str) -> Parameter:
             return Parameter({"median": median, "sigma": 0.5}, f"{meaning} (log sd)", dims=dims)
 
-        def correlation(meaning: str, *dims: str) -> Parameter:
-            return Parameter({"dist": "Beta", "alpha": 2, "beta": 2}, f"correlation of {meaning}", UNIT, dims)
+        def correlation(meaning: str, *dims: str, alpha: float = 2) -> Parameter:
+            usual = {"dist": "Beta", "alpha": alpha, "beta": 2}
+            return Parameter(usual, f"correlation of {meaning}", UNIT, dims, may_be_zero=True)
 
         coords = self.inputs().coords
         parameters = {
             "sigma_recruits": spread(0.7, "error in each year's recruits"),
             "sigma_survival": spread(0.12, "error in a cohort's survival"),
             "sigma_F": spread(0.2, "yearly change in F"),
-            "rho_F": Parameter(
-                {"dist": "Beta", "alpha": 4, "beta": 2}, "correlation of that change between ages", UNIT
-            ),
+            "rho_F": correlation("that change between ages", alpha=4),
             "sigma_catch": spread(0.25, "error of the catch at these ages", "catch_ages"),
             "M_scale": Parameter(None, "factor on natural mortality"),
         }

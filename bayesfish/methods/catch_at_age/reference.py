@@ -1,6 +1,5 @@
 """Reference points for each posterior draw, from the last five years' biology and selectivity."""
 
-from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -19,21 +18,23 @@ LIGHT_SPR, HIGHEST_LIMIT = 0.4, 0.25  # the cap is a share of the unfished SSB
 FEWEST_PARENTS = 10  # years whose recruits have a known SSB. With fewer there are only the per-recruit points
 
 
-def recent_life(d: AgedData, r: Rates) -> Life:
+def recent_life(d: AgedData, r: Rates, catch_weight: np.ndarray) -> Life:
     years = slice(max(d.lengths["year"] - RECENT_YEARS, 0), d.lengths["year"])
     F, *rest = (
         np.broadcast_to(values, r.F.shape)[:, years].mean(axis=1)
-        for values in (r.F, r.M, d.spawning_weight, d.catch_weight, d.F_before, d.M_before)
+        for values in (r.F, r.M, d.spawning_weight, catch_weight, d.F_before, d.M_before)
     )
     return Life(rest[0], F / mean_F(d, F)[:, None], *rest[1:])
 
 
 class Equilibrium:
-    """The stock after long fishing at each of RATES. Arrays are (rate, draw)."""
+    """The stock after long fishing at each of RATES. Arrays are (rate, draw). Yield is what is landed."""
 
     def __init__(self, d: AgedData, r: Rates, draws: Draws, options: Options) -> None:
         """The curves are drawn with one seed, so that a saved fit gives the same ones again."""
-        self.life, self.options, known = recent_life(d, r), options, d.parent_year[: d.lengths["year"]] >= 0
+        self.life, self.options = recent_life(d, r, d.yield_weight), options
+        self.per_recruit = self.life.per_recruit(RATES[:, None])  # SSB by age, and the yield
+        known = d.parent_year[: d.lengths["year"]] >= 0
         self.has_curves = known.sum() >= (1 if "R_max" in draws else FEWEST_PARENTS)
         if not self.has_curves:
             return
@@ -42,7 +43,7 @@ class Equilibrium:
             draws["recruits"][:, : len(known)][:, known],
         )
         curves, bend = drawn_curves(
-            SSB, recruits, unfished := self._per_recruit[0][0].sum(axis=-1), np.random.default_rng(0)
+            SSB, recruits, unfished := self.per_recruit[0][0].sum(axis=-1), np.random.default_rng(0)
         )
         if "R_max" in draws:
             form = np.full(len(SSB), list(FORMS).index(d.recruitment))
@@ -59,13 +60,9 @@ class Equilibrium:
         if options.Blim:
             self.Blim[:] = options.Blim
 
-    @cached_property
-    def _per_recruit(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.life.per_recruit(RATES[:, None])
-
     def at(self, Fbar: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """SSB and the yield: at each draw's own F, or at all of RATES."""
-        by_age, caught = self._per_recruit if Fbar is None else self.life.per_recruit(Fbar)
+        by_age, caught = self.per_recruit if Fbar is None else self.life.per_recruit(Fbar)
         SSB = self.curves.balanced(by_age.sum(axis=-1))
         return SSB, SSB * caught / by_age.sum(axis=-1)
 
@@ -76,7 +73,7 @@ class Equilibrium:
         SSB is taken as lognormal. It is a moving average of both kinds of error, so it varies less the more cohorts it
         holds, and more where a fall in SSB lowers the next recruits.
         """
-        by_age, curves = self._per_recruit[0], self.curves
+        by_age, curves = self.per_recruit[0], self.curves
         spawners, oldest_Z = by_age.sum(axis=-1), self.life.M[:, -1] + RATES[:, None] * self.life.selectivity[:, -1]
         squares = (by_age / spawners[..., None]) ** 2
         one_over_cohorts = squares[..., :-1].sum(axis=-1) + squares[..., -1] * np.tanh(oldest_Z / 2)
@@ -93,7 +90,7 @@ class Equilibrium:
         return first_below(SSB * np.exp(NormalDist().inv_cdf(RISK) * np.sqrt(variance) - variance / 2) - self.Blim)
 
     def points(self) -> Draws:
-        (by_age, caught), options = self._per_recruit, self.options
+        (by_age, caught), options = self.per_recruit, self.options
         found = per_recruit_points(by_age.sum(axis=-1), caught, options.spr)
         if not self.has_curves:
             return found

@@ -19,7 +19,7 @@ def quantities(stock: AgedStock) -> dict[str, str]:
         "recruits": f"fish of age {stock.ages[0]}, at the start of the year",
         "catch_biomass": "the catch in weight, as the model estimates it",
         "Fmsy": "ICES's Fmsy: the lesser of Fmsy_uncapped and Fp05",
-        "Fmsy_uncapped": "the Fbar of the most yield in the long run",
+        "Fmsy_uncapped": "the Fbar of the most landings in the long run",
         "MSY": "the long-run yield at a stated Fmsy, or else at Fmsy_uncapped",
         "Bmsy": "the long-run SSB that gives MSY",
         "B_Bmsy": f"SSB over Bmsy, in {stock.years[-1]}",

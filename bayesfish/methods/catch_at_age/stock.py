@@ -74,7 +74,7 @@ class AgedStock(Method):
         caught = table[table["catch"] > 0]
         if caught["year"].nunique() < FEWEST_YEARS or caught["age"].nunique() < FEWEST_AGES:
             self.refuse(None, f"it needs catches in at least {FEWEST_YEARS} years and at {FEWEST_AGES} ages. Add more.")
-        self.closed_years = self._closed_years(table, caught["year"])
+        self.closed_years = self.options.closed_years = self._closed_years(table, caught["year"])
         self.years = np.arange(caught["year"].min(), max([caught["year"].max(), *self.closed_years]) + 1)
         limits.enforce(len(self.years), limits.YEARS, "years", "Check the year column.", self._names["file"])
         limits.enforce(int(np.ptp(table["age"])), MOST_AGES, "ages", "Pool the oldest.", self._names["file"])
@@ -97,12 +97,13 @@ class AgedStock(Method):
 
     def _closed_years(self, table: pd.DataFrame, fished: pd.Series) -> list[int]:
         """Tables write 0 at every age for a closure, but also for a year that was not sampled, or is not yet over."""
-        most = table[table["year"] > fished.min()].groupby("year").max()
-        empty, stated = most[most["catch"] == 0], self.options.closed_years
-        if stated is not None:
+        _, last = self.study.data.years or (0, 9999)
+        if (stated := self.options.closed_years) is not None:
             if both := sorted(set(stated) & set(fished)):
                 raise InputError(f"options.closed_years has {spans(both)}, when there was a catch. Correct it.")
-            return [year for year in stated if year in most.index]
+            return [year for year in stated if fished.min() < year <= last]
+        most = table[table["year"] > fished.min()].groupby("year").max()
+        empty = most[most["catch"] == 0]
         landed = empty.get("reported_landings", pd.Series(np.nan, empty.index))
         closed, unknown = (landed.index[flags].tolist() for flags in (landed == 0, landed.isna()))
         if any(most.index[-1] - RECENT_YEARS <= year < most.index[-1] for year in unknown):
@@ -149,7 +150,10 @@ class AgedStock(Method):
             self.remarks.append(f"There are no {listing(lacking, last='or')}, so SSB is {kind} fish.")
         for name in BIOLOGY:
             absent = pd.DataFrame(0.0 if name.endswith("before") else 1.0, self.state_years, ages)
+            absent = grids["catch_weight"] if name == "landed_weight" else absent
             grids[name] = grids.get(name, absent).ffill().bfill()
+            if name.startswith("landed"):  # which have no value at an age that was never landed
+                grids[name] = grids[name].fillna(absent)
             if len(empty := ages[grids[name].isna().any()]):
                 self.refuse(None, f"{name} has no value at age {spans(empty)}, which the catch has. Fill it in.")
         if not grids["M"].gt(0).all(axis=None) or grids["M"].max(axis=None) > 5:

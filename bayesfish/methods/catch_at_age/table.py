@@ -12,9 +12,9 @@ from bayesfish.tables.account import spans
 from bayesfish.tables.classes import age_columns
 from bayesfish.tables.values import label, to_age
 
-BIOLOGY = ("M", "maturity", "catch_weight", "stock_weight", "F_before", "M_before")
+BIOLOGY = ("M", "maturity", "catch_weight", "stock_weight", "F_before", "M_before", "landed_share", "landed_weight")
 SSB, BIOMASS = "SSB", "biomass"  # in place of an age
-_SHARES = ("maturity", "F_before", "M_before")
+_SHARES = ("maturity", "F_before", "M_before", "landed_share")
 
 
 def _biology_in(table: Table) -> dict[str, str]:

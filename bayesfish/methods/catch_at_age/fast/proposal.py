@@ -27,6 +27,10 @@ class Proposal:
         factors = np.vstack([np.ones(len(u)), 3.5 * np.tanh(u.T / 3.5)])
         return factors[self._terms[0]] * factors[self._terms[1]] * factors[self._terms[2]]
 
+    def _polynomial(self, u: np.ndarray) -> np.ndarray:
+        """With a floor, since a chain sticks where the guess is far below the truth."""
+        return np.maximum(self._coefficients @ self._powers(u), -3)
+
     def _log_t(self, u: np.ndarray) -> np.ndarray:
         return -(_NU + u.shape[-1]) / 2 * np.log1p((u * u).sum(axis=-1) / _NU)
 
@@ -41,7 +45,7 @@ class Proposal:
         tried = boldness * scale * rng.standard_normal((_CANDIDATES, len(u)))
         tried += kept * (kept * u + tried[0])
         tried[0] = u
-        polynomial = self._coefficients @ self._powers(tried)
+        polynomial = self._polynomial(tried)
         if not (chosen := int(np.argmax(polynomial + rng.gumbel(size=_CANDIDATES)))):
             return v, 0.0
         before, after = polynomial[[0, chosen]] + self._log_t(tried[[0, chosen]])
@@ -60,7 +64,7 @@ class Proposal:
         """With its t moved to the mean and covariance of what the trials teach."""
         self.learn(trials)
         u = rng.standard_normal((4000, len(self.centre))) * np.sqrt(_NU / rng.chisquare(_NU, (4000, 1)))
-        polynomial = self._coefficients @ self._powers(u)
+        polynomial = self._polynomial(u)
         weights = np.exp(np.minimum(polynomial - np.quantile(polynomial, 0.98), 0))
         v = self.centre + u @ self.root
         moved = Proposal(np.average(v, axis=0, weights=weights), np.atleast_2d(np.cov(v.T, aweights=weights)))

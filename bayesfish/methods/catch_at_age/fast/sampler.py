@@ -109,7 +109,7 @@ class Sampler:
     # The two steps. Each returns the next state, and the chance that it had of moving.
 
     def move_variances(self, state: State) -> tuple[State, float]:
-        v, guessed = self.proposal(state.v, self.boldness * (0.7 if self.rng.random() < 0.2 else 1), self.rng)
+        v, guessed = self.proposal(state.v, self.boldness * (0.45 if self.rng.random() < 0.2 else 1), self.rng)
         if v is state.v or (proposed := self.at(v, state.z)) is None:
             return state, 0.0
         if self.trials is not None:
@@ -148,8 +148,10 @@ class Sampler:
 
     def sweep(self, state: State, number: int) -> tuple[State, float]:
         """Some sweeps take small steps, which free a chain from a curved place where it rejects every large one."""
-        is_careful = number % (3 if self.angle < 0.9 else 10) == 0
-        return self.move_states(self.move_variances(state)[0], 0.3 if is_careful else 1)
+        state = self.move_variances(state)[0]
+        if self.angle < 0.8:  # the states are far from normal, so they need a second move
+            state = self.move_states(state, 0.45)[0]
+        return self.move_states(state, 1 if number % 10 else 0.3)
 
     def settle(self, state: State, sweeps: int) -> State:
         """With small steps at first, since a start far out in a tail rejects every large one."""
