@@ -129,7 +129,7 @@ class Production(_Production):
     ) -> None: ...
 
 class CatchAtAge(_CatchAtAge):
-    """A state-space model of cohorts, fitted to catches at age and surveys. It is SAM's (Nielsen and Berg 2014).
+    """A state-space model of cohorts, fitted to catches at age and surveys. It follows Nielsen and Berg (2014).
 
     The table is a folder of Lowestoft files, their index file, or a table of catches by year and age.
 
@@ -148,17 +148,20 @@ class CatchAtAge(_CatchAtAge):
             last holds for older ages.
         timing (default None): The part of the year that has gone when a survey is made: one for all, or
             by name, in place of a column.
+        closed_years (default None): The years in which nobody fished. Any other year whose catch is 0
+            at every age was not sampled.
         shared_F (default None): Groups of ages with one F, as in `[[7, 8]]`. By default the last two.
         shared_q (default {}): For a survey by name, groups of ages with one catchability. By default
             its last two.
         shared_sigma (default {}): For `catch` or a survey by name, groups of ages with one error. Ages
             in no group share one more. By default a survey has one, and the catch has three: for the
             first age, the last two, and those between.
-        correlated (default False): Whether a year's errors are correlated between ages: for `catch` and
-            surveys by name, or if true for all.
+        correlated (default True): Whose errors in a year are correlated between ages: any of `catch`,
+            `survival` and the surveys by name. True is for the surveys and survival, and false for
+            none, as in SAM's default.
         robust (default False): Student's t errors, with `priors.nu` degrees of freedom.
-        recruitment (default 'random-walk'): `random-walk`, or a relation to the spawning stock:
-            `beverton-holt`, `ricker` or `hockey-stick`.
+        recruitment (default 'autoregressive'): `autoregressive` about a median, SAM's `random-walk`, or
+            a relation to the spawning stock: `beverton-holt`, `ricker` or `hockey-stick`.
         Fmsy (default None): The agreed Fmsy, in place of the estimate.
         Blim (default None): The agreed limit for SSB, in place of the estimate.
         Btrigger (default None): The agreed SSB below which the advised F falls. By default 1.4 times
@@ -184,12 +187,13 @@ class CatchAtAge(_CatchAtAge):
         maturity: list[float] | None = None,
         weight: list[float] | None = None,
         timing: dict[str, float] | float | None = None,
+        closed_years: list[int] | None = None,
         shared_F: list[list[int]] | None = None,
         shared_q: dict[str, list[list[int]]] = {},
         shared_sigma: dict[str, list[list[int]]] = {},
-        correlated: bool | list[str] = False,
+        correlated: bool | list[str] = True,
         robust: bool = False,
-        recruitment: Literal['random-walk', 'beverton-holt', 'ricker', 'hockey-stick'] = 'random-walk',
+        recruitment: Literal['autoregressive', 'random-walk', 'beverton-holt', 'ricker', 'hockey-stick'] = 'autoregressive',
         Fmsy: float | None = None,
         Blim: float | None = None,
         Btrigger: float | None = None,

@@ -153,6 +153,10 @@ class Assessed(ABC):
         """This model's own items, each named by what passes it."""
         return {}
 
+    def standard_graph_facts(self, fit: Fit) -> dict[str, Any]:
+        """Fields of ICES's Standard Graphs, where they are not those of a status relative to MSY."""
+        return {}
+
     def without_ages(self) -> Any:
         """A production model of the same catches and surveys, for `assess` to show beside this one."""
         return None

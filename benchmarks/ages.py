@@ -12,6 +12,7 @@ from argparse import Namespace
 from functools import partial
 from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from bayesfish.analyses.runner import Runner
 from bayesfish.assessed import Pool
 from bayesfish.fit import fit_method
 from bayesfish.methods import simulated
+from bayesfish.methods.catch_at_age.fast import sampler
 from benchmarks.age_structured import HISTORIES, LIVES, Fishery
 from benchmarks.management import FITS, YEARS_BETWEEN, outcome, summarised
 from benchmarks.measure import Rows, kept_results, wanted
@@ -33,14 +35,14 @@ DESIGNS: dict[str, tuple[dict[str, float], dict[str, Any]]] = {  # the stock, an
     "selectivity shifts by a year": ({"shift": 1}, {}),
     "M is 0.26, and is taken as 0.2": ({"true_M": 0.26}, {}),
     "survey errors have correlation 0.5": ({"rho": 0.5}, {}),
-    "the same, with `correlated`": ({"rho": 0.5}, {"correlated": True}),
+    "the same, with `correlated = false`": ({"rho": 0.5}, {"correlated": False}),
 }
 PEELS = (3, 6, 9)
 MODELS: dict[str, dict[str, Any]] = {
     "the defaults": {},
-    "recruits in a random walk": {"recruitment": "random-walk"},
-    "`correlated`, for the surveys alone": {"correlated": None},
-    "`correlated`": {"correlated": True},
+    "errors correlated in the surveys, but not in survival": {"correlated": "surveys"},
+    "`correlated = false`": {"correlated": False},
+    "that, with recruits in a random walk": {"correlated": False, "recruitment": "random-walk"},
 }
 
 
@@ -52,6 +54,13 @@ def real_stocks(settings: Namespace) -> dict[str, Any]:
         )
         for row in pd.read_csv(folder / "stocks.csv").itertuples()
     }
+
+
+def short_fit(stock: Any) -> Any:
+    """The chains are not lengthened, and the numbers at age are not summarised."""
+    kept = {name: meaning for name, meaning in stock.quantities().items() if name not in ("N", "F")}
+    with patch.object(sampler, "_longer", return_value=1), patch.object(stock, "quantities", return_value=kept):
+        return fit_method(stock, stock.study.sampler.model_copy(update=SHORT), predict=False)
 
 
 def timed(method: Any, seed: int) -> tuple[float, Any]:
@@ -81,7 +90,7 @@ def years() -> Rows:
 def scored(design: str, run: int) -> dict[str, Any]:
     stock, settings = DESIGNS[design]
     table, index, truth = simulated.aged_stock(100 + run, **stock)
-    fit = fit_method(bf.CatchAtAge(table, index=index, **AGES, **settings, sampler=SHORT), predict=False)
+    fit = short_fit(bf.CatchAtAge(table, index=index, **AGES, **settings))
     return {name: (fit.series(name)[:, -1] / truth[name].iloc[-1]).tolist() for name in ("SSB", "Fbar")}
 
 
@@ -97,9 +106,9 @@ def intervals(settings: Namespace) -> Rows:
 
 def revised(options: dict[str, Any], method: Any) -> dict[str, Any]:
     """Each peel's last estimates, over the medians that the whole series gives for that year."""
-    options = {name: value or method().surveys for name, value in options.items()}
-    stock = method(**options, sampler=SHORT | {"time_limit": 8})
-    whole, *peeled = (fit_method(one, predict=False) for one in (stock, *map(stock.peeled, PEELS)))
+    options = {name: method().surveys if value == "surveys" else value for name, value in options.items()}
+    stock = method(**options)
+    whole, *peeled = map(short_fit, (stock, *map(stock.peeled, PEELS)))
     return {
         name: [
             (series[:, -1] / whole.series(name)[0, series.shape[1] - 1]).tolist()
@@ -128,7 +137,7 @@ def managed(task: tuple[str, str, int]) -> dict[str, Any]:
     found, rng = {"life": life, "history": history}, np.random.default_rng(run)
     for turn in range(FITS):
         table, index, ages = fishery.by_age(run)
-        fit = fit_method(bf.CatchAtAge(table, index=index, **ages, sampler=SHORT), predict=False)
+        fit = short_fit(bf.CatchAtAge(table, index=index, **ages))
         if not turn:
             found |= {name: (fit.series(name)[:, 0] / truth).tolist() for name, truth in fishery.truths().items()}
         stock = Pool([fit.method.projector(fit, rng, True)])
@@ -138,13 +147,26 @@ def managed(task: tuple[str, str, int]) -> dict[str, Any]:
     return found | outcome(fishery)
 
 
+def known(task: tuple[str, str, int]) -> dict[str, float]:
+    """The same rule, with the true numbers and Fmsy, and a trigger at 0.6 of Bmsy."""
+    life = LIVES[task[0]]
+    fishery = Fishery(life, HISTORIES[task[1]], np.random.default_rng([zlib.crc32(f"{task}".encode())]))
+    for _ in range(FITS):
+        share = min(1, life.spawning(fishery.N) / (0.6 * life.spawning(life.balanced(life.Fmsy))))
+        catch = life.catch(fishery.N, share * life.Fmsy)
+        for _ in range(YEARS_BETWEEN):
+            fishery.take(catch)
+    return {f"{name}, if all is known": value for name, value in outcome(fishery).items() if name != "late risk"}
+
+
 def advice(settings: Namespace) -> Rows:
     designs = product(range(settings.runs), LIVES, HISTORIES)
     tasks = {f"{life}, {history}, {run}": (life, history, run) for run, life, history in designs}
     file = settings.resume / "ages-advice.jsonl" if settings.resume else None
     runs = pd.DataFrame(kept_results(Runner(), managed, tasks, file))
+    runs = runs.join(best := pd.DataFrame(map(known, tasks.values())))
     for name, group in [*runs.groupby("history", sort=False), *runs.groupby("life", sort=False), ("all", runs)]:
-        yield {"stocks": name} | summarised(group)
+        yield {"stocks": name} | summarised(group) | group[best.columns].mean().map("{:.0%}".format).to_dict()
 
 
 def rows(settings: Namespace) -> Rows:

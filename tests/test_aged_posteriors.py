@@ -77,7 +77,7 @@ def test_the_options_together_find_the_correlation_the_curve_and_the_stock():
     }
     assert fit.converged and all(ends["lower"][name] < value < ends["upper"][name] for name, value in known.items())
     assert np.ptp(fit.values("F")[..., 4:], axis=-1).max() == 0 and "q[spring 3-5]" in ends.index
-    assert "correlated between ages in autumn" in fit.text()
+    assert "rho_obs[autumn]" not in ends.index and "rho_survival" in ends.index
     assert bf.advise(fit).year == 2025
 
 

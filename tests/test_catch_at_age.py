@@ -240,6 +240,9 @@ def test_sams_files_of_landings_are_read(tmp_path):
     (folder / "lf.dat").write_text("landed\n1 2\n1995 2024\n1 7\n2\n0 0.5 1 1 1 1 1\n")
     (folder / "lw.dat").write_text("weights\n1 3\n1995 2024\n1 7\n2\nNA 0.8 1.4 2.3 3.3 4.2 5.1\n")
     assert bf.CatchAtAge(folder, **AGES).given.yield_weight[-1] == approx([0, 0.4, 1.4, 2.3, 3.3, 4.2, 5.1])
+    for name in ("lf.dat", "lw.dat"):
+        (folder / name).write_text("not kept\n1 2\n1995 2024\n1 7\n3\n0\n")
+    same(bf.CatchAtAge(folder, **AGES))
 
 
 def closed(years, **columns):
@@ -293,7 +296,7 @@ def test_the_curve_is_found_where_recruits_show_it_and_stays_in_doubt_where_they
 
 def test_a_default_fit_holds_the_truth_and_is_near_the_vpa():
     fit = bf.CatchAtAge(COD, **AGES).fit(seed=1)
-    assert fit.converged and not fit.warnings and "correlated" not in fit.text()
+    assert fit.converged and not fit.warnings and fit.series("rho_obs")[0].max() < 0.35  # these surveys have none
     for name in ("SSB", "Fbar", "recruits"):
         median, lower, upper = fit.series(name)
         assert TRUTH[name].between(lower, upper).mean() > 0.75

@@ -26,23 +26,23 @@ def by_year(fit: Fit) -> pd.DataFrame:
 
 def standard_graphs(fit: Fit, year: int, trigger: float, limit: float) -> bytes:
     """`year` is the assessment's. For surplus production the series, trigger and limit are relative to MSY's."""
-    stock, has_ages = fit.method, not fit.method.is_surplus_production
+    stock = fit.method
     size, pressure = stock.status
     facts = {
         "AssessmentYear": year,
         "MSYBtrigger": trigger,
-        "FMSY": fit.series("Fmsy")[0, 0] if has_ages else 1,
+        "FMSY": 1,
         "Blim": limit,
-        "Fage": "{}-{}".format(*stock.options.fbar) if has_ages else None,
+        "Fage": None,
         "CatchesLandingsUnits": stock.units.get("catch"),
         "ConfidenceIntervalDefinition": f"{100 * fit.study.report.interval:g}%",
-        "RecruitmentAge": stock.ages[0] if has_ages else None,
-        "FishingPressureDescription": "F" if has_ages else "F/Fmsy",
-        "StockSizeDescription": "SSB" if has_ages else "B/Bmsy",
-        "StockSizeUnits": stock.units.get("catch") if has_ages else None,
+        "RecruitmentAge": None,
+        "FishingPressureDescription": "F/Fmsy",
+        "StockSizeDescription": "B/Bmsy",
+        "StockSizeUnits": None,
         "NameSystemProducedFile": f"bayesfish {__version__}",
         "Purpose": "Advice",
-    }
+    } | stock.standard_graph_facts(fit)
     columns = {"Year": "year"}
     for theirs, ours in {
         "Recruitment": "recruits",

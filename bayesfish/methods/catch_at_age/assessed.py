@@ -143,6 +143,16 @@ class AssessedAges(AgedStock, Assessed):
     def process_residuals(self, fit: Fit) -> pd.DataFrame:
         return residuals.process_residuals(fit)
 
+    def standard_graph_facts(self, fit: Fit) -> dict[str, Any]:
+        return {
+            "FMSY": fit.series("Fmsy")[0, 0],
+            "Fage": "{}-{}".format(*self.options.fbar),
+            "RecruitmentAge": self.ages[0],
+            "FishingPressureDescription": "F",
+            "StockSizeDescription": "SSB",
+            "StockSizeUnits": self.units.get("catch"),
+        }
+
     def without_ages(self) -> Method | None:
         from bayesfish.methods.production import Production
 

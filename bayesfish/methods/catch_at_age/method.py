@@ -106,8 +106,8 @@ class CatchAtAge(AssessedAges):
         found: dict[str, dict[str, Any]] = {}
         if "M_scale" not in self.priors:
             found = {f"M {way}": {"priors.M_scale": scale} for way, scale in (("lower", 0.75), ("higher", 1.25))}
-        if not self.options.correlated:
-            found["correlated errors"] = {"options.correlated": True}
+        if self.options.correlated:
+            found["independent errors"] = {"options.correlated": False}
         return found
 
     def drawn_tables(self) -> Tables:

@@ -32,9 +32,9 @@ class Options(study.Options):
     shared_sigma: dict[str, Groups] = {}
     """For `catch` or a survey by name, groups of ages with one error. Ages in no group share one more. By default a
     survey has one, and the catch has three: for the first age, the last two, and those between."""
-    correlated: bool | list[str] = False
+    correlated: bool | list[str] = True
     """Whose errors in a year are correlated between ages: any of `catch`, `survival` and the surveys by name. True is
-    for the surveys and survival, which should go together."""
+    for the surveys and survival, and false for none, as in SAM's default."""
     robust: bool = False
     """Student's t errors, with `priors.nu` degrees of freedom."""
     recruitment: Literal["autoregressive", "random-walk", "beverton-holt", "ricker", "hockey-stick"] = "autoregressive"

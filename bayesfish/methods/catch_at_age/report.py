@@ -18,7 +18,7 @@ def quantities(stock: AgedStock) -> dict[str, str]:
         "Fbar": "mean F at ages {} to {}".format(*stock.options.fbar),
         "recruits": f"fish of age {stock.ages[0]}, at the start of the year",
         "catch_biomass": "the catch in weight, as the model estimates it",
-        "Fmsy": "ICES's Fmsy: the lesser of Fmsy_uncapped and Fp05",
+        "Fmsy": "the lesser of Fmsy_uncapped and Fp05, as ICES caps it",
         "Fmsy_uncapped": "the Fbar of the most landings in the long run",
         "MSY": "the long-run yield at a stated Fmsy, or else at Fmsy_uncapped",
         "Bmsy": "the long-run SSB that gives MSY",
@@ -26,7 +26,7 @@ def quantities(stock: AgedStock) -> dict[str, str]:
         "F_Fmsy": f"Fbar over Fmsy, in {stock.years[-1]}",
         "Blim": "the SSB below which recruitment suffers",
         "Btrigger": "the SSB below which the advised F falls",
-        "Fp05": "the Fbar that leaves SSB under Blim one year in twenty",
+        "Fp05": "the steady Fbar that leaves SSB under Blim one year in twenty",
         "F01": "the Fbar at which yield per recruit rises a tenth as fast as at first",
         "Fspr": f"the Fbar that leaves {stock.options.spr:.0%} of an unfished recruit's SSB",
         "SSB_unfished": "the long-run SSB with no fishing",
@@ -66,25 +66,8 @@ def findings(stock: AgedStock, fit: Fit) -> list[str]:
         found.append(
             f"By the surveys since the last catch, SSB in {year} is {fit.phrase(f'SSB[{year}]', stock.suffix())}."
         )
-    return (
-        found
-        + _correlations(stock, fit)
-        + ["Natural mortality is taken as known. A prior on M_scale carries its doubt."]
-        * ("M_scale" not in stock.priors)
-    )
-
-
-def _correlations(stock: AgedStock, fit: Fit) -> list[str]:
-    """Of surveys whose errors the model takes as independent."""
-    rows, linked = drawings.fitted(fit), {}
-    for name in (name for name in stock.surveys if name not in stock.inputs().coords["correlated_series"]):
-        z = rows[rows["series"] == name].pivot(index="year", columns="age", values="residual").to_numpy()
-        pairs = pd.DataFrame({"younger": z[:, :-1].ravel(), "older": z[:, 1:].ravel()}).dropna()
-        if len(pairs) > 20 and (rho := pairs.corr().iloc[0, 1]) > max(0.3, 3 / len(pairs) ** 0.5):
-            linked[name] = rho
-    names = listing(f"{name} ({rho:.2f})" for name, rho in linked.items())
-    remedy = "so the intervals are too narrow. Fit again with options.correlated = true."
-    return [f"Errors are correlated between ages in {names}, {remedy}"] * bool(linked)
+    known_M = "Natural mortality is taken as known. A prior on M_scale carries its doubt."
+    return found + [known_M] * ("M_scale" not in stock.priors)
 
 
 def cautions(stock: AgedStock, fit: Fit) -> list[str]:

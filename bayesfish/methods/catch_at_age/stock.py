@@ -150,10 +150,12 @@ class AgedStock(Method):
             self.remarks.append(f"There are no {listing(lacking, last='or')}, so SSB is {kind} fish.")
         for name in BIOLOGY:
             absent = pd.DataFrame(0.0 if name.endswith("before") else 1.0, self.state_years, ages)
-            absent = grids["catch_weight"] if name == "landed_weight" else absent
-            grids[name] = grids.get(name, absent).ffill().bfill()
-            if name.startswith("landed"):  # which have no value at an age that was never landed
-                grids[name] = grids[name].fillna(absent)
+            grid = grids.get(name, absent)
+            if name == "landed_share":  # a year of zeros only holds a place
+                grid = grid.where(grid.any(axis=1), axis=0).ffill().fillna(1)
+            elif name == "landed_weight":  # of which there is none at an age that was not landed
+                grid = grids.get(name, grids["catch_weight"]).replace(0, np.nan).fillna(grids["catch_weight"])
+            grids[name] = grid.ffill().bfill()
             if len(empty := ages[grids[name].isna().any()]):
                 self.refuse(None, f"{name} has no value at age {spans(empty)}, which the catch has. Fill it in.")
         if not grids["M"].gt(0).all(axis=None) or grids["M"].max(axis=None) > 5:

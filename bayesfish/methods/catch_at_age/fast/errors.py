@@ -115,11 +115,11 @@ class Errors:
             np.append(p["sigma_catch"], p.get("sigma_index", ()))[d.sigma_of] * self._weights,
             self._border_sd,
         ]
-        rhos = [
+        rhos: list[np.ndarray] = [
             np.full(self._F_links, p["rho_F"]),
             N.year_rho[d.follows_last_year > 0],
             N.age_rho[d.follows_last_age > 0],
-            p["rho_obs"][self._rho_of] if "rho_obs" in p else [],
+            p["rho_obs"][self._rho_of] if "rho_obs" in p else np.zeros(0),
         ]
         return np.concatenate(sds), np.concatenate(rhos)
 
