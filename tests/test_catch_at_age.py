@@ -154,6 +154,11 @@ def test_a_zero_is_under_the_least_value_unless_its_age_was_not_read():
     assert not method.given.has_zeros and "1996 to 1999" in " ".join(method.remarks)
 
 
+def test_a_correlation_of_one_is_refused():
+    with pytest.raises(bf.InputError, match=r"priors\.rho_recruits is 1"):
+        bf.CatchAtAge(TABLE, index=INDEX, **AGES, priors={"rho_recruits": 1})
+
+
 def exact_stock():
     """With no errors, and F flat over the three oldest ages."""
     F = np.outer(np.linspace(0.6, 0.3, 12), [0.2, 0.6, 1, 1, 1, 1])
@@ -260,8 +265,8 @@ def test_recent_years_of_zeros_are_asked_about_and_each_answer_is_followed():
 
 
 def test_landings_tell_a_closure_from_a_year_that_was_not_sampled():
-    table = closed([2021, 2022], reported_landings=np.where(TABLE["year"] == 2022, 0, 20_000))
-    assert bf.CatchAtAge(table, index=INDEX, **AGES).catch[-4:-2] == approx([np.nan, 0], nan_ok=True)
+    table = closed([2021, 2022, 2024], reported_landings=np.where(TABLE["year"].isin([2022, 2024]), 0, 20_000))
+    assert bf.CatchAtAge(table, index=INDEX, **AGES).catch[-3:-1] == approx([np.nan, 0], nan_ok=True)
 
 
 def test_an_early_year_of_zeros_or_the_last_alone_was_not_sampled():

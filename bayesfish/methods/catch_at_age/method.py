@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayesfish.core.errors import InputError
 from bayesfish.core.estimates import Classical
 from bayesfish.methods.base import Draws, Tables, Tuning
 from bayesfish.methods.catch_at_age import equations, report, simulation
@@ -69,6 +70,12 @@ class CatchAtAge(AssessedAges):
             parameters["R_max"] = Parameter({"median": 1.5 * recruits, "sigma": 1.0}, "the most that the curve gives")
             parameters["SSB_scale"] = Parameter({"median": SSB / 2, "sigma": 1.0}, "the SSB at the curve's bend")
         return parameters
+
+    def check_priors(self) -> None:
+        super().check_priors()
+        for name, prior in self.priors.items():
+            if name.startswith("rho_") and prior.median >= 1:
+                raise InputError(f"priors.{name} is 1, which would make those errors all the same. Lower it.")
 
     def classical(self) -> Classical:
         return tuned_vpa(self, self.given)

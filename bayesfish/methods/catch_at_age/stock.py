@@ -106,7 +106,9 @@ class AgedStock(Method):
         empty = most[most["catch"] == 0]
         landed = empty.get("reported_landings", pd.Series(np.nan, empty.index))
         closed, unknown = (landed.index[flags].tolist() for flags in (landed == 0, landed.isna()))
-        if any(most.index[-1] - RECENT_YEARS <= year < most.index[-1] for year in unknown):
+        latest = most.index[-1]
+        closed = [year for year in closed if year < latest or year - 1 in closed]  # or else it may not be over
+        if any(latest - RECENT_YEARS <= year < latest for year in unknown):
             self.ask(
                 f"the catch is 0 at every age in {spans(unknown)}.",
                 {
