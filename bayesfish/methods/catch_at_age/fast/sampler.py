@@ -26,6 +26,7 @@ from bayesfish.sampling.waiting import FEWEST_DRAWS, OutOfTime
 from bayesfish.study.priors import Prior
 
 _MOST_STEPS, _MOST_SWEEPS = 24, 20_000  # in a move of the states, and in a chain
+_REFITS = (100, 300)  # sweeps after which the proposal learns from all the chains. Every proposal has the same target
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Sampler:
     def __init__(self, target: Target, errors: Errors, rng: np.random.Generator) -> None:
         self.target, self.errors, self.rng = target, errors, rng
         self.angle, self.boldness = 0.5, 1.0  # of a Hamiltonian step, and of a proposal: 1 forgets the last v
-        self.trials: list[Trial] | None = None  # kept while tuning
+        self.trials: list[Trial] | None = None  # kept while the proposal is being learned
         start = target.start()
         self.centre, self.x = start[errors.variances], start[errors.states]
         for round_ in range(3):
@@ -177,7 +178,6 @@ class Sampler:
                 x = state.point[self.errors.states]
                 self.relinearise(np.array(points)[:: -(-len(points) // 100), self.errors.states])
                 state = self._holding(state.v, x) or self.settle(self.fresh(), 10)
-        self.trials = None
 
     def _holding(self, v: np.ndarray, x: np.ndarray) -> State | None:
         """The same point, in the coordinates of a new linearisation."""
@@ -196,6 +196,7 @@ def sample(
         return None
     sampler = Sampler(target, Errors(target, d, priors), np.random.default_rng(settings.seed))
     sampler.tune(settings.tune, settings.target_accept)
+    sampler.trials = []  # those of tuning were mostly under earlier linearisations
     states = [sampler.settle(sampler.fresh(), 40) for _ in range(settings.chains)]
     kept: list[list[tuple[np.ndarray, float, float]]] = [[] for _ in states]
     sweeps, wanted, stride = 0, settings.draws, 1
@@ -210,6 +211,10 @@ def sample(
                 states[chain], chance = sampler.sweep(state, sweeps)
                 if sweeps % stride == 0:
                     kept[chain].append((states[chain].point, states[chain].density, chance))
+            if sweeps in _REFITS and sampler.trials:
+                sampler.proposal = sampler.proposal.refitted(sampler.trials, sampler.rng)
+            if sweeps == _REFITS[-1]:
+                sampler.trials = None
             if len(kept[0]) > 2 * settings.draws:
                 kept, stride = [chain[::2] for chain in kept], 2 * stride
             if (sweeps := sweeps + 1) == wanted and sweeps >= FEWEST_DRAWS:
