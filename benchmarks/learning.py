@@ -12,7 +12,7 @@ beyond 15%, and 95% intervals that hold under 90%. A loss of 1 is that of a gues
 """
 
 from argparse import Namespace
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -58,13 +58,12 @@ class Form:
 
     shape: float = defaults.SHAPE
     most_rho: float = defaults.MOST_RHO
-    fall_informs: tuple[str, ...] = ("MSY", "status")
+    uses_fall: bool = True
 
 
 FORMS = {
     "as shipped": Form(),
-    "without the catch's fall": Form(fall_informs=()),
-    "with the catch's fall on the status alone": Form(fall_informs=("status",)),
+    "without the catch's fall": Form(uses_fall=False),
     "Fox": Form(shape=1.0),
     "Schaefer": Form(shape=2.0),
     "nearly independent errors": Form(most_rho=0.2),
@@ -161,7 +160,7 @@ class Stocks:
         psi = np.where(self.known[["is_new"]], own.psi_new, own.psi_fished)
         priors = {
             "fishing": (*own.fishing, defaults.NU["fishing"]),
-            "MSY": (own.MSY[0] * self.share ** own.MSY[1], own.MSY[2], defaults.NU["MSY"]),
+            "MSY": (*own.MSY, defaults.NU["MSY"]),
             "Fmsy": (own.Fmsy, defaults.FMSY[1]),
             "sigma_proc": (own.sigma_proc, 0.5),
             "sigma_catch": (own.sigma_catch, 0.5),
@@ -203,7 +202,7 @@ class Stocks:
         return float(sum(self.losses(errors).values()) + (penalty if is_strict else dangerous(errors)))
 
     def learned(self, form: Form, usual: Learned | None = None) -> Learned:
-        """Given the `usual` priors, only psi's, MSY's and `fishing` are learned anew, with no further penalties."""
+        """Given the `usual` priors, only those for psi and `fishing` are learned anew, with no further penalties."""
 
         def moments(values: pd.Series) -> tuple[float, float]:
             low, middle, high = np.log(values).quantile([0.25, 0.5, 0.75])
@@ -211,30 +210,17 @@ class Stocks:
 
         psi = [moments(self.known["psi"][self.known["is_new"] == is_new]) for is_new in (True, False)]
         # Each number's start and limits. Beyond those, too few of the wide draws would carry the weight.
-        # A power is searched for as its exponential.
-        searched = {"fishing": (0.5, 0.1, 3) if usual else (4, 0.1, 8), "fishing scale": (0.7, 0.4, 1.8)}
-        searched |= {"MSY": (2, 0.5, 10), "MSY scale": (1.3, 0.4, 1.8)}
-        if not usual:
-            searched["sigma_proc"] = (0.2, 0.1, 0.35)
-            if "MSY" in form.fall_informs:
-                searched["MSY power"] = (1.7, 0.4, 2.5)
-            if "status" in form.fall_informs:
-                searched |= {"status": (1.8, 0.2, 5), "status power": (2, 0.4, 2.5), "status scale": (1.6, 0.7, 3)}
-            if "sigma_catch" in self.logs:
-                searched |= dict.fromkeys(("Fmsy", "sigma_catch"), (0.13, 0.06, 0.25))
-        start, *limits = np.log(list(searched.values())).T
+        searched = [(2.5, 0.1, 8), (0.9, 0.4, 1.8), (1.8, 0.5, 10), (1.3, 0.4, 1.8), (0.2, 0.1, 0.35)]
+        searched += [(1.5, 0.2, 5), (1.3, 0.4, 2.5), (1.4, 0.7, 3)] * form.uses_fall  # the second is exp(power)
+        searched += [(0.13, 0.06, 0.25), (0.13, 0.06, 0.25)] * ("sigma_catch" in self.logs)
+        start, *limits = np.log([(0.5, 0.1, 3), (0.8, 0.4, 1)] if usual else searched).T
 
         def of(logs: np.ndarray) -> Learned:
-            found = dict(zip(searched, np.exp(logs).tolist(), strict=True))
-            MSY, status = (
-                (found[name], np.log(found.get(f"{name} power", 1)), found[f"{name} scale"]) if name in found else None
-                for name in ("MSY", "status")
-            )
-            rest = {
-                name: found.get(name) or getattr(usual, name, None) for name in ("sigma_proc", "Fmsy", "sigma_catch")
-            }
-            rest = {name: value for name, value in rest.items() if value}
-            return Learned((found["fishing"], found["fishing scale"]), MSY, *psi, recent_B_Bmsy=status, **rest)
+            a, b, *rest = np.exp(logs).tolist()
+            if usual:
+                return replace(usual, fishing=(a, b), psi_new=psi[0], psi_fished=psi[1], recent_B_Bmsy=None)
+            fall = (rest[3], float(logs[6]), rest[5]) if form.uses_fall else None
+            return Learned((a, b), (rest[0], rest[1]), *psi, rest[2], fall, *rest[6 if fall else 3 :])
 
         best = minimize(
             lambda logs: self.cost(self.errors(of(logs), form), not usual),
@@ -273,10 +259,9 @@ def rows(settings: Namespace) -> Rows:
     known, tables = assessments(table), [own for _, own in table.groupby("stock", sort=False)]
     for dynamics in (name for name in OPTIONS if wanted(name, settings)):
         stocks = Stocks.of(known, Runner().map(partial(wide_draws, dynamics, settings.resume), tables, "Stocks"))
-        forms = FORMS if dynamics == "yearly" else {"as shipped": Form(fall_informs=("status",))}
-        usual, light = stocks.learned(forms["as shipped"]), stocks.among(stocks.known["is_light"])
+        usual, light = stocks.learned(Form()), stocks.among(stocks.known["is_light"])
         for kind, learned in (("assessed", usual), ("lightly-fished", light.learned(Form(), usual))):
             numbers = {name: value and np.round(value, 2).tolist() for name, value in asdict(learned).items()}
             yield {"dynamics": dynamics, "defaults": kind} | numbers
-        for name, form in forms.items():
-            yield from ({"dynamics": dynamics, "form": name} | row for row in stocks.cross_validated(form))
+        for name in list(FORMS)[: None if dynamics == "yearly" else 1]:
+            yield from ({"dynamics": dynamics, "form": name} | row for row in stocks.cross_validated(FORMS[name]))

@@ -19,31 +19,30 @@ LEAST_SHARE = 0.03  # of the peak catch. A fall beyond it is more often a closur
 
 @dataclass(frozen=True)
 class Learned:
-    """Each pair is a median, and the scale of the logarithm. A triple has a power between them: its median is that at
-    the peak catch, times `share_of_peak` to that power.
+    """Each pair is a median, and the scale of the logarithm.
 
     `fishing` lies above what real stocks show, because the rest of the model favours light fishing: a large stock can
     supply any catch. It is the joint prior that matches real stocks.
     """
 
     fishing: tuple[float, float]  # mean F/Fmsy in the recent years
-    MSY: tuple[float, float, float]  # over the mean catch
+    MSY: tuple[float, float]  # over the mean catch
     psi_new: tuple[float, float]
     psi_fished: tuple[float, float]
     sigma_proc: float
-    recent_B_Bmsy: tuple[float, float, float] | None
+    recent_B_Bmsy: tuple[float, float, float] | None  # its median at the peak catch, the power of the share, its scale
     Fmsy: float = FMSY[0]  # lower in continuous time, where F's random walk favours a fast-growing stock
     sigma_catch: float = 0.1
 
 
 LEARNED = {
     "assessed": {
-        "yearly": Learned((4.16, 0.72), (1.91, 0.91, 1.43), (1.0, 0.29), (0.67, 0.76), 0.22, (1.79, 0.6, 2.01)),
-        "continuous": Learned((3.45, 1.11), (1.94, 0, 1.74), (1.0, 0.29), (0.67, 0.76), 0.34, (1.25, 0.18, 1.5), 0.06),
+        "yearly": Learned((5.25, 0.74), (1.23, 1.51), (1.0, 0.29), (0.67, 0.76), 0.17, (1.79, 0.73, 1.57)),
+        "continuous": Learned((3.45, 1.11), (1.94, 1.74), (1.0, 0.29), (0.67, 0.76), 0.34, (1.25, 0.18, 1.5), 0.06),
     },
     "lightly-fished": {
-        "yearly": Learned((0.47, 0.7), (1.38, 0, 1.8), (1.0, 0.25), (0.83, 0.54), 0.22, None),
-        "continuous": Learned((0.27, 0.62), (1.94, 0, 1.74), (1.0, 0.25), (0.83, 0.54), 0.34, None, 0.06),
+        "yearly": Learned((0.43, 0.7), (1.23, 1.51), (1.0, 0.25), (0.83, 0.54), 0.17, None),
+        "continuous": Learned((0.27, 0.62), (1.94, 1.74), (1.0, 0.25), (0.83, 0.54), 0.34, None, 0.06),
     },
 }
 
@@ -65,18 +64,14 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
     def spec(median: float, sigma: float, **tails: float) -> dict[str, float]:
         return {"median": float(median), "sigma": sigma, **tails}
 
-    def by_fall(at_peak: float, power: float, scale: float) -> tuple[float, float]:
-        return at_peak * share_of_peak(catch) ** power, scale
-
     learned = LEARNED.get(kind, LEARNED["assessed"])[dynamics]
-    over_mean_catch, MSY_scale = by_fall(*learned.MSY)
     found = {
         "r": spec(0.3, 0.7),
         "K": spec(8 * catch.max(), 1.0),
         "Fmsy": spec(*FMSY),
         "sigma_catch": spec(0.1, 0.5),
         "recent_B_Bmsy": None,
-        "MSY": spec(over_mean_catch * catch.mean(), MSY_scale, nu=NU["MSY"]),
+        "MSY": spec(learned.MSY[0] * catch.mean(), learned.MSY[1], nu=NU["MSY"]),
     }
     if kind == "weak":
         return found | {
@@ -86,7 +81,8 @@ def priors(kind: str, dynamics: str, catch: np.ndarray, autocorrelated: bool) ->
             "rho_proc": {"dist": "Uniform", "lower": 0, "upper": 0.95},
         }
     if learned.recent_B_Bmsy:
-        found["recent_B_Bmsy"] = spec(*by_fall(*learned.recent_B_Bmsy), nu=NU["recent_B_Bmsy"])
+        at_peak, power, scale = learned.recent_B_Bmsy
+        found["recent_B_Bmsy"] = spec(at_peak * share_of_peak(catch) ** power, scale, nu=NU["recent_B_Bmsy"])
     return found | {
         "Fmsy": spec(learned.Fmsy, FMSY[1]),
         "sigma_catch": spec(learned.sigma_catch, 0.5),
